@@ -1,0 +1,38 @@
+//! The one error type.
+
+use crate::ir::{Diagnostic, Sources};
+
+/// Whose fault an [`Error`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The program, one of its files or an option is wrong. No rule has run.
+    Input,
+    /// A rule raised an error, such as an overflow.
+    Rule,
+    /// The system refused threads or memory.
+    System,
+}
+
+/// One or more errors. It displays as they would be shown to a person, with their source lines.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{text}")]
+pub struct Error {
+    kind: ErrorKind,
+    text: String,
+}
+
+impl Error {
+    pub(super) fn new(kind: ErrorKind, text: String) -> Self {
+        Self { kind, text }
+    }
+
+    pub(super) fn plain(kind: ErrorKind, message: impl ToString) -> Self {
+        Self::new(kind, Diagnostic::placeless(message.to_string()).render(&Sources::default()))
+    }
+
+    /// Whose fault it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}

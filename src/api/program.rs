@@ -1,0 +1,139 @@
+//! A checked program.
+
+use super::{Error, ErrorKind};
+use crate::ir::{self, Diagnostic, Environment, Failure, PredicateId, Severity};
+use crate::lang::{self, Loaded};
+use crate::plan::{self, Plan};
+use crate::sync::Signal;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A program that has been parsed and checked. Clones share it.
+#[derive(Clone)]
+pub struct Program {
+    pub(super) core: Arc<ir::Program>,
+    warnings: Arc<[String]>,
+}
+
+/// Some of a program's predicates, to be written out.
+#[derive(Clone, Debug)]
+pub struct Selection {
+    /// In order.
+    names: Vec<String>,
+}
+
+impl Selection {
+    pub(super) fn resolve(&self, program: &ir::Program) -> Vec<PredicateId> {
+        let is_chosen =
+            |id: &PredicateId| self.names.binary_search(&program.predicates[*id].name).is_ok();
+        let mut chosen: Vec<PredicateId> = program.predicate_ids().filter(is_chosen).collect();
+        chosen.sort_by_key(|id| &program.predicates[*id].name);
+        chosen
+    }
+}
+
+impl Program {
+    /// Reads the program in a `.meld` or `.seethe` file. Each of `constants` is a name, and the
+    /// source text that replaces the value of that constant.
+    pub fn from_file(
+        path: impl AsRef<Path>,
+        constants: &[(String, String)],
+    ) -> Result<Self, Error> {
+        Self::load(path.as_ref(), None, constants)
+    }
+
+    /// Like [`Program::from_file`], for a file at `path` that would hold `source`.
+    pub fn from_source(
+        path: impl AsRef<Path>,
+        source: &str,
+        constants: &[(String, String)],
+    ) -> Result<Self, Error> {
+        Self::load(path.as_ref(), Some(source), constants)
+    }
+
+    fn load(
+        path: &Path,
+        source: Option<&str>,
+        constants: &[(String, String)],
+    ) -> Result<Self, Error> {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        if extension != "meld" && extension != "seethe" {
+            let message = format!(
+                "cannot tell the language of `{}`: its name must end in .meld or .seethe",
+                path.display()
+            );
+            return Err(Error::plain(ErrorKind::Input, message));
+        }
+        let Loaded { sources, program, report } = lang::meld::load(path, source, constants);
+        match program {
+            Some(core) => Ok(Self {
+                core: Arc::new(core),
+                warnings: report.render(Severity::Warning, &sources).into(),
+            }),
+            None => Err(Error::new(
+                ErrorKind::Input,
+                report.render(Severity::Error, &sources).join("\n\n"),
+            )),
+        }
+    }
+
+    /// What is allowed but likely a mistake, each as it would be shown to a person.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Evaluates the constants and axioms that need no arguments and take little time, to find their
+    /// errors before a run.
+    pub fn check(&self) -> Result<(), Error> {
+        self.rehearse().map(drop)
+    }
+
+    /// How each predicate is stored, and how each rule is matched and applied.
+    pub fn explain(&self) -> Result<String, Error> {
+        Ok(Plan::new(&self.rehearse()?, plan::Options::default()).to_string())
+    }
+
+    fn rehearse(&self) -> Result<ir::Program, Error> {
+        let environment = Environment {
+            threads: super::Options::default().threads,
+            rehearsal: true,
+            ..Environment::default()
+        };
+        self.core.fold(&environment, &Signal::default()).map_err(|failure| self.error(&failure))
+    }
+
+    pub(super) fn error(&self, failure: &Failure) -> Error {
+        let kind = if failure.rule.is_some() { ErrorKind::Rule } else { ErrorKind::Input };
+        Error::new(kind, failure.diagnostic(&self.core).render(&self.core.sources))
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.core
+            .predicates
+            .iter()
+            .filter(|predicate| !predicate.generated)
+            .map(|predicate| &*predicate.name)
+    }
+
+    /// Every predicate.
+    pub fn select_all(&self) -> Selection {
+        let mut names: Vec<String> = self.names().map(str::to_owned).collect();
+        names.sort();
+        Selection { names }
+    }
+
+    /// The predicates with these names, which may have their `!`.
+    pub fn select(&self, names: &[impl AsRef<str>]) -> Result<Selection, Error> {
+        let mut names: Vec<String> = names
+            .iter()
+            .map(|name| name.as_ref().trim().trim_start_matches('!').to_owned())
+            .collect();
+        if let Some(unknown) = names.iter().find(|name| self.names().all(|known| known != *name)) {
+            let error = Diagnostic::placeless(format!("the program has no predicate `{unknown}`"))
+                .suggest(unknown, self.names());
+            return Err(Error::new(ErrorKind::Input, error.render(&self.core.sources)));
+        }
+        names.sort();
+        Ok(Selection { names })
+    }
+}

@@ -1,0 +1,47 @@
+//! What `--stats` prints.
+
+use seethe::Statistics;
+use std::time::{Duration, Instant};
+
+/// The time that each phase took.
+pub struct Phases {
+    last: Instant,
+    times: Vec<(&'static str, Duration)>,
+}
+
+impl Phases {
+    pub fn start() -> Self {
+        Self { last: Instant::now(), times: Vec::new() }
+    }
+
+    pub fn end(&mut self, phase: &'static str) {
+        let began = std::mem::replace(&mut self.last, Instant::now());
+        self.times.push((phase, self.last - began));
+    }
+}
+
+/// Known only where there is a `/proc`.
+fn peak_megabytes() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kilobytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB"))?;
+    Some(kilobytes.parse::<f64>().ok()? / 1024.0)
+}
+
+pub fn describe(statistics: &Statistics, phases: &Phases) -> String {
+    let mut lines = vec![
+        format!("firings: {}", statistics.firings),
+        format!("handovers: {}", statistics.handovers),
+        format!("collections: {}", statistics.collections),
+    ];
+    lines.extend(
+        phases
+            .times
+            .iter()
+            .map(|(phase, time)| format!("{phase} time: {:.3} s", time.as_secs_f64())),
+    );
+    lines.extend(peak_megabytes().map(|megabytes| format!("peak memory: {megabytes:.1} MB")));
+    lines.push(format!("{:>14}  rule", "firings"));
+    lines.extend(statistics.rules.iter().map(|(rule, firings)| format!("{firings:>14}  {rule}")));
+    lines.join("\n")
+}

@@ -1,0 +1,283 @@
+//! Storing, sending and delivering facts.
+
+use super::assembler::{Assembler, Odds};
+use super::{Frame, helpers};
+use crate::ir::PredicateId;
+use crate::store::layout::{MESSAGE_HEADER_WORDS, record, table};
+use crate::store::{TableLayout, WordBuffer};
+use crate::value::word::{self, WORD_BYTES};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I32, I64};
+use cranelift_codegen::ir::{InstBuilder, JumpTableData, StackSlotData, StackSlotKind, Value};
+use std::mem::offset_of;
+
+/// The offsets of buffers in the frame.
+pub const WOKEN: usize = offset_of!(Frame, workspace.woken);
+pub const NEWBORN: usize = offset_of!(Frame, workspace.newborn);
+pub const HOMEWARD: usize = offset_of!(Frame, workspace.homeward);
+pub const DEFERRED: usize = offset_of!(Frame, workspace.deferred);
+pub const HIDDEN: usize = offset_of!(Frame, workspace.hidden);
+
+pub const CURSOR: usize = offset_of!(WordBuffer, cursor);
+pub const START: usize = offset_of!(WordBuffer, start);
+const LIMIT: usize = offset_of!(WordBuffer, limit);
+
+/// A fact without its node.
+#[derive(Clone, Copy)]
+pub struct Fact<'f> {
+    pub predicate: PredicateId,
+    pub fields: &'f [Value],
+    /// The rules that it may enable.
+    pub wakes: &'f [usize],
+}
+
+impl<'a> Assembler<'a> {
+    pub fn layout(&self, predicate: PredicateId) -> &'a TableLayout {
+        &self.target.store.layout.tables[predicate.0]
+    }
+
+    /// Stores a fact at a node. One that is not running is put in the `queue` at that offset.
+    pub fn store_fact(&mut self, node: Value, fact: Fact, queue: Option<usize>) {
+        let (record, layout) = (self.record_of(node), self.layout(fact.predicate));
+        let wake = |this: &mut Self| {
+            this.alert(record, fact.wakes);
+            if let Some(queue) = queue.filter(|_| !fact.wakes.is_empty()) {
+                let queued = this.load_as(I32, record, record::QUEUED);
+                let is_idle = this.is(queued, IntCC::Equal, 0);
+                this.when(is_idle, Odds::Even, |this| {
+                    this.store_constant(I32, record, record::QUEUED, 1);
+                    this.push(queue, &[node]);
+                });
+            }
+        };
+        if !layout.is_linear {
+            let is_new = self.insert_persistent(record, layout, fact.fields);
+            return self.when(is_new, Odds::Even, wake);
+        }
+        if layout.is_counter {
+            self.add_in_place(I64, record, layout.slot, 1);
+        } else {
+            self.append(record, layout, fact.fields);
+        }
+        wake(self);
+    }
+
+    pub fn alert(&mut self, record: Value, rules: &[usize]) {
+        for (group, bits) in
+            self.target.groups.alerts(rules).into_iter().enumerate().filter(|(_, bits)| *bits != 0)
+        {
+            let offset = record::ALERTS + group * size_of::<u32>();
+            let old = self.load_as(I32, record, offset);
+            let new = self.ins().bor_imm_u(old, i64::from(bits));
+            self.store(record, offset, new);
+        }
+    }
+
+    fn insert_persistent(
+        &mut self,
+        record: Value,
+        layout: &'a TableLayout,
+        fields: &[Value],
+    ) -> Value {
+        let bytes = (fields.len().max(1) * WORD_BYTES) as u32;
+        let slot = self.builder.create_sized_stack_slot(StackSlotData::new(
+            StackSlotKind::ExplicitSlot,
+            bytes,
+            3,
+        ));
+        let row = self.ins().stack_addr(I64, slot, 0);
+        self.store_words(row, 0, fields);
+        let layout = self.address_of(layout);
+        self.call_helper(helpers::insert_persistent as _, &[self.frame, record, layout, row])
+    }
+
+    fn store_words(&mut self, base: Value, offset: usize, words: &[Value]) {
+        for (position, word) in words.iter().enumerate() {
+            self.store(base, offset + position * WORD_BYTES, *word);
+        }
+    }
+
+    /// The head of the worker's list of spare tables for a predicate, as a base and an offset.
+    fn spare_list(&mut self, layout: &TableLayout) -> (Value, usize) {
+        (
+            self.load(self.frame, offset_of!(Frame, workspace.spare_tables)),
+            layout.predicate.0 * WORD_BYTES,
+        )
+    }
+
+    fn append(&mut self, record: Value, layout: &'a TableLayout, fields: &[Value]) {
+        let (write, [table, end, live]) = self.junction([I64, I64, I32]);
+        let slow = self.block(Odds::Rare);
+        let write_at_end = |this: &mut Self, table: Value, end: Value| {
+            let live = this.load_as(I32, table, table::LIVE);
+            this.jump(write, &[table, end, live]);
+        };
+        let existing = self.load(record, layout.slot);
+        self.divert(existing, Odds::Even, |this| {
+            let [end, limit] = [table::END, table::LIMIT].map(|field| this.load32(existing, field));
+            let has_room = this.ins().icmp(IntCC::UnsignedLessThan, end, limit);
+            this.leave_unless(has_room, slow);
+            write_at_end(this, existing, end);
+        });
+
+        let (lists, list) = self.spare_list(layout);
+        let spare = self.load(lists, list);
+        self.leave_unless(spare, slow);
+        let next = self.load(spare, 0);
+        self.store(lists, list, next);
+        self.store(record, layout.slot, spare);
+        for cursor in 0..layout.cursors {
+            self.store_constant(I32, spare, layout.cursor(cursor), layout.first_row);
+        }
+        self.store_constant(I64, spare, layout.first_row, 0);
+        let (first, none) = (self.size(layout.first_row), self.ins().iconst(I32, 0));
+        self.jump(write, &[spare, first, none]);
+
+        self.enter(slow);
+        let described = self.address_of(layout);
+        let roomy = self.call_rarely(helpers::make_room as _, record, described);
+        let roomy_end = self.load32(roomy, table::END);
+        write_at_end(self, roomy, roomy_end);
+
+        self.enter(write);
+        let row = self.ins().iadd(table, end);
+        self.store_words(row, layout.field(0), fields);
+        self.store_constant(I64, row, layout.stride, 0);
+        let (end, live) = (self.plus(end, layout.stride), self.plus(live, 1));
+        self.store32(table, table::END, end);
+        self.store(table, table::LIVE, live);
+    }
+
+    /// Takes a node's table away if it has no live rows.
+    pub fn release_if_empty(
+        &mut self,
+        record: Value,
+        layout: &'a TableLayout,
+        may_be_absent: bool,
+    ) {
+        let done = self.block(Odds::Even);
+        let table = self.load(record, layout.slot);
+        if may_be_absent {
+            self.leave_unless(table, done);
+        }
+        let live = self.load_as(I32, table, table::LIVE);
+        self.leave_if(live, done);
+        self.store_constant(I64, record, layout.slot, 0);
+        let limit = self.load_as(I32, table, table::LIMIT);
+        let is_large = self.is(limit, IntCC::UnsignedGreaterThan, layout.small_end());
+        self.divert(is_large, Odds::Rare, |this| {
+            let described = this.address_of(layout);
+            this.call_rarely(helpers::release_table as _, table, described);
+            this.jump(done, &[]);
+        });
+        let (lists, list) = self.spare_list(layout);
+        let next = self.load(lists, list);
+        self.store(table, 0, next);
+        self.store(lists, list, table);
+        self.jump(done, &[]);
+        self.enter(done);
+    }
+
+    /// Pushes to the buffer at this offset in the frame.
+    pub fn push(&mut self, buffer: usize, words: &[Value]) {
+        self.push_to(self.frame, buffer, words, |this, count| {
+            let buffer = this.plus(this.frame, buffer);
+            this.call_rarely(helpers::reserve as _, buffer, count);
+        });
+    }
+
+    fn push_to(
+        &mut self,
+        base: Value,
+        buffer: usize,
+        words: &[Value],
+        grow: impl FnOnce(&mut Self, Value),
+    ) {
+        let (write, [place]) = self.junction([I64]);
+        let [cursor, limit] = [CURSOR, LIMIT].map(|field| self.load(base, buffer + field));
+        let wanted = self.plus(cursor, words.len() * WORD_BYTES);
+        let is_full = self.ins().icmp(IntCC::UnsignedGreaterThan, wanted, limit);
+        self.divert(is_full, Odds::Rare, |this| {
+            let count = this.size(words.len());
+            grow(this, count);
+            let cursor = this.load(base, buffer + CURSOR);
+            this.jump(write, &[cursor]);
+        });
+        self.jump(write, &[cursor]);
+        self.enter(write);
+        self.store_words(place, 0, words);
+        let next = self.plus(place, words.len() * WORD_BYTES);
+        self.store(base, buffer + CURSOR, next);
+    }
+
+    pub fn message(&mut self, node: Value, fact: Fact) -> Vec<Value> {
+        [&[self.size(fact.predicate.0), node], fact.fields].concat()
+    }
+
+    /// Sends a fact from the node `home` to any node.
+    pub fn send(&mut self, home: Value, node: Value, fact: Fact) {
+        let done = self.block(Odds::Even);
+        let is_home = self.ins().icmp(IntCC::Equal, node, home);
+        self.divert(is_home, Odds::Rare, |this| {
+            let message = this.message(node, fact);
+            this.push(HOMEWARD, &message);
+            this.jump(done, &[]);
+        });
+        if !self.target.is_solo {
+            let partition = self.ins().ushr_imm_u(node, i64::from(word::PARTITION_SHIFT));
+            let holds = self.load(self.frame, offset_of!(Frame, workspace.holds));
+            let flag = self.ins().iadd(holds, partition);
+            let flag = self.load_as(I8, flag, 0);
+            let is_elsewhere = self.is(flag, IntCC::Equal, 0);
+            self.divert(is_elsewhere, Odds::Even, |this| {
+                let outboxes = this.load(this.frame, offset_of!(Frame, workspace.outboxes));
+                let offset = this.ins().imul_imm_u(partition, size_of::<WordBuffer>() as i64);
+                let outbox = this.ins().iadd(outboxes, offset);
+                let message = this.message(node, fact);
+                this.push_to(outbox, 0, &message, |this, count| {
+                    this.call_rarely(helpers::open_outbox as _, partition, count);
+                });
+                this.jump(done, &[]);
+            });
+        }
+        self.store_fact(node, fact, Some(WOKEN));
+        self.jump(done, &[]);
+        self.enter(done);
+    }
+
+    /// The function that stores the messages from `start` to `end`, which are of these predicates.
+    pub fn deliver(&mut self, start: Value, end: Value, predicates: &[PredicateId]) {
+        let (next, [message]) = self.junction([I64]);
+        let done = self.block(Odds::Even);
+        self.jump(next, &[start]);
+        self.builder.switch_to_block(next);
+        let is_left = self.ins().icmp(IntCC::UnsignedLessThan, message, end);
+        self.leave_unless(is_left, done);
+
+        let handlers: Vec<_> = predicates.iter().map(|_| self.block(Odds::Even)).collect();
+        let mut targets = vec![done; predicates.last().map_or(0, |last| last.0 + 1)];
+        for (predicate, handler) in predicates.iter().zip(&handlers) {
+            targets[predicate.0] = *handler;
+        }
+        let mut call = |block| self.builder.func.dfg.block_call(block, &[]);
+        let (default, targets) = (call(done), targets.into_iter().map(call).collect::<Vec<_>>());
+        let jumps = self.builder.create_jump_table(JumpTableData::new(default, &targets));
+        let (number, node) = (self.load(message, 0), self.load(message, WORD_BYTES));
+        let number = self.ins().ireduce(I32, number);
+        self.ins().br_table(number, jumps);
+
+        for (&predicate, handler) in predicates.iter().zip(handlers) {
+            self.enter(handler);
+            let words = MESSAGE_HEADER_WORDS + self.layout(predicate).fields.len();
+            let fields: Vec<Value> = (MESSAGE_HEADER_WORDS..words)
+                .map(|at| self.load(message, at * WORD_BYTES))
+                .collect();
+            let wakes = self.target.plan.relations[predicate.0].watching_rules();
+            self.store_fact(node, Fact { predicate, fields: &fields, wakes: &wakes }, Some(WOKEN));
+            let following = self.plus(message, words * WORD_BYTES);
+            self.jump(next, &[following]);
+        }
+        self.enter(done);
+        self.ins().return_(&[]);
+    }
+}

@@ -1,0 +1,175 @@
+//! The actions of a head.
+
+use super::assembler::{Assembler, Odds};
+use super::facts::{CURSOR, DEFERRED, Fact, HIDDEN, NEWBORN, START};
+use super::faults::Binding;
+use super::matching::Nest;
+use super::rules::Running;
+use super::{Frame, Unit, helpers};
+use crate::plan::{Action, Add, Loop, Route, RowId, Update};
+use crate::store::layout::{row, table};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use std::mem::offset_of;
+
+impl<'a> Assembler<'a> {
+    pub fn actions(&mut self, rule: &Running<'a>, actions: &'a [Action]) {
+        let mut has_looped = false;
+        for action in actions {
+            if !matches!(action, Action::Let(..)) {
+                self.on_fault.tear();
+            }
+            match action {
+                Action::Let(variable, value) => {
+                    let value = self.expr(value);
+                    self.bind(*variable, value);
+                }
+                Action::If { test, then, otherwise } => {
+                    let [yes, no, done] = [(); 3].map(|()| self.block(Odds::Even));
+                    self.test(test, yes, no);
+                    for (block, branch) in [(yes, then), (no, otherwise)] {
+                        self.enter(block);
+                        self.scoped(|this| this.actions(rule, branch));
+                        self.jump(done, &[]);
+                    }
+                    self.enter(done);
+                }
+                Action::Fresh(variable) => {
+                    let node = self.call_helper(helpers::fresh_node as _, &[self.frame]);
+                    self.bind(*variable, node);
+                }
+                Action::Remove(row) => self.remove(rule, *row),
+                Action::Release(predicate) => {
+                    self.release_if_empty(rule.record, self.layout(*predicate), has_looped)
+                }
+                Action::Hide(row) => {
+                    let row = self.builder.use_var(rule.rows[*row]);
+                    self.store_constant(I32, row, row::HIDDEN, 1);
+                    self.push(HIDDEN, &[row]);
+                }
+                Action::Update(update) => self.update(rule, update),
+                Action::Add(add) => self.add(rule, add),
+                Action::Loop(each) => {
+                    has_looped = true;
+                    self.for_each(rule, each);
+                }
+                Action::Flush => self.flush(),
+            }
+        }
+    }
+
+    fn remove(&mut self, rule: &Running<'a>, row: RowId) {
+        let layout = self.layout(rule.plan.rows[row]);
+        if layout.is_counter {
+            return self.add_in_place(I64, rule.record, layout.slot, -1);
+        }
+        let row = self.builder.use_var(rule.rows[row]);
+        self.store_constant(I32, row, row::SKIP, layout.stride);
+        let table = self.load(rule.record, layout.slot);
+        self.add_in_place(I32, table, table::LIVE, -1);
+    }
+
+    /// A changed row must be new again to some cursors. In a small table they come back to it. In a
+    /// large one that would repeat too much, so the row goes to the end.
+    fn update(&mut self, rule: &Running<'a>, update: &Update) {
+        let layout = self.layout(rule.plan.rows[update.row]);
+        let values: Vec<Value> = update.changes.iter().map(|(_, value)| self.expr(value)).collect();
+        let row = self.builder.use_var(rule.rows[update.row]);
+        for ((column, _), value) in update.changes.iter().zip(values) {
+            self.store(row, layout.field(column - 1), value);
+        }
+        self.alert(rule.record, &update.wakes);
+        if !update.may_move() {
+            return;
+        }
+        let [stays, moves, done] =
+            [Odds::Even, Odds::Rare, Odds::Even].map(|odds| self.block(odds));
+        let table = self.load(rule.record, layout.slot);
+        let (offset, end) = (self.ins().isub(row, table), self.load32(table, table::END));
+        let is_small = self.is(end, IntCC::UnsignedLessThanOrEqual, layout.small_end());
+        if update.rekeys {
+            self.leave_unless(is_small, moves);
+        }
+        if update.keeps_place {
+            self.leave_if(is_small, stays);
+        }
+        let following = self.plus(offset, layout.stride);
+        let is_last = self.ins().icmp(IntCC::Equal, following, end);
+        self.branch(is_last, stays, moves);
+
+        self.enter(stays);
+        for cursor in update.rewinds.iter().map(|cursor| layout.cursor(*cursor)) {
+            let place = self.load32(table, cursor);
+            let place = self.ins().umin(place, offset);
+            self.store32(table, cursor, place);
+        }
+        self.jump(done, &[]);
+        self.enter(moves);
+        let arguments = [self.frame, rule.record, self.address_of(layout), offset];
+        self.call_helper(helpers::move_to_back as _, &arguments);
+        self.jump(done, &[]);
+        self.enter(done);
+    }
+
+    fn add(&mut self, rule: &Running<'a>, add: &Add) {
+        let mut fields = self.exprs(&add.arguments);
+        let node = fields.remove(0);
+        if self.layout(add.predicate).is_numbered {
+            let serial = offset_of!(Frame, workspace.next_serial);
+            fields.push(self.load(self.frame, serial));
+            self.add_in_place(I64, self.frame, serial, 1);
+        }
+        let fact = Fact { predicate: add.predicate, fields: &fields, wakes: &add.wakes };
+        match add.route {
+            Route::Home => self.store_fact(node, fact, None),
+            Route::Newborn => self.store_fact(node, fact, Some(NEWBORN)),
+            Route::Anywhere => self.send(rule.node, node, fact),
+            Route::Deferred => {
+                let message = self.message(node, fact);
+                self.push(DEFERRED, &message);
+            }
+        }
+    }
+
+    pub fn flush(&mut self) {
+        let [start, end] = [START, CURSOR].map(|field| self.load(self.frame, DEFERRED + field));
+        let has_any = self.ins().icmp(IntCC::NotEqual, start, end);
+        self.when(has_any, Odds::Even, |this| {
+            this.store(this.frame, DEFERRED + CURSOR, start);
+            this.call_unit(Unit::Deliver, &[start, end]);
+        });
+    }
+
+    fn for_each(&mut self, rule: &Running<'a>, each: &'a Loop) {
+        for accumulator in &each.accumulators {
+            let start = self.expr(&accumulator.start);
+            self.set(accumulator.variable, start);
+        }
+        let hides = each.actions.iter().any(|action| matches!(action, Action::Hide(_)));
+        let hidden_before = hides.then(|| {
+            let [start, end] = [START, CURSOR].map(|field| self.load(self.frame, HIDDEN + field));
+            self.ins().isub(end, start)
+        });
+        let done = self.block(Odds::Even);
+        self.scoped(|this| {
+            let mut nest = Nest::new(done, false);
+            this.open(rule, &each.steps, &mut nest);
+            this.bind_late_fields(rule, &each.steps);
+            this.actions(rule, &each.actions);
+            for accumulator in &each.accumulators {
+                let total = this.expr(&accumulator.step);
+                this.set(accumulator.variable, total);
+            }
+            this.jump(each.uses_up.map_or(nest.mismatch(), |row| nest.after(row)), &[]);
+            this.close(&nest, |_| true);
+        });
+        self.enter(done);
+        if let Some(bytes) = hidden_before {
+            self.call_helper(helpers::unhide as _, &[self.frame, bytes]);
+        }
+        for accumulator in &each.accumulators {
+            self.reveal(accumulator.variable, Binding::Variable);
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! The output formats. Each takes the predicates to show, in order of name.
+
+use crate::ir::{PredicateId, Program, State};
+use crate::value::{NodeId, Notation, Printer, Type, Value};
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+pub fn write_counts(
+    out: &mut dyn Write,
+    program: &Program,
+    state: &dyn State,
+    shown: &[PredicateId],
+) -> io::Result<()> {
+    for &predicate in shown {
+        match state.count(predicate) {
+            0 => {}
+            count => writeln!(out, "{}\t{count}", program.predicates[predicate].name)?,
+        }
+    }
+    Ok(())
+}
+
+fn write_atom(
+    line: &mut String,
+    printer: &Printer,
+    program: &Program,
+    id: PredicateId,
+    fields: &[Value],
+    types: &[Type],
+) {
+    let predicate = &program.predicates[id];
+    line.push_str(if predicate.linear { "" } else { "!" });
+    line.push_str(&predicate.name);
+    line.push('(');
+    for (position, (field, ty)) in fields.iter().zip(types).enumerate() {
+        line.push_str(if position == 0 { "" } else { ", " });
+        printer.write(line, field, ty);
+    }
+    line.push(')');
+}
+
+/// One fact a line, as source, in order of value.
+pub fn write_facts(
+    out: &mut dyn Write,
+    program: &Program,
+    state: &dyn State,
+    shown: &[PredicateId],
+) -> io::Result<()> {
+    let nodes = &program.nodes;
+    let printer =
+        Printer { notation: Notation::Source, node: &|id, out| nodes.write_label(id, out) };
+    let by_label = |a: NodeId, b: NodeId| nodes.label(a).cmp(&nodes.label(b));
+    let mut line = String::new();
+    for &predicate in shown {
+        let (types, values) = (&program.predicates[predicate].columns, state.rows(predicate));
+        let mut rows: Vec<&[Value]> = values.chunks_exact(types.len()).collect();
+        rows.sort_by(|a, b| {
+            let mut fields = a.iter().zip(*b).map(|(a, b)| a.compare_by(b, &by_label));
+            fields.find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
+        });
+        for row in rows {
+            line.clear();
+            write_atom(&mut line, &printer, program, predicate, row, types);
+            writeln!(out, "{line}.")?;
+        }
+    }
+    Ok(())
+}
+
+/// The original Meld's dump: each node's number, and then its facts in the order of their text.
+pub fn write_meld_dump(
+    out: &mut dyn Write,
+    program: &Program,
+    state: &dyn State,
+    shown: &[PredicateId],
+) -> io::Result<()> {
+    let nodes = &program.nodes;
+    let printer = Printer {
+        notation: Notation::Meld,
+        node: &|id, out| out.push_str(&nodes.dump_number(id).to_string()),
+    };
+    let mut dump: BTreeMap<u64, Vec<(usize, String)>> =
+        nodes.initial().iter().map(|node| (node.dump_number, Vec::new())).collect();
+    for (rank, &predicate) in shown.iter().enumerate() {
+        let types = &program.predicates[predicate].columns;
+        for row in state.rows(predicate).chunks_exact(types.len()) {
+            // A fresh node without facts is listed as long as a fact refers to it.
+            for field in row {
+                field.visit_nodes(&mut |id| _ = dump.entry(nodes.dump_number(id)).or_default());
+            }
+            let mut line = String::new();
+            write_atom(&mut line, &printer, program, predicate, &row[1..], &types[1..]);
+            dump.entry(nodes.dump_number(row[0].as_node())).or_default().push((rank, line));
+        }
+    }
+    for (number, mut lines) in dump {
+        writeln!(out, "{number}")?;
+        lines.sort_unstable();
+        lines.iter().try_for_each(|(_, line)| writeln!(out, "{line}"))?;
+    }
+    Ok(())
+}

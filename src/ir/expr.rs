@@ -1,0 +1,150 @@
+//! Typed expressions.
+
+use super::{ConstantId, Function, FunctionId, Span, VariableId};
+use crate::value::builtin::Behaviour;
+use crate::value::{Builtin, Type, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    /// Of ints only.
+    Remainder,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Op {
+    Literal(Value),
+    Variable(VariableId),
+    /// This and the next two are gone from a [`Bound`](super::Bound) program.
+    Constant(ConstantId),
+    /// A command-line argument, from one.
+    Argument(usize),
+    Threads,
+    /// Both operands have the type of the result.
+    Arithmetic(Arithmetic),
+    Negate,
+    Compare(Comparison),
+    Not,
+    ToFloat,
+    /// A test, and two operands of which only one is evaluated.
+    If,
+    /// The variable's value, and the result.
+    Let(VariableId),
+    /// Items, and last the tail.
+    List,
+    Struct,
+    Field(usize),
+    /// With the type that the signature's `Any` stands for.
+    Builtin(Builtin, Type),
+    Call(FunctionId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub op: Op,
+    pub operands: Vec<Expr>,
+    pub ty: Type,
+    pub span: Span,
+}
+
+impl Expr {
+    pub fn new(op: Op, operands: Vec<Self>, ty: Type, span: Span) -> Self {
+        Self { op, operands, ty, span }
+    }
+
+    pub fn literal(value: Value, ty: Type, span: Span) -> Self {
+        Self::new(Op::Literal(value), Vec::new(), ty, span)
+    }
+
+    pub fn variable(variable: VariableId, ty: Type, span: Span) -> Self {
+        Self::new(Op::Variable(variable), Vec::new(), ty, span)
+    }
+
+    pub fn compare(comparison: Comparison, left: Self, right: Self, span: Span) -> Self {
+        Self::new(Op::Compare(comparison), vec![left, right], Type::Bool, span)
+    }
+
+    pub fn as_variable(&self) -> Option<VariableId> {
+        if let Op::Variable(variable) = self.op { Some(variable) } else { None }
+    }
+
+    pub fn as_literal(&self) -> Option<&Value> {
+        if let Op::Literal(value) = &self.op { Some(value) } else { None }
+    }
+
+    /// For `X = E` or `E = X`, what `variable` must equal.
+    pub fn equates(&self, variable: VariableId) -> Option<&Self> {
+        match (&self.op, &self.operands[..]) {
+            (Op::Compare(Comparison::Equal), [a, b] | [b, a])
+                if a.as_variable() == Some(variable) =>
+            {
+                Some(b)
+            }
+            _ => None,
+        }
+    }
+
+    /// Visits this expression and then those inside it.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
+        visit(self);
+        self.operands.iter().for_each(|operand| operand.walk(visit));
+    }
+
+    pub fn any(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.operands.iter().any(|operand| operand.any(test))
+    }
+
+    /// The variables that must be bound to evaluate this.
+    pub fn inputs(&self) -> Vec<VariableId> {
+        let (mut used, mut local) = (Vec::new(), Vec::new());
+        self.walk(&mut |expr| match expr.op {
+            Op::Variable(variable) if !local.contains(&variable) => used.push(variable),
+            Op::Let(variable) => local.push(variable),
+            _ => {}
+        });
+        used.sort_unstable();
+        used.dedup();
+        used
+    }
+
+    pub fn may_fail(&self) -> bool {
+        self.any(&|expr| match &expr.op {
+            Op::Arithmetic(Arithmetic::Divide | Arithmetic::Remainder) if expr.ty == Type::Int => {
+                !matches!(expr.operands[1].op, Op::Literal(Value::Int(1.. | ..-1)))
+            }
+            Op::Arithmetic(_) | Op::Negate => expr.ty == Type::Int,
+            Op::Builtin(builtin, _) => builtin.signature().behaviour != Behaviour::Total,
+            Op::Call(_) => true,
+            _ => false,
+        })
+    }
+
+    /// Whether two evaluations with the same bindings can differ.
+    pub fn is_impure(&self, functions: &[Function]) -> bool {
+        self.any(&|expr| match &expr.op {
+            Op::Builtin(builtin, _) => builtin.signature().behaviour == Behaviour::Impure,
+            Op::Call(function) => functions[function.0].impure,
+            _ => false,
+        })
+    }
+
+    /// Whether the two are the same but for their places.
+    pub fn same_as(&self, other: &Self) -> bool {
+        self.op == other.op
+            && self.operands.len() == other.operands.len()
+            && self.operands.iter().zip(&other.operands).all(|(a, b)| a.same_as(b))
+    }
+}

@@ -1,0 +1,51 @@
+//! The core that every language lowers to: predicates and flat, typed rules with source spans.
+
+mod bind;
+mod diagnostic;
+mod evaluate;
+mod expr;
+mod nodes;
+mod outcome;
+mod print;
+mod program;
+mod rule;
+mod source;
+mod succession;
+
+pub use bind::{Bound, Environment};
+pub use diagnostic::{Diagnostic, Severity};
+pub use evaluate::Evaluator;
+pub use expr::{Arithmetic, Comparison, Expr, Op};
+pub use nodes::{InitialNode, NodeLabel, Nodes};
+pub use outcome::{Ending, Failure, State, Tally};
+pub use print::Scope;
+pub use program::{Axioms, Birth, Constant, Function, Predicate, Program};
+pub use rule::{
+    Accumulator, Atom, Body, Condition, Emit, ForEach, Preference, Replacement, Role, Rule,
+    Selector, Statement, Usage, Variable,
+};
+pub use source::{Sources, Span};
+
+/// Positions in the vectors of a [`Program`], a [`Rule`] or a [`Function`].
+macro_rules! identifiers {
+    ($($name:ident of $item:ty),*) => {$(
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub usize);
+
+        impl std::ops::Index<$name> for Vec<$item> {
+            type Output = $item;
+
+            fn index(&self, id: $name) -> &$item {
+                &self[id.0]
+            }
+        }
+    )*};
+}
+
+identifiers!(
+    PredicateId of Predicate,
+    RuleId of Rule,
+    VariableId of Variable,
+    FunctionId of Function,
+    ConstantId of Constant
+);

@@ -1,0 +1,70 @@
+//! What any engine reports of a run.
+
+use super::{Diagnostic, PredicateId, Program, RuleId, Span, VariableId};
+use crate::value::{Fault, Value};
+
+#[derive(Clone, Debug)]
+pub enum Ending {
+    Quiescent,
+    OutOfSteps,
+    /// The run's signal stopped it between firings.
+    Stopped,
+    /// The run's signal stopped it halfway through a firing, so the facts are no state of the program.
+    Torn(RuleId),
+    Failed(Failure),
+}
+
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub fault: Fault,
+    /// The expression that failed.
+    pub span: Span,
+    pub rule: Option<RuleId>,
+    pub bindings: Vec<(VariableId, Value)>,
+}
+
+/// Counts of a run.
+#[derive(Clone, Debug, Default)]
+pub struct Tally {
+    pub firings: u64,
+    /// By rule, or empty if they were not asked for.
+    pub rule_firings: Vec<u64>,
+    pub collections: u64,
+    /// How often a worker gave partitions to an idle one.
+    pub handovers: u64,
+}
+
+/// The facts of a run that has ended, with those in flight delivered.
+pub trait State {
+    fn count(&self, predicate: PredicateId) -> u64;
+
+    /// Row after row, in no particular order.
+    fn rows(&self, predicate: PredicateId) -> Vec<Value>;
+}
+
+impl Failure {
+    pub fn new(fault: Fault, span: Span) -> Self {
+        Self { fault, span, rule: None, bindings: Vec::new() }
+    }
+
+    pub fn diagnostic(&self, program: &Program) -> Diagnostic {
+        let Some(rule) = self.rule.map(|rule| &program.rules[rule]) else {
+            return Diagnostic::error(self.span, self.fault.to_string());
+        };
+        let mut diagnostic =
+            Diagnostic::error(self.span, format!("{} in rule `{}`", self.fault, rule.name));
+        if !(rule.span.start..rule.span.end).contains(&self.span.start) {
+            diagnostic = diagnostic.also(rule.span, "while this rule ran");
+        }
+        let show = |(variable, value): &(VariableId, Value)| {
+            let variable = rule.variables.get(variable.0)?;
+            Some(format!("{} = {}", variable.name.as_ref()?, program.show(value, &variable.ty)))
+        };
+        let bindings: Vec<String> = self.bindings.iter().filter_map(show).collect();
+        if bindings.is_empty() {
+            diagnostic
+        } else {
+            diagnostic.note(format!("with {}", bindings.join(", ")))
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! A checked program.
+
+use super::{Expr, Nodes, PredicateId, Rule, Sources, Span, Variable};
+use crate::value::{NodeKind, Type, Value};
+use std::sync::Arc;
+
+#[derive(Clone, Debug)]
+pub struct Predicate {
+    pub name: String,
+    /// The first is the node at which a fact lives.
+    pub columns: Vec<Type>,
+    pub linear: bool,
+    /// Made by the compiler, and never shown.
+    pub generated: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    pub name: String,
+    /// The parameters come first.
+    pub variables: Vec<Variable>,
+    pub parameters: usize,
+    pub body: Expr,
+    pub impure: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Constant {
+    pub name: String,
+    pub variables: Vec<Variable>,
+    pub value: Expr,
+    pub span: Span,
+}
+
+/// The initial facts of one predicate, in order.
+#[derive(Clone, Debug, Default)]
+pub struct Axioms {
+    /// Row after row.
+    pub values: Arc<Vec<Value>>,
+    /// Positions in `values` that hold a placeholder until this constant has been evaluated.
+    pub computed: Vec<(usize, super::ConstantId)>,
+}
+
+/// Every node of a kind starts with one `token`, which a setup rule turns into its axioms.
+#[derive(Clone, Debug)]
+pub struct Birth {
+    /// `None` is every node.
+    pub kind: Option<NodeKind>,
+    pub token: PredicateId,
+}
+
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub sources: Arc<Sources>,
+    pub nodes: Arc<Nodes>,
+    pub predicates: Vec<Predicate>,
+    pub functions: Vec<Function>,
+    pub constants: Vec<Constant>,
+    /// One for each predicate.
+    pub axioms: Vec<Axioms>,
+    pub births: Vec<Birth>,
+    /// In order of priority.
+    pub rules: Vec<Rule>,
+}
+
+impl Program {
+    pub fn predicate_ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
+        (0..self.predicates.len()).map(PredicateId)
+    }
+
+    /// The initial facts of a predicate.
+    pub fn axiom_rows(&self, predicate: PredicateId) -> std::slice::ChunksExact<'_, Value> {
+        self.axioms[predicate.0].values.chunks_exact(self.predicates[predicate].columns.len())
+    }
+}

@@ -1,0 +1,171 @@
+//! The syntax tree. A name is kept as its span.
+
+use crate::ir::{Arithmetic, Comparison, NodeLabel, Preference, Span};
+use crate::value::{Type, Value};
+use std::path::PathBuf;
+
+pub type Name = Span;
+
+#[derive(Default)]
+pub struct File {
+    pub includes: Vec<(PathBuf, Span)>,
+    pub types: Vec<TypeDeclaration>,
+    pub predicates: Vec<PredicateDeclaration>,
+    pub constants: Vec<(Name, Expr)>,
+    pub functions: Vec<FunctionDeclaration>,
+    pub data: Vec<DataDirective>,
+    /// The predicates that storage hints name, each with the field if it names one.
+    pub hinted: Vec<(Name, Option<usize>)>,
+    pub keeps_node_numbers: bool,
+    pub clauses: Vec<Clause>,
+    /// Every node literal, in order.
+    pub nodes: Vec<(NodeLabel, Span)>,
+}
+
+pub enum TypeExpr {
+    Named(Name),
+    List(Box<TypeExpr>),
+    Array(Box<TypeExpr>),
+    Set(Box<TypeExpr>),
+    Struct(Vec<TypeExpr>),
+}
+
+pub struct TypeDeclaration {
+    pub name: Name,
+    /// `None` declares a kind of node.
+    pub alias_of: Option<TypeExpr>,
+}
+
+pub struct PredicateDeclaration {
+    pub name: Name,
+    pub linear: bool,
+    pub route: bool,
+    pub columns: Vec<TypeExpr>,
+}
+
+pub struct FunctionDeclaration {
+    pub name: Name,
+    pub parameters: Vec<(TypeExpr, Name)>,
+    pub result: TypeExpr,
+    pub body: Expr,
+}
+
+pub struct DataDirective {
+    pub format: Name,
+    pub path: PathBuf,
+    pub arguments: Vec<String>,
+    pub span: Span,
+}
+
+pub struct Clause {
+    pub label: Option<Name>,
+    pub selector: Option<(Preference, Name)>,
+    /// `None` for an axiom.
+    pub body: Option<Vec<Item>>,
+    pub head: Vec<Item>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mark {
+    None,
+    Persistent,
+    Kept,
+}
+
+pub struct Item {
+    pub kind: ItemKind,
+    pub span: Span,
+}
+
+pub enum ItemKind {
+    /// An atom, a test or a binding. Only the declarations tell an atom from a call.
+    Term(Mark, Expr),
+    Conditional {
+        test: Box<Expr>,
+        then: Vec<Item>,
+        otherwise: Vec<Item>,
+    },
+    Exists {
+        variables: Vec<Name>,
+        head: Vec<Item>,
+    },
+    Loop(Box<Loop>),
+}
+
+/// A comprehension, or with operations an aggregate.
+pub struct Loop {
+    pub operations: Vec<Operation>,
+    pub variables: Vec<Name>,
+    pub body: Vec<Item>,
+    pub each: Vec<Item>,
+    pub last: Vec<Item>,
+}
+
+pub struct Operation {
+    pub name: Name,
+    /// The function and the starting value of `custom`.
+    pub custom: Option<(Name, Expr)>,
+    pub variable: Name,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Binary {
+    Arithmetic(Arithmetic),
+    Compare(Comparison),
+    Append,
+    In,
+    Intersects,
+    And,
+    Or,
+}
+
+pub struct Expr {
+    pub kind: ExprKind,
+    pub operands: Vec<Expr>,
+    pub span: Span,
+    /// The depth of the tree below.
+    pub height: u16,
+}
+
+pub enum ExprKind {
+    Literal(Value),
+    Node(NodeLabel),
+    Variable,
+    Wildcard,
+    /// A constant.
+    Name,
+    /// `@world`, `@arg1` and the like.
+    AtWord,
+    Call(Name),
+    Binary(Binary),
+    Negate,
+    Not,
+    If,
+    Let(Name),
+    /// With a tail, that is the last operand.
+    List {
+        has_tail: bool,
+    },
+    Struct,
+    Array,
+    Set,
+}
+
+impl Expr {
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
+        visit(self);
+        self.operands.iter().for_each(|operand| operand.walk(visit));
+    }
+}
+
+pub fn literal_type(value: &Value) -> Type {
+    match value {
+        Value::Int(_) => Type::Int,
+        Value::Float(_) => Type::Float,
+        Value::Bool(_) => Type::Bool,
+        Value::String(_) => Type::String,
+        Value::Node(_) => Type::NODE,
+        Value::List(_) | Value::Block(_) => Type::list(Type::Nothing),
+    }
+}

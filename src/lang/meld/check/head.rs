@@ -1,0 +1,113 @@
+//! Heads. Whatever their written order, the parts run as bindings, conditionals, comprehensions,
+//! aggregates, `exists` and then atoms.
+
+use super::Checker;
+use super::body::{Written, equation};
+use super::scope::Scope;
+use crate::ir::{Emit, Statement};
+use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark, Name};
+use crate::value::Type;
+
+/// The fields after the node of a built-in fact that steers the scheduler or a display.
+fn hint_fields(name: &str) -> Option<Vec<Type>> {
+    Some(match name {
+        "set-priority" | "add-priority" | "set-default-priority" => vec![Type::Float],
+        "remove-priority" | "schedule-next" | "set-static" | "set-moving" => vec![],
+        "set-cpu" => vec![Type::Thread],
+        "set-affinity" => vec![Type::NODE],
+        "setcolor" => vec![Type::Int; 3],
+        "setColor2" => vec![Type::Int],
+        "setedgelabel" => vec![Type::NODE, Type::String],
+        _ => return None,
+    })
+}
+
+pub(super) fn is_coordination(name: &str) -> bool {
+    hint_fields(name).is_some()
+}
+
+fn binding(item: &Item) -> Option<(Name, &ast::Expr)> {
+    let ItemKind::Term(Mark::None, expr) = &item.kind else { return None };
+    let (variable, value) = equation(expr)?;
+    matches!(variable.kind, ExprKind::Variable).then_some((variable.span, value))
+}
+
+fn stage(item: &Item) -> u8 {
+    match &item.kind {
+        ItemKind::Conditional { .. } => 0,
+        ItemKind::Loop(comprehension) if comprehension.operations.is_empty() => 1,
+        ItemKind::Loop(_) => 2,
+        ItemKind::Exists { .. } => 3,
+        ItemKind::Term(..) => 4,
+    }
+}
+
+impl<'a> Checker<'a> {
+    /// The bindings stay in `scope`.
+    pub(super) fn head(&mut self, scope: &mut Scope<'a>, items: &[Item]) -> Vec<Statement> {
+        let mut statements = Vec::new();
+        let mut bindings: Vec<_> = items.iter().filter_map(binding).collect();
+        while !bindings.is_empty() {
+            let ready =
+                bindings.iter().position(|(_, value)| self.unbound(scope, value).is_empty());
+            let (name, value) = bindings.remove(ready.unwrap_or(0));
+            let value = self.infer(scope, value);
+            statements.push(Statement::Let(self.bind_new(scope, name, value.ty.clone()), value));
+        }
+        let mut rest: Vec<&Item> = items.iter().filter(|item| binding(item).is_none()).collect();
+        rest.sort_by_key(|item| stage(item));
+        for item in rest {
+            match &item.kind {
+                ItemKind::Conditional { test, then, otherwise } => {
+                    let test = self.expect(scope, test, &Type::Bool);
+                    let [then, otherwise] = [then, otherwise]
+                        .map(|branch| scope.nested(|scope| self.head(scope, branch)));
+                    statements.push(Statement::If { test, then, otherwise });
+                }
+                ItemKind::Loop(written) => {
+                    statements.extend(self.for_each(scope, written, item.span))
+                }
+                ItemKind::Exists { variables, head } => scope.nested(|scope| {
+                    for name in variables {
+                        statements.push(Statement::Fresh(self.bind_new(scope, *name, Type::NODE)));
+                    }
+                    statements.extend(self.head(scope, head));
+                }),
+                ItemKind::Term(..) => match self.as_atom(item) {
+                    Some(atom) => statements.extend(self.emit(scope, &atom).map(Statement::Emit)),
+                    None => drop(self.error(
+                        item.span,
+                        "expected a fact or a binding; a test belongs in the body",
+                    )),
+                },
+            }
+        }
+        statements
+    }
+
+    /// `None` for a hint, or after an error.
+    pub(super) fn emit(&mut self, scope: &mut Scope<'a>, atom: &Written) -> Option<Emit> {
+        let name = self.text(atom.name);
+        if atom.mark == Mark::Kept {
+            self.error(atom.span, "`$` can stand only in a body");
+        }
+        if let Some(fields) = hint_fields(name).filter(|_| !self.predicates.contains_key(name)) {
+            scope.in_hint = true;
+            let operands = self.infer_all(scope, atom.arguments);
+            scope.in_hint = false;
+            self.arguments(atom.name, operands, &[vec![Type::NODE], fields].concat());
+            return None;
+        }
+        let mut operands = self.infer_all(scope, atom.arguments);
+        let predicate = self.predicate_of(atom)?;
+        if let Some(home) = scope.home.filter(|_| self.is_fixed_home(scope, &atom.arguments[0])) {
+            operands[0] = scope.read(home, operands[0].span);
+        }
+        let columns = self.program.predicates[predicate].columns.clone();
+        Some(Emit {
+            predicate,
+            arguments: self.arguments(atom.name, operands, &columns),
+            replaces: None,
+        })
+    }
+}

@@ -1,0 +1,112 @@
+//! Resolves names, checks types and lowers to `ir`, in one pass.
+//!
+//! An expression with an error gets the type `Nothing`, which fits anywhere, so checking goes on
+//! and one mistake gives one message.
+
+mod body;
+mod calls;
+mod clauses;
+mod coercion;
+mod declarations;
+mod expressions;
+mod head;
+mod loops;
+mod scope;
+
+use super::ast;
+use super::files::Unit;
+use super::numbering;
+use crate::ir::{
+    ConstantId, Diagnostic, Expr, FunctionId, NodeLabel, PredicateId, Program, Sources, Span,
+};
+use crate::lang::Report;
+use crate::value::{NodeId, Type, Value};
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+/// A definition, with the place of its name.
+type Definitions<'a, T> = FxHashMap<&'a str, (T, Span)>;
+
+struct FunctionSignature {
+    id: FunctionId,
+    parameters: Vec<Type>,
+    result: Type,
+    name: Span,
+}
+
+struct Checker<'a> {
+    sources: &'a Sources,
+    report: &'a mut Report,
+    program: Program,
+    node_ids: FxHashMap<NodeLabel, NodeId>,
+    /// `None` until a definition has been checked.
+    types: Definitions<'a, Option<Type>>,
+    constants: Definitions<'a, Option<ConstantId>>,
+    predicates: Definitions<'a, PredicateId>,
+    /// Each file may have its own function of one name.
+    functions: FxHashMap<&'a str, Vec<FunctionSignature>>,
+}
+
+pub fn check(unit: &Unit, sources: &Arc<Sources>, report: &mut Report) -> Program {
+    let nodes = numbering::number(unit, sources, report);
+    let mut checker = Checker {
+        sources,
+        report,
+        node_ids: nodes.initial().iter().map(|node| (node.label.clone(), node.id)).collect(),
+        program: Program {
+            sources: Arc::clone(sources),
+            nodes: Arc::new(nodes),
+            predicates: Vec::new(),
+            functions: Vec::new(),
+            constants: Vec::new(),
+            axioms: Vec::new(),
+            births: Vec::new(),
+            rules: Vec::new(),
+        },
+        types: FxHashMap::default(),
+        constants: FxHashMap::default(),
+        predicates: FxHashMap::default(),
+        functions: FxHashMap::default(),
+    };
+    checker.declarations(unit);
+    checker.clauses(unit);
+    checker.program
+}
+
+impl<'a> Checker<'a> {
+    fn text(&self, name: ast::Name) -> &'a str {
+        self.sources.text(name)
+    }
+
+    /// Reports an error, and returns an expression to go on with.
+    fn reject(&mut self, diagnostic: Diagnostic) -> Expr {
+        let span = diagnostic.span().unwrap_or_default();
+        self.report.add(diagnostic);
+        placeholder(Type::Nothing, span)
+    }
+
+    fn error(&mut self, span: Span, message: impl Into<String>) -> Expr {
+        self.reject(Diagnostic::error(span, message))
+    }
+
+    fn unsupported(&mut self, span: Span, what: &str) -> Expr {
+        self.error(span, format!("{what} are not supported"))
+    }
+
+    /// Whether a count is the declared one. Reports it if not.
+    fn has_arity(&mut self, name: ast::Name, given: usize, declared: usize) -> bool {
+        if given != declared {
+            let plural = if declared == 1 { "" } else { "s" };
+            self.error(
+                name,
+                format!("`{}` takes {declared} argument{plural}, not {given}", self.text(name)),
+            );
+        }
+        given == declared
+    }
+}
+
+/// Stands for an expression that will never be evaluated.
+fn placeholder(ty: Type, span: Span) -> Expr {
+    Expr::literal(Value::Int(0), ty, span)
+}

@@ -1,0 +1,153 @@
+//! Reads a program's files: the main one, what it includes, and its graph files.
+
+use super::ast::{Expr, File};
+use super::graph_file::{self, Graph};
+use super::numbering::{self, Mentions};
+use super::parser;
+use crate::ir::{Diagnostic, Sources, Span};
+use crate::lang::{Report, decode, limits};
+use rustc_hash::FxHashSet;
+use std::path::{Path, PathBuf};
+
+/// A replacement for a constant's value.
+pub struct Setting {
+    pub name: String,
+    pub text: String,
+    /// The text as an expression, or why it is not one. A string needs no quotes.
+    pub value: Result<Expr, Report>,
+}
+
+/// All the syntax of a program.
+#[derive(Default)]
+pub struct Unit {
+    /// In order of priority: each file, and then its includes, last first.
+    pub files: Vec<File>,
+    pub graphs: Vec<Graph>,
+    pub settings: Vec<Setting>,
+    pub mentions: Mentions,
+    /// Whether `node2int` gives the numbers of the original Meld.
+    pub renumbers: bool,
+}
+
+struct Reader<'a> {
+    unit: Unit,
+    sources: &'a mut Sources,
+    report: &'a mut Report,
+    seen: FxHashSet<PathBuf>,
+    /// The files that are being included.
+    open: Vec<PathBuf>,
+}
+
+pub fn read(
+    path: &Path,
+    text: Option<&str>,
+    settings: &[(String, String)],
+    sources: &mut Sources,
+    report: &mut Report,
+) -> Unit {
+    let mut reader = Reader {
+        unit: Unit::default(),
+        sources,
+        report,
+        seen: FxHashSet::default(),
+        open: Vec::new(),
+    };
+    let mut mentions = reader.file(path, text, None).unwrap_or_default();
+    for (name, text) in settings {
+        let Some(source) = reader.sources.add(format!("--set {name}"), text.clone()) else {
+            continue;
+        };
+        let mut problems = Report::default();
+        let parsed = parser::parse_expression(&source.text, source.start, &mut problems);
+        let value = parsed.ok_or(problems).map(|(value, nodes)| {
+            mentions.extend(nodes);
+            value
+        });
+        reader.unit.settings.push(Setting { name: name.clone(), text: text.clone(), value });
+    }
+    let renumbers =
+        path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("meld"));
+    Unit { mentions: numbering::distinct(mentions), renumbers, ..reader.unit }
+}
+
+impl Reader<'_> {
+    fn fail<T>(&mut self, place: Option<Span>, message: String) -> Option<T> {
+        self.report.add(match place {
+            Some(span) => Diagnostic::error(span, message),
+            None => Diagnostic::placeless(message),
+        });
+        None
+    }
+
+    /// Adds a file's text to the sources, and returns the span of it all.
+    fn source(&mut self, path: &Path, text: Option<&str>, named_at: Option<Span>) -> Option<Span> {
+        let given =
+            |text| Ok(decode::Decoded { text: decode::unify_line_ends(text), guessed_at: None });
+        let decoded = match text.map_or_else(|| decode::read(path), given) {
+            Ok(decoded) => decoded,
+            Err(error) => {
+                return self.fail(named_at, format!("cannot read `{}`: {error}", path.display()));
+            }
+        };
+        let Some(source) = self.sources.add(path.display().to_string(), decoded.text) else {
+            return self.fail(named_at, "the program's files are larger than 1 GiB in all".into());
+        };
+        if let Some(at) = decoded.guessed_at {
+            let start = source.start + at as u32;
+            let warning = Diagnostic::warning(
+                Span { start, end: start },
+                "this file is not UTF-8, and was read as Windows-1252",
+            );
+            self.report.add(warning.help("save it as UTF-8 if this character is wrong"));
+        }
+        Some(Span { start: source.start, end: source.start + source.text.len() as u32 })
+    }
+
+    /// Reads a file and its includes, and returns their node literals.
+    fn file(
+        &mut self,
+        path: &Path,
+        text: Option<&str>,
+        included_at: Option<Span>,
+    ) -> Option<Mentions> {
+        let identity = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        if self.open.contains(&identity) {
+            return self.fail(included_at, format!("`{}` includes itself", path.display()));
+        }
+        if self.open.len() > limits::NESTING {
+            return self.fail(
+                included_at,
+                format!("includes are nested more than {} deep", limits::NESTING),
+            );
+        }
+        if !self.seen.insert(identity.clone()) {
+            return None;
+        }
+        let whole = self.source(path, text, included_at)?;
+        let mut file = parser::parse_file(self.sources.text(whole), whole.start, self.report);
+        let folder = path.parent().unwrap_or(Path::new(""));
+        for directive in std::mem::take(&mut file.data) {
+            if let Some(text) =
+                self.source(&folder.join(&directive.path), None, Some(directive.span))
+            {
+                self.unit.graphs.extend(graph_file::parse(
+                    &directive,
+                    text,
+                    self.sources,
+                    self.report,
+                ));
+            }
+        }
+        let mut mentions = numbering::distinct(std::mem::take(&mut file.nodes));
+        let includes = std::mem::take(&mut file.includes);
+        self.unit.files.push(file);
+        self.open.push(identity);
+        for (include, span) in includes.into_iter().rev() {
+            if let Some(included) = self.file(&folder.join(include), None, Some(span)) {
+                mentions = numbering::merge(mentions, included);
+            }
+        }
+        self.open.pop();
+        Some(mentions)
+    }
+}

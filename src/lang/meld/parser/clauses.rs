@@ -1,0 +1,215 @@
+//! Axioms and rules.
+
+use super::{Parsed, Parser};
+use crate::ir::{Diagnostic, Preference};
+use crate::lang::meld::ast::{Clause, Item, ItemKind, Loop, Mark, Name, Operation};
+use crate::lang::meld::lexer::Token;
+
+impl Parser<'_> {
+    pub(super) fn clause(&mut self) -> Parsed<()> {
+        let start = self.span();
+        let mut label = None;
+        if (self.peek(), self.ahead(1).0) == (Token::Name, Token::Colon) {
+            label = Some(self.advance());
+            self.advance();
+        }
+        let mut selector = None;
+        let first = if (self.peek(), self.ahead(1).0) == (Token::OpenBracket, Token::Colon) {
+            selector = Some(self.selector()?);
+            let body = self.items()?;
+            self.expect(Token::CloseBracket, "`,` or `]`")?;
+            body
+        } else {
+            // An axiom may be written `:- head.`
+            self.eat(Token::Turnstile);
+            self.items()?
+        };
+        let (body, head) = if self.eat(Token::Lolli) {
+            (Some(first), self.optional_items()?)
+        } else if selector.is_some() {
+            return self.unexpected("`-o`");
+        } else if self.eat(Token::Turnstile) {
+            (Some(self.items()?), first)
+        } else {
+            (None, first)
+        };
+        self.expect(Token::Dot, if body.is_some() { "`,` or `.`" } else { "`,`, `-o` or `.`" })?;
+        self.file.clauses.push(Clause { label, selector, body, head, span: self.since(start) });
+        Ok(())
+    }
+
+    fn selector(&mut self) -> Parsed<(Preference, Name)> {
+        self.advance();
+        self.advance();
+        let preference = match self.word(0) {
+            "min" => Preference::Least,
+            "max" => Preference::Greatest,
+            "random" => Preference::Random,
+            _ => return self.unexpected("`min`, `max` or `random`"),
+        };
+        self.advance();
+        let variable = self.variable()?;
+        self.expect(Token::Bar, "`|`")?;
+        Ok((preference, variable))
+    }
+
+    /// Items with commas between. The unit, `1`, is left out.
+    fn items(&mut self) -> Parsed<Vec<Item>> {
+        let items = self.separated(|parser| {
+            let ends_item = matches!(parser.word(1), "otherwise" | "end")
+                || parser.closes(1)
+                || matches!(parser.ahead(1).0, Token::Comma | Token::Lolli | Token::Turnstile);
+            if ends_item && parser.slice(parser.span()) == "1" {
+                parser.advance();
+                return Ok(None);
+            }
+            parser.nested(Self::item).map(Some)
+        })?;
+        let mut items: Vec<Item> = items.into_iter().flatten().collect();
+        items.shrink_to_fit();
+        Ok(items)
+    }
+
+    fn closes(&self, distance: usize) -> bool {
+        use Token::{Bar, CloseBrace, CloseBracket, CloseParen, Dot};
+        matches!(self.ahead(distance).0, Dot | Bar | CloseParen | CloseBracket | CloseBrace)
+    }
+
+    fn optional_items(&mut self) -> Parsed<Vec<Item>> {
+        if self.closes(0) { Ok(Vec::new()) } else { self.items() }
+    }
+
+    fn item(&mut self) -> Parsed<Item> {
+        let start = self.span();
+        let kind = match (self.peek(), self.word(1), self.ahead(2).0) {
+            (Token::OpenBrace, ..) => self.comprehension()?,
+            (Token::OpenBracket, "custom", Token::Name) | (Token::OpenBracket, _, Token::Arrow) => {
+                self.aggregate()?
+            }
+            (Token::OpenParen, "if", _) if self.has_otherwise() => self.conditional()?,
+            _ if self.word(0) == "exists" && self.ahead(1).0 == Token::Variable => self.exists()?,
+            _ => self.term()?,
+        };
+        Ok(Item { kind, span: self.since(start) })
+    }
+
+    fn term(&mut self) -> Parsed<ItemKind> {
+        let mark = match self.peek() {
+            Token::Bang => Mark::Persistent,
+            Token::Dollar => Mark::Kept,
+            _ => Mark::None,
+        };
+        if matches!(self.peek(), Token::Bang | Token::Dollar | Token::Question) {
+            self.advance();
+        }
+        let expr = self.expression()?;
+        if self.peek() == Token::Delay {
+            let span = self.advance();
+            self.report
+                .add(Diagnostic::warning(span, "delays are ignored: the fact is sent at once"));
+        }
+        Ok(ItemKind::Term(mark, expr))
+    }
+
+    /// Whether the `(if` that comes next is a head's conditional rather than an expression.
+    fn has_otherwise(&self) -> bool {
+        let mut open = 0;
+        for distance in 2.. {
+            match (self.ahead(distance).0, self.word(distance)) {
+                (Token::End | Token::Lolli, _) => break,
+                (_, "else") if open == 0 => break,
+                (_, "otherwise" | "end") if open == 0 => return true,
+                (_, "if" | "let") => open += 1,
+                (_, "end") => open -= 1,
+                _ => {}
+            }
+        }
+        false
+    }
+
+    fn conditional(&mut self) -> Parsed<ItemKind> {
+        self.advance();
+        self.advance();
+        let test = Box::new(self.expression()?);
+        self.expect_word("then")?;
+        let then = self.items()?;
+        let otherwise = if self.eat_word("otherwise") { self.items()? } else { Vec::new() };
+        self.expect_word("end")?;
+        self.expect(Token::CloseParen, "`)`")?;
+        Ok(ItemKind::Conditional { test, then, otherwise })
+    }
+
+    fn exists(&mut self) -> Parsed<ItemKind> {
+        self.advance();
+        let variables = self.separated(Self::variable)?;
+        self.expect(Token::Dot, "`,` or `.`")?;
+        self.expect(Token::OpenParen, "`(`")?;
+        let head = self.items()?;
+        self.expect(Token::CloseParen, "`,` or `)`")?;
+        Ok(ItemKind::Exists { variables, head })
+    }
+
+    /// The list of variables and the bar after it, if that is what comes next.
+    fn listed_variables(&mut self) -> Parsed<Option<Vec<Name>>> {
+        let variables = match (self.peek(), self.ahead(1).0) {
+            (Token::Bar, _) => Vec::new(),
+            (Token::Dot, _) => {
+                self.advance();
+                Vec::new()
+            }
+            (Token::Variable | Token::Wildcard, Token::Comma | Token::Bar) => {
+                let one = |parser: &mut Self| {
+                    if parser.eat(Token::Wildcard) { Ok(None) } else { parser.variable().map(Some) }
+                };
+                self.separated(one)?.into_iter().flatten().collect()
+            }
+            _ => return Ok(None),
+        };
+        self.expect(Token::Bar, "`,` or `|`")?;
+        Ok(Some(variables))
+    }
+
+    fn comprehension(&mut self) -> Parsed<ItemKind> {
+        self.advance();
+        let Some(variables) = self.listed_variables()? else {
+            return self.unexpected("the comprehension's variables, or `.` for none");
+        };
+        let body = self.items()?;
+        self.expect(Token::Bar, "`,` or `|`")?;
+        let each = self.optional_items()?;
+        self.expect(Token::CloseBrace, "`,` or `}`")?;
+        Ok(ItemKind::Loop(Box::new(Loop {
+            operations: vec![],
+            variables,
+            body,
+            each,
+            last: vec![],
+        })))
+    }
+
+    fn aggregate(&mut self) -> Parsed<ItemKind> {
+        self.advance();
+        let operations = self.separated(Self::operation)?;
+        self.expect(Token::Bar, "`,` or `|`")?;
+        let variables = self.listed_variables()?.unwrap_or_default();
+        let body = self.items()?;
+        let (mut each, mut last) = (Vec::new(), Vec::new());
+        for _ in 0..2 {
+            if self.eat(Token::Bar) {
+                each = std::mem::replace(&mut last, self.optional_items()?);
+            }
+        }
+        self.expect(Token::CloseBracket, "`,`, `|` or `]`")?;
+        Ok(ItemKind::Loop(Box::new(Loop { operations, variables, body, each, last })))
+    }
+
+    fn operation(&mut self) -> Parsed<Operation> {
+        let name = self.name("an operation such as `sum`")?;
+        let mut custom = None;
+        if self.slice(name) == "custom" {
+            custom = Some((self.name("the name of a function")?, self.expression()?));
+        }
+        self.expect(Token::Arrow, "`=>`")?;
+        Ok(Operation { name, custom, variable: self.variable()? })
+    }
+}

@@ -1,0 +1,221 @@
+//! Includes, declarations and directives.
+
+use super::{Parsed, Parser};
+use crate::ir::Diagnostic;
+use crate::lang::meld::ast::{
+    DataDirective, FunctionDeclaration, PredicateDeclaration, TypeDeclaration, TypeExpr,
+};
+use crate::lang::meld::lexer::{Token, unquote};
+
+const PRIORITY_DIRECTIVES: [&str; 7] = [
+    "@order",
+    "@initial",
+    "@default",
+    "@no_priority",
+    "@no_initial_priorities",
+    "@static",
+    "@cluster",
+];
+
+impl Parser<'_> {
+    /// A word is a keyword only where no atom could stand, so it can also name a predicate.
+    pub(super) fn top_level(&mut self) -> Parsed<()> {
+        let declaration: fn(&mut Self) -> Parsed<()> = match (self.word(0), self.ahead(1).0) {
+            ("include", Token::Path) => return self.include(),
+            ("type", Token::Name | Token::OpenStruct) => Self::type_declaration,
+            ("node", Token::Name) => Self::node_kind,
+            ("const", Token::Name | Token::Variable) => Self::constant,
+            ("fun", Token::Name) => Self::function,
+            ("priority", Token::Name | Token::AtWord) => Self::priority,
+            ("index" | "compact", Token::Name) => Self::storage_hint,
+            ("data", Token::Name) => Self::data,
+            ("allocator", Token::String) | ("export", Token::Name) => Self::skip_one,
+            ("import", Token::Name) => Self::import,
+            ("extern", Token::Name | Token::OpenStruct) => {
+                return self.unsupported(self.span(), "`extern` functions");
+            }
+            _ => return self.clause(),
+        };
+        self.advance();
+        declaration(self)?;
+        self.expect(Token::Dot, "`.`").map(drop)
+    }
+
+    fn skip_one(&mut self) -> Parsed<()> {
+        self.advance();
+        Ok(())
+    }
+
+    fn include(&mut self) -> Parsed<()> {
+        self.advance();
+        let span = self.advance();
+        let line = &self.slice(span)[1..];
+        let comment = [" //", "\t//", " /*"].iter().filter_map(|start| line.find(start)).min();
+        self.file.includes.push((line[..comment.unwrap_or(line.len())].trim().into(), span));
+        Ok(())
+    }
+
+    fn type_declaration(&mut self) -> Parsed<()> {
+        let is_predicate = matches!(self.word(0), "linear" | "route" | "action")
+            || matches!(self.ahead(1).0, Token::OpenParen | Token::Dot)
+                && self.peek() == Token::Name;
+        if is_predicate {
+            return self.predicate();
+        }
+        if self.ahead(1).0 == Token::Equal {
+            return self.unsupported(self.span(), "datatypes");
+        }
+        let alias_of = Some(self.type_expr()?);
+        let name = self.name("the name of the new type")?;
+        self.file.types.push(TypeDeclaration { name, alias_of });
+        Ok(())
+    }
+
+    fn predicate(&mut self) -> Parsed<()> {
+        let (mut linear, mut route) = (false, false);
+        while self.ahead(1).0 == Token::Name {
+            match self.word(0) {
+                "linear" => linear = true,
+                "route" => route = true,
+                "action" => {
+                    return self.unsupported(self.span(), "actions other than the built-in ones");
+                }
+                _ => break,
+            }
+            self.advance();
+        }
+        let name = self.name("the name of a predicate")?;
+        let columns = if self.eat(Token::OpenParen) {
+            self.enclosed(Token::CloseParen, Self::column)?
+        } else {
+            vec![]
+        };
+        self.file.predicates.push(PredicateDeclaration { name, linear, route, columns });
+        Ok(())
+    }
+
+    fn column(&mut self) -> Parsed<TypeExpr> {
+        if matches!(self.word(0), "min" | "max" | "sum" | "first")
+            && matches!(self.ahead(1).0, Token::Name | Token::OpenStruct)
+        {
+            return self.unsupported(self.span(), "aggregate fields");
+        }
+        let ty = self.type_expr()?;
+        self.eat(Token::Variable);
+        Ok(ty)
+    }
+
+    fn type_expr(&mut self) -> Parsed<TypeExpr> {
+        self.nested(|parser| {
+            if parser.eat(Token::OpenStruct) {
+                let fields = parser.separated(Self::type_expr)?;
+                parser.expect(Token::CloseParen, "`,` or `)`")?;
+                return Ok(TypeExpr::Struct(fields));
+            }
+            let name = parser.name("a type")?;
+            Ok(match parser.slice(name) {
+                "list" => TypeExpr::List(Box::new(parser.type_expr()?)),
+                "array" => TypeExpr::Array(Box::new(parser.type_expr()?)),
+                "set" => TypeExpr::Set(Box::new(parser.type_expr()?)),
+                _ => TypeExpr::Named(name),
+            })
+        })
+    }
+
+    fn import(&mut self) -> Parsed<()> {
+        self.predicate()?;
+        self.expect_word("as")?;
+        let name = self.name("the name of a predicate")?;
+        self.file.predicates.last_mut().expect("one was just declared").name = name;
+        self.expect_word("from")?;
+        self.name("the name of a program").map(drop)
+    }
+
+    fn node_kind(&mut self) -> Parsed<()> {
+        let name = self.advance();
+        self.file.types.push(TypeDeclaration { name, alias_of: None });
+        Ok(())
+    }
+
+    fn constant(&mut self) -> Parsed<()> {
+        let name = self.name("a name that starts with a small letter")?;
+        self.expect(Token::Equal, "`=`")?;
+        let value = self.expression()?;
+        self.file.constants.push((name, value));
+        Ok(())
+    }
+
+    fn function(&mut self) -> Parsed<()> {
+        let name = self.advance();
+        self.expect(Token::OpenParen, "`(`")?;
+        let parameters = self
+            .enclosed(Token::CloseParen, |parser| Ok((parser.type_expr()?, parser.variable()?)))?;
+        self.expect(Token::Colon, "`:` and the type of the result")?;
+        let result = self.type_expr()?;
+        self.expect(Token::Equal, "`=`")?;
+        let body = self.expression()?;
+        self.file.functions.push(FunctionDeclaration { name, parameters, result, body });
+        Ok(())
+    }
+
+    fn priority(&mut self) -> Parsed<()> {
+        if self.eat(Token::Name) {
+            if !self.eat(Token::Less) {
+                self.expect(Token::Greater, "`<` or `>`")?;
+            }
+            return self.name("the name of a predicate").map(drop);
+        }
+        match self.one_of(&PRIORITY_DIRECTIVES)? {
+            "@order" => drop(self.one_of(&["@asc", "@desc"])?),
+            "@cluster" => {
+                self.file.keeps_node_numbers |= self.one_of(&["@static", "@random"])? == "@static"
+            }
+            "@initial" | "@default" | "@no_priority" => {
+                self.eat(Token::Minus);
+                self.expect(Token::Number, "a number")?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn one_of(&mut self, choices: &[&'static str]) -> Parsed<&'static str> {
+        let found = self.slice(self.span());
+        match choices.iter().find(|choice| **choice == found) {
+            Some(choice) => {
+                self.advance();
+                Ok(choice)
+            }
+            None => self.unexpected(&format!("one of `{}`", choices.join("`, `"))),
+        }
+    }
+
+    fn storage_hint(&mut self) -> Parsed<()> {
+        let name = self.advance();
+        let mut field = None;
+        if self.eat(Token::Slash) {
+            let number = self.expect(Token::Number, "the number of a field")?;
+            let Ok(parsed) = self.slice(number).parse() else {
+                return self.fail(Diagnostic::error(number, "this is not the number of a field"));
+            };
+            field = Some(parsed);
+        }
+        self.file.hinted.push((name, field));
+        Ok(())
+    }
+
+    fn data(&mut self) -> Parsed<()> {
+        let format = self.advance();
+        let span = self.expect(Token::String, "the name of a file, in quotes")?;
+        let mut arguments = Vec::new();
+        if self.eat(Token::OpenBracket) {
+            while !self.eat(Token::CloseBracket) {
+                let argument = self.expect(Token::String, "a string or `]`")?;
+                arguments.push(unquote(self.slice(argument)));
+            }
+        }
+        let path = unquote(self.slice(span)).into();
+        self.file.data.push(DataDirective { format, path, arguments, span });
+        Ok(())
+    }
+}

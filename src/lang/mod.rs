@@ -1,0 +1,34 @@
+//! The front ends: each parses and checks one language, and lowers it to `ir`.
+
+mod decode;
+pub mod meld;
+mod order;
+mod report;
+
+pub use report::Report;
+
+use crate::ir::{Program, Sources};
+use std::sync::Arc;
+
+/// The result of reading a program.
+pub struct Loaded {
+    pub sources: Arc<Sources>,
+    /// `None` if the report has errors.
+    pub program: Option<Program>,
+    pub report: Report,
+}
+
+/// The stated limits on programs. Each is far above real use, and keeps a later stage from running
+/// out of stack or time.
+pub mod limits {
+    /// Of expressions, types, heads and includes.
+    pub const NESTING: usize = 256;
+    pub const TYPE_SIZE: usize = 10_000;
+    pub const ARITY: usize = 255;
+    pub const PREDICATES: usize = 4000;
+    pub const BODY_ATOMS: usize = 32;
+    pub const BODY_CONDITIONS: usize = 500;
+    /// Unused node numbers that become empty nodes when the source's numbers are kept.
+    pub const EMPTY_NODES: u64 = 1 << 24;
+    pub const NODE_NUMBER: u64 = 1 << 62;
+}

@@ -1,0 +1,202 @@
+//! The native engine: workers that run compiled rules at the nodes of the partitions they hold.
+//!
+//! A run starts with one worker holding everything, and ends so too. In between, a worker that has
+//! work in several partitions gives some of them to an idle one, and a worker that runs dry lets
+//! all of its go.
+
+mod agenda;
+mod sharing;
+mod watchdog;
+mod worker;
+
+pub use watchdog::supervise;
+
+use crate::codegen::{Code, Frame, Groups, Target};
+use crate::ir::{Bound, Ending, PredicateId, State, Tally};
+use crate::plan::{self, Plan};
+use crate::store::{Layout, Roots, Sizing, Store, Workspace};
+use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
+use crate::value::{Random, Value};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::sync::Arc;
+use worker::Worker;
+
+const PARTITIONS_PER_WORKER: usize = 32;
+const MAX_PARTITIONS: usize = 2048;
+/// The allocation between collections while little is live, for each worker up to a few.
+const NURSERY_BYTES: usize = 2 << 20;
+const MAX_NURSERIES: usize = 32;
+/// The stack is only reserved: memory is used as recursion reaches it.
+const STACK_BYTES: usize = 16 << 20;
+const RECURSION_BYTES: usize = 512 << 20;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub threads: usize,
+    pub seed: u64,
+    pub max_steps: Option<u64>,
+    pub counts_by_rule: bool,
+    /// Collect after little allocation, and hand work over at every chance, to exercise both.
+    pub restless: bool,
+}
+
+/// What the workers share.
+struct Shared {
+    settings: Settings,
+    store: Arc<Store>,
+    signal: Arc<Signal>,
+    groups: Groups,
+    code: Code,
+    partitions: Partitions,
+    steps: Allowance,
+    /// The first reason that a worker had to stop the run.
+    ending: Mutex<Option<Ending>>,
+    roots: Mutex<Arc<Roots>>,
+    collections: Counter,
+    fresh_survivors: Counter,
+    /// How many polls a worker lets pass between handovers.
+    patience: Counter,
+    recursion_bytes: usize,
+}
+
+pub struct Engine {
+    shared: Shared,
+    workers: Vec<Mutex<Worker>>,
+    pool: ThreadPool,
+}
+
+impl Engine {
+    /// Compiles a program and loads its axioms.
+    pub fn new(program: &Bound, settings: Settings, signal: &Arc<Signal>) -> Result<Self, String> {
+        let threads = settings.threads;
+        let recursion_bytes = if program.functions.is_empty() { 0 } else { RECURSION_BYTES };
+        let pool =
+            ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES + recursion_bytes);
+        let pool = pool.thread_name(|index| format!("seethe-{index}")).build();
+        let pool = pool.map_err(|error| format!("cannot start {threads} threads: {error}"))?;
+
+        let plan = Plan::new(program, plan::Options { exact_steps: settings.max_steps.is_some() });
+        let groups = Groups::new(&plan);
+        let sizing = Sizing {
+            partitions: if threads == 1 {
+                1
+            } else {
+                (threads * PARTITIONS_PER_WORKER).min(MAX_PARTITIONS)
+            },
+            least_budget: if settings.restless {
+                0
+            } else {
+                NURSERY_BYTES * threads.min(MAX_NURSERIES)
+            },
+            makes_nodes: plan.makes_nodes(),
+        };
+        let store = Store::new(
+            Layout::new(&plan, groups.count()),
+            Arc::clone(&program.nodes),
+            Arc::clone(signal),
+            &sizing,
+        );
+        let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
+        let frame = |index: usize| {
+            Frame::new(
+                &plan,
+                Workspace::new(&store, signal, index),
+                Random::new(settings.seed, index as u64),
+            )
+        };
+        let mut frames: Vec<Frame> = (0..threads).map(frame).collect();
+
+        let workspace = Mutex::new(&mut frames[0].workspace);
+        let target = Target {
+            plan: &plan,
+            groups: &groups,
+            store: &store,
+            signal,
+            literal: &|value, ty| store.literal(&mut workspace.lock(), value, ty),
+            is_solo: threads == 1,
+            counts_by_rule: settings.counts_by_rule,
+        };
+        let code = pool
+            .install(|| Code::compile(&target))
+            .map_err(|error| format!("cannot compile the rules: {error}"))?;
+        // SAFETY: the store is new, and was laid out for this program.
+        unsafe {
+            store.load(
+                program,
+                |predicate| groups.alerts_of(&plan, predicate),
+                &mut frames[0].workspace,
+            )
+        };
+        store.heap.assume_all_live();
+
+        let shared = Shared {
+            settings,
+            store,
+            signal: Arc::clone(signal),
+            groups,
+            code,
+            partitions: Partitions::new(sizing.partitions),
+            steps: Allowance::new(settings.max_steps.unwrap_or(u64::MAX)),
+            ending: Mutex::new(None),
+            roots: Mutex::new(Arc::default()),
+            collections: Counter::default(),
+            fresh_survivors: Counter::default(),
+            patience: Counter::default(),
+            recursion_bytes,
+        };
+        let workers = frames.into_iter().map(|frame| Mutex::new(Worker::new(frame))).collect();
+        Ok(Self { shared, workers, pool })
+    }
+
+    /// Runs until no rule can fire, the steps are used up, a rule fails or the signal stops it.
+    pub fn run(&mut self) -> Ending {
+        let mut ending = self.run_on(self.workers.len());
+        if matches!(ending, Ending::OutOfSteps) && self.workers.len() > 1 {
+            // Others may have had steps in hand when one ran out. The last are taken alone.
+            ending = self.run_on(1);
+        }
+        ending
+    }
+
+    fn run_on(&mut self, threads: usize) -> Ending {
+        let (shared, workers) = (&self.shared, &self.workers);
+        shared.signal.restart();
+        workers[0].lock().claim_everything(shared);
+        let crew = Crew::new(threads, &shared.signal);
+        self.pool.broadcast(|thread| {
+            if thread.index() < threads {
+                workers[thread.index()].lock().work(shared, &crew, thread.index() == 0);
+            }
+        });
+        let stopped = shared.signal.is_stopping().then_some(Ending::Stopped);
+        let ending = shared.ending.lock().take().or(stopped).unwrap_or(Ending::Quiescent);
+        if matches!(ending, Ending::Quiescent | Ending::Failed(_) | Ending::Torn(_)) {
+            return ending;
+        }
+        let (first, others) = workers.split_first().expect("there is a worker");
+        let mut left: Vec<_> = others.iter().map(|worker| worker.lock().give_up(shared)).collect();
+        left.extend(crew.take_offers());
+        self.pool.install(|| first.lock().take_over(shared, left)).unwrap_or(ending)
+    }
+
+    pub fn tally(&self) -> Tally {
+        let mut tally = Tally { collections: self.shared.collections.get(), ..Tally::default() };
+        self.workers.iter().for_each(|worker| worker.lock().add_to(&mut tally));
+        if !self.shared.settings.counts_by_rule {
+            tally.rule_firings.clear();
+        }
+        tally
+    }
+}
+
+impl State for Engine {
+    fn count(&self, predicate: PredicateId) -> u64 {
+        // SAFETY: a run borrows the engine uniquely.
+        unsafe { self.shared.store.count(predicate) }
+    }
+
+    fn rows(&self, predicate: PredicateId) -> Vec<Value> {
+        // SAFETY: a run borrows the engine uniquely.
+        unsafe { self.shared.store.rows(predicate) }
+    }
+}

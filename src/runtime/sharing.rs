@@ -1,0 +1,155 @@
+//! How partitions and mail pass between workers.
+//!
+//! What one node sends to another arrives in order, although a fact for a held partition is stored
+//! at once and any other goes by mail. Two rules see to that: a worker posts its outboxes before it
+//! gains or loses a partition, and it takes all its mail before the first turn after a gain.
+
+use super::Shared;
+use super::agenda::Waiting;
+use super::worker::Worker;
+use crate::sync::Claim;
+use crate::value::{Word, word};
+use std::time::Duration;
+
+/// A handover after which the taker is soon idle again costs more than it saves.
+const WORTHWHILE: Duration = Duration::from_micros(40);
+const MAX_PATIENCE: u64 = 255;
+/// A worker that makes nodes tries to hold this many partitions, so that it can give some away.
+const NURSERY_PARTITIONS: usize = 16;
+/// A split is chosen from about this many of the waiting nodes.
+const SAMPLE: usize = 1024;
+
+/// Some partitions, with their nodes that wait for a turn.
+#[derive(Default)]
+pub struct Share {
+    claims: Vec<Claim>,
+    waiting: Waiting,
+}
+
+#[derive(Default)]
+pub struct Holding {
+    claims: Vec<Claim>,
+    mail: Vec<Word>,
+    polls_since_handover: u64,
+    pub handovers: u64,
+}
+
+impl Shared {
+    /// With little parallel work, handovers become rare, and one worker runs alone.
+    pub(super) fn learn_from_stint(&self, length: Duration) {
+        let patience = self.patience.get();
+        let is_worthwhile = length >= WORTHWHILE || self.settings.restless;
+        self.patience.set(if is_worthwhile {
+            patience / 4
+        } else {
+            (2 * patience + 1).min(MAX_PATIENCE)
+        });
+    }
+}
+
+impl Worker {
+    fn hold(&mut self, claim: Claim) {
+        self.frame.workspace.holds[claim.partition()] = true;
+        self.frame.workspace.nursery.push(claim.partition());
+        self.holding.claims.push(claim);
+    }
+
+    /// Takes out the claims from this position on.
+    fn unhold(&mut self, first: usize) -> Vec<Claim> {
+        let claims = self.holding.claims.split_off(first);
+        let workspace = &mut self.frame.workspace;
+        claims.iter().for_each(|claim| workspace.holds[claim.partition()] = false);
+        workspace.nursery.clear();
+        workspace.nursery.extend(self.holding.claims.iter().map(Claim::partition));
+        claims
+    }
+
+    /// Claims free partitions until the worker has this many.
+    fn claim_up_to(&mut self, shared: &Shared, wanted: usize) {
+        let missing = wanted.saturating_sub(self.holding.claims.len());
+        let free = (0..shared.partitions.count())
+            .filter_map(|partition| shared.partitions.claim(partition));
+        free.take(missing).for_each(|claim| self.hold(claim));
+    }
+
+    pub(super) fn claim_everything(&mut self, shared: &Shared) {
+        self.claim_up_to(shared, usize::MAX);
+    }
+
+    pub(super) fn adopt(&mut self, shared: &Shared, share: Share) {
+        self.post(shared);
+        share.claims.into_iter().for_each(|claim| self.hold(claim));
+        share.waiting.add_to(&mut self.frame.workspace);
+    }
+
+    pub(super) fn post(&mut self, shared: &Shared) {
+        while let Some(partition) = self.frame.workspace.addressed.pop() {
+            let outbox = &mut self.frame.workspace.outboxes[partition];
+            let claim = shared.partitions.post(partition, outbox.words());
+            outbox.close();
+            claim.into_iter().for_each(|claim| self.hold(claim));
+        }
+    }
+
+    /// Posts the outboxes, and delivers the mail of every held partition.
+    pub(super) fn exchange(&mut self, shared: &Shared) {
+        self.post(shared);
+        if shared.store.makes_nodes() && self.agenda.len(&self.frame.workspace) > 0 {
+            self.claim_up_to(shared, NURSERY_PARTITIONS);
+        }
+        let Holding { claims, mail, .. } = &mut self.holding;
+        for claim in claims {
+            shared.partitions.take_mail(claim, mail);
+            if !mail.is_empty() {
+                // SAFETY: the mail is for a held partition, and collections mark mailboxes.
+                unsafe { shared.code.deliver(&mut self.frame, mail) };
+                mail.clear();
+            }
+        }
+    }
+
+    /// Lets go of the partitions that have no mail. Returns whether that was all of them.
+    pub(super) fn release_everything(&mut self, shared: &Shared) -> bool {
+        for claim in self.unhold(0) {
+            if let Err(kept) = shared.partitions.release(claim) {
+                self.hold(kept);
+            }
+        }
+        self.holding.claims.is_empty()
+    }
+
+    /// About half of the waiting nodes, with a stretch of partitions that holds them.
+    pub(super) fn spare_share(&mut self, shared: &Shared) -> Option<Share> {
+        let waiting = self.agenda.len(&self.frame.workspace);
+        self.holding.polls_since_handover += 1;
+        if waiting < 2 || self.holding.polls_since_handover <= shared.patience.get() {
+            return None;
+        }
+        self.holding.polls_since_handover = 0;
+        let nodes = self.agenda.waiting(&self.frame.workspace).into_iter();
+        let sample = nodes.flat_map(|nodes| nodes.iter().step_by(waiting.div_ceil(SAMPLE)));
+        let mut partitions: Vec<usize> = sample.map(|node| word::node_partition(*node)).collect();
+        partitions.sort_unstable();
+        let middle = partitions.len() / 2;
+        let cuts = (1..partitions.len()).filter(|at| partitions[at - 1] != partitions[*at]);
+        let cut = cuts.min_by_key(|at| at.abs_diff(middle))?;
+        let first_given = (partitions[cut - 1] + partitions[cut]).div_ceil(2);
+        self.holding.handovers += 1;
+        Some(self.split_off(first_given))
+    }
+
+    /// Everything that the worker holds.
+    pub(super) fn give_up(&mut self, shared: &Shared) -> Share {
+        self.post(shared);
+        self.split_off(0)
+    }
+
+    fn split_off(&mut self, first_partition: usize) -> Share {
+        self.holding.claims.sort_unstable_by_key(Claim::partition);
+        let claims = self.unhold(
+            self.holding.claims.partition_point(|claim| claim.partition() < first_partition),
+        );
+        let goes = |node: Word| word::node_partition(node) >= first_partition;
+        Share { claims, waiting: self.agenda.split_off(&mut self.frame.workspace, goes) }
+    }
+}

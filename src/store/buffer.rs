@@ -1,0 +1,77 @@
+//! A growable run of words that generated code can push to.
+
+use crate::value::Word;
+use crate::value::word::WORD_BYTES;
+
+/// Generated code writes at `cursor` and moves it, as long as it stays at or below `limit`.
+#[derive(Default)]
+#[repr(C)]
+pub struct WordBuffer {
+    pub cursor: usize,
+    pub limit: usize,
+    pub start: usize,
+    /// Only its capacity is used.
+    storage: Vec<Word>,
+}
+
+impl WordBuffer {
+    pub fn len(&self) -> usize {
+        (self.cursor - self.start) / WORD_BYTES
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.cursor == self.start
+    }
+
+    pub fn words(&self) -> &[Word] {
+        // SAFETY: the words below the cursor have been written, and lie in `storage`.
+        unsafe { std::slice::from_raw_parts(self.storage.as_ptr(), self.len()) }
+    }
+
+    /// Makes room for `more` words.
+    pub fn reserve(&mut self, more: usize) {
+        let length = self.len();
+        // SAFETY: the words below the cursor have been written.
+        unsafe { self.storage.set_len(length) };
+        self.storage.reserve(more);
+        self.start = self.storage.as_mut_ptr() as usize;
+        self.cursor = self.start + length * WORD_BYTES;
+        self.limit = self.start + self.storage.capacity() * WORD_BYTES;
+    }
+
+    #[inline]
+    pub fn push(&mut self, word: Word) {
+        if self.cursor == self.limit {
+            self.reserve(1);
+        }
+        // SAFETY: the cursor is below the limit, so inside `storage`.
+        unsafe { (self.cursor as *mut Word).write(word) };
+        self.cursor += WORD_BYTES;
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<Word> {
+        let last = *self.words().last()?;
+        self.cursor -= WORD_BYTES;
+        Some(last)
+    }
+
+    pub fn truncate(&mut self, length: usize) {
+        self.cursor = self.start + length.min(self.len()) * WORD_BYTES;
+    }
+
+    pub fn clear(&mut self) {
+        self.cursor = self.start;
+    }
+
+    /// Empties the buffer, and makes the next push find it full.
+    pub fn close(&mut self) {
+        (self.cursor, self.limit) = (self.start, self.start);
+    }
+}
+
+impl Extend<Word> for WordBuffer {
+    fn extend<I: IntoIterator<Item = Word>>(&mut self, words: I) {
+        words.into_iter().for_each(|word| self.push(word));
+    }
+}

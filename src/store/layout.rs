@@ -1,0 +1,134 @@
+//! The shapes of node records, tables and indexes, in bytes.
+
+use crate::ir::PredicateId;
+use crate::plan::Plan;
+use crate::value::Type;
+use crate::value::word::WORD_BYTES;
+
+/// A node's record: its id, these fields, and a slot for each predicate. A slot holds a count, or
+/// the address of a table, which is null when there are no facts.
+pub mod record {
+    /// A `u32` that is not zero while the node waits for a turn or has one.
+    pub const QUEUED: usize = 8;
+    /// A `u32` for each group of rules, with a bit for each rule that may be enabled.
+    pub const ALERTS: usize = 12;
+}
+
+/// A table: these `u32` fields, the addresses of its indexes, and rows. A row is named by its
+/// offset from the start of the table.
+pub mod table {
+    /// The offset just past the last row.
+    pub const END: usize = 0;
+    /// The number of rows that are not dead.
+    pub const LIVE: usize = 4;
+    /// The offset at which the table is full.
+    pub const LIMIT: usize = 8;
+    pub const CLASS: usize = 12;
+    pub const CURSORS: usize = 16;
+    /// A table with no more rows than this is scanned, and has no index.
+    pub const SMALL_ROWS: usize = 8;
+}
+
+/// A linear row starts with these `u32` fields, and so does the place after the last row.
+pub mod row {
+    /// Zero if the row is live, and else a distance in bytes that passes only dead rows.
+    pub const SKIP: usize = 0;
+    /// Not zero while a comprehension must not match the row again.
+    pub const HIDDEN: usize = 4;
+}
+
+/// An index: these `u32` fields, a first and a last row for each bucket, and the links from each
+/// row to the next in its bucket.
+pub mod index {
+    /// The offset in the table up to which rows are linked.
+    pub const COVERED: usize = 0;
+    /// How far right a hash is shifted to give a bucket.
+    pub const SHIFT: usize = 4;
+    /// The offset of the links.
+    pub const LINKS: usize = 8;
+    pub const CLASS: usize = 12;
+    pub const BUCKETS: usize = 16;
+    /// The end of a chain, which lies past every row.
+    pub const NO_ROW: u32 = u32::MAX;
+}
+
+/// A message is a predicate's number, a node and the fields.
+pub const MESSAGE_HEADER_WORDS: usize = 2;
+
+pub struct TableLayout {
+    pub predicate: PredicateId,
+    /// The offset of the predicate's slot in a record.
+    pub slot: usize,
+    pub is_linear: bool,
+    pub is_counter: bool,
+    pub is_numbered: bool,
+    /// The columns after the node.
+    pub fields: Vec<Type>,
+    pub cursors: usize,
+    /// The fields in the key of each index.
+    pub indexes: Vec<Vec<usize>>,
+    pub first_row: usize,
+    pub stride: usize,
+}
+
+impl TableLayout {
+    pub fn cursor(&self, cursor: usize) -> usize {
+        table::CURSORS + cursor * size_of::<u32>()
+    }
+
+    pub fn index(&self, index: usize) -> usize {
+        self.cursor(self.cursors).next_multiple_of(WORD_BYTES) + index * WORD_BYTES
+    }
+
+    /// The offset of a field in its row.
+    pub fn field(&self, field: usize) -> usize {
+        (usize::from(self.is_linear) + field) * WORD_BYTES
+    }
+
+    /// The greatest end of a table that is small.
+    pub fn small_end(&self) -> usize {
+        self.first_row + table::SMALL_ROWS * self.stride
+    }
+
+    /// A row's offset, shifted right by this, is the position of its link.
+    pub fn link_shift(&self) -> u32 {
+        self.stride.ilog2()
+    }
+}
+
+pub struct Layout {
+    pub tables: Vec<TableLayout>,
+    pub record_bytes: usize,
+}
+
+impl Layout {
+    pub fn new(plan: &Plan, groups: usize) -> Self {
+        let first_slot = (record::ALERTS + groups * size_of::<u32>()).next_multiple_of(WORD_BYTES);
+        let table = |id: PredicateId| {
+            let (predicate, relation) = (&plan.program.predicates[id], &plan.relations[id.0]);
+            let mut layout = TableLayout {
+                predicate: id,
+                slot: first_slot + id.0 * WORD_BYTES,
+                is_linear: predicate.linear,
+                is_counter: relation.is_counter,
+                is_numbered: relation.is_numbered,
+                fields: predicate.columns[1..].to_vec(),
+                cursors: relation.cursors,
+                indexes: relation
+                    .indexes
+                    .iter()
+                    .map(|key| key.iter().map(|column| column - 1).collect())
+                    .collect(),
+                first_row: 0,
+                stride: 0,
+            };
+            layout.first_row = layout.index(layout.indexes.len());
+            layout.stride = layout.field(layout.fields.len()).max(WORD_BYTES);
+            layout
+        };
+        let tables: Vec<TableLayout> = plan.program.predicate_ids().map(table).collect();
+        let record_bytes =
+            (first_slot + tables.len() * WORD_BYTES).next_multiple_of(2 * WORD_BYTES);
+        Self { tables, record_bytes }
+    }
+}

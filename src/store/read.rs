@@ -1,0 +1,66 @@
+//! Reads facts out of a store in which no run is going on.
+
+use super::{Store, Table, TableLayout};
+use crate::ir::PredicateId;
+use crate::value::{Value, Word, word};
+
+impl Store {
+    /// Every record, dead ones too. Those have no facts.
+    fn all_records(&self) -> impl Iterator<Item = usize> {
+        let bytes = self.layout.record_bytes;
+        let fresh = self.heap.node_blocks().into_iter().map(move |block| block.cells(bytes));
+        std::iter::once(self.records.clone())
+            .chain(fresh)
+            .flat_map(move |records| records.step_by(bytes))
+    }
+
+    unsafe fn count_at(record: usize, layout: &TableLayout) -> usize {
+        // SAFETY: the slot lies in the record, and nothing changes it.
+        unsafe {
+            if layout.is_counter {
+                ((record + layout.slot) as *const usize).read()
+            } else {
+                Table::of(record, layout).map_or(0, Table::live)
+            }
+        }
+    }
+
+    /// # Safety
+    /// No run is going on.
+    pub unsafe fn count(&self, predicate: PredicateId) -> u64 {
+        let layout = &self.layout.tables[predicate.0];
+        // SAFETY: the caller's promise.
+        self.all_records().map(|record| unsafe { Self::count_at(record, layout) } as u64).sum()
+    }
+
+    /// The facts of a predicate, row after row.
+    ///
+    /// # Safety
+    /// No run is going on.
+    pub unsafe fn rows(&self, predicate: PredicateId) -> Vec<Value> {
+        let layout = &self.layout.tables[predicate.0];
+        let types = &layout.fields[..layout.fields.len() - usize::from(layout.is_numbered)];
+        let mut values = Vec::new();
+        for record in self.all_records() {
+            // SAFETY: the caller's promise, and the fields of live rows are live.
+            unsafe {
+                let node = Value::Node(word::node_id(record as Word));
+                if layout.is_counter {
+                    values.extend(std::iter::repeat_n(node, Self::count_at(record, layout)));
+                } else if let Some(table) = Table::of(record, layout) {
+                    for row in table.rows() {
+                        values.push(node.clone());
+                        values.extend(
+                            table
+                                .fields(row)
+                                .iter()
+                                .zip(types)
+                                .map(|(field, ty)| word::export(*field, ty)),
+                        );
+                    }
+                }
+            }
+        }
+        values
+    }
+}

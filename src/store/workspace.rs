@@ -1,0 +1,179 @@
+//! One worker's means of changing the store.
+
+use super::{Store, WordBuffer};
+use crate::sync::Signal;
+use crate::value::heap::{Allocator, SizeClass};
+use crate::value::{Word, word};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// How many ids of fresh nodes a worker takes at a time.
+const ID_BLOCK: u64 = 1 << 14;
+
+/// A boxed slice whose address generated code can load.
+#[repr(C)]
+pub struct Exposed<T> {
+    address: *mut T,
+    length: usize,
+}
+
+// SAFETY: the pointer is the only owner of its slice.
+unsafe impl<T: Send> Send for Exposed<T> {}
+
+impl<T: Default> Exposed<T> {
+    pub fn new(length: usize) -> Self {
+        let items: Box<[T]> = (0..length).map(|_| T::default()).collect();
+        Self { address: Box::into_raw(items).cast(), length }
+    }
+}
+
+impl<T> std::ops::Deref for Exposed<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        // SAFETY: `new` made a slice of this length.
+        unsafe { std::slice::from_raw_parts(self.address, self.length) }
+    }
+}
+
+impl<T> std::ops::DerefMut for Exposed<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: as in `deref`, and the borrow is unique.
+        unsafe { std::slice::from_raw_parts_mut(self.address, self.length) }
+    }
+}
+
+impl<T> Drop for Exposed<T> {
+    fn drop(&mut self) {
+        // SAFETY: this is the box that `new` gave up.
+        drop(unsafe { Box::from_raw(std::ptr::from_mut::<[T]>(self)) });
+    }
+}
+
+#[repr(C)]
+pub struct Workspace {
+    /// For each predicate, a list of small empty tables, linked through their first words.
+    pub spare_tables: Exposed<usize>,
+    /// For each partition, whether this worker holds it, and the messages for it if not.
+    pub holds: Exposed<bool>,
+    pub outboxes: Exposed<WordBuffer>,
+    /// Nodes that were idle and got a fact. Those that the same firing made are kept apart.
+    pub woken: WordBuffer,
+    pub newborn: WordBuffer,
+    /// Messages to the running node: those for its next turn, and those that a firing deferred.
+    pub homeward: WordBuffer,
+    pub deferred: WordBuffer,
+    /// The addresses of the rows that comprehensions have hidden.
+    pub hidden: WordBuffer,
+    pub next_serial: u64,
+    pub allocator: Allocator,
+    /// The partitions whose outboxes are not empty.
+    pub addressed: Vec<usize>,
+    /// The held partitions, in which fresh nodes are placed in turn.
+    pub nursery: Vec<usize>,
+    /// How many fresh nodes were alive at the last collection.
+    pub fresh_survivors: usize,
+    pub overflowed: bool,
+    next_nursery: usize,
+    births_left: usize,
+    ids: Range<u64>,
+    /// For each size class, a list of the memory of outgrown tables and indexes.
+    free_memory: Vec<usize>,
+    store: Arc<Store>,
+    signal: Arc<Signal>,
+}
+
+impl Workspace {
+    pub fn new(store: &Arc<Store>, signal: &Arc<Signal>, worker: usize) -> Self {
+        Self {
+            spare_tables: Exposed::new(store.layout.tables.len()),
+            holds: Exposed::new(store.partitions),
+            outboxes: Exposed::new(store.partitions),
+            woken: WordBuffer::default(),
+            newborn: WordBuffer::default(),
+            homeward: WordBuffer::default(),
+            deferred: WordBuffer::default(),
+            hidden: WordBuffer::default(),
+            next_serial: (worker as u64) << 52,
+            allocator: Allocator::new(Arc::clone(&store.heap)),
+            addressed: Vec::new(),
+            nursery: Vec::new(),
+            fresh_survivors: 0,
+            overflowed: false,
+            next_nursery: 0,
+            births_left: 0,
+            ids: 0..0,
+            free_memory: Vec::new(),
+            store: Arc::clone(store),
+            signal: Arc::clone(signal),
+        }
+    }
+
+    pub fn signal_and_allocator(&mut self) -> (&Signal, &mut Allocator) {
+        (&self.signal, &mut self.allocator)
+    }
+
+    /// Forgets all free memory, which a collection has taken back.
+    pub fn after_collection(&mut self) {
+        self.allocator.reset();
+        self.spare_tables.fill(0);
+        self.free_memory.clear();
+    }
+
+    pub(super) fn overflow(&mut self) {
+        self.overflowed = true;
+        self.signal.abort();
+    }
+
+    pub(super) fn take_memory(&mut self, class: SizeClass) -> usize {
+        match self.free_memory.get_mut(class.number()).filter(|first| **first != 0) {
+            // SAFETY: `give_memory` wrote the link, and no collection has run since.
+            Some(first) => std::mem::replace(first, unsafe { (*first as *const usize).read() }),
+            None => self.allocator.allocate(class.bytes()) as usize,
+        }
+    }
+
+    /// `address` came from `take_memory` with this class, and is no longer in use.
+    pub(super) fn give_memory(&mut self, address: usize, class: SizeClass) {
+        if self.free_memory.len() <= class.number() {
+            self.free_memory.resize(class.number() + 1, 0);
+        }
+        let next = std::mem::replace(&mut self.free_memory[class.number()], address);
+        // SAFETY: see above.
+        unsafe { (address as *mut usize).write(next) };
+    }
+
+    /// Makes room for a message in an outbox.
+    pub fn open_outbox(&mut self, partition: usize, words: usize) {
+        if self.outboxes[partition].is_empty() {
+            self.addressed.push(partition);
+        }
+        self.outboxes[partition].reserve(words);
+    }
+
+    /// A new node in a partition that this worker holds.
+    ///
+    /// While few nodes are about, each goes to another partition, so that giving away half of the
+    /// partitions gives away half of a search tree. A large structure is placed in long stretches,
+    /// which keeps its neighbours together.
+    #[inline]
+    pub fn fresh_node(&mut self) -> Word {
+        if self.births_left == 0 {
+            self.births_left = 1 + (self.newborn.len() + self.fresh_survivors) / 256;
+            self.next_nursery += 1;
+        }
+        self.births_left -= 1;
+        if self.next_nursery >= self.nursery.len() {
+            self.next_nursery = 0;
+        }
+        if self.ids.is_empty() {
+            let first = self.store.next_id.take(ID_BLOCK);
+            self.ids = first..first + ID_BLOCK;
+        }
+        let record = self.allocator.allocate_node();
+        // SAFETY: the record is this worker's alone. A dead node's other fields are all zero.
+        unsafe { record.cast::<u64>().write(self.ids.start) };
+        self.ids.start += 1;
+        word::node(record, self.nursery[self.next_nursery])
+    }
+}

@@ -1,0 +1,75 @@
+//! Requests that running workers look at between firings.
+//!
+//! Every access is `Relaxed`: a signal publishes no data. It only sends a worker to the crew's
+//! lock, which does the ordering.
+
+use super::primitives::{AtomicU32, Ordering::Relaxed};
+use crossbeam_utils::CachePadded;
+
+const PAUSE: u32 = 1;
+const STOP: u32 = 2;
+
+#[derive(Default)]
+pub struct Signal {
+    requests: CachePadded<AtomicU32>,
+    ticks: CachePadded<AtomicU32>,
+}
+
+impl Signal {
+    /// The bit of the request word that tells code to give up in the middle of a firing.
+    pub const ABORT: u32 = 4;
+
+    /// The 32-bit word that generated code loads. It is zero when nothing is requested.
+    pub fn address(&self) -> usize {
+        std::ptr::from_ref::<AtomicU32>(&self.requests) as usize
+    }
+
+    /// Asks the active workers to meet for a collection.
+    pub fn pause(&self) {
+        self.requests.fetch_or(PAUSE, Relaxed);
+    }
+
+    pub(super) fn unpause(&self) {
+        self.requests.fetch_and(!PAUSE, Relaxed);
+    }
+
+    /// Asks the workers to finish the firing in hand and end the run.
+    pub fn stop(&self) {
+        self.requests.fetch_or(STOP, Relaxed);
+    }
+
+    /// Asks the workers to end the run without finishing the firing in hand.
+    pub fn abort(&self) {
+        self.requests.fetch_or(STOP | Self::ABORT, Relaxed);
+    }
+
+    /// Withdraws `stop` and `abort`, between runs.
+    pub fn restart(&self) {
+        self.requests.fetch_and(PAUSE, Relaxed);
+    }
+
+    pub fn is_pausing(&self) -> bool {
+        self.has(PAUSE)
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.has(STOP)
+    }
+
+    pub fn is_aborting(&self) -> bool {
+        self.has(Self::ABORT)
+    }
+
+    fn has(&self, request: u32) -> bool {
+        self.requests.load(Relaxed) & request != 0
+    }
+
+    /// Marks the passing of time, so that a worker with slow firings need not read a clock.
+    pub fn tick(&self) {
+        self.ticks.fetch_add(1, Relaxed);
+    }
+
+    pub fn ticks(&self) -> u32 {
+        self.ticks.load(Relaxed)
+    }
+}

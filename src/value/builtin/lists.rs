@@ -1,0 +1,114 @@
+//! Built-in functions on lists.
+
+use super::{Outcome, Realm};
+use crate::value::Fault;
+use smallvec::SmallVec;
+
+pub(super) type Items<R> = SmallVec<[<R as Realm>::Value; 32]>;
+
+pub(super) fn gather<R: Realm>(list: &R::Value) -> Items<R> {
+    R::list(list).cloned().collect()
+}
+
+/// The items in ascending order, each once.
+pub(super) fn sorted_distinct<R: Realm>(realm: &R, list: &R::Value) -> Items<R> {
+    let mut items = gather::<R>(list);
+    items.sort_by(|a, b| realm.compare(a, b));
+    items.dedup_by(|a, b| realm.equal(a, b));
+    items
+}
+
+fn has<R: Realm>(realm: &R, list: &R::Value, wanted: &R::Value) -> bool {
+    R::list(list).any(|item| realm.equal(item, wanted))
+}
+
+fn count_or_zero<R: Realm>(count: &R::Value) -> usize {
+    usize::try_from(R::int(count)).unwrap_or(0)
+}
+
+pub fn length<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+    Ok(R::from_int(R::list(&args[0]).count() as i64))
+}
+
+pub fn nth<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let index = R::int(&args[1]);
+    let item = usize::try_from(index).ok().and_then(|at| R::list(&args[0]).nth(at));
+    item.cloned().ok_or_else(|| Fault::IndexOutOfRange { index, length: R::list(&args[0]).count() })
+}
+
+pub fn last<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+    R::list(&args[0])
+        .last()
+        .cloned()
+        .ok_or_else(|| Fault::invalid("an empty list has no last item"))
+}
+
+pub fn reverse<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let push = |tail, item: &R::Value| realm.prepend(std::iter::once(item.clone()), tail);
+    Ok(R::list(&args[0]).fold(R::nil(), push))
+}
+
+pub fn append<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    Ok(realm.prepend(gather::<R>(&args[0]).into_iter(), args[1].clone()))
+}
+
+pub fn contains<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    Ok(R::from_bool(has(realm, &args[0], &args[1])))
+}
+
+pub fn intersects<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    const SHORT: usize = 16;
+    let mut candidates = R::list(&args[0]);
+    Ok(R::from_bool(if R::list(&args[1]).nth(SHORT).is_none() {
+        candidates.any(|item| has(realm, &args[1], item))
+    } else {
+        let others = sorted_distinct(realm, &args[1]);
+        candidates.any(|item| others.binary_search_by(|other| realm.compare(other, item)).is_ok())
+    }))
+}
+
+pub fn count<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let copies = R::list(&args[0]).filter(|item| realm.equal(item, &args[1]));
+    Ok(R::from_int(copies.count() as i64))
+}
+
+pub fn remove<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let mut items = gather::<R>(&args[0]);
+    items.retain(|item| !realm.equal(item, &args[1]));
+    Ok(realm.make_list(items.into_iter()))
+}
+
+pub fn sort<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let mut items = gather::<R>(&args[0]);
+    items.sort_by(|a, b| realm.compare(a, b));
+    Ok(realm.make_list(items.into_iter()))
+}
+
+pub fn distinct<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let items = sorted_distinct(realm, &args[0]);
+    Ok(realm.make_list(items.into_iter()))
+}
+
+pub fn take<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let items: Items<R> = R::list(&args[0]).take(count_or_zero::<R>(&args[1])).cloned().collect();
+    Ok(realm.make_list(items.into_iter()))
+}
+
+pub fn difference<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let unwanted = sorted_distinct(realm, &args[1]);
+    let mut items = gather::<R>(&args[0]);
+    items.retain(|item| unwanted.binary_search_by(|other| realm.compare(other, item)).is_err());
+    Ok(realm.make_list(items.into_iter()))
+}
+
+pub fn slice<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let (from, before) = (count_or_zero::<R>(&args[1]), count_or_zero::<R>(&args[2]));
+    let items: Items<R> = R::list(&args[0]).take(before).skip(from).cloned().collect();
+    Ok(realm.make_list(items.into_iter()))
+}
+
+pub fn same<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+    let same = R::list(&args[0]).count() == R::list(&args[1]).count()
+        && R::list(&args[0]).zip(R::list(&args[1])).all(|(a, b)| realm.equal(a, b));
+    Ok(R::from_int(same.into()))
+}

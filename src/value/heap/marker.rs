@@ -1,0 +1,94 @@
+//! Marking what a word leads to, with an explicit stack.
+
+use super::SizeClass;
+use super::block::{Block, Large};
+use crate::value::word::{self, NIL};
+use crate::value::{Type, Word};
+use std::ops::Range;
+
+pub struct Marker<'types> {
+    pending: Vec<(Word, &'types Type)>,
+    /// The records of initial nodes, which are not in the heap; `None` if there are no others.
+    initial_nodes: Option<Range<usize>>,
+}
+
+impl<'types> Marker<'types> {
+    pub fn new(initial_nodes: Option<Range<usize>>) -> Self {
+        Self { pending: Vec::new(), initial_nodes }
+    }
+
+    /// Whether a word of this type can lead into the heap.
+    pub fn follows(&self, ty: &Type) -> bool {
+        ty.is_boxed() || (ty.is_node() && self.initial_nodes.is_some())
+    }
+
+    /// Marks one object and not its contents. Returns whether it was unmarked.
+    ///
+    /// # Safety
+    /// `object` is live, and was allocated with a size in the same class as `bytes`.
+    pub unsafe fn mark_object(&self, object: usize, bytes: usize) -> bool {
+        // SAFETY: the size class decides where an object was put, here as in `allocate`.
+        unsafe {
+            if SizeClass::of(bytes).is_small() { Block::mark(object) } else { Large::mark(object) }
+        }
+    }
+
+    /// # Safety
+    /// `record` is a cell in a block of node records.
+    pub unsafe fn mark_node_record(&self, record: usize) {
+        // SAFETY: the caller's promise.
+        unsafe { Block::mark(record) };
+    }
+
+    /// Marks a value and all inside it.
+    ///
+    /// # Safety
+    /// `word` is live at `ty`.
+    pub unsafe fn mark(&mut self, word: Word, ty: &'types Type) {
+        let mut next = Some((word, ty));
+        while let Some((word, ty)) = next {
+            // SAFETY: the first word is live, and the others were inside live ones.
+            unsafe { self.visit(word, ty) };
+            next = self.pending.pop();
+        }
+    }
+
+    unsafe fn visit(&mut self, word: Word, ty: &'types Type) {
+        // SAFETY: each arm reads the word as the type that it has.
+        unsafe {
+            match ty {
+                Type::Node(_) => {
+                    let record = word::node_record(word) as usize;
+                    if self.initial_nodes.as_ref().is_some_and(|initial| !initial.contains(&record))
+                    {
+                        self.mark_node_record(record);
+                    }
+                }
+                Type::String => {
+                    self.mark_object(word as usize, word::string_bytes(word::text(word).len()));
+                }
+                Type::List(element) => {
+                    let mut cell = word;
+                    while cell != NIL && Block::mark(cell as usize) {
+                        let [head, tail] = (cell as *const [Word; 2]).read();
+                        if self.follows(element) {
+                            self.pending.extend([(tail, ty), (head, &**element)]);
+                            break;
+                        }
+                        cell = tail;
+                    }
+                }
+                Type::Array(_) | Type::Set(_) | Type::Struct(_) => {
+                    let items = word::block_items(word);
+                    if self.mark_object(word as usize, word::block_bytes(items.len()))
+                        && ty.parts().iter().any(|part| self.follows(part))
+                    {
+                        let typed = items.iter().enumerate().map(|(at, item)| (*item, ty.part(at)));
+                        self.pending.extend(typed);
+                    }
+                }
+                Type::Nothing | Type::Int | Type::Float | Type::Bool | Type::Thread => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! Values in their two forms, and the built-in functions over both.
+//!
+//! A [`Value`] owns its contents; the front end, `reference` and the output use it. A [`Word`] is
+//! what compiled rules handle: 64 untagged bits, read by their static [`Type`], which may point
+//! into the collected [`heap`].
+
+pub mod builtin;
+mod fault;
+pub mod heap;
+mod list;
+mod owned;
+mod random;
+mod text;
+mod types;
+pub mod word;
+
+pub use builtin::Builtin;
+pub use fault::Fault;
+pub use list::List;
+pub use owned::{NodeId, Value};
+pub use random::Random;
+pub use text::{Notation, Printer};
+pub use types::{NodeKind, Type};
+pub use word::Word;

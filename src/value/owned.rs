@@ -1,0 +1,172 @@
+//! Values that own their contents.
+
+use super::List;
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+/// A node's number: what `node2int` returns, and what orders nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId(pub u64);
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    Int(i64),
+    Float(f64),
+    Bool(bool),
+    Node(NodeId),
+    String(Arc<String>),
+    List(List),
+    /// An array, a struct, or a set in ascending order. The type says which.
+    Block(Arc<Vec<Value>>),
+}
+
+/// Orders floats totally: the two zeros are equal, and NaN equals itself and comes last.
+pub(super) fn compare_floats(a: f64, b: f64) -> Ordering {
+    a.partial_cmp(&b).unwrap_or_else(|| a.is_nan().cmp(&b.is_nan()))
+}
+
+/// Bits that are the same for floats that [`compare_floats`] calls equal.
+pub(super) fn canonical_bits(float: f64) -> u64 {
+    if float.is_nan() { f64::NAN.to_bits() } else { (float + 0.0).to_bits() }
+}
+
+/// The accessors are for checked programs, in which every value has its static type.
+impl Value {
+    pub fn string(text: impl Into<String>) -> Self {
+        Self::String(Arc::new(text.into()))
+    }
+
+    pub fn list(items: Vec<Self>) -> Self {
+        Self::List(List::default().prepend(items.into_iter()))
+    }
+
+    pub fn block(items: Vec<Self>) -> Self {
+        Self::Block(Arc::new(items))
+    }
+
+    pub fn is_true(&self) -> bool {
+        matches!(self, Self::Bool(true))
+    }
+
+    pub fn as_int(&self) -> i64 {
+        let Self::Int(int) = self else { self.ill_typed() };
+        *int
+    }
+
+    pub fn as_float(&self) -> f64 {
+        let Self::Float(float) = self else { self.ill_typed() };
+        *float
+    }
+
+    pub fn as_node(&self) -> NodeId {
+        let Self::Node(node) = self else { self.ill_typed() };
+        *node
+    }
+
+    pub fn as_str(&self) -> &str {
+        let Self::String(text) = self else { self.ill_typed() };
+        text
+    }
+
+    pub fn as_list(&self) -> &List {
+        let Self::List(list) = self else { self.ill_typed() };
+        list
+    }
+
+    pub fn as_block(&self) -> &[Self] {
+        let Self::Block(items) = self else { self.ill_typed() };
+        items
+    }
+
+    #[cold]
+    fn ill_typed(&self) -> ! {
+        unreachable!("the checker let {self:?} through at another type")
+    }
+
+    /// The values directly inside this one.
+    pub fn items(&self) -> impl Iterator<Item = &Self> {
+        let (list, block): (Option<&List>, &[Self]) = match self {
+            Self::List(list) => (Some(list), &[]),
+            Self::Block(items) => (None, items),
+            _ => (None, &[]),
+        };
+        list.into_iter().flat_map(List::iter).chain(block)
+    }
+
+    pub fn visit_nodes(&self, visit: &mut impl FnMut(NodeId)) {
+        match self {
+            Self::Node(node) => visit(*node),
+            _ => self.items().for_each(|item| item.visit_nodes(visit)),
+        }
+    }
+
+    /// Compares values of one type, with nodes in the order that `nodes` gives.
+    pub fn compare_by(
+        &self,
+        other: &Self,
+        nodes: &impl Fn(NodeId, NodeId) -> Ordering,
+    ) -> Ordering {
+        match (self, other) {
+            (Self::Int(a), Self::Int(b)) => a.cmp(b),
+            (Self::Float(a), Self::Float(b)) => compare_floats(*a, *b),
+            (Self::Bool(a), Self::Bool(b)) => a.cmp(b),
+            (Self::Node(a), Self::Node(b)) => nodes(*a, *b),
+            (Self::String(a), Self::String(b)) => a.cmp(b),
+            _ => compare_sequences(self.items(), other.items(), |_, a, b| a.compare_by(b, nodes)),
+        }
+    }
+}
+
+/// Lexicographic order. `compare` is also given the position.
+pub(super) fn compare_sequences<T>(
+    mut left: impl Iterator<Item = T>,
+    mut right: impl Iterator<Item = T>,
+    compare: impl Fn(usize, T, T) -> Ordering,
+) -> Ordering {
+    let mut position = 0;
+    loop {
+        match (left.next(), right.next()) {
+            (Some(a), Some(b)) => match compare(position, a, b) {
+                Ordering::Equal => position += 1,
+                unequal => return unequal,
+            },
+            (a, b) => return a.is_some().cmp(&b.is_some()),
+        }
+    }
+}
+
+impl Ord for Value {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.compare_by(other, &|a, b| a.cmp(&b))
+    }
+}
+
+impl PartialOrd for Value {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Value {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Value {}
+
+impl Hash for Value {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Int(int) => int.hash(state),
+            Self::Float(float) => canonical_bits(*float).hash(state),
+            Self::Bool(truth) => truth.hash(state),
+            Self::Node(node) => node.hash(state),
+            Self::String(text) => text.hash(state),
+            Self::List(_) | Self::Block(_) => {
+                self.items().inspect(|item| item.hash(state)).count().hash(state);
+            }
+        }
+    }
+}

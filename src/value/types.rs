@@ -1,0 +1,92 @@
+//! The types of values.
+
+use std::fmt;
+use std::sync::Arc;
+
+/// A declared kind of node, by name.
+pub type NodeKind = Arc<str>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Type {
+    /// No value has this type: it is the element type of `[]`.
+    Nothing,
+    Int,
+    Float,
+    Bool,
+    String,
+    Node(Option<NodeKind>),
+    /// A worker thread. Its word is its number.
+    Thread,
+    List(Arc<Type>),
+    Array(Arc<Type>),
+    Set(Arc<Type>),
+    Struct(Arc<[Type]>),
+}
+
+impl Type {
+    pub const NODE: Self = Self::Node(None);
+
+    pub fn list(element: Self) -> Self {
+        Self::List(Arc::new(element))
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(self, Self::Int | Self::Float)
+    }
+
+    pub fn is_node(&self) -> bool {
+        matches!(self, Self::Node(_))
+    }
+
+    /// Whether a word of this type points to a heap value.
+    pub fn is_boxed(&self) -> bool {
+        *self == Self::String || !self.parts().is_empty()
+    }
+
+    /// Whether two words of this type are equal exactly when their bits are.
+    pub fn equals_by_bits(&self) -> bool {
+        !self.is_boxed() && *self != Self::Float
+    }
+
+    /// The types directly inside this one.
+    pub fn parts(&self) -> &[Self] {
+        match self {
+            Self::List(element) | Self::Array(element) | Self::Set(element) => {
+                std::slice::from_ref(element)
+            }
+            Self::Struct(fields) => fields,
+            _ => &[],
+        }
+    }
+
+    /// The type of the item at `position` of a list, array, set or struct.
+    pub fn part(&self, position: usize) -> &Self {
+        let parts = self.parts();
+        parts.get(position).or(parts.first()).unwrap_or(&Self::Nothing)
+    }
+
+    pub fn contains(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.parts().iter().any(|part| part.contains(test))
+    }
+}
+
+impl fmt::Display for Type {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Nothing => f.write_str("_"),
+            Self::Int => f.write_str("int"),
+            Self::Float => f.write_str("float"),
+            Self::Bool => f.write_str("bool"),
+            Self::String => f.write_str("string"),
+            Self::Node(kind) => f.write_str(kind.as_deref().unwrap_or("node")),
+            Self::Thread => f.write_str("thread"),
+            Self::List(element) => write!(f, "list {element}"),
+            Self::Array(element) => write!(f, "array {element}"),
+            Self::Set(element) => write!(f, "set {element}"),
+            Self::Struct(fields) => {
+                let fields: Vec<String> = fields.iter().map(Self::to_string).collect();
+                write!(f, ":({})", fields.join(", "))
+            }
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! Values as machine words.
+//!
+//! | Type | Word |
+//! |---|---|
+//! | `int`, `float`, `bool` | the bits |
+//! | `node` | the partition in the top 16 bits, then the address of a record that starts with the node's number |
+//! | `list` | zero, or the address of a head and a tail |
+//! | `array`, `set`, struct | the address of a length and that many words |
+//! | `string` | the address of a length and that many bytes |
+//!
+//! A word is *live* at a type if it was made at that type and no collection has missed it since.
+//! That is all that the unsafe functions here ask for.
+
+use super::heap::Allocator;
+use super::owned::{canonical_bits, compare_floats, compare_sequences};
+use super::{List, NodeId, Type, Value};
+use std::cmp::Ordering;
+
+pub type Word = u64;
+
+pub const WORD_BYTES: usize = size_of::<Word>();
+pub const NIL: Word = 0;
+pub const PARTITION_SHIFT: u32 = 48;
+pub const ADDRESS_MASK: Word = (1 << PARTITION_SHIFT) - 1;
+pub const HASH_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
+pub const HASH_ROTATION: u32 = 26;
+
+pub fn node(record: *mut u8, partition: usize) -> Word {
+    debug_assert_eq!(record as Word & !ADDRESS_MASK, 0);
+    record as Word | (partition as Word) << PARTITION_SHIFT
+}
+
+pub fn node_record(node: Word) -> *mut u8 {
+    (node & ADDRESS_MASK) as *mut u8
+}
+
+pub fn node_partition(node: Word) -> usize {
+    (node >> PARTITION_SHIFT) as usize
+}
+
+/// # Safety
+/// `node` is a live node.
+pub unsafe fn node_id(node: Word) -> NodeId {
+    // SAFETY: a record starts with its number, which never changes.
+    NodeId(unsafe { node_record(node).cast::<u64>().read() })
+}
+
+/// # Safety
+/// `list` is a live list, and stays so for `'heap`.
+pub unsafe fn list_items<'heap>(mut list: Word) -> impl Iterator<Item = &'heap Word> {
+    std::iter::from_fn(move || {
+        // SAFETY: a list is null or an immutable cell whose tail is a live list.
+        let [head, tail] = unsafe { (list as *const [Word; 2]).as_ref() }?;
+        list = *tail;
+        Some(head)
+    })
+}
+
+/// # Safety
+/// `block` is a live array, set or struct, and stays so for `'heap`.
+pub unsafe fn block_items<'heap>(block: Word) -> &'heap [Word] {
+    let length = block as *const Word;
+    // SAFETY: a block is its length and then that many immutable words.
+    unsafe { std::slice::from_raw_parts(length.add(1), length.read() as usize) }
+}
+
+/// # Safety
+/// `string` is a live string, and stays so for `'heap`.
+pub unsafe fn text<'heap>(string: Word) -> &'heap str {
+    let length = string as *const Word;
+    // SAFETY: `make_string` wrote the length and then the bytes of a `str`.
+    unsafe {
+        let bytes = std::slice::from_raw_parts(length.add(1).cast(), length.read() as usize);
+        std::str::from_utf8_unchecked(bytes)
+    }
+}
+
+pub fn block_bytes(items: usize) -> usize {
+    (items + 1) * WORD_BYTES
+}
+
+pub fn string_bytes(length: usize) -> usize {
+    length + WORD_BYTES
+}
+
+#[inline]
+pub fn make_list(
+    allocator: &mut Allocator,
+    items: impl DoubleEndedIterator<Item = Word>,
+    tail: Word,
+) -> Word {
+    items.rev().fold(tail, |tail, head| {
+        let cell = allocator.allocate(2 * WORD_BYTES).cast::<[Word; 2]>();
+        // SAFETY: the cell was just allocated with this size.
+        unsafe { cell.write([head, tail]) };
+        cell as Word
+    })
+}
+
+#[inline]
+pub fn make_block(
+    allocator: &mut Allocator,
+    length: usize,
+    mut item: impl FnMut(usize) -> Word,
+) -> Word {
+    let block = allocator.allocate(block_bytes(length)).cast::<Word>();
+    // SAFETY: the block was just allocated with room for the length and the items.
+    unsafe {
+        block.write(length as Word);
+        for position in 0..length {
+            block.add(1 + position).write(item(position));
+        }
+    }
+    block as Word
+}
+
+pub fn make_string(allocator: &mut Allocator, text: &str) -> Word {
+    let string = allocator.allocate(string_bytes(text.len()));
+    // SAFETY: the string was just allocated with room for the length and the bytes.
+    unsafe {
+        string.cast::<Word>().write(text.len() as Word);
+        string.add(WORD_BYTES).copy_from_nonoverlapping(text.as_ptr(), text.len());
+    }
+    string as Word
+}
+
+/// The word for an owned value. `node` gives the word of a node.
+pub fn import(allocator: &mut Allocator, value: &Value, node: &impl Fn(NodeId) -> Word) -> Word {
+    match value {
+        Value::Int(int) => *int as Word,
+        Value::Float(float) => float.to_bits(),
+        Value::Bool(truth) => Word::from(*truth),
+        Value::Node(id) => node(*id),
+        Value::String(text) => make_string(allocator, text),
+        Value::List(_) | Value::Block(_) => {
+            let items: Vec<Word> =
+                value.items().map(|item| import(allocator, item, node)).collect();
+            match value {
+                Value::List(_) => make_list(allocator, items.into_iter(), NIL),
+                _ => make_block(allocator, items.len(), |position| items[position]),
+            }
+        }
+    }
+}
+
+/// The owned form of a word.
+///
+/// # Safety
+/// `word` is live at `ty`.
+pub unsafe fn export(word: Word, ty: &Type) -> Value {
+    // SAFETY: each arm reads the word as the type that it has, and its items are live too.
+    unsafe {
+        match ty {
+            Type::Nothing | Type::Int | Type::Thread => Value::Int(word as i64),
+            Type::Float => Value::Float(f64::from_bits(word)),
+            Type::Bool => Value::Bool(word != 0),
+            Type::Node(_) => Value::Node(node_id(word)),
+            Type::String => Value::string(text(word)),
+            Type::List(element) => {
+                let items: Vec<&Word> = list_items(word).collect();
+                let items = items.into_iter().map(|item| export(*item, element));
+                Value::List(List::default().prepend(items))
+            }
+            Type::Array(_) | Type::Set(_) | Type::Struct(_) => {
+                let items = block_items(word).iter().enumerate();
+                Value::block(
+                    items.map(|(position, item)| export(*item, ty.part(position))).collect(),
+                )
+            }
+        }
+    }
+}
+
+/// The order of [`Value`], on words.
+///
+/// # Safety
+/// Both words are live at `ty`.
+pub unsafe fn compare(a: Word, b: Word, ty: &Type) -> Ordering {
+    if a == b {
+        return Ordering::Equal;
+    }
+    // SAFETY: each arm reads the words as the type that they have, and their items are live too.
+    unsafe {
+        let by_part = |position, a: &Word, b: &Word| compare(*a, *b, ty.part(position));
+        match ty {
+            Type::Nothing | Type::Int | Type::Bool | Type::Thread => (a as i64).cmp(&(b as i64)),
+            Type::Float => compare_floats(f64::from_bits(a), f64::from_bits(b)),
+            Type::Node(_) => node_id(a).cmp(&node_id(b)),
+            Type::String => text(a).cmp(text(b)),
+            Type::List(_) => compare_sequences(list_items(a), list_items(b), by_part),
+            Type::Array(_) | Type::Set(_) | Type::Struct(_) => {
+                compare_sequences(block_items(a).iter(), block_items(b).iter(), by_part)
+            }
+        }
+    }
+}
+
+/// # Safety
+/// Both words are live at `ty`.
+#[inline]
+pub unsafe fn equal(a: Word, b: Word, ty: &Type) -> bool {
+    // SAFETY: the caller's promise is the one that `compare` needs.
+    a == b || (!ty.equals_by_bits() && unsafe { compare(a, b, ty) }.is_eq())
+}
+
+/// Folds a [`digest`] into a hash that starts at zero. The high bits are the good ones.
+#[inline]
+pub fn mix(hash: u64, digest: u64) -> u64 {
+    (hash.rotate_left(HASH_ROTATION) ^ digest).wrapping_mul(HASH_MULTIPLIER)
+}
+
+/// Bits that are the same for equal values.
+///
+/// # Safety
+/// `word` is live at `ty`.
+#[inline]
+pub unsafe fn digest(word: Word, ty: &Type) -> u64 {
+    // SAFETY: the caller's promise is passed on.
+    if ty.equals_by_bits() { word } else { unsafe { digest_contents(word, ty) } }
+}
+
+unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
+    // SAFETY: each arm reads the word as the type that it has, and its items are live too.
+    unsafe {
+        let fold =
+            |hash, (position, item): (usize, &Word)| mix(hash, digest(*item, ty.part(position)));
+        match ty {
+            // Small floats differ only in their high bits, which a multiplication would lose.
+            Type::Float => canonical_bits(f64::from_bits(word)).swap_bytes(),
+            Type::String => text(word).bytes().fold(1, |hash, byte| mix(hash, byte.into())),
+            Type::List(_) => list_items(word).enumerate().fold(1, fold),
+            _ => block_items(word).iter().enumerate().fold(1, fold),
+        }
+    }
+}
