@@ -32,7 +32,6 @@ pub enum Odds {
 pub struct Assembler<'a> {
     pub builder: FunctionBuilder<'a>,
     pub target: &'a Target<'a>,
-    pub frame: Value,
     /// The variables of the rule or function in hand.
     pub declared: &'a [Variable],
     variables: Vec<cranelift_frontend::Variable>,
@@ -42,7 +41,7 @@ pub struct Assembler<'a> {
 }
 
 impl<'a> Assembler<'a> {
-    /// Also returns the parameters after the frame.
+    /// Also returns the parameters.
     pub fn new(
         target: &'a Target<'a>,
         isa: &dyn TargetIsa,
@@ -54,11 +53,11 @@ impl<'a> Assembler<'a> {
         builder.append_block_params_for_function_params(entry);
         builder.switch_to_block(entry);
         builder.seal_block(entry);
-        let mut parameters = builder.block_params(entry).to_vec();
+        let parameters = builder.block_params(entry).to_vec();
         let assembler = Self {
             builder,
             target,
-            frame: parameters.remove(0),
+
             declared: &[],
             variables: Vec::new(),
             on_fault: OnFault::default(),
@@ -76,6 +75,31 @@ impl<'a> Assembler<'a> {
 
     pub fn ins(&mut self) -> impl InstBuilder<'_> {
         self.builder.ins()
+    }
+
+    /// The worker's [`Frame`]. It has a register of its own, and all that lasts from one rule to
+    /// the next is in it, which leaves the other registers to each rule.
+    pub fn frame(&mut self) -> Value {
+        self.ins().get_pinned_reg(I64)
+    }
+
+    pub fn load_frame(&mut self, offset: usize) -> Value {
+        let frame = self.frame();
+        self.load(frame, offset)
+    }
+
+    pub fn store_frame(&mut self, offset: usize, value: Value) {
+        let frame = self.frame();
+        self.store(frame, offset, value);
+    }
+
+    pub fn entry(&mut self, parameters: &[Value]) {
+        let callers = self.frame();
+        self.ins().set_pinned_reg(parameters[0]);
+        let status = self.call_address(parameters[1], &parameters[2..]);
+        self.ins().set_pinned_reg(callers);
+        let status = self.ins().ireduce(clif::types::I32, status);
+        self.ins().return_(&[status]);
     }
 
     pub fn word(&mut self, bits: u64) -> Value {
@@ -142,7 +166,7 @@ impl<'a> Assembler<'a> {
 
     /// The request word of the run's signal. It orders nothing, but must be read afresh each time.
     pub fn load_signal(&mut self) -> Value {
-        let address = self.size(self.target.signal.address());
+        let address = self.load_frame(offset_of!(Frame, signal));
         self.ins().atomic_load(clif::types::I32, MEMORY, address)
     }
 
@@ -184,6 +208,13 @@ impl<'a> Assembler<'a> {
         self.ins().brif(condition, then, &[], otherwise, &[]);
     }
 
+    pub fn switch(&mut self, number: Value, targets: &[Block], default: Block) {
+        let mut call = |block: &Block| self.builder.func.dfg.block_call(*block, &[]);
+        let (default, targets) = (call(&default), targets.iter().map(call).collect::<Vec<_>>());
+        let jumps = self.builder.create_jump_table(clif::JumpTableData::new(default, &targets));
+        self.ins().br_table(number, jumps);
+    }
+
     pub fn leave_if(&mut self, condition: Value, exit: Block) {
         let next = self.block(Odds::Even);
         self.branch(condition, exit, next);
@@ -192,7 +223,9 @@ impl<'a> Assembler<'a> {
 
     pub fn leave_unless(&mut self, condition: Value, exit: Block) {
         let next = self.block(Odds::Even);
-        self.branch(condition, next, exit);
+        // Cranelift puts the second target of a branch right after it.
+        let fails = self.is(condition, IntCC::Equal, 0);
+        self.branch(fails, exit, next);
         self.enter(next);
     }
 
@@ -220,6 +253,12 @@ impl<'a> Assembler<'a> {
         self.call_address(callee, arguments)
     }
 
+    /// Calls a helper whose first parameter is the frame.
+    pub fn call_with_frame(&mut self, helper: *const (), arguments: &[Value]) -> Value {
+        let arguments = [&[self.frame()], arguments].concat();
+        self.call_helper(helper, &arguments)
+    }
+
     fn call_address(&mut self, callee: Value, arguments: &[Value]) -> Value {
         let words = |count| vec![AbiParam::new(I64); count];
         let signature = clif::Signature {
@@ -238,20 +277,20 @@ impl<'a> Assembler<'a> {
     pub fn call_rarely(&mut self, helper: *const (), first: Value, second: Value) -> Value {
         let helper = self.size(helper as usize);
         self.call_unit(Unit::Trampoline, &[helper, first, second]);
-        self.load(self.frame, offset_of!(Frame, result))
+        self.load_frame(offset_of!(Frame, result))
     }
 
     pub fn trampoline(&mut self, parameters: &[Value]) {
-        let result = self.call_address(parameters[0], &[self.frame, parameters[1], parameters[2]]);
-        self.store(self.frame, offset_of!(Frame, result), result);
+        let arguments = [self.frame(), parameters[1], parameters[2]];
+        let result = self.call_address(parameters[0], &arguments);
+        self.store_frame(offset_of!(Frame, result), result);
         self.ins().return_(&[]);
     }
 
     pub fn call_unit(&mut self, unit: Unit, arguments: &[Value]) -> Option<Value> {
         let plan = self.target.plan;
         let signature = unit.signature(plan, self.convention);
-        let typed =
-            std::iter::once(self.frame).chain(arguments.iter().copied()).zip(&signature.params);
+        let typed = arguments.iter().copied().zip(&signature.params);
         let arguments: Vec<Value> =
             typed.map(|(value, parameter)| self.cast(value, parameter.value_type)).collect();
         let name = self

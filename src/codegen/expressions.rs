@@ -43,7 +43,7 @@ impl<'a> Assembler<'a> {
         }
         if function.body.any(&|expr| matches!(expr.op, Op::Call(_))) {
             let stack = self.ins().get_stack_pointer(I64);
-            let limit = self.load(self.frame, offset_of!(Frame, stack_limit));
+            let limit = self.load_frame(offset_of!(Frame, stack_limit));
             let too_deep = self.ins().icmp(IntCC::UnsignedLessThan, stack, limit);
             self.fail_if(too_deep, Cause::RunawayRecursion, function.body.span);
             self.fail_if_aborted(function.body.span);
@@ -275,12 +275,12 @@ impl<'a> Assembler<'a> {
         };
         if class.is_small() {
             let run = offset_of!(Frame, workspace.allocator) + Allocator::run_offset(class);
-            let cursor = self.load(self.frame, run + offset_of!(Run, cursor));
-            let limit = self.load(self.frame, run + offset_of!(Run, limit));
+            let cursor = self.load_frame(run + offset_of!(Run, cursor));
+            let limit = self.load_frame(run + offset_of!(Run, limit));
             let is_spent = self.ins().icmp(IntCC::Equal, cursor, limit);
             self.divert(is_spent, Odds::Rare, slowly);
             let next = self.plus(cursor, class.bytes());
-            self.store(self.frame, run + offset_of!(Run, cursor), next);
+            self.store_frame(run + offset_of!(Run, cursor), next);
             self.jump(done, &[cursor]);
         } else {
             slowly(self);
@@ -322,7 +322,8 @@ impl<'a> Assembler<'a> {
     }
 
     pub fn call_builtin(&mut self, builtin: Builtin, any: &Type, arguments: &[Value]) -> Value {
-        let mut words = [&[self.frame, self.keep(any.clone())], arguments].concat();
+        let frame = self.frame();
+        let mut words = [&[frame, self.keep(any.clone())], arguments].concat();
         words.resize_with(5, || self.word(0));
         self.call_helper(builtin.entry::<Frame>() as _, &words)
     }

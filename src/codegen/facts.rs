@@ -8,7 +8,7 @@ use crate::store::{TableLayout, WordBuffer};
 use crate::value::word::{self, WORD_BYTES};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, JumpTableData, StackSlotData, StackSlotKind, Value};
+use cranelift_codegen::ir::{InstBuilder, StackSlotData, StackSlotKind, Value};
 use std::mem::offset_of;
 
 /// The offsets of buffers in the frame.
@@ -62,13 +62,32 @@ impl<'a> Assembler<'a> {
         wake(self);
     }
 
+    /// Notes that these rules may be enabled.
     pub fn alert(&mut self, record: Value, rules: &[usize]) {
+        self.change_alerts(record, rules, |this, old, bits| {
+            this.ins().bor_imm_u(old, i64::from(bits))
+        });
+    }
+
+    /// Notes that these rules are not enabled.
+    pub fn calm(&mut self, record: Value, rules: &[usize]) {
+        self.change_alerts(record, rules, |this, old, bits| {
+            this.ins().band_imm_u(old, i64::from(!bits))
+        });
+    }
+
+    fn change_alerts(
+        &mut self,
+        record: Value,
+        rules: &[usize],
+        change: impl Fn(&mut Self, Value, u32) -> Value,
+    ) {
         for (group, bits) in
             self.target.groups.alerts(rules).into_iter().enumerate().filter(|(_, bits)| *bits != 0)
         {
             let offset = record::ALERTS + group * size_of::<u32>();
             let old = self.load_as(I32, record, offset);
-            let new = self.ins().bor_imm_u(old, i64::from(bits));
+            let new = change(self, old, bits);
             self.store(record, offset, new);
         }
     }
@@ -88,7 +107,7 @@ impl<'a> Assembler<'a> {
         let row = self.ins().stack_addr(I64, slot, 0);
         self.store_words(row, 0, fields);
         let layout = self.address_of(layout);
-        self.call_helper(helpers::insert_persistent as _, &[self.frame, record, layout, row])
+        self.call_with_frame(helpers::insert_persistent as _, &[record, layout, row])
     }
 
     fn store_words(&mut self, base: Value, offset: usize, words: &[Value]) {
@@ -100,7 +119,7 @@ impl<'a> Assembler<'a> {
     /// The head of the worker's list of spare tables for a predicate, as a base and an offset.
     fn spare_list(&mut self, layout: &TableLayout) -> (Value, usize) {
         (
-            self.load(self.frame, offset_of!(Frame, workspace.spare_tables)),
+            self.load_frame(offset_of!(Frame, workspace.spare_tables)),
             layout.predicate.0 * WORD_BYTES,
         )
     }
@@ -163,6 +182,7 @@ impl<'a> Assembler<'a> {
         let live = self.load_as(I32, table, table::LIVE);
         self.leave_if(live, done);
         self.store_constant(I64, record, layout.slot, 0);
+        self.calm(record, &self.target.plan.relations[layout.predicate.0].watching_rules());
         let limit = self.load_as(I32, table, table::LIMIT);
         let is_large = self.is(limit, IntCC::UnsignedGreaterThan, layout.small_end());
         self.divert(is_large, Odds::Rare, |this| {
@@ -180,8 +200,10 @@ impl<'a> Assembler<'a> {
 
     /// Pushes to the buffer at this offset in the frame.
     pub fn push(&mut self, buffer: usize, words: &[Value]) {
-        self.push_to(self.frame, buffer, words, |this, count| {
-            let buffer = this.plus(this.frame, buffer);
+        let frame = self.frame();
+        self.push_to(frame, buffer, words, |this, count| {
+            let frame = this.frame();
+            let buffer = this.plus(frame, buffer);
             this.call_rarely(helpers::reserve as _, buffer, count);
         });
     }
@@ -225,12 +247,12 @@ impl<'a> Assembler<'a> {
         });
         if !self.target.is_solo {
             let partition = self.ins().ushr_imm_u(node, i64::from(word::PARTITION_SHIFT));
-            let holds = self.load(self.frame, offset_of!(Frame, workspace.holds));
+            let holds = self.load_frame(offset_of!(Frame, workspace.holds));
             let flag = self.ins().iadd(holds, partition);
             let flag = self.load_as(I8, flag, 0);
             let is_elsewhere = self.is(flag, IntCC::Equal, 0);
             self.divert(is_elsewhere, Odds::Even, |this| {
-                let outboxes = this.load(this.frame, offset_of!(Frame, workspace.outboxes));
+                let outboxes = this.load_frame(offset_of!(Frame, workspace.outboxes));
                 let offset = this.ins().imul_imm_u(partition, size_of::<WordBuffer>() as i64);
                 let outbox = this.ins().iadd(outboxes, offset);
                 let message = this.message(node, fact);
@@ -259,12 +281,9 @@ impl<'a> Assembler<'a> {
         for (predicate, handler) in predicates.iter().zip(&handlers) {
             targets[predicate.0] = *handler;
         }
-        let mut call = |block| self.builder.func.dfg.block_call(block, &[]);
-        let (default, targets) = (call(done), targets.into_iter().map(call).collect::<Vec<_>>());
-        let jumps = self.builder.create_jump_table(JumpTableData::new(default, &targets));
         let (number, node) = (self.load(message, 0), self.load(message, WORD_BYTES));
         let number = self.ins().ireduce(I32, number);
-        self.ins().br_table(number, jumps);
+        self.switch(number, &targets, done);
 
         for (&predicate, handler) in predicates.iter().zip(handlers) {
             self.enter(handler);

@@ -78,14 +78,15 @@ impl Assembler<'_> {
 
     pub fn fail_if(&mut self, condition: Value, cause: Cause, span: Span) {
         self.divert(condition, Odds::Rare, |this| {
-            this.store_constant(I64, this.frame, offset_of!(Frame, failed), cause as usize);
+            let frame = this.frame();
+            this.store_constant(I64, frame, offset_of!(Frame, failed), cause as usize);
             this.fail(Some(span));
         });
     }
 
     /// Follows a call that may have set the frame's cause. A built-in leaves the span to its caller.
     pub fn fail_if_failed(&mut self, span: Option<Span>) {
-        let failed = self.load(self.frame, offset_of!(Frame, failed));
+        let failed = self.load_frame(offset_of!(Frame, failed));
         self.divert(failed, Odds::Rare, |this| this.fail(span));
     }
 
@@ -99,12 +100,13 @@ impl Assembler<'_> {
     /// Ends the current block, with the cause already in the frame.
     pub fn fail(&mut self, span: Option<Span>) {
         if let Some(fallback) = self.on_fault.fallback {
-            self.store_constant(I64, self.frame, offset_of!(Frame, failed), 0);
+            let frame = self.frame();
+            self.store_constant(I64, frame, offset_of!(Frame, failed), 0);
             return self.jump(fallback, &[]);
         }
         if let Some(Span { start, end }) = span {
             let bits = self.word(u64::from(start) | u64::from(end) << 32);
-            self.store(self.frame, offset_of!(Frame, span), bits);
+            self.store_frame(offset_of!(Frame, span), bits);
         }
         if let Some(reporter) = self.on_fault.reporter {
             return self.jump(reporter, &[]);
@@ -126,7 +128,7 @@ impl Assembler<'_> {
     fn report(&mut self, rule: RuleId) -> Value {
         let mut bindings = self.on_fault.bindings.clone();
         bindings.sort_by_key(|(variable, _)| *variable);
-        let buffer = self.load(self.frame, offset_of!(Frame, bindings));
+        let buffer = self.load_frame(offset_of!(Frame, bindings));
         for (position, &(variable, binding)) in bindings.iter().enumerate() {
             let value = match binding {
                 Binding::Variable => self.get(variable),
@@ -142,7 +144,7 @@ impl Assembler<'_> {
             .map(|(variable, _)| (*variable, self.declared[variable.0].ty.clone()))
             .collect();
         let site = self.keep(Site { rule, variables, is_torn: self.on_fault.is_torn });
-        self.store(self.frame, offset_of!(Frame, site), site);
+        self.store_frame(offset_of!(Frame, site), site);
         self.ins().iconst(I32, Status::Fault as i64)
     }
 }

@@ -36,7 +36,7 @@ impl<'a> Assembler<'a> {
                     self.enter(done);
                 }
                 Action::Fresh(variable) => {
-                    let node = self.call_helper(helpers::fresh_node as _, &[self.frame]);
+                    let node = self.call_with_frame(helpers::fresh_node as _, &[]);
                     self.bind(*variable, node);
                 }
                 Action::Remove(row) => self.remove(rule, *row),
@@ -106,8 +106,8 @@ impl<'a> Assembler<'a> {
         }
         self.jump(done, &[]);
         self.enter(moves);
-        let arguments = [self.frame, rule.record, self.address_of(layout), offset];
-        self.call_helper(helpers::move_to_back as _, &arguments);
+        let arguments = [rule.record, self.address_of(layout), offset];
+        self.call_with_frame(helpers::move_to_back as _, &arguments);
         self.jump(done, &[]);
         self.enter(done);
     }
@@ -117,8 +117,9 @@ impl<'a> Assembler<'a> {
         let node = fields.remove(0);
         if self.layout(add.predicate).is_numbered {
             let serial = offset_of!(Frame, workspace.next_serial);
-            fields.push(self.load(self.frame, serial));
-            self.add_in_place(I64, self.frame, serial, 1);
+            fields.push(self.load_frame(serial));
+            let frame = self.frame();
+            self.add_in_place(I64, frame, serial, 1);
         }
         let fact = Fact { predicate: add.predicate, fields: &fields, wakes: &add.wakes };
         match add.route {
@@ -133,10 +134,10 @@ impl<'a> Assembler<'a> {
     }
 
     pub fn flush(&mut self) {
-        let [start, end] = [START, CURSOR].map(|field| self.load(self.frame, DEFERRED + field));
+        let [start, end] = [START, CURSOR].map(|field| self.load_frame(DEFERRED + field));
         let has_any = self.ins().icmp(IntCC::NotEqual, start, end);
         self.when(has_any, Odds::Even, |this| {
-            this.store(this.frame, DEFERRED + CURSOR, start);
+            this.store_frame(DEFERRED + CURSOR, start);
             this.call_unit(Unit::Deliver, &[start, end]);
         });
     }
@@ -148,7 +149,7 @@ impl<'a> Assembler<'a> {
         }
         let hides = each.actions.iter().any(|action| matches!(action, Action::Hide(_)));
         let hidden_before = hides.then(|| {
-            let [start, end] = [START, CURSOR].map(|field| self.load(self.frame, HIDDEN + field));
+            let [start, end] = [START, CURSOR].map(|field| self.load_frame(HIDDEN + field));
             self.ins().isub(end, start)
         });
         let done = self.block(Odds::Even);
@@ -166,7 +167,7 @@ impl<'a> Assembler<'a> {
         });
         self.enter(done);
         if let Some(bytes) = hidden_before {
-            self.call_helper(helpers::unhide as _, &[self.frame, bytes]);
+            self.call_with_frame(helpers::unhide as _, &[bytes]);
         }
         for accumulator in &each.accumulators {
             self.reveal(accumulator.variable, Binding::Variable);

@@ -30,7 +30,7 @@ pub struct Mishap {
     pub is_torn: bool,
 }
 
-#[repr(C)]
+#[repr(C, align(128))]
 pub struct Frame {
     /// The firings left before the code yields. It can overshoot below zero unless the plan has
     /// exact steps.
@@ -40,6 +40,11 @@ pub struct Frame {
     /// The firings of each rule of the source, if the code counts them.
     pub rule_firings: Exposed<u64>,
     pub workspace: Workspace,
+    /// The address of the signal's request word.
+    pub(super) signal: usize,
+    /// The node whose turn it is, and its record.
+    pub(super) node: Word,
+    pub(super) record: usize,
     /// What a helper returned through the trampoline.
     pub(super) result: Word,
     /// After a fault: its cause, its span, the address of its [`Site`], and the site's variables.
@@ -52,7 +57,7 @@ pub struct Frame {
 }
 
 impl Frame {
-    pub fn new(plan: &Plan, workspace: Workspace, random: Random) -> Self {
+    pub fn new(plan: &Plan, mut workspace: Workspace, random: Random) -> Self {
         let most_variables = plan.rules.iter().map(|rule| rule.staged.rule.variables.len()).max();
         Self {
             fuel: 0,
@@ -60,7 +65,10 @@ impl Frame {
             rule_firings: Exposed::new(
                 plan.rules.last().map_or(0, |last| last.staged.origin.0 + 1),
             ),
+            signal: workspace.signal_and_allocator().0.address(),
             workspace,
+            node: 0,
+            record: 0,
             result: 0,
             failed: 0,
             span: 0,

@@ -235,8 +235,8 @@ impl<'a> Assembler<'a> {
         self.leave_unless(is_current, stale);
         self.jump(current, &[known]);
         self.enter(stale);
-        let arguments = [self.frame, table, self.address_of(layout), self.size(number)];
-        let updated = self.call_helper(helpers::update_index as _, &arguments);
+        let arguments = [table, self.address_of(layout), self.size(number)];
+        let updated = self.call_with_frame(helpers::update_index as _, &arguments);
         self.jump(current, &[updated]);
         self.enter(current);
 

@@ -52,6 +52,8 @@ pub enum Status {
 enum Unit {
     /// Calls a helper and preserves every register, so that a rare call costs its caller nothing.
     Trampoline,
+    /// Calls another unit from Rust, with the frame in the pinned register.
+    Entry,
     Deliver,
     Function(FunctionId),
     Group(usize),
@@ -70,12 +72,13 @@ pub struct Target<'a> {
     pub counts_by_rule: bool,
 }
 
-type GroupFn = unsafe extern "C" fn(&mut Frame, Word) -> Status;
-type DeliverFn = unsafe extern "C" fn(&mut Frame, *const Word, *const Word);
+/// Takes the address of a unit, and two words that the unit may ignore.
+type Entry = unsafe extern "C" fn(&mut Frame, usize, usize, usize) -> u32;
 
 pub struct Code {
-    groups: Vec<GroupFn>,
-    deliver: DeliverFn,
+    entry: Entry,
+    groups: Vec<usize>,
+    deliver: usize,
     module: Mutex<Option<JITModule>>,
     _referents: (Vec<KeepAlive>, Arc<Store>, Arc<Signal>),
 }
@@ -93,18 +96,19 @@ impl Unit {
     fn number(self, plan: &Plan) -> u32 {
         (match self {
             Self::Trampoline => 0,
-            Self::Deliver => 1,
-            Self::Function(function) => 2 + function.0,
-            Self::Group(group) => 2 + plan.program.functions.len() + group,
+            Self::Entry => 1,
+            Self::Deliver => 2,
+            Self::Function(function) => 3 + function.0,
+            Self::Group(group) => 3 + plan.program.functions.len() + group,
         }) as u32
     }
 
-    /// The first parameter is always the frame.
     fn signature(self, plan: &Plan, host: CallConv) -> Signature {
         let (convention, parameters, result) = match self {
             Self::Trampoline => (CallConv::PreserveAll, vec![I64; 3], None),
+            Self::Entry => (host, vec![I64; 4], Some(I32)),
             Self::Deliver => (host, vec![I64; 2], None),
-            Self::Group(_) => (host, vec![I64], Some(I32)),
+            Self::Group(_) => (host, vec![], Some(I32)),
             Self::Function(function) => {
                 let function = &plan.program.functions[function];
                 let parameters = function.variables[..function.parameters].iter();
@@ -112,7 +116,7 @@ impl Unit {
                 (host, parameters.collect(), Some(assembler::machine_type(&function.body.ty)))
             }
         };
-        let params = std::iter::once(I64).chain(parameters).map(AbiParam::new).collect();
+        let params = parameters.into_iter().map(AbiParam::new).collect();
         Signature {
             params,
             returns: result.into_iter().map(AbiParam::new).collect(),
@@ -128,11 +132,12 @@ impl Unit {
         let (mut assembler, parameters) = Assembler::new(target, isa, &mut function, &mut scratch);
         match self {
             Self::Trampoline => assembler.trampoline(&parameters),
+            Self::Entry => assembler.entry(&parameters),
             Self::Deliver => assembler.deliver(parameters[0], parameters[1], &target.messages()),
             Self::Function(id) => {
                 assembler.function(&target.plan.program.functions[id], &parameters)
             }
-            Self::Group(group) => assembler.group(group, parameters[0]),
+            Self::Group(group) => assembler.group(group),
         }
         let referents = assembler.finish(isa);
         let mut context = cranelift_codegen::Context::for_function(function);
@@ -172,9 +177,12 @@ impl Target<'_> {
 fn host() -> Result<Arc<dyn TargetIsa>, String> {
     let mut flags = settings::builder();
     let verify = if cfg!(debug_assertions) { "true" } else { "false" };
-    for (name, value) in
-        [("opt_level", "speed"), ("enable_verifier", verify), ("unwind_info", "false")]
-    {
+    for (name, value) in [
+        ("opt_level", "speed"),
+        ("enable_verifier", verify),
+        ("unwind_info", "false"),
+        ("enable_pinned_reg", "true"),
+    ] {
         flags.set(name, value).map_err(|error| error.to_string())?;
     }
     cranelift_native::builder()?
@@ -189,7 +197,7 @@ impl Code {
         let functions =
             (0..target.plan.program.functions.len()).map(|id| Unit::Function(FunctionId(id)));
         let groups = (0..target.groups.count()).map(Unit::Group);
-        let units: Vec<Unit> = [Unit::Trampoline, Unit::Deliver]
+        let units: Vec<Unit> = [Unit::Trampoline, Unit::Entry, Unit::Deliver]
             .into_iter()
             .chain(functions)
             .chain(groups.clone())
@@ -216,16 +224,12 @@ impl Code {
         module.finalize_definitions().map_err(|error| error.to_string())?;
         let address =
             |unit: Unit| module.get_finalized_function(FuncId::from_u32(unit.number(target.plan)));
-        // SAFETY: the units were generated with these signatures, in the host's convention.
-        let (groups, deliver) = unsafe {
-            let group = |unit| std::mem::transmute::<*const u8, GroupFn>(address(unit));
-            (
-                groups.map(group).collect(),
-                std::mem::transmute::<*const u8, DeliverFn>(address(Unit::Deliver)),
-            )
-        };
+        // SAFETY: the unit was generated with this signature, in the host's convention.
+        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(address(Unit::Entry)) };
+        let (groups, deliver) =
+            (groups.map(|unit| address(unit) as usize).collect(), address(Unit::Deliver) as usize);
         let referents = (referents, Arc::clone(target.store), Arc::clone(target.signal));
-        Ok(Self { groups, deliver, module: Mutex::new(Some(module)), _referents: referents })
+        Ok(Self { entry, groups, deliver, module: Mutex::new(Some(module)), _referents: referents })
     }
 
     /// Fires the rules of the first `groups` groups at a node. [`Status::Proceed`] means that none
@@ -235,6 +239,7 @@ impl Code {
     /// The frame is of this code's store, and its worker holds the partition of the live `node`.
     #[inline]
     pub unsafe fn fire(&self, frame: &mut Frame, node: Word, groups: usize) -> Status {
+        (frame.node, frame.record) = (node, word::node_record(node) as usize);
         let mut group = 0;
         while let Some(function) = self.groups[..groups].get(group) {
             // SAFETY: the caller's promise, and a record has a word of alerts for each group.
@@ -244,9 +249,10 @@ impl Code {
                     group += 1;
                     continue;
                 }
-                match function(frame, node) {
-                    Status::Proceed => group = 0,
-                    status => return status,
+                match (self.entry)(frame, *function, 0, 0) {
+                    status if status == Status::Proceed as u32 => group = 0,
+                    status if status == Status::Yield as u32 => return Status::Yield,
+                    _ => return Status::Fault,
                 }
             }
         }
@@ -261,7 +267,7 @@ impl Code {
     pub unsafe fn deliver(&self, frame: &mut Frame, messages: &[Word]) {
         let range = messages.as_ptr_range();
         // SAFETY: the caller's promise.
-        unsafe { (self.deliver)(frame, range.start, range.end) };
+        unsafe { (self.entry)(frame, self.deliver, range.start as usize, range.end as usize) };
     }
 }
 

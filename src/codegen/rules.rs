@@ -43,19 +43,34 @@ fn bound_by(steps: &[Step]) -> Vec<VariableId> {
 }
 
 impl<'a> Assembler<'a> {
-    pub fn group(&mut self, group: usize, node: Value) {
+    pub fn group(&mut self, group: usize) {
         let positions = self.target.groups.rules(group);
         let alerts = record::ALERTS + group * size_of::<u32>();
-        let record = self.record_of(node);
-        let looks: Vec<Block> = (0..=positions.len()).map(|_| self.block(Odds::Even)).collect();
-        let (proceeds, yields) = (looks[positions.len()], self.block(Odds::Rare));
-        self.jump(looks[0], &[]);
+        let mut blocks =
+            |odds| -> Vec<Block> { positions.clone().map(|_| self.block(odds)).collect() };
+        // A look at a rule tries it if it is alerted. That is a guess at what `dispatch` would find.
+        let (looks, attempts) = (blocks(Odds::Even), blocks(Odds::Even));
+        let [dispatch, proceeds, yields] =
+            [Odds::Even, Odds::Even, Odds::Rare].map(|odds| self.block(odds));
+        self.jump(dispatch, &[]);
+        self.builder.switch_to_block(dispatch);
+        let record = self.load_frame(offset_of!(Frame, record));
+        let alerted = self.load_as(I32, record, alerts);
+        self.leave_unless(alerted, proceeds);
+        let first = self.ins().ctz(alerted);
+        self.switch(first, &attempts, proceeds);
+
         for (bit, plan) in self.target.plan.rules[positions.clone()].iter().enumerate() {
             self.builder.switch_to_block(looks[bit]);
+            let record = self.load_frame(offset_of!(Frame, record));
             let alerted = self.load_as(I32, record, alerts);
             let is_alerted = self.ins().band_imm_u(alerted, 1 << bit);
-            self.leave_unless(is_alerted, looks[bit + 1]);
+            self.leave_unless(is_alerted, dispatch);
+            self.jump(attempts[bit], &[]);
 
+            self.enter(attempts[bit]);
+            let [node, record] = [offset_of!(Frame, node), offset_of!(Frame, record)]
+                .map(|field| self.load_frame(field));
             let restart =
                 plan.restart.checked_sub(positions.start).map_or(proceeds, |bit| looks[bit]);
             let rows = plan.rows.iter().map(|_| self.builder.declare_var(I64)).collect();
@@ -63,10 +78,9 @@ impl<'a> Assembler<'a> {
             self.rule(&Running { plan, node, record, rows, restart, yields }, disabled);
 
             self.enter(disabled);
-            let alerted = self.load_as(I32, record, alerts);
-            let alerted = self.ins().band_imm_u(alerted, i64::from(!(1u32 << bit)));
-            self.store(record, alerts, alerted);
-            self.jump(looks[bit + 1], &[]);
+            let record = self.load_frame(offset_of!(Frame, record));
+            self.calm(record, &[positions.start + bit]);
+            self.jump(looks.get(bit + 1).copied().unwrap_or(proceeds), &[]);
         }
         for (block, status) in [(proceeds, Status::Proceed), (yields, Status::Yield)] {
             self.builder.switch_to_block(block);
@@ -289,7 +303,7 @@ impl<'a> Assembler<'a> {
     /// Setup rules run even when the run is stopping, so that its last state has their axioms.
     fn yield_unless_fuelled(&mut self, rule: &Running) {
         if rule.plan.staged.counted {
-            let fuel = self.load(self.frame, offset_of!(Frame, fuel));
+            let fuel = self.load_frame(offset_of!(Frame, fuel));
             let is_spent = self.is(fuel, IntCC::SignedLessThanOrEqual, 0);
             self.leave_if(is_spent, rule.yields);
         }
@@ -307,9 +321,10 @@ impl<'a> Assembler<'a> {
         );
         self.actions(rule, bindings);
         if rule.plan.staged.counted {
-            self.add_in_place(I64, self.frame, offset_of!(Frame, fuel), -1);
+            let frame = self.frame();
+            self.add_in_place(I64, frame, offset_of!(Frame, fuel), -1);
             if self.target.counts_by_rule {
-                let counts = self.load(self.frame, offset_of!(Frame, rule_firings));
+                let counts = self.load_frame(offset_of!(Frame, rule_firings));
                 self.add_in_place(I64, counts, rule.plan.staged.origin.0 * WORD_BYTES, 1);
             }
         }

@@ -79,7 +79,7 @@ impl Worker {
     pub(super) fn adopt(&mut self, shared: &Shared, share: Share) {
         self.post(shared);
         share.claims.into_iter().for_each(|claim| self.hold(claim));
-        share.waiting.add_to(&mut self.frame.workspace);
+        self.agenda.add(&mut self.frame.workspace, share.waiting);
     }
 
     pub(super) fn post(&mut self, shared: &Shared) {

@@ -21,6 +21,8 @@ const STEP_BATCH: u64 = 1 << 20;
 /// The run is to end.
 pub(super) struct Stop;
 
+/// Aligned so that no two share a cache line.
+#[repr(align(128))]
 pub struct Worker {
     pub(super) frame: Box<Frame>,
     pub(super) agenda: Agenda,
@@ -220,7 +222,7 @@ impl Worker {
             // SAFETY: the worker holds the node's partition, and the flag lies in its record.
             unsafe { word::node_record(node).add(record::QUEUED).cast::<u32>().write(0) };
         } else {
-            self.frame.workspace.woken.push(node);
+            self.agenda.suspend(node);
         }
         if !self.frame.workspace.homeward.is_empty() {
             self.deliver_own(shared, |frame| &mut frame.workspace.homeward);

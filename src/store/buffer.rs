@@ -3,6 +3,9 @@
 use crate::value::Word;
 use crate::value::word::WORD_BYTES;
 
+/// Enough that the busy ends of two workers' buffers do not share a cache line.
+const LEAST_WORDS: usize = 64;
+
 /// Generated code writes at `cursor` and moves it, as long as it stays at or below `limit`.
 #[derive(Default)]
 #[repr(C)]
@@ -33,7 +36,7 @@ impl WordBuffer {
         let length = self.len();
         // SAFETY: the words below the cursor have been written.
         unsafe { self.storage.set_len(length) };
-        self.storage.reserve(more);
+        self.storage.reserve(more.max(LEAST_WORDS - length.min(LEAST_WORDS)));
         self.start = self.storage.as_mut_ptr() as usize;
         self.cursor = self.start + length * WORD_BYTES;
         self.limit = self.start + self.storage.capacity() * WORD_BYTES;

@@ -20,10 +20,15 @@ pub struct Exposed<T> {
 // SAFETY: the pointer is the only owner of its slice.
 unsafe impl<T: Send> Send for Exposed<T> {}
 
+impl<T> Exposed<T> {
+    /// Unused items at each end, which keep another worker's data off its cache lines.
+    const PADDING: usize = 128usize.div_ceil(size_of::<T>());
+}
+
 impl<T: Default> Exposed<T> {
     pub fn new(length: usize) -> Self {
-        let items: Box<[T]> = (0..length).map(|_| T::default()).collect();
-        Self { address: Box::into_raw(items).cast(), length }
+        let items: Box<[T]> = (0..length + 2 * Self::PADDING).map(|_| T::default()).collect();
+        Self { address: Box::into_raw(items).cast::<T>().wrapping_add(Self::PADDING), length }
     }
 }
 
@@ -45,8 +50,12 @@ impl<T> std::ops::DerefMut for Exposed<T> {
 
 impl<T> Drop for Exposed<T> {
     fn drop(&mut self) {
+        let items = std::ptr::slice_from_raw_parts_mut(
+            self.address.wrapping_sub(Self::PADDING),
+            self.length + 2 * Self::PADDING,
+        );
         // SAFETY: this is the box that `new` gave up.
-        drop(unsafe { Box::from_raw(std::ptr::from_mut::<[T]>(self)) });
+        drop(unsafe { Box::from_raw(items) });
     }
 }
 

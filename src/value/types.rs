@@ -40,12 +40,15 @@ impl Type {
 
     /// Whether a word of this type points to a heap value.
     pub fn is_boxed(&self) -> bool {
-        *self == Self::String || !self.parts().is_empty()
+        matches!(
+            self,
+            Self::String | Self::List(_) | Self::Array(_) | Self::Set(_) | Self::Struct(_)
+        )
     }
 
     /// Whether two words of this type are equal exactly when their bits are.
     pub fn equals_by_bits(&self) -> bool {
-        !self.is_boxed() && *self != Self::Float
+        !self.is_boxed() && !matches!(self, Self::Float)
     }
 
     /// The types directly inside this one.

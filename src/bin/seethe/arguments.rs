@@ -71,6 +71,9 @@ pub struct Run {
     /// Stop after this many seconds and print the state reached
     #[arg(long, value_name = "SECS", value_parser = seconds)]
     pub timeout: Option<Duration>,
+    /// Collect garbage and move work between threads at every chance, to test the engine
+    #[arg(long, hide = true)]
+    pub restless: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

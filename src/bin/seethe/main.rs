@@ -71,6 +71,7 @@ fn options(arguments: &Run) -> Options {
     options.max_steps = arguments.max_steps;
     options.timeout = arguments.timeout;
     options.count_by_rule = arguments.stats;
+    options.restless = arguments.restless;
     options
 }
 

@@ -16,12 +16,13 @@ pub struct Run {
 pub struct Allocator {
     runs: [Run; SPACES],
     blocks: [Option<Block>; SPACES],
+    number: usize,
     heap: Arc<Heap>,
 }
 
 impl Allocator {
     pub fn new(heap: Arc<Heap>) -> Self {
-        Self { runs: [Run::default(); SPACES], blocks: [None; SPACES], heap }
+        Self { runs: [Run::default(); SPACES], blocks: [None; SPACES], number: heap.enrol(), heap }
     }
 
     /// Where in an allocator the [`Run`] of a small class lies.
@@ -65,7 +66,7 @@ impl Allocator {
                 self.runs[space] = Run { cursor: run.start, limit: run.end };
                 return;
             }
-            let block = self.heap.take_block(space);
+            let block = self.heap.take_block(space, self.number);
             self.blocks[space] = Some(block);
             from = block.cells(cell_bytes).start;
         }

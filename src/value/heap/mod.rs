@@ -23,14 +23,16 @@ use std::sync::Arc;
 /// classes, so that a collection can list them.
 const NODE_SPACE: usize = SizeClass::SMALL;
 const SPACES: usize = NODE_SPACE + 1;
+/// The reusable blocks of a space, for each allocator, past which the heap shares rather than grows.
+const HOARD: usize = 16;
 
 struct Pool {
     chunks: Vec<Chunk>,
     empty: Vec<Block>,
-    /// Every block that is not in `empty`, with its space.
-    in_use: Vec<(Block, usize)>,
-    /// The blocks of each space that have free cells and no allocator.
-    reusable: [Vec<Block>; SPACES],
+    /// Every block that is not in `empty`, with its space and the allocator that first took it.
+    in_use: Vec<(Block, usize, usize)>,
+    /// By allocator and space, the blocks that have free cells and are in nobody's hands.
+    reusable: Vec<[Vec<Block>; SPACES]>,
     large: Vec<Large>,
     /// Bytes handed out since the last collection, and how many bring on the next.
     handed_out: usize,
@@ -60,7 +62,7 @@ impl Heap {
             chunks: Vec::new(),
             empty: Vec::new(),
             in_use: Vec::new(),
-            reusable: std::array::from_fn(|_| Vec::new()),
+            reusable: Vec::new(),
             large: Vec::new(),
             handed_out: 0,
             budget: least_budget,
@@ -72,10 +74,31 @@ impl Heap {
         if space == NODE_SPACE { self.node_bytes } else { SizeClass::numbered(space).bytes() }
     }
 
-    /// A block with free cells, for one allocator to use until the next collection.
-    fn take_block(&self, space: usize) -> Block {
+    /// Gives an allocator its number.
+    fn enrol(&self) -> usize {
         let mut pool = self.pool.lock();
-        if let Some(block) = pool.reusable[space].pop() {
+        pool.reusable.push(std::array::from_fn(|_| Vec::new()));
+        pool.reusable.len() - 1
+    }
+
+    /// A block with free cells, for one allocator to use until the next collection. Another
+    /// worker's is a last resort, since its survivors would share cache lines with the new cells.
+    fn take_block(&self, space: usize, allocator: usize) -> Block {
+        let mut pool = self.pool.lock();
+        let mut reused = pool.reusable[allocator][space].pop();
+        if reused.is_none()
+            && pool.empty.is_empty()
+            && pool.reusable.iter().map(|blocks| blocks[space].len()).sum::<usize>()
+                > HOARD * pool.reusable.len()
+        {
+            reused = pool
+                .reusable
+                .iter_mut()
+                .map(|blocks| &mut blocks[space])
+                .max_by_key(|blocks| blocks.len())
+                .and_then(Vec::pop);
+        }
+        if let Some(block) = reused {
             self.charge(&mut pool, BLOCK_BYTES - block.marked_cells() * self.cell_bytes(space));
             return block;
         }
@@ -85,7 +108,7 @@ impl Heap {
             pool.chunks.push(chunk);
         }
         let block = pool.empty.pop().expect("a chunk has blocks");
-        pool.in_use.push((block, space));
+        pool.in_use.push((block, space, allocator));
         self.charge(&mut pool, BLOCK_BYTES);
         drop(pool);
         if space == NODE_SPACE {
@@ -124,15 +147,15 @@ impl Heap {
     /// [`Heap::sweep`].
     pub unsafe fn begin_collection(&self) {
         let pool = self.pool.lock();
-        pool.in_use.iter().for_each(|(block, _)| block.clear_marks());
+        pool.in_use.iter().for_each(|(block, ..)| block.clear_marks());
         pool.large.iter().for_each(Large::clear_mark);
     }
 
     /// The blocks of node records.
     pub fn node_blocks(&self) -> Vec<Block> {
         let pool = self.pool.lock();
-        let node_blocks = pool.in_use.iter().filter(|(_, space)| *space == NODE_SPACE);
-        node_blocks.map(|(block, _)| *block).collect()
+        let node_blocks = pool.in_use.iter().filter(|(_, space, _)| *space == NODE_SPACE);
+        node_blocks.map(|(block, ..)| *block).collect()
     }
 
     /// Frees what is unmarked. `root_bytes` is the size of the roots outside the heap, which adds
@@ -144,15 +167,15 @@ impl Heap {
         let pool = &mut *self.pool.lock();
         let mut live_bytes = root_bytes;
         let mut nodes = 0;
-        pool.reusable.iter_mut().for_each(Vec::clear);
-        pool.in_use.retain(|&(block, space)| {
+        pool.reusable.iter_mut().flatten().for_each(Vec::clear);
+        pool.in_use.retain(|&(block, space, allocator)| {
             let (cells, cell_bytes) = (block.marked_cells(), self.cell_bytes(space));
             live_bytes += cells * cell_bytes;
             nodes += if space == NODE_SPACE { cells } else { 0 };
             if cells == 0 {
                 pool.empty.push(block);
             } else if cells < Block::capacity(cell_bytes) {
-                pool.reusable[space].push(block);
+                pool.reusable[allocator][space].push(block);
             }
             cells != 0
         });

@@ -1,0 +1,129 @@
+//! Runs each program under `tests/programs` and `examples` as its comments say.
+//!
+//! | Comment | Meaning |
+//! |---|---|
+//! | `// run: ARGS` | a case: `seethe run FILE ARGS`, on both engines and at several thread counts |
+//! | `// run native: ARGS` | the same, for a program too large for the reference engine |
+//! | `// run once: ARGS` | a case that is run just as it stands |
+//! | `// check: ARGS`, `// explain: ARGS` | a case for that command |
+//! | `//> TEXT` | the next line of the case's whole standard output |
+//! | `//! TEXT` | text that its standard error holds; without any, that must be empty |
+//! | `// status: N` | its exit status, if not 0 |
+//!
+//! A file in a folder named `parts` is there to be included, and has no cases.
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const NATIVE: [&str; 4] = ["-j 1", "-j 2", "-j 8", "-j 3 --restless"];
+const REFERENCE: &str = "--engine reference";
+
+#[derive(Clone, Default)]
+struct Case {
+    line: usize,
+    command: &'static str,
+    /// Each is put before the arguments for one run.
+    variants: Vec<&'static str>,
+    arguments: String,
+    output: String,
+    complaints: Vec<String>,
+    status: i32,
+}
+
+fn cases(source: &str) -> Vec<Case> {
+    let mut cases: Vec<Case> = Vec::new();
+    for (line, text) in (1..).zip(source.lines()) {
+        let (directive, rest) = text.split_once(':').unwrap_or_default();
+        let start = match directive {
+            "// run" => Some(("run", [&NATIVE[..], &[REFERENCE]].concat())),
+            "// run native" => Some(("run", NATIVE[..3].to_vec())),
+            "// run once" => Some(("run", vec![""])),
+            "// check" => Some(("check", vec![""])),
+            "// explain" => Some(("explain", vec![""])),
+            _ => None,
+        };
+        if let Some((command, variants)) = start {
+            cases.push(Case {
+                line,
+                command,
+                variants,
+                arguments: rest.to_owned(),
+                ..Case::default()
+            });
+        }
+        let Some(case) = cases.last_mut() else { continue };
+        if let Some(output) = text.strip_prefix("//>") {
+            case.output += output.strip_prefix(' ').unwrap_or(output);
+            case.output.push('\n');
+        } else if let Some(complaint) = text.strip_prefix("//! ") {
+            case.complaints.push(complaint.to_owned());
+        } else if directive == "// status" {
+            case.status = rest.trim().parse().expect("a status is a number");
+        }
+    }
+    cases
+}
+
+fn run(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {
+    let result = Command::new(env!("CARGO_BIN_EXE_seethe"))
+        .current_dir(file.parent().expect("a file is in a folder"))
+        .arg(case.command)
+        .arg(file.file_name().expect("a file has a name"))
+        .args(variant.split_whitespace().chain(case.arguments.split_whitespace()))
+        .output()?;
+    let (output, errors) = (String::from_utf8(result.stdout)?, String::from_utf8(result.stderr)?);
+    let problem = if result.status.code() != Some(case.status) {
+        format!("expected status {}, got {}", case.status, result.status)
+    } else if output != case.output {
+        format!("expected this output:\n{}", case.output)
+    } else if let Some(missing) =
+        case.complaints.iter().find(|complaint| !errors.contains(*complaint))
+    {
+        format!("expected on standard error: {missing}")
+    } else if case.complaints.is_empty() && !errors.is_empty() {
+        "expected nothing on standard error".to_owned()
+    } else {
+        return Ok(());
+    };
+    Err(format!("with `{variant}`: {problem}\n--- output\n{output}--- errors\n{errors}").into())
+}
+
+fn programs(folder: &Path) -> Vec<PathBuf> {
+    let mut found = Vec::new();
+    for entry in std::fs::read_dir(folder).expect("the folder can be read") {
+        let path = entry.expect("the folder can be read").path();
+        if path.is_dir() && !path.ends_with("parts") {
+            found.extend(programs(&path));
+        } else if path
+            .extension()
+            .is_some_and(|extension| extension == "meld" || extension == "seethe")
+        {
+            found.push(path);
+        }
+    }
+    found.sort();
+    found
+}
+
+fn main() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut trials = Vec::new();
+    for file in
+        ["tests/programs", "examples"].into_iter().flat_map(|folder| programs(&root.join(folder)))
+    {
+        let name = file.strip_prefix(root).expect("it was found there").display().to_string();
+        let cases =
+            cases(&String::from_utf8_lossy(&std::fs::read(&file).expect("the file can be read")));
+        if cases.is_empty() {
+            trials.push(Trial::test(&name, || Err("the file has no case".into())));
+        }
+        for case in cases {
+            let (name, file) = (format!("{name}:{}", case.line), file.clone());
+            trials.push(Trial::test(name, move || {
+                case.variants.iter().try_for_each(|variant| run(&file, &case, variant))
+            }));
+        }
+    }
+    libtest_mimic::run(&Arguments::from_args(), trials).exit();
+}
