@@ -48,7 +48,7 @@ impl Partitions {
         }
         // Acquire pairs with the Release in `release`: we see the last holder's writes.
         let won = state.compare_exchange(FREE, HELD, Ordering::Acquire, Ordering::Relaxed);
-        won.is_ok().then(|| Claim(partition))
+        won.is_ok().then_some(Claim(partition))
     }
 
     /// Adds words to a mailbox. If the partition was free, the caller now holds it and must
@@ -59,7 +59,7 @@ impl Partitions {
         // Release pairs with the Acquire in `take_mail`, whose lock therefore comes after ours.
         // Acquire pairs with the Release in `release`.
         let before = state.swap(HELD_WITH_MAIL, Ordering::AcqRel);
-        (before == FREE).then(|| Claim(partition))
+        (before == FREE).then_some(Claim(partition))
     }
 
     /// Exchanges the mailbox's words for the empty `mail`, if there are any.

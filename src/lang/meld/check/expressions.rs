@@ -38,7 +38,9 @@ impl<'a> Checker<'a> {
             ExprKind::AtWord => self.at_word(scope, span),
             ExprKind::Let(name) => scope.nested(|scope| {
                 let value = self.infer(scope, &operands[0]);
-                let variable = scope.bind(self.text(*name), value.ty.clone());
+                // Not one of the rule's bindings, so messages do not show it.
+                let variable = scope.anonymous(value.ty.clone());
+                scope.names.insert(self.text(*name), variable);
                 let result = self.infer(scope, &operands[1]);
                 let ty = result.ty.clone();
                 Expr::new(Op::Let(variable), vec![value, result], ty, span)

@@ -1,0 +1,116 @@
+//! Arbitrary rules that end, though their results depend on the order of firings.
+//!
+//! The last field of each linear fact is its fuel. A rule makes at most as many facts as it
+//! consumes, each with less fuel than one of those.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+
+const PREDICATES: [&str; 3] = ["p", "q", "r"];
+const VARIABLES: [&str; 4] = ["X", "Y", "Z", "W"];
+const DECLARATIONS: &str = "type linear p(node, int, int, int). type linear q(node, int, int, int).
+    type linear r(node, int, int, int). type linear token(node). type seen(node, int). type next(node, node).\n";
+
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub rules: String,
+    pub axioms: String,
+}
+
+/// What becomes of a body atom's fact.
+#[derive(Clone, Debug)]
+enum Fate {
+    Kept,
+    GivenBack,
+    Dropped,
+    Replaced { predicate: usize, fields: [u8; 2], is_sent: bool },
+}
+
+#[derive(Clone, Debug)]
+struct Atom {
+    predicate: usize,
+    /// A variable, or past those a constant.
+    fields: [usize; 2],
+    fate: Fate,
+}
+
+fn atom() -> impl Strategy<Value = Atom> {
+    let replaced = (0..6usize, any::<[u8; 2]>(), prop::bool::weighted(0.2))
+        .prop_map(|(predicate, fields, is_sent)| Fate::Replaced { predicate, fields, is_sent });
+    let fate = prop_oneof![1 => Just(Fate::Kept), 1 => Just(Fate::GivenBack), 1 => Just(Fate::Dropped), 5 => replaced];
+    (0..PREDICATES.len(), [0..5usize, 0..5usize], fate).prop_map(|(predicate, fields, fate)| Atom {
+        predicate,
+        fields,
+        fate,
+    })
+}
+
+fn rule(mut atoms: Vec<Atom>, extras: [u8; 4]) -> String {
+    if atoms.iter().all(|atom| matches!(atom.fate, Fate::Kept | Fate::GivenBack)) {
+        atoms[0].fate = Fate::Dropped;
+    }
+    let term = |field: usize| VARIABLES.get(field).copied().unwrap_or("2");
+    let known: Vec<&str> = atoms.iter().flat_map(|atom| atom.fields).map(term).collect();
+    let pick = |choice: u8| known[usize::from(choice) % known.len()];
+    let (mut body, mut head) = (vec!["!next(A, B)".to_owned()], Vec::new());
+    for (at, atom) in atoms.iter().enumerate() {
+        let [first, second] = atom.fields.map(term);
+        let fact = format!("{}(A, {first}, {second}, F{at})", PREDICATES[atom.predicate]);
+        body.insert(
+            at,
+            if matches!(atom.fate, Fate::Kept) { format!("${fact}") } else { fact.clone() },
+        );
+        match atom.fate {
+            Fate::GivenBack => head.push(fact),
+            Fate::Replaced { predicate, fields, is_sent } => {
+                let field = |choice: u8, same| match choice % 4 {
+                    0 => format!("({} + 1) % 9", pick(choice / 4)),
+                    1 => pick(choice / 4).to_owned(),
+                    _ => String::from(same),
+                };
+                let name = PREDICATES.get(predicate).unwrap_or(&PREDICATES[atom.predicate]);
+                let node = if is_sent { "B" } else { "A" };
+                body.push(format!("F{at} > 0"));
+                head.push(format!(
+                    "{name}({node}, {}, {}, F{at} - 1)",
+                    field(fields[0], first),
+                    field(fields[1], second)
+                ));
+            }
+            Fate::Kept | Fate::Dropped => {}
+        }
+    }
+    let (x, y) = (pick(extras[0]), pick(extras[1]));
+    let tests = [
+        format!("{x} < {y}"),
+        format!("{x} = {y} + 1"),
+        format!("!seen(A, {x})"),
+        format!("({x} + {y}) % 3 = 0"),
+        "token(A)".to_owned(),
+    ];
+    body.extend(tests.get(usize::from(extras[2] % 7)).cloned());
+    let effects = [
+        format!("!seen(A, {y})"),
+        "token(B)".to_owned(),
+        format!("{{V, F | q(A, {x}, V, F), F > 0 | q(A, V, {y}, F - 1)}}"),
+        format!("{{V, F | r(A, V, {x}, F), $p(A, V, _, _) | r(A, V, {x}, F)}}"),
+    ];
+    head.extend(effects.get(usize::from(extras[3] % 7)).cloned());
+    format!("{} -o {}.\n", body.join(", "), head.join(", "))
+}
+
+pub fn program() -> impl Strategy<Value = Program> {
+    let rules = vec((vec(atom(), 1..4), any::<[u8; 4]>()), 1..6);
+    let facts = vec((0..PREDICATES.len(), 0..2u8, 0..9u8, 0..9u8, 0..8u8), 0..120);
+    (rules, facts).prop_map(|(rules, facts)| {
+        let rules = rules.into_iter().map(|(atoms, extras)| rule(atoms, extras));
+        let fact = |(predicate, node, x, y, fuel): (usize, _, _, _, _)| {
+            format!("{}(@{node}, {x}, {y}, {fuel}). ", PREDICATES[predicate])
+        };
+        let graph = "!next(@0, @1). !next(@1, @0). !seen(@0, 1). token(@0). token(@0). ".to_owned();
+        Program {
+            rules: std::iter::once(DECLARATIONS.to_owned()).chain(rules).collect(),
+            axioms: facts.into_iter().map(fact).chain([graph]).collect(),
+        }
+    })
+}
