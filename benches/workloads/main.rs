@@ -1,0 +1,59 @@
+//! Times Seethe against its peers: `cargo bench -- --help`.
+//!
+//! `examples` and `original` list the workloads and who runs them. Every run is a process of its
+//! own, so times include start-up and compilation, and peak memory means the same for everyone.
+
+mod answer;
+mod contest;
+mod examples;
+mod options;
+mod original;
+mod plain;
+mod process;
+mod table;
+
+use clap::Parser;
+use options::Options;
+use std::process::ExitCode;
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let result = match &arguments[..] {
+        [flag, name, sizes @ ..] if flag == examples::PLAIN => examples::run_plain(name, sizes),
+        _ if arguments.iter().any(|argument| argument == "--bench") => bench(&Options::parse()),
+        // `cargo test --all-targets` runs this too, without `--bench`.
+        _ => Ok(()),
+    };
+    if let Err(error) = &result {
+        eprintln!("error: {error}");
+    }
+    ExitCode::from(u8::from(result.is_err()))
+}
+
+fn bench(options: &Options) -> Result<()> {
+    let mut contests = examples::contests(options)?;
+    contests.extend(original::contests(options));
+    contests.retain(|contest| options.selects(&contest.name));
+    if contests.is_empty() {
+        return Err("no workload has such a name".into());
+    }
+    table::print_heading(options.repeats);
+    let mut failures = 0;
+    for contest in &contests {
+        table::print_title(contest);
+        // One failure should not cost the figures of the other workloads.
+        match contest.run(options.repeats) {
+            Ok(outcome) => table::print_outcome(contest, &outcome),
+            Err(error) => {
+                println!("  FAILED: {error}");
+                failures += 1;
+            }
+        }
+    }
+    if failures > 0 {
+        return Err(format!("{failures} of {} workloads failed", contests.len()).into());
+    }
+    Ok(())
+}

@@ -1,0 +1,98 @@
+//! The workloads on pseudo-random graphs.
+
+use super::scramble;
+use std::array;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+const DEGREE: usize = 4;
+
+fn targets(from: usize, size: usize) -> [u32; DEGREE] {
+    array::from_fn(|edge| {
+        let to = if edge == 0 { from + 1 } else { scramble(from * DEGREE + edge) };
+        (to % size) as u32
+    })
+}
+
+pub fn shortest_paths(size: usize) {
+    let lengths =
+        |town| array::from_fn(|road| 1 + (scramble((size + town) * DEGREE + road) % 100) as u32);
+    let roads: Vec<(_, [u32; DEGREE])> =
+        (0..size).map(|town| (targets(town, size), lengths(town))).collect();
+    let mut best = vec![u32::MAX; size];
+    best[0] = 0;
+    let mut nearest = BinaryHeap::from([Reverse((0, 0u32))]);
+    while let Some(Reverse((distance, town))) = nearest.pop() {
+        if distance > best[town as usize] {
+            continue;
+        }
+        let (targets, lengths) = roads[town as usize];
+        for (to, length) in targets.into_iter().zip(lengths) {
+            let offer = distance + length;
+            if offer < best[to as usize] {
+                best[to as usize] = offer;
+                nearest.push(Reverse((offer, to)));
+            }
+        }
+    }
+    for (town, distance) in best.iter().enumerate().skip(size / 4 - 1).step_by(size / 4) {
+        println!("distance(@0, {town}, {distance}).");
+    }
+}
+
+pub fn pagerank(size: usize, rounds: usize) {
+    const ONE: u64 = 1_000_000;
+    let links: Vec<_> = (0..size).map(|page| targets(page, size)).collect();
+    let (mut ranks, mut sums) = (vec![ONE; size], vec![0; size]);
+    for _ in 0..rounds {
+        for (rank, links) in ranks.iter().zip(&links) {
+            for &to in links {
+                sums[to as usize] += rank / DEGREE as u64;
+            }
+        }
+        for (rank, sum) in ranks.iter_mut().zip(&mut sums) {
+            *rank = (15 * ONE + 85 * std::mem::take(sum)) / 100;
+        }
+    }
+    let top = (0..size).min_by_key(|&page| Reverse(ranks[page])).expect("there is a page");
+    println!("top(@0, {top}, {}).", ranks[top]);
+    println!("total(@0, {}).", ranks.iter().sum::<u64>());
+}
+
+pub fn components(size: usize) {
+    // Edge `e` joins `ends[2 * e]` and `ends[2 * e + 1]`.
+    let ends: Vec<u32> = (0..2 * size).map(|end| (scramble(end) % size) as u32).collect();
+    // A counting sort leaves the neighbours of `v` in `starts[v]..starts[v + 1]`.
+    let mut starts = vec![0u32; size + 1];
+    for &vertex in &ends {
+        starts[vertex as usize] += 1;
+    }
+    for vertex in 0..size {
+        starts[vertex + 1] += starts[vertex];
+    }
+    let mut neighbours = vec![0; ends.len()];
+    for (end, &vertex) in ends.iter().enumerate() {
+        starts[vertex as usize] -= 1;
+        neighbours[starts[vertex as usize] as usize] = ends[end ^ 1];
+    }
+
+    // Low labels spread first, as the example's priorities ask.
+    let mut labels: Vec<u32> = (0..size as u32).collect();
+    let (mut components, mut pending) = (0, Vec::new());
+    for label in 0..size as u32 {
+        if labels[label as usize] == label {
+            components += 1;
+            pending.push(label as usize);
+        }
+        while let Some(vertex) = pending.pop() {
+            for &other in &neighbours[starts[vertex] as usize..starts[vertex + 1] as usize] {
+                if label < labels[other as usize] {
+                    labels[other as usize] = label;
+                    pending.push(other as usize);
+                }
+            }
+        }
+    }
+    println!("components(@0, {components}).");
+    println!("with-first(@0, {}).", labels.iter().filter(|&&label| label == 0).count());
+}
