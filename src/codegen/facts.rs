@@ -42,10 +42,10 @@ impl<'a> Assembler<'a> {
         let wake = |this: &mut Self| {
             this.alert(record, fact.wakes);
             if let Some(queue) = queue.filter(|_| !fact.wakes.is_empty()) {
-                let queued = this.load_as(I32, record, record::QUEUED);
+                let queued = this.load_as(I8, record, record::QUEUED);
                 let is_idle = this.is(queued, IntCC::Equal, 0);
                 this.when(is_idle, Odds::Even, |this| {
-                    this.store_constant(I32, record, record::QUEUED, 1);
+                    this.store_constant(I8, record, record::QUEUED, 1);
                     this.push(queue, &[node]);
                 });
             }

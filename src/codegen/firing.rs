@@ -156,6 +156,9 @@ impl<'a> Assembler<'a> {
         self.scoped(|this| {
             let mut nest = Nest::new(done, false);
             this.open(rule, &each.steps, &mut nest);
+            if Action::any(&each.actions, |action| matches!(action, Action::Loop(_))) {
+                this.fail_if_aborted(rule.plan.staged.rule.span);
+            }
             this.bind_late_fields(rule, &each.steps);
             this.actions(rule, &each.actions);
             for accumulator in &each.accumulators {

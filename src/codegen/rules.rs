@@ -113,8 +113,9 @@ impl<'a> Assembler<'a> {
         if let Some((head, on_fault)) = shared_head {
             self.enter(head);
             self.on_fault = on_fault;
-            self.yield_unless_fuelled(rule);
+            self.yield_if_out_of_steps(rule);
             self.fire(rule, &plan.searches[0].steps);
+            self.yield_if_due(rule);
             self.jump(rule.restart, &[]);
         }
     }
@@ -175,8 +176,9 @@ impl<'a> Assembler<'a> {
                 self.jump(*head, &[]);
             }
             AfterMatch::Resume => {
-                self.yield_unless_fuelled(rule);
+                self.yield_if_out_of_steps(rule);
                 self.fire(rule, &search.steps);
+                self.yield_if_due(rule);
                 let innermost = nest.levels.last().expect("a search that resumes has a loop");
                 let table =
                     self.load(rule.record, self.layout(rule.plan.rows[innermost.visit.row]).slot);
@@ -187,9 +189,10 @@ impl<'a> Assembler<'a> {
                 self.jump(nest.mismatch(), &[]);
             }
             AfterMatch::Exhaust => {
-                self.yield_unless_fuelled(rule);
+                self.yield_if_out_of_steps(rule);
                 self.pass(&nest.levels[0]);
                 self.fire(rule, &search.steps);
+                self.yield_if_due(rule);
                 self.jump(rule.restart, &[]);
             }
         }
@@ -200,7 +203,7 @@ impl<'a> Assembler<'a> {
                 }) {
                     this.flush();
                 }
-                this.yield_unless_fuelled(rule);
+                this.yield_if_due(rule);
                 this.jump(rule.restart, &[]);
             } else {
                 this.yield_if_signalled(rule);
@@ -283,8 +286,9 @@ impl<'a> Assembler<'a> {
             self.set(*variable, value);
             self.reveal(*variable, Binding::Variable);
         }
-        self.yield_unless_fuelled(rule);
+        self.yield_if_out_of_steps(rule);
         self.fire(rule, &search.steps);
+        self.yield_if_due(rule);
         self.jump(rule.restart, &[]);
     }
 
@@ -300,15 +304,28 @@ impl<'a> Assembler<'a> {
         self.leave_if(signal, rule.yields);
     }
 
-    /// Setup rules run even when the run is stopping, so that its last state has their axioms.
-    fn yield_unless_fuelled(&mut self, rule: &Running) {
+    /// Follows a firing. A match that has been found is never given up for a signal, since finding
+    /// it again could raise the same signal, or draw other random numbers.
+    fn yield_if_due(&mut self, rule: &Running) {
         if rule.plan.staged.counted {
-            let fuel = self.load_frame(offset_of!(Frame, fuel));
-            let is_spent = self.is(fuel, IntCC::SignedLessThanOrEqual, 0);
-            self.leave_if(is_spent, rule.yields);
+            self.yield_if_out_of_fuel(rule);
         }
+        // Setup rules run even when the run is stopping, so that its last state has their axioms.
         if rule.plan.staged.rule.role != crate::ir::Role::Setup {
             self.yield_if_signalled(rule);
+        }
+    }
+
+    fn yield_if_out_of_fuel(&mut self, rule: &Running) {
+        let fuel = self.load_frame(offset_of!(Frame, fuel));
+        let is_spent = self.is(fuel, IntCC::SignedLessThanOrEqual, 0);
+        self.leave_if(is_spent, rule.yields);
+    }
+
+    /// Code is entered with no fuel only to learn whether a run that is out of steps has ended.
+    fn yield_if_out_of_steps(&mut self, rule: &Running) {
+        if rule.plan.staged.counted && self.target.plan.options.exact_steps {
+            self.yield_if_out_of_fuel(rule);
         }
     }
 

@@ -19,6 +19,7 @@ pub struct Options {
 }
 
 pub struct Plan {
+    pub options: Options,
     /// The program after the rewriting in `once`. Its rules are in `rules`.
     pub program: Program,
     /// One for each predicate.
@@ -271,7 +272,7 @@ impl Plan {
         // An update depends on the indexes of all rules, which the first pass finds.
         plan_all();
         let rules = plan_all();
-        Self { program, relations, rules }
+        Self { options, program, relations, rules }
     }
 
     pub fn makes_nodes(&self) -> bool {

@@ -113,7 +113,13 @@ impl Planner<'_> {
             |predicate| self.rule.body.atoms.iter().any(|atom| atom.predicate == predicate);
         let disturbs = |action: &Action| match action {
             Action::Remove(row) => Some(*row) != innermost,
-            Action::Update(update) => update.may_move() || update.wakes.contains(&self.position),
+            Action::Update(update) => {
+                update.may_move()
+                    || update
+                        .changes
+                        .iter()
+                        .any(|(column, _)| self.rule.body.constrains(update.row, *column))
+            }
             Action::Add(add) => {
                 matches!(add.route, Route::Home | Route::Deferred) && in_body(add.predicate)
             }

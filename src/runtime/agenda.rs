@@ -2,26 +2,29 @@
 //!
 //! Woken nodes go in rounds, first in, first out, which keeps a graph algorithm close to breadth
 //! first. Newborn nodes go last in, first out, which walks a search tree depth first. A node whose
-//! turn was cut short waits until what it has set off is done, so that a producer cannot run far
-//! ahead of its consumers.
+//! turn was cut short is suspended until it is sent a fact or all else is done, so that a producer
+//! cannot run far ahead of its consumers. Now and then the oldest of each stack is let through, so
+//! that none starves.
+//!
+//! The nodes here are live, and in partitions that the worker holds, so it may touch their flags.
 
+use crate::store::layout::record::{QUEUED, SUSPENDED};
 use crate::store::{WordBuffer, Workspace};
-use crate::value::Word;
+use crate::value::{Word, word};
+use std::collections::VecDeque;
 
 /// With more newborn nodes than this, those that are woken wait, so a maker cannot run ahead.
 const CROWD: usize = 1024;
-/// No kind of node is passed over for more than this many rounds and turns of newborn nodes.
-const LONGEST_WAIT: usize = 1 << 16;
 
 #[derive(Default)]
 pub struct Agenda {
     round: WordBuffer,
     position: usize,
-    suspended: Vec<Word>,
-    /// Turns of newborn nodes since the last round began.
-    births_run: usize,
-    /// Rounds and turns of newborn nodes since a suspended node went on.
-    suspension: usize,
+    suspended: VecDeque<Word>,
+    /// Whether a round comes before the next newborn node, if there are woken ones and no crowd.
+    is_rounds_turn: bool,
+    /// Whether it does so even in a crowd.
+    is_round_overdue: bool,
 }
 
 /// The nodes that wait for a turn, in their order.
@@ -32,43 +35,77 @@ pub struct Waiting {
     suspended: Vec<Word>,
 }
 
+/// Sets a flag of a node on the agenda, and returns what it was.
+#[inline]
+fn replace_flag(node: Word, flag: usize, value: bool) -> bool {
+    // SAFETY: see the module.
+    unsafe { word::node_record(node).add(flag).replace(value.into()) != 0 }
+}
+
+fn resume(node: Word, workspace: &mut Workspace) {
+    replace_flag(node, SUSPENDED, false);
+    if !replace_flag(node, QUEUED, true) {
+        workspace.woken.push(node);
+    }
+}
+
 impl Agenda {
     #[inline]
     pub fn next(&mut self, workspace: &mut Workspace) -> Option<Word> {
-        if self.position == self.round.len() {
+        while self.position == self.round.len() {
             let (woken, newborn) = (workspace.woken.len(), workspace.newborn.len());
-            self.suspension += 1;
             if woken + newborn == 0 {
-                self.suspension = 0;
-                return self.suspended.pop();
+                resume(self.suspended.pop_back()?, workspace);
+                continue;
             }
-            if self.suspension > LONGEST_WAIT {
-                self.suspension = 0;
-                workspace.woken.extend(self.suspended.drain(..));
-            }
-            let is_crowded = newborn > CROWD && woken <= CROWD && self.births_run < LONGEST_WAIT;
-            if woken == 0 || (newborn > 0 && (self.births_run == 0 || is_crowded)) {
-                self.births_run += 1;
+            let is_crowded = newborn > CROWD && woken <= CROWD && !self.is_round_overdue;
+            if woken == 0 || (newborn > 0 && (!self.is_rounds_turn || is_crowded)) {
+                self.is_rounds_turn = true;
                 return workspace.newborn.pop();
             }
             self.round.clear();
             std::mem::swap(&mut self.round, &mut workspace.woken);
-            (self.position, self.births_run) = (0, 0);
+            (self.position, self.is_rounds_turn, self.is_round_overdue) = (0, false, false);
         }
         self.position += 1;
         Some(self.round.words()[self.position - 1])
     }
 
-    pub fn suspend(&mut self, node: Word) {
-        self.suspended.push(node);
+    #[inline]
+    pub fn end_turn(&mut self, node: Word, finished: bool) {
+        replace_flag(node, QUEUED, false);
+        if !finished {
+            self.suspend(node);
+        }
     }
 
-    pub fn waiting<'a>(&'a self, workspace: &'a Workspace) -> [&'a [Word]; 4] {
+    #[cold]
+    fn suspend(&mut self, node: Word) {
+        if replace_flag(node, SUSPENDED, true) {
+            self.suspended.retain(|other| *other != node);
+        }
+        self.suspended.push_back(node);
+    }
+
+    /// Lets through the nodes that have waited longest.
+    pub fn relieve(&mut self, workspace: &mut Workspace) {
+        self.suspended.pop_front().into_iter().for_each(|node| resume(node, workspace));
+        workspace.woken.extend(workspace.newborn.pop_first());
+        self.is_round_overdue = true;
+    }
+
+    pub fn has_suspended(&self) -> bool {
+        !self.suspended.is_empty()
+    }
+
+    pub fn waiting<'a>(&'a self, workspace: &'a Workspace) -> [&'a [Word]; 5] {
+        let (older, younger) = self.suspended.as_slices();
         [
             &self.round.words()[self.position..],
             workspace.woken.words(),
             workspace.newborn.words(),
-            &self.suspended,
+            older,
+            younger,
         ]
     }
 
@@ -78,15 +115,21 @@ impl Agenda {
 
     /// Takes out the nodes that `goes` picks.
     pub fn split_off(&mut self, workspace: &mut Workspace, goes: impl Fn(Word) -> bool) -> Waiting {
-        let [round, woken, newborn, suspended] = self.waiting(workspace);
+        let lists = self.waiting(workspace);
         let pick = |going: bool| {
-            let of = |nodes: &[Word]| -> Vec<Word> {
-                nodes.iter().copied().filter(|node| goes(*node) == going).collect()
+            let of = |lists: &[&[Word]]| {
+                lists
+                    .iter()
+                    .copied()
+                    .flatten()
+                    .copied()
+                    .filter(|node| goes(*node) == going)
+                    .collect()
             };
             Waiting {
-                woken: [of(round), of(woken)].concat(),
-                newborn: of(newborn),
-                suspended: of(suspended),
+                woken: of(&lists[..2]),
+                newborn: of(&lists[2..3]),
+                suspended: of(&lists[3..]),
             }
         };
         let (going, staying) = (pick(true), pick(false));

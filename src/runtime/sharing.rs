@@ -7,9 +7,10 @@
 use super::Shared;
 use super::agenda::Waiting;
 use super::worker::Worker;
+use crate::store::Workspace;
 use crate::sync::Claim;
 use crate::value::{Word, word};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A handover after which the taker is soon idle again costs more than it saves.
 const WORTHWHILE: Duration = Duration::from_micros(40);
@@ -18,6 +19,14 @@ const MAX_PATIENCE: u64 = 255;
 const NURSERY_PARTITIONS: usize = 16;
 /// A split is chosen from about this many of the waiting nodes.
 const SAMPLE: usize = 1024;
+
+/// A worker that finds more words than this in a mailbox waits for them to be taken, for a time.
+const CONGESTION: usize = 1 << 18;
+const LONGEST_STALL: Duration = Duration::from_millis(20);
+const STALL_NAP: Duration = Duration::from_micros(100);
+/// A worker that is behind does some work for each word of mail before it takes more. The amount
+/// doubles while it stays behind, up to this.
+const MOST_WORK_PER_WORD: u64 = 256;
 
 /// Some partitions, with their nodes that wait for a turn.
 #[derive(Default)]
@@ -30,6 +39,12 @@ pub struct Share {
 pub struct Holding {
     claims: Vec<Claim>,
     mail: Vec<Word>,
+    /// The work to do before more mail is taken, while the worker is behind.
+    digestion: u64,
+    work_per_word: u64,
+    has_gained: bool,
+    /// The words posted since a mailbox was last checked for congestion.
+    posted: usize,
     polls_since_handover: u64,
     pub handovers: u64,
 }
@@ -52,6 +67,7 @@ impl Worker {
         self.frame.workspace.holds[claim.partition()] = true;
         self.frame.workspace.nursery.push(claim.partition());
         self.holding.claims.push(claim);
+        self.holding.has_gained = true;
     }
 
     /// Takes out the claims from this position on.
@@ -91,18 +107,48 @@ impl Worker {
         }
     }
 
+    /// Like `exchange`, but keeps a producer from flooding a consumer on another worker: one that
+    /// is behind leaves its mail for a while, and one that finds mail piling up stalls.
+    pub(super) fn exchange_at_pace(&mut self, shared: &Shared, work: u64) {
+        let Workspace { addressed, outboxes, .. } = &self.frame.workspace;
+        let busiest = addressed.iter().copied().max_by_key(|partition| outboxes[*partition].len());
+        self.holding.posted += busiest.map_or(0, |partition| outboxes[partition].len());
+        self.post(shared);
+        self.holding.digestion = self.holding.digestion.saturating_sub(work);
+        let is_behind = self.agenda.has_suspended();
+        if self.holding.digestion == 0 || self.holding.has_gained || !is_behind {
+            let slower = (2 * self.holding.work_per_word + 1).min(MOST_WORK_PER_WORD);
+            self.holding.work_per_word = if is_behind { slower } else { 0 };
+            self.exchange(shared);
+        }
+        let Some(partition) = busiest.filter(|_| self.holding.posted > CONGESTION) else { return };
+        let start = Instant::now();
+        while shared.partitions.backlog(partition) > CONGESTION {
+            if start.elapsed() > LONGEST_STALL
+                || shared.signal.is_pausing()
+                || shared.signal.is_stopping()
+            {
+                return;
+            }
+            std::thread::sleep(STALL_NAP);
+        }
+        self.holding.posted = shared.partitions.backlog(partition);
+    }
+
     /// Posts the outboxes, and delivers the mail of every held partition.
     pub(super) fn exchange(&mut self, shared: &Shared) {
         self.post(shared);
         if shared.store.makes_nodes() && self.agenda.len(&self.frame.workspace) > 0 {
             self.claim_up_to(shared, NURSERY_PARTITIONS);
         }
-        let Holding { claims, mail, .. } = &mut self.holding;
+        let Holding { claims, mail, digestion, work_per_word, has_gained, .. } = &mut self.holding;
+        (*digestion, *has_gained) = (0, false);
         for claim in claims {
             shared.partitions.take_mail(claim, mail);
             if !mail.is_empty() {
                 // SAFETY: the mail is for a held partition, and collections mark mailboxes.
                 unsafe { shared.code.deliver(&mut self.frame, mail) };
+                *digestion += mail.len() as u64 * *work_per_word;
                 mail.clear();
             }
         }

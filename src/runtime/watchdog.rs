@@ -16,6 +16,8 @@ pub fn supervise<T>(
 ) -> std::io::Result<T> {
     let (running, finished) = mpsc::channel::<()>();
     let watch = move || {
+        // The deadline may have passed before the job began.
+        let deadline = deadline.map(|deadline| deadline.max(Instant::now()));
         loop {
             match deadline.and_then(|deadline| Instant::now().checked_duration_since(deadline)) {
                 Some(late) if late >= GRACE => signal.abort(),

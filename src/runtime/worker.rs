@@ -5,9 +5,8 @@ use super::agenda::Agenda;
 use super::sharing::{Holding, Share};
 use crate::codegen::{Frame, Status};
 use crate::ir::{Ending, Failure, Span, Tally};
-use crate::store::layout::record;
 use crate::sync::{Crew, Next};
-use crate::value::{Fault, Word, word};
+use crate::value::{Fault, Word};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -15,6 +14,8 @@ use std::time::Instant;
 const TURN_FIRINGS: u64 = 4096;
 /// The firings and turns between two exchanges of mail.
 const POLL_WORK: u64 = 2048;
+/// The work between two chances for the nodes that have waited longest.
+const RELIEF_WORK: u64 = 1 << 18;
 /// The steps that a worker draws from the run's allowance at a time.
 const STEP_BATCH: u64 = 1 << 20;
 
@@ -29,6 +30,9 @@ pub struct Worker {
     pub(super) holding: Holding,
     steps_in_hand: u64,
     work_since_poll: u64,
+    work_since_relief: u64,
+    /// Whether the code was last entered with no fuel.
+    was_out_of_steps: bool,
     ticks_seen: u32,
     collections_seen: u64,
     firings: u64,
@@ -53,6 +57,8 @@ impl Worker {
             holding: Holding::default(),
             steps_in_hand: 0,
             work_since_poll: 0,
+            work_since_relief: 0,
+            was_out_of_steps: false,
             ticks_seen: 0,
             collections_seen: 0,
             firings: 0,
@@ -119,9 +125,15 @@ impl Worker {
 
     #[inline(never)]
     fn poll(&mut self, shared: &Shared, crew: &Crew<Share>) -> Result<(), Stop> {
-        (self.work_since_poll, self.ticks_seen) = (0, shared.signal.ticks());
+        let work = std::mem::take(&mut self.work_since_poll);
+        self.ticks_seen = shared.signal.ticks();
         self.heed_signal(shared, crew)?;
-        self.exchange(shared);
+        self.exchange_at_pace(shared, work);
+        self.work_since_relief += work;
+        if self.work_since_relief >= RELIEF_WORK.max(self.frame.workspace.newborn.len() as u64) {
+            self.work_since_relief = 0;
+            self.agenda.relieve(&mut self.frame.workspace);
+        }
         if crew.is_hungry()
             && let Some(share) = self.spare_share(shared)
         {
@@ -154,6 +166,9 @@ impl Worker {
     /// Returns why the code came back, and how often it fired.
     #[inline]
     fn fire(&mut self, shared: &Shared, node: Word, at_most: u64) -> (Status, u64) {
+        if self.steps_in_hand == 0 {
+            self.steps_in_hand = shared.steps.draw(STEP_BATCH);
+        }
         let fuel = at_most.min(self.steps_in_hand) as i64;
         self.frame.fuel = fuel;
         // SAFETY: a node is on the agenda of the worker that holds its partition, and lives while it is.
@@ -162,6 +177,7 @@ impl Worker {
         self.steps_in_hand = self.steps_in_hand.saturating_sub(fired);
         self.firings += fired;
         self.work_since_poll += fired + 1;
+        self.was_out_of_steps = fuel == 0;
         (status, fired)
     }
 
@@ -191,11 +207,8 @@ impl Worker {
             if fired >= TURN_FIRINGS {
                 return (false, Ok(()));
             }
-            if self.steps_in_hand == 0 {
-                self.steps_in_hand = shared.steps.draw(STEP_BATCH);
-            }
             // Unless a signal made it, the code yielded because it had found a match.
-            if self.steps_in_hand == 0 && !was_signalled {
+            if self.was_out_of_steps && !was_signalled {
                 shared.end(Ending::OutOfSteps);
                 return (false, Err(Stop));
             }
@@ -218,12 +231,7 @@ impl Worker {
 
     #[inline]
     fn end_turn(&mut self, shared: &Shared, node: Word, finished: bool) {
-        if finished {
-            // SAFETY: the worker holds the node's partition, and the flag lies in its record.
-            unsafe { word::node_record(node).add(record::QUEUED).cast::<u32>().write(0) };
-        } else {
-            self.agenda.suspend(node);
-        }
+        self.agenda.end_turn(node, finished);
         if !self.frame.workspace.homeward.is_empty() {
             self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
         }

@@ -59,6 +59,21 @@ impl WordBuffer {
         Some(last)
     }
 
+    /// Takes time in proportion to the length.
+    pub fn pop_first(&mut self) -> Option<Word> {
+        let first = *self.words().first()?;
+        self.cursor -= WORD_BYTES;
+        // SAFETY: both ranges lie below the old cursor.
+        unsafe {
+            std::ptr::copy(
+                (self.start + WORD_BYTES) as *const Word,
+                self.start as *mut Word,
+                self.len(),
+            )
+        };
+        Some(first)
+    }
+
     pub fn truncate(&mut self, length: usize) {
         self.cursor = self.start + length.min(self.len()) * WORD_BYTES;
     }

@@ -8,8 +8,10 @@ use crate::value::word::WORD_BYTES;
 /// A node's record: its id, these fields, and a slot for each predicate. A slot holds a count, or
 /// the address of a table, which is null when there are no facts.
 pub mod record {
-    /// A `u32` that is not zero while the node waits for a turn or has one.
+    /// A byte that is not zero while the node is queued for a turn or has one.
     pub const QUEUED: usize = 8;
+    /// A byte that is not zero while the node is on a list of suspended ones.
+    pub const SUSPENDED: usize = 9;
     /// A `u32` for each group of rules, with a bit for each rule that may be enabled.
     pub const ALERTS: usize = 12;
 }

@@ -41,7 +41,7 @@ impl Store {
             .map(|position| self.initial_node(position))
         {
             // SAFETY: the flag lies in the record.
-            unsafe { word::node_record(node).add(record::QUEUED).cast::<u32>().write(1) };
+            unsafe { word::node_record(node).add(record::QUEUED).write(1) };
             workspace.woken.push(node);
         }
     }

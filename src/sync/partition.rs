@@ -86,6 +86,11 @@ impl Partitions {
         }
     }
 
+    /// How many words wait in a mailbox.
+    pub fn backlog(&self, partition: usize) -> usize {
+        self.0[partition].mailbox.lock().len()
+    }
+
     /// Shows a mailbox's words without taking them.
     pub fn inspect(&self, partition: usize, look: impl FnOnce(&[u64])) {
         look(&self.0[partition].mailbox.lock());

@@ -13,7 +13,7 @@ mod real {
     use std::time::{Duration, Instant};
 
     /// About what it costs to put a thread to sleep and wake it again.
-    const SPIN_TIME: Duration = Duration::from_micros(100);
+    const SPIN_TIME: Duration = Duration::from_micros(50);
 
     #[derive(Default)]
     pub struct Condvar(parking_lot::Condvar);
@@ -34,6 +34,7 @@ mod real {
     }
 
     /// Waits a moment for `ready`, in the hope of saving a sleep. Correctness never rests on it.
+    /// It does not yield: of two workers on one core, the one that yields would hardly ever run.
     pub fn spin_until(ready: impl Fn() -> bool) {
         let start = Instant::now();
         while start.elapsed() < SPIN_TIME {
@@ -43,7 +44,6 @@ mod real {
                 }
                 std::hint::spin_loop();
             }
-            std::thread::yield_now();
         }
     }
 }
