@@ -13,11 +13,17 @@
 //! A file in a folder named `parts` is there to be included, and has no cases.
 
 use libtest_mimic::{Arguments, Failed, Trial};
+use std::fs::File;
+use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Duration;
+use wait_timeout::ChildExt;
 
 const NATIVE: [&str; 4] = ["-j 1", "-j 2", "-j 8", "-j 3 --restless"];
 const REFERENCE: &str = "--engine reference";
+/// Far more than any case needs. It turns a hang into a failure.
+const PATIENCE: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Default)]
 struct Case {
@@ -65,16 +71,31 @@ fn cases(source: &str) -> Vec<Case> {
     cases
 }
 
+fn contents(mut file: File) -> std::io::Result<String> {
+    let mut text = String::new();
+    file.rewind()?;
+    file.read_to_string(&mut text)?;
+    Ok(text)
+}
+
 fn run(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {
-    let result = Command::new(env!("CARGO_BIN_EXE_seethe"))
+    let (output, errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    let mut child = Command::new(env!("CARGO_BIN_EXE_seethe"))
         .current_dir(file.parent().expect("a file is in a folder"))
         .arg(case.command)
         .arg(file.file_name().expect("a file has a name"))
         .args(variant.split_whitespace().chain(case.arguments.split_whitespace()))
-        .output()?;
-    let (output, errors) = (String::from_utf8(result.stdout)?, String::from_utf8(result.stderr)?);
-    let problem = if result.status.code() != Some(case.status) {
-        format!("expected status {}, got {}", case.status, result.status)
+        .stdout(output.try_clone()?)
+        .stderr(errors.try_clone()?)
+        .spawn()?;
+    let Some(status) = child.wait_timeout(PATIENCE)? else {
+        child.kill()?;
+        child.wait()?;
+        return Err(format!("with `{variant}`: the run did not end").into());
+    };
+    let (output, errors) = (contents(output)?, contents(errors)?);
+    let problem = if status.code() != Some(case.status) {
+        format!("expected status {}, got {status}", case.status)
     } else if output != case.output {
         format!("expected this output:\n{}", case.output)
     } else if let Some(missing) =

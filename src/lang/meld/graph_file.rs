@@ -82,9 +82,7 @@ fn read(
         let start = whole.start + (part.as_ptr() as usize - text.as_ptr() as usize) as u32;
         Span { start, end: start + part.len() as u32 }
     };
-    for line in
-        text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(['#', '%']))
-    {
+    for line in text.lines().map(str::trim).filter(|line| !line.is_empty() && !is_comment(line)) {
         let mut fields = line.split_whitespace();
         let mut field = |what: &str| {
             let missing = || {
@@ -123,6 +121,20 @@ fn read(
         );
     }
     Ok(graph)
+}
+
+/// A row whose first cell a spreadsheet saved as `#N/A` or `#REF!` is no comment, but a lost edge.
+fn is_comment(line: &str) -> bool {
+    let is_error_cell = |cell: &str| {
+        let is_shouted = cell.ends_with(['!', '?']) && !cell.contains(char::is_lowercase);
+        cell.starts_with('#')
+            && cell.len() > 2
+            && (is_shouted || ["#N/A", "#N/D", "#NV"].contains(&cell))
+    };
+    let mut cells = line.split_whitespace();
+    let is_row = cells.next().is_some_and(is_error_cell)
+        && cells.all(|cell| is_error_cell(cell) || cell.parse::<f64>().is_ok());
+    line.starts_with(['#', '%']) && !is_row
 }
 
 fn node(number: u64) -> Value {

@@ -61,6 +61,7 @@ impl Checker<'_> {
             (Op::Literal(Value::Int(int)), Type::Float) => {
                 return Expr::literal(Value::Float(*int as f64), Type::Float, expr.span);
             }
+            (Op::Literal(Value::List(list)), Type::List(_)) if list.split().is_none() => vec![],
             _ if widens && is_literal_arithmetic(&expr) => vec![Some(Type::Float); count],
             (Op::If, _) => vec![None, Some(to.clone()), Some(to.clone())],
             (Op::Let(_), _) => vec![None, Some(to.clone())],

@@ -84,6 +84,12 @@ impl<'a> Checker<'a> {
         if let (Some((function, _)), Some(start)) = (&operation.custom, start) {
             return self.custom_accumulator(scope, *function, start, item, span);
         }
+        let item = match (name, &item.ty) {
+            ("sum" | "min" | "max", ty) if !ty.is_number() && *ty != Type::Nothing => {
+                self.error(span, format!("`{name}` takes ints or floats, and this is a `{ty}`"))
+            }
+            _ => item,
+        };
         let number = |int: i64, float: f64| match item.ty {
             Type::Float => Expr::literal(Value::Float(float), Type::Float, span),
             _ => Expr::literal(Value::Int(int), Type::Int, span),
