@@ -1,7 +1,7 @@
 //! A program with its facts, ready to run.
 
 use super::{Engine, Error, ErrorKind, Options, Program, Selection};
-use crate::ir::{Bound, Ending, Environment, Failure, Role, State, Tally};
+use crate::ir::{Bound, Ending, Environment, Failure, Rule, State, Tally};
 use crate::runtime::{self, supervise};
 use crate::sync::Signal;
 use crate::value::Fault;
@@ -20,6 +20,13 @@ pub enum Outcome {
     StepLimit,
     /// [`Options::timeout`] passed.
     Timeout,
+    /// The state that the run ended in breaks a property.
+    Violated {
+        /// The property's label or place.
+        property: String,
+        /// The error, as it would be shown to a person.
+        report: String,
+    },
     /// [`Options::timeout`] passed halfway through something that would not end, so there is no
     /// state to write.
     Abandoned {
@@ -48,6 +55,8 @@ pub struct Statistics {
     pub firings: u64,
     /// Each rule's label or place, with its firings, if [`Options::count_by_rule`] was set.
     pub rules: Vec<(String, u64)>,
+    /// How often a spanning rule gave up a match because another worker got to a fact first.
+    pub conflicts: u64,
     /// How often garbage was collected.
     pub collections: u64,
     /// How often a worker gave work to an idle one.
@@ -150,11 +159,20 @@ impl Runtime {
             Ending::Quiescent => Ok(Outcome::Quiescent),
             Ending::OutOfSteps => Ok(Outcome::StepLimit),
             Ending::Stopped => Ok(Outcome::Timeout),
-            Ending::Torn(rule) => Ok(Outcome::Abandoned {
-                during: format!("a firing of rule `{}`", self.program.core.rules[rule].name),
-            }),
+            Ending::Torn(rule) => {
+                let Rule { name, role, .. } = &self.program.core.rules[rule];
+                let what =
+                    if role.is_property() { "the check of property" } else { "a firing of rule" };
+                Ok(Outcome::Abandoned { during: format!("{what} `{name}`") })
+            }
             Ending::Failed(Failure { fault: fault @ Fault::TableTooLarge, .. }) => {
                 Err(Error::plain(ErrorKind::Rule, fault))
+            }
+            Ending::Failed(failure @ Failure { fault: Fault::Violation, rule: Some(rule), .. }) => {
+                Ok(Outcome::Violated {
+                    property: self.program.core.rules[rule].name.clone(),
+                    report: self.program.error(&failure).to_string(),
+                })
             }
             Ending::Failed(failure) => Err(self.program.error(&failure)),
         }
@@ -185,14 +203,14 @@ impl Runtime {
 
     /// Counts of the run.
     pub fn statistics(&self) -> Statistics {
-        let Tally { firings, ref rule_firings, collections, handovers } = self.tally;
+        let Tally { firings, ref rule_firings, conflicts, collections, handovers } = self.tally;
         let rules = self.program.core.rules.iter().zip(rule_firings);
         let mut rules: Vec<_> = rules
-            .filter(|(rule, _)| self.options.count_by_rule && rule.role != Role::Setup)
+            .filter(|(rule, _)| self.options.count_by_rule && rule.role.is_counted())
             .collect();
         rules.sort_by_key(|(rule, _)| rule.span);
         let rules =
             rules.into_iter().map(|(rule, firings)| (rule.name.clone(), *firings)).collect();
-        Statistics { firings, rules, collections, handovers }
+        Statistics { firings, rules, conflicts, collections, handovers }
     }
 }

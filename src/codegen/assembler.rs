@@ -140,6 +140,31 @@ impl<'a> Assembler<'a> {
         self.load_as(I64, base, offset)
     }
 
+    /// A cell that other workers may write. The load is at least Acquire, and pairs as `Row::get` does.
+    pub fn load_shared(&mut self, base: Value, offset: usize) -> Value {
+        let address = self.plus(base, offset);
+        self.ins().atomic_load(I64, MEMORY, address)
+    }
+
+    /// The address of a copy of these words on the stack.
+    pub fn spill(&mut self, words: &[Value]) -> Value {
+        let bytes = size_of::<u64>() * words.len().max(1);
+        let slot = self.builder.create_sized_stack_slot(clif::StackSlotData::new(
+            clif::StackSlotKind::ExplicitSlot,
+            bytes as u32,
+            3,
+        ));
+        let address = self.ins().stack_addr(I64, slot, 0);
+        self.store_words(address, 0, words);
+        address
+    }
+
+    pub fn store_words(&mut self, base: Value, offset: usize, words: &[Value]) {
+        for (position, word) in words.iter().enumerate() {
+            self.store(base, offset + position * size_of::<u64>(), *word);
+        }
+    }
+
     pub fn load32(&mut self, base: Value, offset: usize) -> Value {
         self.ins().uload32(MEMORY, base, offset as i32)
     }
@@ -296,7 +321,7 @@ impl<'a> Assembler<'a> {
         let name = self
             .builder
             .func
-            .declare_imported_user_function(clif::UserExternalName::new(0, unit.number(plan)));
+            .declare_imported_user_function(clif::UserExternalName::new(0, unit.number()));
         let signature = self.builder.import_signature(signature);
         let callee = clif::ExtFuncData {
             name: clif::ExternalName::user(name),
@@ -316,6 +341,14 @@ impl<'a> Assembler<'a> {
             .iter()
             .map(|variable| self.builder.declare_var(machine_type(&variable.ty)))
             .collect();
+    }
+
+    /// Runs `inside` with other variables, and then goes back to those in hand.
+    pub fn among(&mut self, variables: &'a [Variable], inside: impl FnOnce(&mut Self)) {
+        let outer = (self.declared, std::mem::take(&mut self.variables));
+        self.declare(variables);
+        self.scoped(inside);
+        (self.declared, self.variables) = outer;
     }
 
     pub fn get(&mut self, variable: VariableId) -> Value {

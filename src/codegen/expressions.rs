@@ -115,6 +115,7 @@ impl<'a> Assembler<'a> {
             Op::Builtin(builtin, any) => self.builtin(*builtin, any, expr),
             Op::Call(function) => {
                 let arguments = self.exprs(operands);
+                self.verify_rows();
                 let result = self.call_unit(Unit::Function(*function), &arguments);
                 self.fail_if_failed(None);
                 result.expect("a function has a result")

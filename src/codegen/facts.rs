@@ -3,12 +3,13 @@
 use super::assembler::{Assembler, Odds};
 use super::{Frame, helpers};
 use crate::ir::PredicateId;
-use crate::store::layout::{MESSAGE_HEADER_WORDS, record, table};
+use crate::store::layout::{MESSAGE_HEADER_WORDS, Notice, record, table};
+use crate::store::shared::Welcome;
 use crate::store::{TableLayout, WordBuffer};
 use crate::value::word::{self, WORD_BYTES};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, StackSlotData, StackSlotKind, Value};
+use cranelift_codegen::ir::{InstBuilder, Value};
 use std::mem::offset_of;
 
 /// The offsets of buffers in the frame.
@@ -38,28 +39,40 @@ impl<'a> Assembler<'a> {
 
     /// Stores a fact at a node. One that is not running is put in the `queue` at that offset.
     pub fn store_fact(&mut self, node: Value, fact: Fact, queue: Option<usize>) {
-        let (record, layout) = (self.record_of(node), self.layout(fact.predicate));
-        let wake = |this: &mut Self| {
+        let fields = self.with_computed(node, fact);
+        let (record, layout, fact) =
+            (self.record_of(node), self.layout(fact.predicate), Fact { fields: &fields, ..fact });
+        let finish = |this: &mut Self| {
+            if this.target.store.shared.get(fact.predicate.0).is_some() {
+                this.share(node, fact, Welcome::Stored);
+            }
             this.alert(record, fact.wakes);
             if let Some(queue) = queue.filter(|_| !fact.wakes.is_empty()) {
-                let queued = this.load_as(I8, record, record::QUEUED);
-                let is_idle = this.is(queued, IntCC::Equal, 0);
-                this.when(is_idle, Odds::Even, |this| {
-                    this.store_constant(I8, record, record::QUEUED, 1);
-                    this.push(queue, &[node]);
-                });
+                this.enqueue(node, queue);
             }
         };
-        if !layout.is_linear {
-            let is_new = self.insert_persistent(record, layout, fact.fields);
-            return self.when(is_new, Odds::Even, wake);
+        if layout.is_private && !layout.is_linear {
+            let (described, row) = (self.address_of(layout), self.spill(fact.fields));
+            let is_new =
+                self.call_with_frame(helpers::insert_persistent as _, &[record, described, row]);
+            return self.when(is_new, Odds::Even, finish);
         }
         if layout.is_counter {
             self.add_in_place(I64, record, layout.slot, 1);
-        } else {
+        } else if layout.is_private {
             self.append(record, layout, fact.fields);
         }
-        wake(self);
+        finish(self);
+    }
+
+    fn enqueue(&mut self, node: Value, queue: usize) {
+        let record = self.record_of(node);
+        let queued = self.load_as(I8, record, record::QUEUED);
+        let is_idle = self.is(queued, IntCC::Equal, 0);
+        self.when(is_idle, Odds::Even, |this| {
+            this.store_constant(I8, record, record::QUEUED, 1);
+            this.push(queue, &[node]);
+        });
     }
 
     /// Notes that these rules may be enabled.
@@ -89,30 +102,6 @@ impl<'a> Assembler<'a> {
             let old = self.load_as(I32, record, offset);
             let new = change(self, old, bits);
             self.store(record, offset, new);
-        }
-    }
-
-    fn insert_persistent(
-        &mut self,
-        record: Value,
-        layout: &'a TableLayout,
-        fields: &[Value],
-    ) -> Value {
-        let bytes = (fields.len().max(1) * WORD_BYTES) as u32;
-        let slot = self.builder.create_sized_stack_slot(StackSlotData::new(
-            StackSlotKind::ExplicitSlot,
-            bytes,
-            3,
-        ));
-        let row = self.ins().stack_addr(I64, slot, 0);
-        self.store_words(row, 0, fields);
-        let layout = self.address_of(layout);
-        self.call_with_frame(helpers::insert_persistent as _, &[record, layout, row])
-    }
-
-    fn store_words(&mut self, base: Value, offset: usize, words: &[Value]) {
-        for (position, word) in words.iter().enumerate() {
-            self.store(base, offset + position * WORD_BYTES, *word);
         }
     }
 
@@ -236,15 +225,17 @@ impl<'a> Assembler<'a> {
         [&[self.size(fact.predicate.0), node], fact.fields].concat()
     }
 
-    /// Sends a fact from the node `home` to any node.
-    pub fn send(&mut self, home: Value, node: Value, fact: Fact) {
+    /// Sends a fact to any node, from the node `home` if the rule is local.
+    pub fn send(&mut self, home: Option<Value>, node: Value, fact: Fact) {
         let done = self.block(Odds::Even);
-        let is_home = self.ins().icmp(IntCC::Equal, node, home);
-        self.divert(is_home, Odds::Rare, |this| {
-            let message = this.message(node, fact);
-            this.push(HOMEWARD, &message);
-            this.jump(done, &[]);
-        });
+        if let Some(home) = home {
+            let is_home = self.ins().icmp(IntCC::Equal, node, home);
+            self.divert(is_home, Odds::Rare, |this| {
+                let message = this.message(node, fact);
+                this.push(HOMEWARD, &message);
+                this.jump(done, &[]);
+            });
+        }
         if !self.target.is_solo {
             let partition = self.ins().ushr_imm_u(node, i64::from(word::PARTITION_SHIFT));
             let holds = self.load_frame(offset_of!(Frame, workspace.holds));
@@ -267,7 +258,8 @@ impl<'a> Assembler<'a> {
         self.enter(done);
     }
 
-    /// The function that stores the messages from `start` to `end`, which are of these predicates.
+    /// The function that stores the messages from `start` to `end`: notices, and facts of these
+    /// predicates.
     pub fn deliver(&mut self, start: Value, end: Value, predicates: &[PredicateId]) {
         let (next, [message]) = self.junction([I64]);
         let done = self.block(Odds::Even);
@@ -276,23 +268,37 @@ impl<'a> Assembler<'a> {
         let is_left = self.ins().icmp(IntCC::UnsignedLessThan, message, end);
         self.leave_unless(is_left, done);
 
-        let handlers: Vec<_> = predicates.iter().map(|_| self.block(Odds::Even)).collect();
-        let mut targets = vec![done; predicates.last().map_or(0, |last| last.0 + 1)];
-        for (predicate, handler) in predicates.iter().zip(&handlers) {
-            targets[predicate.0] = *handler;
-        }
+        let (plan, layout) = (self.target.plan, &self.target.store.layout);
+        let notices = [Notice::Farewell, Notice::Nudge].map(|notice| layout.notice(notice));
+        let numbers: Vec<usize> =
+            predicates.iter().map(|predicate| predicate.0).chain(notices).collect();
+        let mut handlers = vec![done; layout.tables.len() + notices.len()];
+        numbers.iter().for_each(|number| handlers[*number] = self.block(Odds::Even));
         let (number, node) = (self.load(message, 0), self.load(message, WORD_BYTES));
         let number = self.ins().ireduce(I32, number);
-        self.switch(number, &targets, done);
+        self.switch(number, &handlers, done);
 
-        for (&predicate, handler) in predicates.iter().zip(handlers) {
-            self.enter(handler);
-            let words = MESSAGE_HEADER_WORDS + self.layout(predicate).fields.len();
+        for number in numbers {
+            self.enter(handlers[number]);
+            let words = MESSAGE_HEADER_WORDS + layout.message_fields(number).len();
             let fields: Vec<Value> = (MESSAGE_HEADER_WORDS..words)
                 .map(|at| self.load(message, at * WORD_BYTES))
                 .collect();
-            let wakes = self.target.plan.relations[predicate.0].watching_rules();
-            self.store_fact(node, Fact { predicate, fields: &fields, wakes: &wakes }, Some(WOKEN));
+            if let Some(relation) = plan.relations.get(number) {
+                let fact = Fact {
+                    predicate: PredicateId(number),
+                    fields: &fields,
+                    wakes: &relation.woken_rules(),
+                };
+                self.store_fact(node, fact, Some(WOKEN));
+            } else {
+                if number == layout.notice(Notice::Farewell) {
+                    self.call_rarely(helpers::end_visit as _, node, node);
+                }
+                let record = self.record_of(node);
+                self.alert(record, &plan.sensitive_rules());
+                self.enqueue(node, WOKEN);
+            }
             let following = self.plus(message, words * WORD_BYTES);
             self.jump(next, &[following]);
         }

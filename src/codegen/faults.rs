@@ -30,6 +30,8 @@ pub struct OnFault {
     reporter: Option<Block>,
     /// In a tentative check, the block that carries on in doubt.
     pub fallback: Option<Block>,
+    /// The shared rows in hand that others may have changed, each with the claim word that was seen.
+    pub unverified: Vec<(Variable, Variable)>,
 }
 
 impl OnFault {

@@ -2,12 +2,11 @@
 
 use super::assembler::{Assembler, Odds};
 use super::facts::{CURSOR, DEFERRED, Fact, HIDDEN, NEWBORN, START};
-use super::faults::Binding;
-use super::matching::Nest;
 use super::rules::Running;
 use super::{Frame, Unit, helpers};
-use crate::plan::{Action, Add, Loop, Route, RowId, Update};
+use crate::plan::{Action, Add, Route, RowId, Update};
 use crate::store::layout::{row, table};
+use crate::store::shared::{Fate, Welcome};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
@@ -17,7 +16,8 @@ impl<'a> Assembler<'a> {
     pub fn actions(&mut self, rule: &Running<'a>, actions: &'a [Action]) {
         let mut has_looped = false;
         for action in actions {
-            if !matches!(action, Action::Let(..)) {
+            // A spanning rule changes nothing before its commit.
+            if !matches!(action, Action::Let(..)) && !rule.plan.staged.rule.is_spanning() {
                 self.on_fault.tear();
             }
             match action {
@@ -40,13 +40,29 @@ impl<'a> Assembler<'a> {
                     self.bind(*variable, node);
                 }
                 Action::Remove(row) => self.remove(rule, *row),
+                Action::Validate(row) => self.validate(rule, *row),
                 Action::Release(predicate) => {
-                    self.release_if_empty(rule.record, self.layout(*predicate), has_looped)
+                    self.release_if_empty(rule.home().record, self.layout(*predicate), has_looped)
+                }
+                Action::Announce(node) => {
+                    let node = self.get(*node);
+                    self.announce(rule, node);
+                }
+                Action::Withhold(row) => {
+                    let row = self.builder.use_var(rule.rows[*row]);
+                    self.call_with_frame(helpers::withhold as _, &[row]);
+                }
+                Action::Hide(row) if rule.plan.rows[*row].is_shared => {
+                    let row = self.builder.use_var(rule.rows[*row]);
+                    self.call_with_frame(helpers::hide_shared as _, &[row]);
                 }
                 Action::Hide(row) => {
                     let row = self.builder.use_var(rule.rows[*row]);
                     self.store_constant(I32, row, row::HIDDEN, 1);
                     self.push(HIDDEN, &[row]);
+                }
+                Action::Update(update) if rule.plan.rows[update.row].is_shared => {
+                    self.update_shared(rule, update)
                 }
                 Action::Update(update) => self.update(rule, update),
                 Action::Add(add) => self.add(rule, add),
@@ -60,32 +76,40 @@ impl<'a> Assembler<'a> {
     }
 
     fn remove(&mut self, rule: &Running<'a>, row: RowId) {
-        let layout = self.layout(rule.plan.rows[row]);
+        let slot = rule.plan.rows[row];
+        if let Some(home) = rule.home {
+            self.alert(home.record, &self.target.plan.relations[slot.predicate.0].observers);
+        }
+        if slot.is_shared {
+            return self.claim(rule, row, Fate::Consumed);
+        }
+        let (layout, record) = (self.layout(slot.predicate), self.record(rule, row));
         if layout.is_counter {
-            return self.add_in_place(I64, rule.record, layout.slot, -1);
+            return self.add_in_place(I64, record, layout.slot, -1);
         }
         let row = self.builder.use_var(rule.rows[row]);
         self.store_constant(I32, row, row::SKIP, layout.stride);
-        let table = self.load(rule.record, layout.slot);
+        let table = self.load(record, layout.slot);
         self.add_in_place(I32, table, table::LIVE, -1);
     }
 
     /// A changed row must be new again to some cursors. In a small table they come back to it. In a
     /// large one that would repeat too much, so the row goes to the end.
     fn update(&mut self, rule: &Running<'a>, update: &Update) {
-        let layout = self.layout(rule.plan.rows[update.row]);
+        let (layout, record) =
+            (self.layout(rule.plan.rows[update.row].predicate), rule.home().record);
         let values: Vec<Value> = update.changes.iter().map(|(_, value)| self.expr(value)).collect();
         let row = self.builder.use_var(rule.rows[update.row]);
         for ((column, _), value) in update.changes.iter().zip(values) {
             self.store(row, layout.field(column - 1), value);
         }
-        self.alert(rule.record, &update.wakes);
+        self.alert(record, &update.wakes);
         if !update.may_move() {
             return;
         }
         let [stays, moves, done] =
             [Odds::Even, Odds::Rare, Odds::Even].map(|odds| self.block(odds));
-        let table = self.load(rule.record, layout.slot);
+        let table = self.load(record, layout.slot);
         let (offset, end) = (self.ins().isub(row, table), self.load32(table, table::END));
         let is_small = self.is(end, IntCC::UnsignedLessThanOrEqual, layout.small_end());
         if update.rekeys {
@@ -106,7 +130,7 @@ impl<'a> Assembler<'a> {
         }
         self.jump(done, &[]);
         self.enter(moves);
-        let arguments = [rule.record, self.address_of(layout), offset];
+        let arguments = [record, self.address_of(layout), offset];
         self.call_with_frame(helpers::move_to_back as _, &arguments);
         self.jump(done, &[]);
         self.enter(done);
@@ -125,12 +149,27 @@ impl<'a> Assembler<'a> {
         match add.route {
             Route::Home => self.store_fact(node, fact, None),
             Route::Newborn => self.store_fact(node, fact, Some(NEWBORN)),
-            Route::Anywhere => self.send(rule.node, node, fact),
-            Route::Deferred => {
-                let message = self.message(node, fact);
-                self.push(DEFERRED, &message);
+            Route::Anywhere => self.send(rule.home.map(|home| home.node), node, fact),
+            Route::Deferred => self.defer(node, fact),
+            Route::Shared | Route::Mirrored | Route::Hand => {
+                let (fields, welcome) = (
+                    self.with_computed(node, fact),
+                    if add.route == Route::Hand { Welcome::Held } else { Welcome::Stored },
+                );
+                self.share(node, Fact { fields: &fields, ..fact }, welcome);
+                if add.route == Route::Mirrored {
+                    self.defer(node, fact);
+                }
             }
         }
+        if add.announces {
+            self.announce(rule, node);
+        }
+    }
+
+    fn defer(&mut self, node: Value, fact: Fact) {
+        let message = self.message(node, fact);
+        self.push(DEFERRED, &message);
     }
 
     pub fn flush(&mut self) {
@@ -140,40 +179,5 @@ impl<'a> Assembler<'a> {
             this.store_frame(DEFERRED + CURSOR, start);
             this.call_unit(Unit::Deliver, &[start, end]);
         });
-    }
-
-    fn for_each(&mut self, rule: &Running<'a>, each: &'a Loop) {
-        for accumulator in &each.accumulators {
-            let start = self.expr(&accumulator.start);
-            self.set(accumulator.variable, start);
-        }
-        let hides = each.actions.iter().any(|action| matches!(action, Action::Hide(_)));
-        let hidden_before = hides.then(|| {
-            let [start, end] = [START, CURSOR].map(|field| self.load_frame(HIDDEN + field));
-            self.ins().isub(end, start)
-        });
-        let done = self.block(Odds::Even);
-        self.scoped(|this| {
-            let mut nest = Nest::new(done, false);
-            this.open(rule, &each.steps, &mut nest);
-            if Action::any(&each.actions, |action| matches!(action, Action::Loop(_))) {
-                this.fail_if_aborted(rule.plan.staged.rule.span);
-            }
-            this.bind_late_fields(rule, &each.steps);
-            this.actions(rule, &each.actions);
-            for accumulator in &each.accumulators {
-                let total = this.expr(&accumulator.step);
-                this.set(accumulator.variable, total);
-            }
-            this.jump(each.uses_up.map_or(nest.mismatch(), |row| nest.after(row)), &[]);
-            this.close(&nest, |_| true);
-        });
-        self.enter(done);
-        if let Some(bytes) = hidden_before {
-            self.call_with_frame(helpers::unhide as _, &[bytes]);
-        }
-        for accumulator in &each.accumulators {
-            self.reveal(accumulator.variable, Binding::Variable);
-        }
     }
 }

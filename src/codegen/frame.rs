@@ -1,10 +1,12 @@
 //! What a worker shares with the code that it runs.
 
-use crate::ir::{Failure, RuleId, Span, VariableId};
+use crate::ir::{Failure, PredicateId, RuleId, Span, VariableId};
 use crate::plan::Plan;
-use crate::store::{Exposed, Workspace};
+use crate::store::{Exposed, WordBuffer, Workspace};
 use crate::value::builtin::{Caller, WordRealm};
 use crate::value::{Fault, Random, Type, Word, word};
+use std::ops::Range;
+use std::ptr::NonNull;
 
 /// The values of [`Frame::failed`] other than zero.
 #[derive(Clone, Copy)]
@@ -15,7 +17,34 @@ pub(super) enum Cause {
     DivisionByZero,
     RunawayRecursion,
     Interrupted,
+    Violation,
 }
+
+/// What the outermost loop of a sweep goes over.
+#[derive(Clone, Copy)]
+pub enum Extent {
+    Ints,
+    Nodes,
+    Rows(PredicateId),
+}
+
+#[derive(Clone, Copy)]
+pub struct SweepSite {
+    /// Positions in the plan and in the rule.
+    pub rule: usize,
+    pub number: usize,
+    pub extent: Extent,
+}
+
+pub struct SweepRequest {
+    pub site: SweepSite,
+    /// The address of what the pieces need from the firing, for [`Frame::environment`].
+    pub environment: usize,
+    pub ints: Range<i64>,
+}
+
+/// Runs every piece of a sweep, and returns whether none failed.
+pub type Sweeper<'a> = dyn Fn(&mut Frame, SweepRequest) -> bool + 'a;
 
 /// What is known, when the code is generated, of a place where a rule can fault.
 pub(super) struct Site {
@@ -40,6 +69,16 @@ pub struct Frame {
     /// The firings of each rule of the source, if the code counts them.
     pub rule_firings: Exposed<u64>,
     pub workspace: Workspace,
+    /// The shared row from which a search resumes, or zero; and after a match, that of the match.
+    pub place: u64,
+    /// How many matches a search that fires them together has found.
+    pub matches: u64,
+    pub environment: usize,
+    /// The totals of each piece of a sweep.
+    pub parts: WordBuffer,
+    pub random: Random,
+    pub(super) sweeper: Option<NonNull<Sweeper<'static>>>,
+    pub(super) scratch: Word,
     /// The address of the signal's request word.
     pub(super) signal: usize,
     /// The node whose turn it is, and its record.
@@ -53,8 +92,10 @@ pub struct Frame {
     pub(super) site: usize,
     pub(super) bindings: Exposed<Word>,
     fault: Fault,
-    random: Random,
 }
+
+// SAFETY: the sweeper is there only during a call that borrows the frame.
+unsafe impl Send for Frame {}
 
 impl Frame {
     pub fn new(plan: &Plan, mut workspace: Workspace, random: Random) -> Self {
@@ -63,10 +104,16 @@ impl Frame {
             fuel: 0,
             stack_limit: 0,
             rule_firings: Exposed::new(
-                plan.rules.last().map_or(0, |last| last.staged.origin.0 + 1),
+                plan.rules.iter().map(|rule| rule.staged.origin.0 + 1).max().unwrap_or(0),
             ),
             signal: workspace.signal_and_allocator().0.address(),
             workspace,
+            place: 0,
+            matches: 0,
+            environment: 0,
+            parts: WordBuffer::default(),
+            sweeper: None,
+            scratch: 0,
             node: 0,
             record: 0,
             result: 0,
@@ -79,6 +126,22 @@ impl Frame {
         }
     }
 
+    /// Runs `fire` with a means for its sweeps.
+    pub fn with_sweeper<T>(&mut self, sweeper: &Sweeper, fire: impl FnOnce(&mut Self) -> T) -> T {
+        // SAFETY: only the lifetime changes, and the pointer is taken away before that ends.
+        self.sweeper = Some(unsafe {
+            std::mem::transmute::<NonNull<Sweeper>, NonNull<Sweeper<'static>>>(sweeper.into())
+        });
+        let result = fire(self);
+        self.sweeper = None;
+        result
+    }
+
+    /// Forgets a fault that may have come from facts that never were together.
+    pub fn dismiss_mishap(&mut self) {
+        self.failed = 0;
+    }
+
     /// # Safety
     /// The code, which is still alive, has just returned [`Status::Fault`](super::Status::Fault).
     pub unsafe fn take_mishap(&mut self) -> Mishap {
@@ -87,6 +150,7 @@ impl Frame {
             (Cause::DivisionByZero, Fault::DivisionByZero),
             (Cause::RunawayRecursion, Fault::RunawayRecursion),
             (Cause::Interrupted, Fault::Interrupted),
+            (Cause::Violation, Fault::Violation),
         ];
         let failed = std::mem::take(&mut self.failed);
         let fault = causes.into_iter().find(|(cause, _)| *cause as u64 == failed);

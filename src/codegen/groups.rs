@@ -1,4 +1,4 @@
-//! Divides the rules among functions. Within one, going from rule to rule is a jump; but the time
+//! Divides the local rules among functions. Within one, going from rule to rule is a jump; but the time
 //! to compile a function grows faster than its size, and several compile in parallel.
 
 use crate::ir::{PredicateId, Role};
@@ -30,11 +30,14 @@ fn weight(rule: &RulePlan) -> usize {
 
 impl Groups {
     pub fn new(plan: &Plan) -> Self {
-        let setup_rules =
-            plan.rules.iter().take_while(|rule| rule.staged.rule.role == Role::Setup).count();
+        let setup_rules = plan
+            .local_rules()
+            .iter()
+            .take_while(|rule| rule.staged.rule.role == Role::Setup)
+            .count();
         let mut ranges: Vec<Range<usize>> = Vec::new();
         let mut load = 0;
-        for (position, rule) in plan.rules.iter().enumerate() {
+        for (position, rule) in plan.local_rules().iter().enumerate() {
             load += weight(rule);
             match ranges.last_mut() {
                 Some(last)
@@ -76,6 +79,6 @@ impl Groups {
 
     /// For each group, the bits that any new fact of a predicate sets.
     pub fn alerts_of(&self, plan: &Plan, predicate: PredicateId) -> Vec<u32> {
-        self.alerts(&plan.relations[predicate.0].watching_rules())
+        self.alerts(&plan.relations[predicate.0].woken_rules())
     }
 }

@@ -4,7 +4,10 @@
 //! layouts and types that it keeps alive. Each `unsafe` block here rests on that.
 
 use super::Frame;
+use super::frame::{SweepRequest, SweepSite};
+use crate::store::shared::{Index, SharedTable};
 use crate::store::{Table, TableLayout, WordBuffer};
+use crate::sync::{Clock, Counter, Link, Row};
 use crate::value::word::{self, WORD_BYTES};
 use crate::value::{Type, Word};
 
@@ -91,4 +94,79 @@ pub unsafe extern "C" fn compare(a: Word, b: Word, ty: &Type) -> i64 {
 pub unsafe extern "C" fn digest(value: Word, ty: &Type) -> u64 {
     // SAFETY: see the module.
     unsafe { word::digest(value, ty) }
+}
+
+/// Commits the changes of a local firing. Returns whether they wait for the pause that it asked for.
+pub unsafe extern "C" fn commit(frame: &mut Frame) -> u64 {
+    // SAFETY: see the module; the worker has the turn of the node at which it read shared rows.
+    unsafe { frame.workspace.commit_or_pause() }.into()
+}
+
+pub unsafe extern "C" fn end_visit(frame: &mut Frame, node: Word) {
+    // SAFETY: see the module.
+    unsafe { frame.workspace.committer.guard(node) }.end_visit();
+}
+
+pub extern "C" fn cast_doubt(_: *mut Frame, doubt: &Counter) {
+    doubt.set(1);
+}
+
+pub extern "C" fn watch_stripe(frame: &mut Frame, table: &SharedTable, hash: u64) {
+    frame.workspace.committer.watch(table, Some(hash));
+}
+
+pub extern "C" fn watch_table(frame: &mut Frame, table: &SharedTable) {
+    frame.workspace.committer.watch(table, None);
+}
+
+/// The index is in the frame's `result`.
+pub unsafe extern "C" fn prune(frame: &mut Frame, before: Row, row: Row) -> u64 {
+    // SAFETY: see the module.
+    let index = unsafe { &*(frame.result as *const Index) };
+    index.prune(Link::of(before, 0), row, frame.workspace.committer.stock.claimant).into()
+}
+
+pub extern "C" fn shorten(_: *mut Frame, row: Row) {
+    row.shorten();
+}
+
+pub extern "C" fn read_stamp(_: *mut Frame, row: Row, position: usize) -> u64 {
+    Clock::read(row, position)
+}
+
+pub extern "C" fn withhold(frame: &mut Frame, row: Row) {
+    frame.workspace.committer.transaction.withhold(row);
+}
+
+pub extern "C" fn is_withheld(frame: &mut Frame, row: Row) -> u64 {
+    frame.workspace.committer.transaction.is_withheld(row).into()
+}
+
+pub extern "C" fn hide_shared(frame: &mut Frame, row: Row) {
+    frame.workspace.committer.transaction.hide(row);
+}
+
+pub extern "C" fn count_hidden_shared(frame: &mut Frame) -> usize {
+    frame.workspace.committer.transaction.hidden_count()
+}
+
+pub extern "C" fn unhide_shared(frame: &mut Frame, kept: usize) {
+    frame.workspace.committer.transaction.unhide(kept);
+}
+
+/// Returns whether a piece failed.
+pub unsafe extern "C" fn sweep(
+    frame: &mut Frame,
+    site: &SweepSite,
+    environment: usize,
+    from: i64,
+    to: i64,
+) -> u64 {
+    let sweeper = frame.sweeper.expect("only quiet rules have sweeps");
+    // SAFETY: whoever set the sweeper keeps it alive while the code runs.
+    let has_finished = unsafe { sweeper.as_ref() }(
+        frame,
+        SweepRequest { site: *site, environment, ints: from..to },
+    );
+    (!has_finished).into()
 }

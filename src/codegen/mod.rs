@@ -1,9 +1,11 @@
 //! Turns plans into machine code.
 //!
-//! Consecutive rules are compiled together, as a *group*: one function that fires them at a node,
-//! in order of priority, for as long as it can. It comes back only between firings.
+//! Consecutive local rules are compiled together, as a *group*: one function that fires them at a
+//! node, in order of priority, for as long as it can. It comes back only between firings. Any other
+//! rule has a function for each of its searches, which makes one *attempt* at a firing.
 
 mod assembler;
+mod attempts;
 mod expressions;
 mod facts;
 mod faults;
@@ -11,10 +13,15 @@ mod firing;
 mod frame;
 mod groups;
 mod helpers;
+mod loops;
 mod matching;
 mod rules;
+mod selectors;
+mod shared_loops;
+mod table_loops;
+mod transactions;
 
-pub use frame::Frame;
+pub use frame::{Extent, Frame, SweepRequest};
 pub use groups::Groups;
 
 use crate::ir::{FunctionId, PredicateId};
@@ -35,17 +42,25 @@ use cranelift_module::{FuncId, Module, ModuleReloc, default_libcall_names};
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// Why a group's function came back.
+/// Why a function came back.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u32)]
 pub enum Status {
-    /// None of its rules is enabled, or an earlier group's may be.
+    /// An attempt found no match. Of a group's rules none is enabled, or an earlier group's may be.
     Proceed,
     /// The fuel has run out, or there is a signal.
     Yield,
     /// See [`Frame::take_mishap`].
     Fault,
+    /// An attempt has filled the transaction.
+    Matched,
+    /// An attempt saw a fact change.
+    Conflict,
 }
+
+/// The code of a search, or of the pieces of a sweep.
+#[derive(Clone, Copy)]
+pub struct Routine(usize);
 
 /// A function to generate.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,6 +72,9 @@ enum Unit {
     Deliver,
     Function(FunctionId),
     Group(usize),
+    /// A rule's position, and that of a search or a sweep in it.
+    Attempt(usize, usize),
+    Piece(usize, usize),
 }
 
 /// What code is generated for. Its addresses are built into the code.
@@ -78,6 +96,9 @@ type Entry = unsafe extern "C" fn(&mut Frame, usize, usize, usize) -> u32;
 pub struct Code {
     entry: Entry,
     groups: Vec<usize>,
+    /// For each rule.
+    attempts: Vec<Vec<Routine>>,
+    pieces: Vec<Vec<Routine>>,
     deliver: usize,
     module: Mutex<Option<JITModule>>,
     _referents: (Vec<KeepAlive>, Arc<Store>, Arc<Signal>),
@@ -92,14 +113,32 @@ struct Compiled {
 const FUNCTION_ALIGNMENT: u64 = 64;
 
 impl Unit {
-    /// Units are declared in this order.
-    fn number(self, plan: &Plan) -> u32 {
+    /// Every unit, in the order in which they are declared.
+    fn all(target: &Target) -> Vec<Self> {
+        let plan = target.plan;
+        let mut units = vec![Self::Trampoline, Self::Entry, Self::Deliver];
+        units.extend((0..plan.program.functions.len()).map(|id| Self::Function(FunctionId(id))));
+        units.extend((0..target.groups.count()).map(Self::Group));
+        for (position, rule) in plan.rules.iter().enumerate().skip(plan.local_rules().len()) {
+            let sweeps = rule.loops().into_iter().filter_map(|each| each.sweep.as_ref());
+            let mut numbers: Vec<usize> = sweeps.map(|sweep| sweep.number).collect();
+            numbers.sort_unstable();
+            units.extend((0..rule.searches.len()).map(|search| Self::Attempt(position, search)));
+            units.extend(numbers.into_iter().map(|number| Self::Piece(position, number)));
+        }
+        units
+    }
+
+    /// The position of a unit that others call.
+    fn number(self) -> u32 {
         (match self {
             Self::Trampoline => 0,
             Self::Entry => 1,
             Self::Deliver => 2,
             Self::Function(function) => 3 + function.0,
-            Self::Group(group) => 3 + plan.program.functions.len() + group,
+            Self::Group(_) | Self::Attempt(..) | Self::Piece(..) => {
+                unreachable!("only workers call it")
+            }
         }) as u32
     }
 
@@ -109,6 +148,7 @@ impl Unit {
             Self::Entry => (host, vec![I64; 4], Some(I32)),
             Self::Deliver => (host, vec![I64; 2], None),
             Self::Group(_) => (host, vec![], Some(I32)),
+            Self::Attempt(..) | Self::Piece(..) => (host, vec![I64; 2], Some(I32)),
             Self::Function(function) => {
                 let function = &plan.program.functions[function];
                 let parameters = function.variables[..function.parameters].iter();
@@ -124,8 +164,13 @@ impl Unit {
         }
     }
 
-    fn compile(self, target: &Target, isa: &dyn TargetIsa) -> Result<Compiled, String> {
-        let number = self.number(target.plan);
+    fn compile(
+        self,
+        number: u32,
+        target: &Target,
+        isa: &dyn TargetIsa,
+    ) -> Result<Compiled, String> {
+        let rules = &target.plan.rules;
         let signature = self.signature(target.plan, isa.default_call_conv());
         let mut function = Function::with_name_signature(UserFuncName::user(0, number), signature);
         let mut scratch = FunctionBuilderContext::new();
@@ -138,6 +183,10 @@ impl Unit {
                 assembler.function(&target.plan.program.functions[id], &parameters)
             }
             Self::Group(group) => assembler.group(group),
+            Self::Attempt(rule, search) => {
+                assembler.attempt(&rules[rule], &rules[rule].searches[search], &parameters)
+            }
+            Self::Piece(rule, sweep) => assembler.piece(&rules[rule], sweep, &parameters),
         }
         let referents = assembler.finish(isa);
         let mut context = cranelift_codegen::Context::for_function(function);
@@ -159,10 +208,17 @@ impl Unit {
 impl Target<'_> {
     /// The predicates whose facts can travel as messages.
     fn messages(&self) -> Vec<PredicateId> {
-        let mut predicates = Vec::new();
+        let is_loaded = |id: &PredicateId| {
+            self.plan.relations[id.0].is_loaded_by_message()
+                && self.plan.program.axiom_rows(*id).len() > 0
+        };
+        let mut predicates: Vec<PredicateId> =
+            self.plan.program.predicate_ids().filter(is_loaded).collect();
         for rule in &self.plan.rules {
             Action::walk(&rule.actions, &mut |action| match action {
-                Action::Add(add) if matches!(add.route, Route::Anywhere | Route::Deferred) => {
+                Action::Add(add)
+                    if matches!(add.route, Route::Anywhere | Route::Deferred | Route::Mirrored) =>
+                {
                     predicates.push(add.predicate)
                 }
                 _ => {}
@@ -194,24 +250,21 @@ impl Code {
     /// Compiles the units in parallel, on the current thread pool.
     pub fn compile(target: &Target) -> Result<Self, String> {
         let isa = host()?;
-        let functions =
-            (0..target.plan.program.functions.len()).map(|id| Unit::Function(FunctionId(id)));
-        let groups = (0..target.groups.count()).map(Unit::Group);
-        let units: Vec<Unit> = [Unit::Trampoline, Unit::Entry, Unit::Deliver]
-            .into_iter()
-            .chain(functions)
-            .chain(groups.clone())
-            .collect();
-        let compiled = units.par_iter().with_max_len(1).map(|unit| unit.compile(target, &*isa));
+        let units = Unit::all(target);
+        let compiled = units
+            .par_iter()
+            .enumerate()
+            .with_max_len(1)
+            .map(|(number, unit)| unit.compile(number as u32, target, &*isa));
         let compiled: Vec<Compiled> = compiled.collect::<Result<_, _>>()?;
 
         let convention = isa.default_call_conv();
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let mut referents = Vec::new();
-        for (unit, compiled) in units.iter().zip(compiled) {
+        for ((unit, number), compiled) in units.iter().zip(0..).zip(compiled) {
             let id = module.declare_anonymous_function(&unit.signature(target.plan, convention));
             let id = id.map_err(|error| error.to_string())?;
-            assert_eq!(id.as_u32(), unit.number(target.plan));
+            assert_eq!(id.as_u32(), number);
             let defined = module.define_function_bytes(
                 id,
                 FUNCTION_ALIGNMENT,
@@ -222,14 +275,31 @@ impl Code {
             referents.extend(compiled.referents);
         }
         module.finalize_definitions().map_err(|error| error.to_string())?;
-        let address =
-            |unit: Unit| module.get_finalized_function(FuncId::from_u32(unit.number(target.plan)));
+        let address = |number: u32| module.get_finalized_function(FuncId::from_u32(number));
         // SAFETY: the unit was generated with this signature, in the host's convention.
-        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(address(Unit::Entry)) };
-        let (groups, deliver) =
-            (groups.map(|unit| address(unit) as usize).collect(), address(Unit::Deliver) as usize);
+        let entry =
+            unsafe { std::mem::transmute::<*const u8, Entry>(address(Unit::Entry.number())) };
+        let (mut groups, deliver) = (Vec::new(), address(Unit::Deliver.number()) as usize);
+        let [mut attempts, mut pieces] =
+            [(); 2].map(|()| vec![Vec::new(); target.plan.rules.len()]);
+        for (unit, address) in units.into_iter().zip((0..).map(|number| address(number) as usize)) {
+            match unit {
+                Unit::Group(_) => groups.push(address),
+                Unit::Attempt(rule, _) => attempts[rule].push(Routine(address)),
+                Unit::Piece(rule, _) => pieces[rule].push(Routine(address)),
+                _ => {}
+            }
+        }
         let referents = (referents, Arc::clone(target.store), Arc::clone(target.signal));
-        Ok(Self { entry, groups, deliver, module: Mutex::new(Some(module)), _referents: referents })
+        Ok(Self {
+            entry,
+            groups,
+            attempts,
+            pieces,
+            deliver,
+            module: Mutex::new(Some(module)),
+            _referents: referents,
+        })
     }
 
     /// Fires the rules of the first `groups` groups at a node. [`Status::Proceed`] means that none
@@ -259,7 +329,39 @@ impl Code {
         Status::Proceed
     }
 
-    /// Stores the facts of some messages, and wakes their nodes.
+    pub fn attempt(&self, rule: usize, search: usize) -> Routine {
+        self.attempts[rule][search]
+    }
+
+    pub fn piece(&self, rule: usize, sweep: usize) -> Routine {
+        self.pieces[rule][sweep]
+    }
+
+    /// Makes an attempt on a trigger's row and claim word, or runs a piece from its start to its end.
+    ///
+    /// # Safety
+    /// The routine and the frame are of this code, and the words are what the routine takes. For an
+    /// exclusive rule, nobody but those who run other pieces of the same sweep touches the store, and
+    /// the workspace lists the records.
+    #[inline]
+    pub unsafe fn run(
+        &self,
+        frame: &mut Frame,
+        routine: Routine,
+        [first, second]: [Word; 2],
+    ) -> Status {
+        // SAFETY: the caller's promise, and every such function returns a status.
+        unsafe {
+            std::mem::transmute::<u32, Status>((self.entry)(
+                frame,
+                routine.0,
+                first as usize,
+                second as usize,
+            ))
+        }
+    }
+
+    /// Stores the facts of some messages, and wakes their nodes. Shared ones go to the transaction.
     ///
     /// # Safety
     /// The frame is of this code's store, and its worker holds the partitions of the messages,

@@ -1,14 +1,14 @@
 //! A group's function: looks at each alerted rule in turn, and fires the first that matches.
 
-use super::assembler::{Assembler, Odds, machine_type};
-use super::faults::{Binding, OnFault};
-use super::matching::Nest;
+use super::assembler::{Assembler, Odds};
+use super::faults::OnFault;
+use super::matching::{Kind, Nest};
 use super::{Frame, Status};
-use crate::ir::{Preference, Selector, VariableId};
-use crate::plan::{Action, Add, AfterMatch, Route, Rows, RulePlan, Search, Step};
+
+use crate::plan::{Action, Add, AfterMatch, Route, RowId, Rows, RulePlan, Search, Step};
 use crate::store::layout::{record, table};
 use crate::value::word::WORD_BYTES;
-use crate::value::{Builtin, Type};
+
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
@@ -18,28 +18,35 @@ use std::mem::offset_of;
 /// The rule whose code is being generated.
 pub struct Running<'a> {
     pub plan: &'a RulePlan,
-    pub node: Value,
-    pub record: Value,
-    /// The address of each row in hand.
+    pub home: Option<Home>,
+    pub trigger: Option<Trigger>,
+    /// The address of each row in hand, and if it is shared the claim word that was seen.
     pub rows: Vec<Variable>,
+    pub words: Vec<Variable>,
     /// Where to go after a firing, and to yield.
-    restart: Block,
-    yields: Block,
+    pub restart: Block,
+    pub yields: Block,
 }
 
-/// The variables that a match of these steps has in registers.
-fn bound_by(steps: &[Step]) -> Vec<VariableId> {
-    let bound = |step: &Step| match step {
-        Step::Visit(visit) => visit
-            .fields
-            .iter()
-            .filter(|field| !field.late)
-            .filter_map(|field| field.binds)
-            .collect(),
-        Step::Check { condition, .. } => condition.outputs(),
-        Step::Confirm => Vec::new(),
-    };
-    steps.iter().flat_map(bound).collect()
+/// Where a local rule runs.
+#[derive(Clone, Copy)]
+pub struct Home {
+    pub node: Value,
+    pub record: Value,
+}
+
+/// The fact that a spanning rule is tried on.
+#[derive(Clone, Copy)]
+pub struct Trigger {
+    pub slot: RowId,
+    pub row: Value,
+    pub word: Value,
+}
+
+impl Running<'_> {
+    pub fn home(&self) -> Home {
+        self.home.expect("the rule is local")
+    }
 }
 
 impl<'a> Assembler<'a> {
@@ -73,9 +80,12 @@ impl<'a> Assembler<'a> {
                 .map(|field| self.load_frame(field));
             let restart =
                 plan.restart.checked_sub(positions.start).map_or(proceeds, |bit| looks[bit]);
-            let rows = plan.rows.iter().map(|_| self.builder.declare_var(I64)).collect();
+            let rule = Running {
+                home: Some(Home { node, record }),
+                ..self.running(plan, restart, yields)
+            };
             let disabled = self.block(Odds::Even);
-            self.rule(&Running { plan, node, record, rows, restart, yields }, disabled);
+            self.rule(&rule, disabled);
 
             self.enter(disabled);
             let record = self.load_frame(offset_of!(Frame, record));
@@ -84,16 +94,32 @@ impl<'a> Assembler<'a> {
         }
         for (block, status) in [(proceeds, Status::Proceed), (yields, Status::Yield)] {
             self.builder.switch_to_block(block);
-            let status = self.ins().iconst(I32, status as i64);
-            self.ins().return_(&[status]);
+            self.return_status(status);
         }
+    }
+
+    pub fn running(&mut self, plan: &'a RulePlan, restart: Block, yields: Block) -> Running<'a> {
+        let [rows, words] =
+            [(); 2].map(|()| plan.rows.iter().map(|_| self.builder.declare_var(I64)).collect());
+        Running { plan, home: None, trigger: None, rows, words, restart, yields }
+    }
+
+    /// The record of the node at which a private row lies.
+    pub fn record(&mut self, rule: &Running, row: RowId) -> Value {
+        rule.home.map_or_else(
+            || {
+                let node = self.get(rule.plan.rows[row].node);
+                self.record_of(node)
+            },
+            |home| home.record,
+        )
     }
 
     fn rule(&mut self, rule: &Running<'a>, disabled: Block) {
         let plan = rule.plan;
         self.declare(&plan.staged.rule.variables);
         self.on_fault = OnFault::in_rule(plan.staged.origin);
-        self.bind(plan.staged.rule.home, rule.node);
+        self.bind(plan.rows[0].node, rule.home().node);
         self.guard(rule, disabled);
 
         let start = self.on_fault.clone();
@@ -103,6 +129,7 @@ impl<'a> Assembler<'a> {
             self.skip_unless_old_rows(rule, search, exhausted);
             if let Some(selector) = plan.staged.rule.selector {
                 self.select(rule, search, selector, exhausted);
+                self.fire_and_restart(rule, &search.steps);
             } else {
                 self.search(rule, search, exhausted, &mut shared_head);
             }
@@ -113,18 +140,22 @@ impl<'a> Assembler<'a> {
         if let Some((head, on_fault)) = shared_head {
             self.enter(head);
             self.on_fault = on_fault;
-            self.yield_if_out_of_steps(rule);
-            self.fire(rule, &plan.searches[0].steps);
-            self.yield_if_due(rule);
-            self.jump(rule.restart, &[]);
+            self.fire_and_restart(rule, &plan.searches[0].steps);
         }
+    }
+
+    fn fire_and_restart(&mut self, rule: &Running<'a>, steps: &[Step]) {
+        self.yield_if_out_of_steps(rule);
+        self.fire(rule, steps);
+        self.end_firing(rule);
+        self.jump(rule.restart, &[]);
     }
 
     /// Leaves unless the node has enough facts of each predicate in the body.
     fn guard(&mut self, rule: &Running<'a>, disabled: Block) {
         for &(predicate, count) in &rule.plan.needs {
             let layout = self.layout(predicate);
-            let slot = self.load(rule.record, layout.slot);
+            let slot = self.load(rule.home().record, layout.slot);
             if count == 1 || !layout.is_counter {
                 self.leave_unless(slot, disabled);
             }
@@ -146,12 +177,12 @@ impl<'a> Assembler<'a> {
         else {
             return;
         };
-        let [old, new] = [old_row, row].map(|row| self.layout(rule.plan.rows[row]));
-        let old_table = self.load(rule.record, old.slot);
+        let [old, new] = [old_row, row].map(|row| self.layout(rule.plan.rows[row].predicate));
+        let old_table = self.load(rule.home().record, old.slot);
         let old_end = self.load32(old_table, old.cursor(old_cursor));
         let has_none = self.is(old_end, IntCC::Equal, old.first_row);
         self.divert(has_none, Odds::Even, |this| {
-            let table = this.load(rule.record, new.slot);
+            let table = this.load(rule.home().record, new.slot);
             let end = this.load_as(I32, table, table::END);
             this.store(table, new.cursor(cursor), end);
             this.jump(exhausted, &[]);
@@ -167,7 +198,7 @@ impl<'a> Assembler<'a> {
     ) {
         let mut nest = Nest::new(exhausted, true);
         self.open(rule, &search.steps, &mut nest);
-        let fires_together = search.after_match == AfterMatch::Exhaust && nest.levels.len() > 1;
+        let fires_together = rule.plan.fires_together();
         match search.after_match {
             AfterMatch::Restart | AfterMatch::Select => {
                 let (head, _) = shared_head.get_or_insert_with(|| {
@@ -178,10 +209,11 @@ impl<'a> Assembler<'a> {
             AfterMatch::Resume => {
                 self.yield_if_out_of_steps(rule);
                 self.fire(rule, &search.steps);
-                self.yield_if_due(rule);
+                self.end_firing(rule);
                 let innermost = nest.levels.last().expect("a search that resumes has a loop");
+                let row = innermost.row.expect("the loop is over the rows that a firing removes");
                 let table =
-                    self.load(rule.record, self.layout(rule.plan.rows[innermost.visit.row]).slot);
+                    self.load(rule.home().record, self.layout(rule.plan.rows[row].predicate).slot);
                 self.branch(table, innermost.next, rule.restart);
             }
             AfterMatch::Exhaust if fires_together => {
@@ -190,9 +222,12 @@ impl<'a> Assembler<'a> {
             }
             AfterMatch::Exhaust => {
                 self.yield_if_out_of_steps(rule);
-                self.pass(&nest.levels[0]);
+                let Kind::Table(new_rows) = &nest.levels[0].kind else {
+                    unreachable!("the search starts from a cursor")
+                };
+                self.pass(new_rows);
                 self.fire(rule, &search.steps);
-                self.yield_if_due(rule);
+                self.end_firing(rule);
                 self.jump(rule.restart, &[]);
             }
         }
@@ -203,7 +238,7 @@ impl<'a> Assembler<'a> {
                 }) {
                     this.flush();
                 }
-                this.yield_if_due(rule);
+                this.end_firing(rule);
                 this.jump(rule.restart, &[]);
             } else {
                 this.yield_if_signalled(rule);
@@ -212,101 +247,15 @@ impl<'a> Assembler<'a> {
         });
     }
 
-    /// Looks at every match, and fires on the one that the selector prefers.
-    fn select(
-        &mut self,
-        rule: &Running<'a>,
-        search: &'a Search,
-        selector: Selector,
-        exhausted: Block,
-    ) {
-        let rows: Vec<Variable> = search
-            .steps
-            .iter()
-            .filter_map(Step::as_visit)
-            .map(|visit| rule.rows[visit.row])
-            .collect();
-        let mut variables = bound_by(&search.steps);
-        variables.push(rule.plan.staged.rule.home);
-        let matches = self.builder.declare_var(I64);
-        let best_rows: Vec<Variable> = rows.iter().map(|_| self.builder.declare_var(I64)).collect();
-        let best: Vec<Variable> = variables
-            .iter()
-            .map(|v| self.builder.declare_var(machine_type(&self.declared[v.0].ty)))
-            .collect();
-        let types = std::iter::repeat_n(I64, 1 + rows.len())
-            .chain(variables.iter().map(|v| machine_type(&self.declared[v.0].ty)));
-        for (variable, ty) in
-            std::iter::once(&matches).chain(&best_rows).chain(&best).zip(types.collect::<Vec<_>>())
-        {
-            let zero = self.word(0);
-            let zero = self.cast(zero, ty);
-            self.builder.def_var(*variable, zero);
-        }
-
-        let (searched, better) = (self.block(Odds::Even), self.block(Odds::Even));
-        let mut nest = Nest::new(searched, true);
-        self.open(rule, &search.steps, &mut nest);
-        let before = self.builder.use_var(matches);
-        let count = self.plus(before, 1);
-        self.builder.def_var(matches, count);
-        self.leave_unless(before, better);
-        let is_better = if selector.preference == Preference::Random {
-            let draw = self.call_builtin(Builtin::Random, &Type::Nothing, &[count]);
-            self.is(draw, IntCC::Equal, 0)
-        } else {
-            let relation = if selector.preference == Preference::Least {
-                IntCC::SignedLessThan
-            } else {
-                IntCC::SignedGreaterThan
-            };
-            let rival = best[variables
-                .iter()
-                .position(|v| *v == selector.variable)
-                .expect("the body binds it")];
-            let (key, rival) = (self.get(selector.variable), self.builder.use_var(rival));
-            self.ordered(relation, key, rival, &self.declared[selector.variable.0].ty)
-        };
-        self.branch(is_better, better, nest.mismatch());
-        self.enter(better);
-        self.copy_variables(&rows, &best_rows);
-        for (variable, best) in variables.iter().zip(&best) {
-            let value = self.get(*variable);
-            self.builder.def_var(*best, value);
-        }
-        self.jump(nest.mismatch(), &[]);
-        self.close(&nest, |_| true);
-
-        self.enter(searched);
-        let found = self.builder.use_var(matches);
-        self.leave_unless(found, exhausted);
-        self.copy_variables(&best_rows, &rows);
-        for (variable, best) in variables.iter().zip(&best) {
-            let value = self.builder.use_var(*best);
-            self.set(*variable, value);
-            self.reveal(*variable, Binding::Variable);
-        }
-        self.yield_if_out_of_steps(rule);
-        self.fire(rule, &search.steps);
-        self.yield_if_due(rule);
-        self.jump(rule.restart, &[]);
-    }
-
-    fn copy_variables(&mut self, from: &[Variable], to: &[Variable]) {
-        for (from, to) in from.iter().zip(to) {
-            let value = self.builder.use_var(*from);
-            self.builder.def_var(*to, value);
-        }
-    }
-
     fn yield_if_signalled(&mut self, rule: &Running) {
         let signal = self.load_signal();
         self.leave_if(signal, rule.yields);
     }
 
-    /// Follows a firing. A match that has been found is never given up for a signal, since finding
+    /// Commits, and yields if that is due. A match that has been found is never given up for a signal, since finding
     /// it again could raise the same signal, or draw other random numbers.
-    fn yield_if_due(&mut self, rule: &Running) {
+    fn end_firing(&mut self, rule: &Running) {
+        self.commit(rule);
         if rule.plan.staged.counted {
             self.yield_if_out_of_fuel(rule);
         }
@@ -323,13 +272,13 @@ impl<'a> Assembler<'a> {
     }
 
     /// Code is entered with no fuel only to learn whether a run that is out of steps has ended.
-    fn yield_if_out_of_steps(&mut self, rule: &Running) {
+    pub fn yield_if_out_of_steps(&mut self, rule: &Running) {
         if rule.plan.staged.counted && self.target.plan.options.exact_steps {
             self.yield_if_out_of_fuel(rule);
         }
     }
 
-    fn fire(&mut self, rule: &Running<'a>, steps: &[Step]) {
+    pub fn fire(&mut self, rule: &Running<'a>, steps: &[Step]) {
         self.bind_late_fields(rule, steps);
         // A firing that is interrupted before it changes anything has not happened.
         let actions = &rule.plan.actions[..];
@@ -337,7 +286,8 @@ impl<'a> Assembler<'a> {
             actions.iter().take_while(|action| matches!(action, Action::Let(..))).count(),
         );
         self.actions(rule, bindings);
-        if rule.plan.staged.counted {
+        // A spanning firing is counted when it has been committed.
+        if rule.plan.staged.counted && !rule.plan.staged.rule.is_spanning() {
             let frame = self.frame();
             self.add_in_place(I64, frame, offset_of!(Frame, fuel), -1);
             if self.target.counts_by_rule {

@@ -31,6 +31,9 @@ fn write_atom(
     let predicate = &program.predicates[id];
     line.push_str(if predicate.linear { "" } else { "!" });
     line.push_str(&predicate.name);
+    if fields.is_empty() && printer.notation == Notation::Source {
+        return;
+    }
     line.push('(');
     for (position, (field, ty)) in fields.iter().zip(types).enumerate() {
         line.push_str(if position == 0 { "" } else { ", " });
@@ -60,7 +63,8 @@ pub fn write_facts(
         });
         for row in rows {
             line.clear();
-            write_atom(&mut line, &printer, program, predicate, row, types);
+            let first = program.predicates[predicate].first_written();
+            write_atom(&mut line, &printer, program, predicate, &row[first..], &types[first..]);
             writeln!(out, "{line}.")?;
         }
     }
@@ -68,6 +72,7 @@ pub fn write_facts(
 }
 
 /// The original Meld's dump: each node's number, and then its facts in the order of their text.
+/// Facts without a node come first.
 pub fn write_meld_dump(
     out: &mut dyn Write,
     program: &Program,
@@ -79,22 +84,25 @@ pub fn write_meld_dump(
         notation: Notation::Meld,
         node: &|id, out| out.push_str(&nodes.dump_number(id).to_string()),
     };
-    let mut dump: BTreeMap<u64, Vec<(usize, String)>> =
-        nodes.initial().iter().map(|node| (node.dump_number, Vec::new())).collect();
+    let mut dump: BTreeMap<Option<u64>, Vec<(usize, String)>> =
+        nodes.initial().iter().map(|node| (Some(node.dump_number), Vec::new())).collect();
     for (rank, &predicate) in shown.iter().enumerate() {
         let types = &program.predicates[predicate].columns;
         for row in state.rows(predicate).chunks_exact(types.len()) {
             // A fresh node without facts is listed as long as a fact refers to it.
             for field in row {
-                field.visit_nodes(&mut |id| _ = dump.entry(nodes.dump_number(id)).or_default());
+                field.visit_nodes(&mut |id| {
+                    _ = dump.entry(Some(nodes.dump_number(id))).or_default()
+                });
             }
             let mut line = String::new();
             write_atom(&mut line, &printer, program, predicate, &row[1..], &types[1..]);
-            dump.entry(nodes.dump_number(row[0].as_node())).or_default().push((rank, line));
+            let node = types[0].is_node().then(|| nodes.dump_number(row[0].as_node()));
+            dump.entry(node).or_default().push((rank, line));
         }
     }
     for (number, mut lines) in dump {
-        writeln!(out, "{number}")?;
+        number.iter().try_for_each(|number| writeln!(out, "{number}"))?;
         lines.sort_unstable();
         lines.iter().try_for_each(|(_, line)| writeln!(out, "{line}"))?;
     }

@@ -4,7 +4,7 @@ use super::evaluate::apply;
 use super::{ConstantId, Evaluator, Expr, Failure, Op, Program, Statement};
 use crate::sync::Signal;
 use crate::value::builtin::{Behaviour, OwnedRealm};
-use crate::value::{Builtin, Fault, NodeId, NodeKind, Random, Type, Value};
+use crate::value::{Builtin, Fault, NodeId, NodeKind, Random, Type, Value, deeper};
 use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
@@ -119,7 +119,7 @@ fn note_value(kinds: &mut Kinds, value: &Value, ty: &Type) {
     if let (Value::Node(node), Type::Node(Some(kind))) = (value, ty) {
         kinds.insert((*node, kind.clone()));
     }
-    value.items().enumerate().for_each(|(at, item)| note_value(kinds, item, ty.part(at)));
+    value.typed_items(ty).for_each(|(item, ty)| deeper(|| note_value(kinds, item, ty)));
 }
 
 fn note_expr(kinds: &mut Kinds, expr: &Expr, ty: &Type) {
@@ -127,7 +127,7 @@ fn note_expr(kinds: &mut Kinds, expr: &Expr, ty: &Type) {
         match expr.op {
             Op::If => note_expr(kinds, operand, ty),
             Op::List if at + 1 == expr.operands.len() => note_expr(kinds, operand, ty),
-            Op::List | Op::Struct => note_expr(kinds, operand, ty.part(at)),
+            Op::List | Op::Struct => note_expr(kinds, operand, &operand.ty),
             _ => {}
         }
     }

@@ -1,6 +1,6 @@
 //! What any engine reports of a run.
 
-use super::{Diagnostic, PredicateId, Program, RuleId, Span, VariableId};
+use super::{Diagnostic, PredicateId, Program, Role, RuleId, Span, VariableId};
 use crate::value::{Fault, Value};
 
 #[derive(Clone, Debug)]
@@ -29,6 +29,8 @@ pub struct Tally {
     pub firings: u64,
     /// By rule, or empty if they were not asked for.
     pub rule_firings: Vec<u64>,
+    /// Firings that were given up because another worker got to a fact first.
+    pub conflicts: u64,
     pub collections: u64,
     /// How often a worker gave partitions to an idle one.
     pub handovers: u64,
@@ -51,8 +53,14 @@ impl Failure {
         let Some(rule) = self.rule.map(|rule| &program.rules[rule]) else {
             return Diagnostic::error(self.span, self.fault.to_string());
         };
-        let mut diagnostic =
-            Diagnostic::error(self.span, format!("{} in rule `{}`", self.fault, rule.name));
+        let message = match (&self.fault, rule.role) {
+            (Fault::Violation, _) => format!("the property `{}` does not hold", rule.name),
+            (fault, Role::Invariant | Role::Final) => {
+                format!("{fault} in property `{}`", rule.name)
+            }
+            (fault, _) => format!("{fault} in rule `{}`", rule.name),
+        };
+        let mut diagnostic = Diagnostic::error(self.span, message);
         if !(rule.span.start..rule.span.end).contains(&self.span.start) {
             diagnostic = diagnostic.also(rule.span, "while this rule ran");
         }

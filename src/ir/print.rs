@@ -59,8 +59,15 @@ impl Scope<'_> {
             (true, Usage::Read) => "$",
             (true, _) => "",
         };
-        let arguments: Vec<String> = atom.arguments.iter().map(|v| self.variable(*v)).collect();
-        format!("{mark}{}({})", predicate.name, arguments.join(", "))
+        format!(
+            "{mark}{}({})",
+            predicate.name,
+            self.list(&atom.arguments[predicate.first_written()..])
+        )
+    }
+
+    pub fn list(&self, variables: &[VariableId]) -> String {
+        variables.iter().map(|variable| self.variable(*variable)).collect::<Vec<_>>().join(", ")
     }
 
     pub fn condition(&self, condition: &Condition) -> String {
@@ -69,10 +76,24 @@ impl Scope<'_> {
             Condition::Let(variable, value) => {
                 format!("{} = {}", self.variable(*variable), self.expr(value))
             }
-            Condition::Split { list, head, tail } => {
-                let [list, head, tail] = [list, head, tail].map(|v| self.variable(*v));
-                format!("[{head} | {tail}] = {list}")
+            Condition::Unpack { value, tag, parts } => {
+                let pattern = match (tag, &self.variables[value.0].ty) {
+                    (Some(tag), Type::Data(ty)) => {
+                        format!("{}({})", ty.constructors()[*tag as usize].name, self.list(parts))
+                    }
+                    _ => format!("[{}]", self.list(parts).replace(',', " |")),
+                };
+                format!("{pattern} = {}", self.variable(*value))
             }
+            Condition::Range { variable, from, to } => {
+                format!(
+                    "{} in {}..{}",
+                    self.variable(*variable),
+                    self.variable(*from),
+                    self.variable(*to)
+                )
+            }
+            Condition::Aggregate { .. } => self.list(&condition.outputs()),
         }
     }
 
@@ -104,7 +125,14 @@ impl Scope<'_> {
                 let items = expr.operands.len() - 1;
                 format!("[{} | {}]", self.exprs(&expr.operands[..items]), plain(items))
             }
-            Op::Struct => call(":"),
+            Op::Struct => match (&expr.ty, expr.operands[0].as_literal()) {
+                (Type::Data(ty), Some(tag)) => format!(
+                    "{}({})",
+                    ty.constructors()[tag.as_int() as usize].name,
+                    self.exprs(&expr.operands[1..])
+                ),
+                _ => call(":"),
+            },
             Op::Field(position) => format!("{}.{position}", tight(0)),
             Op::Builtin(builtin, _) => call(builtin.signature().name),
             Op::Call(function) => call(&self.program.functions[*function].name),

@@ -7,11 +7,22 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub struct Predicate {
     pub name: String,
-    /// The first is the node at which a fact lives.
+    /// The first is the place of a fact: its node, or if it has none a zero of type `Nothing`.
     pub columns: Vec<Type>,
     pub linear: bool,
     /// Made by the compiler, and never shown.
     pub generated: bool,
+}
+
+impl Predicate {
+    pub fn has_node(&self) -> bool {
+        self.columns[0].is_node()
+    }
+
+    /// The first column that the user wrote.
+    pub fn first_written(&self) -> usize {
+        usize::from(!self.has_node())
+    }
 }
 
 #[derive(Clone, Debug)]

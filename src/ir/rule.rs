@@ -1,4 +1,4 @@
-//! Rules: a body that matches facts at one node, and a head of statements.
+//! Rules: a body that matches facts, and a head of statements.
 
 use super::{Expr, Function, PredicateId, Span, VariableId};
 use crate::value::Type;
@@ -18,6 +18,30 @@ pub enum Role {
     /// Has only persistent atoms, and no comprehension or selector.
     Derivation,
     Ordinary,
+    /// An axiom that is not a plain fact. It has no atoms, runs once before any rule, and does not
+    /// count as a firing.
+    Start,
+    /// Fires only when no other rule can.
+    Quiet,
+    /// A property, which is broken in any state where the body matches. It has no head.
+    Invariant,
+    /// The same, for the state at quiescence.
+    Final,
+}
+
+impl Role {
+    /// Whether the rule runs alone, with the whole state in view.
+    pub fn is_exclusive(self) -> bool {
+        self >= Self::Start
+    }
+
+    pub fn is_property(self) -> bool {
+        self >= Self::Invariant
+    }
+
+    pub fn is_counted(self) -> bool {
+        matches!(self, Self::Derivation | Self::Ordinary | Self::Quiet)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -27,8 +51,8 @@ pub struct Rule {
     pub span: Span,
     pub role: Role,
     pub variables: Vec<Variable>,
-    /// The node at which the rule runs, which is the first argument of every atom.
-    pub home: VariableId,
+    /// For a local rule, the node at which it runs, which is the first argument of every atom.
+    pub home: Option<VariableId>,
     pub selector: Option<Selector>,
     pub body: Body,
     pub head: Vec<Statement>,
@@ -71,11 +95,23 @@ pub enum Condition {
     Test(Expr),
     /// Binds a variable that no atom mentions.
     Let(VariableId, Expr),
-    /// Holds if the list is not empty, and binds two variables that no atom mentions.
-    Split {
-        list: VariableId,
-        head: VariableId,
-        tail: VariableId,
+    /// Holds if the value was made by the constructor with this number, or without one is a list
+    /// that is not empty. Binds its parts to variables that no atom mentions.
+    Unpack {
+        value: VariableId,
+        tag: Option<i64>,
+        parts: Vec<VariableId>,
+    },
+    /// Holds once for each int from `from` and below `to`, bound to a variable that no atom mentions.
+    Range {
+        variable: VariableId,
+        from: VariableId,
+        to: VariableId,
+    },
+    /// Binds the accumulators of a loop that has no head and only reads. It sees every fact.
+    Aggregate {
+        fold: Box<ForEach>,
+        inputs: Vec<VariableId>,
     },
 }
 
@@ -101,6 +137,8 @@ pub struct Replacement {
 pub struct Emit {
     pub predicate: PredicateId,
     pub arguments: Vec<Expr>,
+    /// Whether the fact is there as soon as the firing is over, and never in flight.
+    pub is_immediate: bool,
     pub replaces: Option<Replacement>,
 }
 
@@ -140,22 +178,31 @@ impl Condition {
     pub fn expr(&self) -> Option<&Expr> {
         match self {
             Self::Test(expr) | Self::Let(_, expr) => Some(expr),
-            Self::Split { .. } => None,
+            _ => None,
         }
     }
 
     pub fn inputs(&self) -> Vec<VariableId> {
         match self {
             Self::Test(expr) | Self::Let(_, expr) => expr.inputs(),
-            Self::Split { list, .. } => vec![*list],
+            Self::Unpack { value, .. } => vec![*value],
+            Self::Range { from, to, .. } => vec![*from, *to],
+            Self::Aggregate { inputs, .. } => inputs.clone(),
         }
+    }
+
+    pub fn may_fail(&self) -> bool {
+        matches!(self, Self::Aggregate { .. }) || self.expr().is_some_and(Expr::may_fail)
     }
 
     pub fn outputs(&self) -> Vec<VariableId> {
         match self {
             Self::Test(_) => vec![],
-            Self::Let(variable, _) => vec![*variable],
-            Self::Split { head, tail, .. } => vec![*head, *tail],
+            Self::Let(variable, _) | Self::Range { variable, .. } => vec![*variable],
+            Self::Unpack { parts, .. } => parts.clone(),
+            Self::Aggregate { fold, .. } => {
+                fold.accumulators.iter().map(|total| total.variable).collect()
+            }
         }
     }
 }
@@ -164,6 +211,11 @@ impl Body {
     /// Whether the body uses nothing up, and so fires once for each match.
     pub fn only_reads(&self) -> bool {
         self.atoms.iter().all(|atom| atom.usage == Usage::Read)
+    }
+
+    /// Whether one fact can be in several matches.
+    pub fn has_many_matches(&self) -> bool {
+        self.atoms.len() + self.ranges().count() > 1
     }
 
     pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
@@ -177,6 +229,58 @@ impl Body {
             return 0;
         };
         self.atoms.iter().filter(|atom| atom.span.end <= expr.span.start).count()
+    }
+
+    /// The variables of the ranges that a random condition is drawn again for.
+    pub fn awaited_ranges(&self, position: usize, functions: &[Function]) -> Vec<VariableId> {
+        let is_random =
+            self.conditions[position].expr().is_some_and(|expr| expr.is_impure(functions));
+        let earlier = self.conditions[..if is_random { position } else { 0 }].iter();
+        earlier
+            .filter(|condition| matches!(condition, Condition::Range { .. }))
+            .flat_map(Condition::outputs)
+            .collect()
+    }
+
+    /// The variables that range over ints. With the facts, they tell one match from another.
+    pub fn ranges(&self) -> impl Iterator<Item = VariableId> {
+        self.conditions
+            .iter()
+            .filter(|condition| matches!(condition, Condition::Range { .. }))
+            .flat_map(Condition::outputs)
+    }
+
+    pub fn aggregates(&self) -> impl Iterator<Item = &ForEach> {
+        self.conditions.iter().filter_map(|condition| match condition {
+            Condition::Aggregate { fold, .. } => Some(&**fold),
+            _ => None,
+        })
+    }
+
+    /// The atoms of the aggregates in the conditions.
+    pub fn observed(&self) -> impl Iterator<Item = &Atom> {
+        self.with_inner().into_iter().skip(1).flat_map(|body| &body.atoms)
+    }
+
+    /// Whether two searches of the same facts can differ.
+    pub fn is_impure(&self, functions: &[Function]) -> bool {
+        self.with_inner().into_iter().flat_map(Self::exprs).any(|expr| expr.is_impure(functions))
+    }
+
+    /// This body, and those of the aggregates in its conditions.
+    pub fn with_inner(&self) -> Vec<&Self> {
+        std::iter::once(self)
+            .chain(self.aggregates().flat_map(|fold| fold.body.with_inner()))
+            .collect()
+    }
+
+    fn bodies_mut(&mut self, visit: &mut impl FnMut(&mut Self)) {
+        visit(self);
+        for condition in &mut self.conditions {
+            if let Condition::Aggregate { fold, .. } = condition {
+                fold.body.bodies_mut(visit);
+            }
+        }
     }
 
     /// The expressions that the tests require `variable` to equal.
@@ -196,16 +300,29 @@ impl Body {
 
     fn exprs_mut(&mut self, visit: &mut impl FnMut(&mut Expr)) {
         for condition in &mut self.conditions {
-            if let Condition::Test(expr) | Condition::Let(_, expr) = condition {
-                visit(expr);
+            match condition {
+                Condition::Test(expr) | Condition::Let(_, expr) => visit(expr),
+                Condition::Aggregate { fold, .. } => fold.exprs_mut(visit),
+                Condition::Unpack { .. } | Condition::Range { .. } => {}
             }
         }
     }
 }
 
+impl ForEach {
+    /// Visits the expressions outside the head.
+    pub fn exprs_mut(&mut self, visit: &mut impl FnMut(&mut Expr)) {
+        self.body.exprs_mut(visit);
+        for accumulator in &mut self.accumulators {
+            visit(&mut accumulator.start);
+            visit(&mut accumulator.step);
+        }
+    }
+}
+
 impl Emit {
-    pub fn is_at(&self, node: VariableId) -> bool {
-        self.arguments[0].as_variable() == Some(node)
+    pub fn new(predicate: PredicateId, arguments: Vec<Expr>) -> Self {
+        Self { predicate, arguments, is_immediate: false, replaces: None }
     }
 }
 
@@ -261,10 +378,29 @@ impl Statement {
 }
 
 impl Rule {
-    /// The rule's own body, and those of its comprehensions.
+    /// The rule's own body, and then those of its comprehensions and aggregates.
     pub fn bodies(&self) -> impl Iterator<Item = &Body> {
         let inner = Statement::loops(&self.head).into_iter().map(|each| &each.body);
-        std::iter::once(&self.body).chain(inner)
+        std::iter::once(&self.body).chain(inner).flat_map(Body::with_inner)
+    }
+
+    /// Those of every body.
+    pub fn atoms(&self) -> impl Iterator<Item = &Atom> {
+        self.bodies().flat_map(|body| &body.atoms)
+    }
+
+    pub fn bodies_mut(&mut self, visit: &mut impl FnMut(&mut Body)) {
+        self.body.bodies_mut(visit);
+        Statement::walk_mut(&mut self.head, &mut |statement| {
+            if let Statement::ForEach(each) = statement {
+                each.body.bodies_mut(visit);
+            }
+        });
+    }
+
+    /// Whether the rule takes facts from several nodes, or facts that have none, while others run.
+    pub fn is_spanning(&self) -> bool {
+        self.home.is_none() && !self.role.is_exclusive()
     }
 
     pub fn add_variable(&mut self, ty: Type) -> VariableId {
@@ -279,13 +415,7 @@ impl Rule {
             Statement::Let(_, expr) | Statement::If { test: expr, .. } => visit(expr),
             Statement::Fresh(_) => {}
             Statement::Emit(emit) => emit.arguments.iter_mut().for_each(&mut *visit),
-            Statement::ForEach(each) => {
-                each.body.exprs_mut(visit);
-                for accumulator in &mut each.accumulators {
-                    visit(&mut accumulator.start);
-                    visit(&mut accumulator.step);
-                }
-            }
+            Statement::ForEach(each) => each.exprs_mut(visit),
         });
     }
 }

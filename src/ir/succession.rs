@@ -1,14 +1,29 @@
-//! Pairs the linear facts that a head produces at home with those that its body consumed.
+//! Relates the facts that a head produces to its body: which appear at once, and which succeed one
+//! that it consumed.
 
 use super::{
-    Body, Condition, Emit, Expr, Function, Op, Replacement, Rule, Statement, Usage, VariableId,
+    Body, Condition, Emit, Expr, Function, Op, Predicate, Replacement, Rule, Statement, Usage,
+    VariableId,
 };
+
+use crate::value::Value;
 
 impl Rule {
     /// Turns each fact that is given back unchanged into [`Usage::Returned`], and marks each that
     /// succeeds another of its predicate.
-    pub fn find_successors(&mut self, functions: &[Function]) {
-        let home = self.home;
+    pub fn find_successors(&mut self, predicates: &[Predicate], functions: &[Function]) {
+        // A spanning rule runs at the nodes of its linear facts.
+        let linear = self.atoms().filter(|atom| predicates[atom.predicate.0].linear);
+        let nodes: Vec<VariableId> =
+            linear.map(|atom| atom.arguments[0]).chain(self.home).collect();
+        let is_exclusive = self.role.is_exclusive();
+        Statement::walk_mut(&mut self.head, &mut |statement| {
+            if let Statement::Emit(emit) = statement {
+                let place = &emit.arguments[0];
+                let is_here = place.as_variable().is_some_and(|node| nodes.contains(&node));
+                emit.is_immediate = is_exclusive || is_here || !place.ty.is_node();
+            }
+        });
         Statement::walk_mut(&mut self.head, &mut |statement| {
             if let Statement::ForEach(each) = statement {
                 return_unchanged(&mut each.body, &mut each.head, functions);
@@ -20,7 +35,7 @@ impl Rule {
         for statement in &mut self.head {
             let Statement::Emit(emit) = statement else { continue };
             let body = &self.body;
-            let free = candidates(body, emit).filter(|atom| emit.is_at(home) && !taken[*atom]);
+            let free = candidates(body, emit).filter(|atom| emit.is_immediate && !taken[*atom]);
             let closest =
                 free.min_by_key(|atom| emit.changed_columns(body, *atom, functions).len());
             emit.replaces = closest.map(|atom| {
@@ -37,6 +52,7 @@ impl Emit {
     /// The columns in which this fact may differ from the one that `atom` matched.
     pub fn changed_columns(&self, body: &Body, atom: usize, functions: &[Function]) -> Vec<usize> {
         let pairs = self.arguments.iter().zip(&body.atoms[atom].arguments).enumerate();
+        let pairs = pairs.skip(usize::from(!self.arguments[0].ty.is_node()));
         let changed =
             pairs.filter(|(_, (new, old))| new.is_impure(functions) || !denotes(body, new, **old));
         changed.map(|(column, _)| column).collect()
@@ -67,8 +83,13 @@ fn is_key(body: &Body, atom: usize, column: usize) -> bool {
 /// Whether `expr` is sure to equal `variable` in a match of `body`.
 fn denotes(body: &Body, expr: &Expr, variable: VariableId) -> bool {
     let rebuilds = |condition: &Condition| match (condition, &expr.op, &expr.operands[..]) {
-        (Condition::Split { list, head, tail }, Op::List, [first, rest]) => {
-            *list == variable && denotes(body, first, *head) && denotes(body, rest, *tail)
+        (Condition::Unpack { value, tag, parts }, Op::List | Op::Struct, operands)
+            if *value == variable =>
+        {
+            let (head, fields) = operands.split_at(usize::from(tag.is_some()));
+            head.first().and_then(Expr::as_literal).map(Value::as_int) == *tag
+                && fields.len() == parts.len()
+                && fields.iter().zip(parts).all(|(field, part)| denotes(body, field, *part))
         }
         _ => false,
     };

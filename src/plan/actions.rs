@@ -1,46 +1,46 @@
 //! Turns a head into actions on the store.
 //!
-//! Adding to a table may move its rows. So a fact is deferred while a loop is or will be going
-//! over its table, and a row is updated in place only if nothing has been added beside it.
+//! Adding to a private table may move its rows. So a fact is deferred while a loop is or will be
+//! going over its table, and a row is updated in place only if nothing has been added beside it.
+//! Shared tables change only at the commit.
 
-use super::relations::rules_of;
-use super::search::{Goal, Known};
-use super::{Action, Add, Loop, Planner, Route, RowId, Rows, Step, Update};
+use super::sharing::sharing_of;
+use super::{Action, Add, Known, Planner, Route, RowId, Slot, Update};
 use crate::ir::{
-    Body, Condition, Emit, Expr, ForEach, Op, PredicateId, Replacement, Rule, Statement, Usage,
-    VariableId,
+    Body, Condition, Emit, Expr, Op, PredicateId, Replacement, Rule, Statement, Usage, VariableId,
 };
 
 /// Where in a head a statement stands.
-#[derive(Clone)]
-struct Context {
-    known: Known,
+#[derive(Clone, Default)]
+pub struct Context {
+    pub known: Known,
     fresh: Known,
-    /// Linear rows that enclosing bodies matched and left in their tables.
-    kept: Vec<RowId>,
+    /// Linear rows that enclosing bodies matched, and that are still in their tables.
+    pub kept: Vec<RowId>,
     /// The predicates to which nothing may be added here.
     walked: Vec<PredicateId>,
-    /// The predicates of which enclosing loops hide rows.
-    hiding: Vec<PredicateId>,
-    in_loop: bool,
+    /// The predicates of which rows may be hidden.
+    pub hiding: Vec<PredicateId>,
+    pub in_loop: bool,
 }
 
 impl Context {
-    fn enter(&mut self, body: &Body, first_row: RowId) {
+    pub fn enter(&mut self, body: &Body, first_row: RowId, rows: &[Slot]) {
         self.known.extend(body.atoms.iter().flat_map(|atom| &atom.arguments));
         self.known.extend(body.conditions.iter().flat_map(Condition::outputs));
-        let kept =
-            body.atoms.iter().zip(first_row..).filter(|(atom, _)| atom.usage != Usage::Consumed);
+        let kept = body
+            .atoms
+            .iter()
+            .zip(first_row..)
+            .filter(|(atom, row)| atom.usage != Usage::Consumed || rows[*row].is_shared);
         self.kept.extend(kept.map(|(_, row)| row));
     }
 }
 
-fn walked_by(statements: &[Statement]) -> Vec<PredicateId> {
-    Statement::loops(statements)
-        .iter()
-        .flat_map(|each| &each.body.atoms)
-        .map(|atom| atom.predicate)
-        .collect()
+/// The predicate of each atom in a loop.
+pub fn walked_by(statements: &[Statement]) -> Vec<PredicateId> {
+    let bodies = Statement::loops(statements).into_iter().flat_map(|each| each.body.with_inner());
+    bodies.flat_map(|body| &body.atoms).map(|atom| atom.predicate).collect()
 }
 
 impl Planner<'_> {
@@ -50,14 +50,11 @@ impl Planner<'_> {
         late_bindings: Vec<(VariableId, Expr)>,
     ) -> Vec<Action> {
         let mut context = Context {
-            known: Known::default(),
-            fresh: Known::default(),
-            kept: Vec::new(),
             walked: walked_by(&rule.head),
-            hiding: Vec::new(),
-            in_loop: false,
+            hiding: self.withheld(&rule.head),
+            ..Context::default()
         };
-        context.enter(&rule.body, 0);
+        context.enter(&rule.body, 0, &self.rows);
         let mut actions: Vec<Action> =
             late_bindings.into_iter().map(|(v, value)| Action::Let(v, value)).collect();
         let bindings = rule
@@ -76,21 +73,23 @@ impl Planner<'_> {
         let mut crowded = context.walked.clone();
         crowded.extend(self.added_at_home(looping));
         let mut later = self.statements(looping, &mut context);
-        if Action::any(
-            &later,
-            |action| matches!(action, Action::Add(add) if add.route == Route::Deferred),
-        ) {
+        if self.is_local()
+            && Action::any(
+                &later,
+                |action| matches!(action, Action::Add(add) if add.route == Route::Deferred),
+            )
+        {
             later.push(Action::Flush);
         }
         // The matches of a new fact are found by loops that go on after this firing.
-        let searching = rule.body.only_reads() && rule.body.atoms.len() > 1;
+        let searching = self.staged[self.position].exhausts && rule.body.has_many_matches();
         context.walked =
             rule.body.atoms.iter().filter(|_| searching).map(|atom| atom.predicate).collect();
         for statement in tail {
             let one = std::slice::from_ref(statement);
             match self.update(rule, statement, &crowded) {
                 Some(update) => {
-                    crowded.extend(update.may_move().then_some(self.rows[update.row]));
+                    crowded.extend(update.may_move().then_some(self.rows[update.row].predicate));
                     later.push(Action::Update(update));
                 }
                 None => {
@@ -98,6 +97,13 @@ impl Planner<'_> {
                     later.extend(self.statements(one, &mut context));
                 }
             }
+        }
+        if rule.is_spanning() && !searching {
+            self.hold_one(&mut later);
+            let kept = rule.body.atoms.iter().zip(0..).filter(|(atom, _)| {
+                atom.usage != Usage::Consumed && self.program.predicates[atom.predicate].linear
+            });
+            actions.extend(kept.map(|(_, row)| Action::Validate(row)));
         }
         actions.extend(self.removals(&rule.body, &later));
         actions.extend(later);
@@ -128,42 +134,75 @@ impl Planner<'_> {
     }
 
     fn added_at_home(&self, statements: &[Statement]) -> Vec<PredicateId> {
-        let at_home =
-            Statement::emits(statements).into_iter().filter(|emit| emit.is_at(self.rule.home));
+        let at_home = Statement::emits(statements).into_iter().filter(|emit| emit.is_immediate);
         at_home.map(|emit| emit.predicate).collect()
+    }
+
+    /// Keeps in hand the last product that some rule starts from. Returns whether there was one.
+    fn hold_one(&self, actions: &mut [Action]) -> bool {
+        actions.iter_mut().rev().any(|action| match action {
+            Action::Add(add) if add.route == Route::Shared && !add.announces => {
+                let relation = &self.relations[add.predicate.0];
+                let mut watchers = relation.sharing.iter().flat_map(|sharing| &sharing.watchers);
+                let is_held = relation.can_be_held()
+                    && watchers.any(|watcher| {
+                        watcher.atom == 0 && self.may_match(watcher, &add.arguments)
+                    });
+                add.route = if is_held { Route::Hand } else { Route::Shared };
+                is_held
+            }
+            Action::If { then, otherwise, .. } => self.hold_one(then) & self.hold_one(otherwise),
+            _ => false,
+        })
     }
 
     fn removals(&self, body: &Body, later: &[Action]) -> Vec<Action> {
         let is_updated = |row: RowId| {
             later.iter().any(|action| matches!(action, Action::Update(update) if update.row == row))
         };
+        let is_consumed = |row: &RowId| body.atoms[*row].usage == Usage::Consumed;
         let rows = 0..body.atoms.len();
         let (removed, staying): (Vec<RowId>, Vec<RowId>) =
-            rows.partition(|row| body.atoms[*row].usage == Usage::Consumed && !is_updated(*row));
+            rows.clone().partition(|row| is_consumed(row) && !is_updated(*row));
         let may_empty = removed
             .iter()
-            .map(|row| self.rows[*row])
-            .filter(|p| staying.iter().all(|row| self.rows[*row] != *p));
+            .map(|row| self.rows[*row].predicate)
+            .filter(|p| staying.iter().all(|row| self.rows[*row].predicate != *p));
+        let announced =
+            rows.filter(is_consumed).filter_map(|row| self.announcement(row, is_updated(row)));
         removed
             .iter()
             .map(|row| Action::Remove(*row))
+            .chain(announced)
             .chain(self.releases(may_empty.collect()))
             .collect()
     }
 
+    /// What must go with consuming a row.
+    pub(super) fn announcement(&self, row: RowId, is_updated: bool) -> Option<Action> {
+        let Slot { predicate, node, .. } = self.rows[row];
+        let relation = &self.relations[predicate.0];
+        let matters = if self.rule.is_spanning() || is_updated {
+            relation.is_guarded()
+        } else {
+            !relation.observers.is_empty()
+        };
+        (matters && !self.is_local()).then_some(Action::Announce(node))
+    }
+
+    /// The tables that other rules empty are left for a collection to free.
     fn releases(&self, mut predicates: Vec<PredicateId>) -> Vec<Action> {
         predicates.sort_unstable();
         predicates.dedup();
-        predicates
-            .into_iter()
-            .filter(|p| !self.relations[p.0].is_counter)
-            .map(Action::Release)
-            .collect()
+        let has_table = |p: &PredicateId| {
+            self.is_local() && self.relations[p.0].is_private && !self.relations[p.0].is_counter
+        };
+        predicates.into_iter().filter(has_table).map(Action::Release).collect()
     }
 
     /// The statement as an update in place, if it is a successor and its table is not `crowded`.
     fn update(
-        &self,
+        &mut self,
         rule: &Rule,
         statement: &Statement,
         crowded: &[PredicateId],
@@ -171,28 +210,58 @@ impl Planner<'_> {
         let Statement::Emit(emit) = statement else { return None };
         let Replacement { atom, keeps_place } = emit.replaces?;
         let relation = &self.relations[emit.predicate.0];
-        if relation.is_tracked || crowded.contains(&emit.predicate) {
+        let changed = emit.changed_columns(&rule.body, atom, &self.program.functions);
+        let is_changed =
+            |columns: &Vec<usize>| columns.iter().any(|column| changed.contains(column));
+        let is_possible = match &relation.sharing {
+            Some(sharing) => {
+                let is_rekeyed = sharing
+                    .indexes
+                    .iter()
+                    .any(|index| !index.is_dormant && is_changed(&index.columns));
+                !is_rekeyed && !changed.contains(&0) && (keeps_place || !relation.is_guarded())
+            }
+            None => self.is_local() && !crowded.contains(&emit.predicate),
+        };
+        if !is_possible
+            || relation.is_tracked
+            || relation.computed.iter().any(|computed| is_changed(&computed.inputs))
+        {
             return None;
         }
-        let changed = emit.changed_columns(&rule.body, atom, &self.program.functions);
         let noticing = || {
-            self.watchers_of(emit.predicate, &emit.arguments)
-                .filter(|watcher| self.notices(watcher, &changed))
+            relation.watchers.iter().filter(|watcher| {
+                self.may_match(watcher, &emit.arguments) && self.notices(watcher, &changed)
+            })
         };
-        Some(Update {
+        let mut update = Update {
             row: atom,
             changes: changed
                 .iter()
                 .map(|column| (*column, emit.arguments[*column].clone()))
                 .collect(),
             rewinds: noticing().filter_map(|watcher| watcher.cursor).collect(),
-            wakes: rules_of(noticing()),
-            rekeys: relation.indexes.iter().flatten().any(|column| changed.contains(column)),
+            wakes: relation.rules_woken_by(noticing()),
+            arrives: false,
+            rekeys: relation.indexes.iter().any(is_changed),
             keeps_place,
-        })
+        };
+        // A fact in the hand has no row to update, and is the cheaper of the two if it is tried anyway.
+        if rule.is_spanning() && relation.can_be_held() {
+            if !self.renewed_by(emit.predicate, &emit.arguments, Some(&changed)).is_empty() {
+                return None;
+            }
+            sharing_of(self.relations, emit.predicate).must_be_stored();
+        }
+        update.arrives = self.renew(emit.predicate, &emit.arguments, Some(&changed));
+        Some(update)
     }
 
-    fn statements(&mut self, statements: &[Statement], context: &mut Context) -> Vec<Action> {
+    pub(super) fn statements(
+        &mut self,
+        statements: &[Statement],
+        context: &mut Context,
+    ) -> Vec<Action> {
         let mut actions = Vec::new();
         for statement in statements {
             match statement {
@@ -231,69 +300,52 @@ impl Planner<'_> {
         actions
     }
 
-    fn add(&self, emit: &Emit, context: &Context) -> Add {
-        let route = match emit.arguments[0].as_variable() {
-            Some(node) if node == self.rule.home && context.walked.contains(&emit.predicate) => {
-                Route::Deferred
-            }
-            Some(node) if node == self.rule.home => Route::Home,
-            Some(node) if context.fresh.contains(&node) => Route::Newborn,
-            _ => Route::Anywhere,
-        };
+    fn add(&mut self, emit: &Emit, context: &Context) -> Add {
+        self.renew(emit.predicate, &emit.arguments, None);
+        let (relation, route) = (&self.relations[emit.predicate.0], self.route(emit, context));
         let wakes = match route {
-            Route::Deferred => self.relations[emit.predicate.0].watching_rules(),
-            _ => rules_of(self.watchers_of(emit.predicate, &emit.arguments)),
+            Route::Deferred => relation.woken_rules(),
+            _ => relation.rules_woken_by(
+                relation.watchers.iter().filter(|watcher| self.may_match(watcher, &emit.arguments)),
+            ),
         };
-        Add { predicate: emit.predicate, arguments: emit.arguments.clone(), route, wakes }
+        let announces = match route {
+            Route::Shared => relation.is_guarded(),
+            _ => self.rule.is_spanning() && emit.is_immediate && relation.is_read_locally,
+        };
+        Add {
+            predicate: emit.predicate,
+            arguments: emit.arguments.clone(),
+            route,
+            wakes,
+            announces,
+        }
     }
 
-    fn for_each(&mut self, each: &ForEach, mut context: Context) -> Loop {
-        let (body, first_row) = (&each.body, self.rows.len());
-        self.rows.extend(body.atoms.iter().map(|atom| atom.predicate));
-        let mut steps = self.steps(&Goal {
-            body,
-            known: &context.known,
-            first_row,
-            rows: vec![Rows::All; body.atoms.len()],
-            taken: &context.kept,
-            in_written_order: body.exprs().any(|expr| expr.is_impure(&self.program.functions)),
-        });
-        let visited: Vec<usize> =
-            steps.iter().filter_map(Step::as_visit).map(|visit| visit.atom).collect();
-        let mut actions = Vec::new();
-        for (depth, &atom) in visited.iter().enumerate() {
-            let predicate = body.atoms[atom].predicate;
-            // The outermost loop comes to a row once. Any other could match it again.
-            let comes_again = depth > 0
-                || body.atoms.iter().filter(|other| other.predicate == predicate).count() > 1
-                || walked_by(&each.head).contains(&predicate);
-            match body.atoms[atom].usage {
-                Usage::Consumed => actions.push(Action::Remove(first_row + atom)),
-                Usage::Returned if comes_again => {
-                    context.hiding.push(predicate);
-                    actions.push(Action::Hide(first_row + atom));
-                }
-                Usage::Returned | Usage::Read => {}
-            }
+    fn route(&self, emit: &Emit, context: &Context) -> Route {
+        let (relation, node) = (&self.relations[emit.predicate.0], emit.arguments[0].as_variable());
+        let is_walked = relation.is_private && context.walked.contains(&emit.predicate);
+        if !self.program.predicates[emit.predicate].has_node() {
+            return Route::Shared;
         }
-        for step in &mut steps {
-            if let Step::Visit(visit) = step {
-                visit.skips_hidden = context.hiding.contains(&self.rows[visit.row]);
-            }
+        if self.is_local() {
+            return match node {
+                _ if node == self.rule.home && is_walked => Route::Deferred,
+                _ if node == self.rule.home => Route::Home,
+                Some(node) if context.fresh.contains(&node) => Route::Newborn,
+                _ => Route::Anywhere,
+            };
         }
-        context.enter(body, first_row);
-        context.in_loop = true;
-        actions.extend(self.statements(&each.head, &mut context));
-        let uses_up = visited
-            .iter()
-            .find(|atom| body.atoms[**atom].usage != Usage::Read)
-            .map(|atom| first_row + atom);
-        Loop {
-            body: body.clone(),
-            steps,
-            actions,
-            accumulators: each.accumulators.clone(),
-            uses_up,
+        // What a firing sends to one node arrives together, so it arrives at once only if all can.
+        let can_arrive =
+            |other: &&Emit| other.is_immediate || !self.relations[other.predicate.0].is_private;
+        let is_there =
+            emit.is_immediate || Statement::emits(&self.rule.head).iter().all(can_arrive);
+        match (&relation.sharing, relation.is_private) {
+            (Some(_), false) if is_there => Route::Shared,
+            (Some(_), true) if is_there => Route::Mirrored,
+            _ if self.rule.is_spanning() || is_walked => Route::Deferred,
+            _ => Route::Anywhere,
         }
     }
 }

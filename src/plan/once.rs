@@ -5,32 +5,64 @@
 //! - a *matcher* turns each match into a token;
 //! - the rule proper consumes a token, if the `$` facts that it names by serial number are there;
 //! - a *sweeper* drops the tokens that are left.
+//!
+//! Where a match can come about without a new fact, or the engine cannot tell which facts are new,
+//! the rule instead *remembers* each match in a persistent fact, and tests that there is none.
 
+use super::sharing::shared_predicates;
 use super::{Options, Staged};
 use crate::ir::{
-    Atom, Axioms, Body, Condition, Emit, Expr, Predicate, PredicateId, Program, Role, Rule, RuleId,
-    Statement, Usage, VariableId,
+    Accumulator, Atom, Axioms, Body, Condition, Emit, Expr, ForEach, Op, Predicate, PredicateId,
+    Program, Role, Rule, RuleId, Statement, Usage, VariableId,
 };
-use crate::value::Type;
+use crate::value::{Type, Value};
 
 pub struct Rewritten {
     pub program: Program,
+    /// The local rules come first.
     pub staged: Vec<Staged>,
     /// The predicates that have been given a column for a serial number.
     pub numbered: Vec<PredicateId>,
 }
 
-fn needs_tokens(rule: &Rule, options: Options) -> bool {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Method {
+    /// The rule consumes something, or runs just once.
+    Unneeded,
+    Exhaust,
+    Tokens,
+    Remember,
+}
+
+fn method(rule: &Rule, program: &Program, is_shared: &[bool], options: Options) -> Method {
+    let is_guarded =
+        |atom: &Atom| is_shared[atom.predicate.0] && program.predicates[atom.predicate].linear;
+    let has_no_news = if rule.home.is_some() {
+        rule.body.atoms.iter().any(is_guarded)
+    } else {
+        rule.selector.is_some()
+    };
     let fires_together = rule.role == Role::Derivation && !options.exact_steps;
-    rule.body.only_reads()
-        && (rule.selector.is_some() || rule.body.atoms.len() > 1 && !fires_together)
+    if !rule.body.only_reads() || rule.role == Role::Start || rule.role.is_property() {
+        Method::Unneeded
+    } else if has_no_news || rule.role == Role::Quiet || rule.body.aggregates().next().is_some() {
+        Method::Remember
+    } else if rule.selector.is_some() || rule.body.has_many_matches() && !fires_together {
+        Method::Tokens
+    } else {
+        Method::Exhaust
+    }
 }
 
 pub fn rewrite(source: &Program, options: Options) -> Rewritten {
     let mut program = source.clone();
     let rules = std::mem::take(&mut program.rules);
-    let read =
-        rules.iter().filter(|rule| needs_tokens(rule, options)).flat_map(|rule| &rule.body.atoms);
+    let is_shared = shared_predicates(source, rules.iter());
+    let method = |rule: &Rule| method(rule, source, &is_shared, options);
+    let read = rules
+        .iter()
+        .filter(|rule| matches!(method(rule), Method::Tokens | Method::Remember))
+        .flat_map(|rule| &rule.body.atoms);
     let mut numbered: Vec<PredicateId> =
         read.map(|atom| atom.predicate).filter(|p| program.predicates[*p].linear).collect();
     numbered.sort_unstable();
@@ -41,70 +73,113 @@ pub fn rewrite(source: &Program, options: Options) -> Rewritten {
     let mut staged = Vec::new();
     for (position, mut rule) in rules.into_iter().enumerate() {
         add_serial_variables(&mut rule, &numbered);
-        let stage = |rule: Rule, counted: bool| Staged {
-            counted: counted && rule.role != Role::Setup,
+        let stage = |rule: Rule, counted: bool, exhausts: bool| Staged {
+            counted: counted && rule.role.is_counted(),
             rule,
             origin: RuleId(position),
+            exhausts,
         };
-        if !needs_tokens(&rule, options) {
-            staged.push(stage(rule, true));
-            continue;
+        match method(&rule) {
+            Method::Unneeded => staged.push(stage(rule, true, false)),
+            Method::Exhaust => staged.push(stage(rule, true, true)),
+            Method::Remember => staged.push(stage(remember(rule, &mut program), true, false)),
+            Method::Tokens => {
+                let [matcher, proper, sweeper] = split(rule, &mut program);
+                // A selector chooses among all the matches. Otherwise few tokens need exist at a time.
+                let place = if proper.selector.is_some() { staged.len() } else { staged.len() + 2 };
+                staged.extend([stage(proper, true, false), stage(sweeper, false, false)]);
+                staged.insert(place, stage(matcher, false, true));
+            }
         }
-        let [matcher, proper, sweeper] = split(rule, &mut program);
-        // A selector chooses among all the matches. Otherwise few tokens need exist at a time.
-        let place = if proper.selector.is_some() { staged.len() } else { staged.len() + 2 };
-        staged.extend([stage(proper, true), stage(sweeper, false)]);
-        staged.insert(place, stage(matcher, false));
     }
+    staged.sort_by_key(|staged| staged.rule.home.is_none());
     Rewritten { program, staged, numbered }
 }
 
 fn add_serial_variables(rule: &mut Rule, numbered: &[PredicateId]) {
-    let (mut body, mut head) = (std::mem::take(&mut rule.body), std::mem::take(&mut rule.head));
-    let mut extend = |body: &mut Body| {
+    let mut next = rule.variables.len();
+    rule.bodies_mut(&mut |body| {
         for atom in body.atoms.iter_mut().filter(|atom| numbered.contains(&atom.predicate)) {
-            atom.arguments.push(rule.add_variable(Type::Int));
-        }
-    };
-    extend(&mut body);
-    Statement::walk_mut(&mut head, &mut |statement| {
-        if let Statement::ForEach(each) = statement {
-            extend(&mut each.body);
+            atom.arguments.push(VariableId(next));
+            next += 1;
         }
     });
-    (rule.body, rule.head) = (body, head);
+    while rule.variables.len() < next {
+        rule.add_variable(Type::Int);
+    }
 }
 
-fn split(rule: Rule, program: &mut Program) -> [Rule; 3] {
+/// Declares a predicate that holds these variables at the rule's home, if it has one. Returns the
+/// atom that matches such a fact, and the statement that makes it.
+fn declare(
+    rule: &mut Rule,
+    program: &mut Program,
+    linear: bool,
+    mut carried: Vec<VariableId>,
+) -> (Atom, Statement) {
+    carried.retain(|variable| {
+        Some(*variable) != rule.home && rule.variables[*variable].ty != Type::Nothing
+    });
+    carried.sort_unstable();
+    carried.dedup();
+    carried.insert(0, rule.home.unwrap_or_else(|| rule.add_variable(Type::Nothing)));
+
+    let predicate = PredicateId(program.predicates.len());
+    let columns = carried.iter().map(|variable| rule.variables[*variable].ty.clone()).collect();
+    let name = format!("_{}{}", if linear { "match" } else { "fired" }, predicate.0);
+    program.predicates.push(Predicate { name, columns, linear, generated: true });
+    program.axioms.push(Axioms::default());
+
+    let read = |variable: &VariableId| match rule.variables[*variable].ty.clone() {
+        Type::Nothing => Expr::literal(Value::Int(0), Type::Nothing, rule.span),
+        ty => Expr::variable(*variable, ty, rule.span),
+    };
+    let emit =
+        Emit { is_immediate: true, ..Emit::new(predicate, carried.iter().map(read).collect()) };
+    let usage = if linear { Usage::Consumed } else { Usage::Read };
+    (Atom { predicate, arguments: carried, usage, span: rule.span }, Statement::Emit(emit))
+}
+
+fn remember(mut rule: Rule, program: &mut Program) -> Rule {
+    let identity = |atom: &Atom| {
+        let serial = atom.arguments.len() - 1;
+        atom.arguments[if program.predicates[atom.predicate].linear { serial } else { 0 }..]
+            .to_vec()
+    };
+    let identities = rule.body.atoms.iter().flat_map(identity).chain(rule.body.ranges()).collect();
+    let (atom, note) = declare(&mut rule, program, false, identities);
+    let (has_fired, span) = (rule.add_variable(Type::Bool), rule.span);
+    let truth = |truth: bool| Expr::literal(Value::Bool(truth), Type::Bool, span);
+    let inputs = atom.arguments[program.predicates[atom.predicate].first_written()..].to_vec();
+    let fold = ForEach {
+        body: Body { atoms: vec![atom], conditions: Vec::new() },
+        accumulators: vec![Accumulator {
+            variable: has_fired,
+            start: truth(false),
+            step: truth(true),
+        }],
+        head: Vec::new(),
+    };
+    let is_new =
+        Expr::new(Op::Not, vec![Expr::variable(has_fired, Type::Bool, span)], Type::Bool, span);
+    rule.body
+        .conditions
+        .extend([Condition::Aggregate { fold: Box::new(fold), inputs }, Condition::Test(is_new)]);
+    rule.head.push(note);
+    rule
+}
+
+fn split(mut rule: Rule, program: &mut Program) -> [Rule; 3] {
     let is_linear = |atom: &&Atom| program.predicates[atom.predicate].linear;
     let kept: Vec<Atom> = rule.body.atoms.iter().filter(is_linear).cloned().collect();
     let matched = rule.body.atoms.iter().flat_map(|atom| atom.arguments.iter().copied());
     let bound = matched.chain(rule.body.conditions.iter().flat_map(Condition::outputs));
     let mut carried: Vec<VariableId> =
-        bound.filter(|v| *v != rule.home && rule.variables[*v].name.is_some()).collect();
+        bound.filter(|v| rule.variables[*v].name.is_some()).collect();
     carried.extend(kept.iter().filter_map(|atom| atom.arguments.last()));
-    carried.sort_unstable();
-    carried.dedup();
-    carried.insert(0, rule.home);
+    let (atom, token) = declare(&mut rule, program, true, carried);
 
-    let token = PredicateId(program.predicates.len());
-    let columns = carried.iter().map(|variable| rule.variables[*variable].ty.clone()).collect();
-    program.predicates.push(Predicate {
-        name: format!("_match{}", token.0),
-        columns,
-        linear: true,
-        generated: true,
-    });
-    program.axioms.push(Axioms::default());
-
-    let read = |variable: &VariableId| {
-        Expr::variable(*variable, rule.variables[*variable].ty.clone(), rule.span)
-    };
-    let emit =
-        Emit { predicate: token, arguments: carried.iter().map(read).collect(), replaces: None };
-    let matcher = Rule { selector: None, head: vec![Statement::Emit(emit)], ..rule.clone() };
-    let atom =
-        Atom { predicate: token, arguments: carried, usage: Usage::Consumed, span: rule.span };
+    let matcher = Rule { selector: None, head: vec![token], ..rule.clone() };
     let body = Body { atoms: vec![atom], conditions: Vec::new() };
     let sweeper = Rule { selector: None, body: body.clone(), head: Vec::new(), ..rule.clone() };
     let mut proper = Rule { body, ..rule };

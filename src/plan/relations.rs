@@ -1,69 +1,182 @@
 //! What the rules as a whole need of each predicate, and which of them a change can enable.
 
-use super::{Planner, Relation, Staged, Watcher};
-use crate::ir::{Expr, PredicateId, Program, Rule, Statement};
+use super::{Planner, Sharing, Staged, sharing};
+use crate::ir::{Condition, Expr, PredicateId, Program, Statement, Variable, VariableId};
 
-/// Whether each look at the rule must try every match, since an old failure says nothing of the
-/// next attempt, or a new match must be weighed against the old ones.
-pub fn searches_everything(rule: &Rule, program: &Program) -> bool {
-    !rule.body.only_reads()
-        && (rule.selector.is_some()
-            || rule.body.exprs().any(|expr| expr.is_impure(&program.functions)))
+#[derive(Clone, Default, PartialEq)]
+pub struct Relation {
+    /// Each node has a table of it, which only the node's holder touches. A persistent predicate
+    /// that both local and spanning rules read is private and shared: it is *mirrored*.
+    pub is_private: bool,
+    pub sharing: Option<Sharing>,
+    /// The facts have no fields and no identity, so a node holds just their number.
+    pub is_counter: bool,
+    /// The last column is a serial number, which the engine fills in.
+    pub is_numbered: bool,
+    /// Some rule produces it.
+    pub is_derived: bool,
+    /// Some rule that fires once for each match watches it, so a changed fact must be a new row.
+    pub is_tracked: bool,
+    pub is_read_locally: bool,
+    /// Further columns, after those of the predicate.
+    pub computed: Vec<Computed>,
+    /// The columns of each hash index of a private table.
+    pub indexes: Vec<Vec<usize>>,
+    pub watchers: Vec<Watcher>,
+    /// The local rules that have an aggregate over it in their bodies. Any change may enable them.
+    pub observers: Vec<usize>,
+    pub cursors: usize,
+}
+
+/// A body atom that a new fact may match.
+#[derive(Clone, PartialEq)]
+pub struct Watcher {
+    /// A position in [`Plan::rules`](super::Plan::rules).
+    pub rule: usize,
+    pub atom: usize,
+    pub cursor: Option<usize>,
+    /// In a spanning rule, whether a firing can make a fact that is new to the atom.
+    pub is_renewed: bool,
+}
+
+/// A column that holds the digest of an expression over the others, so that a fact can be looked
+/// up by the value of that expression.
+#[derive(Clone)]
+pub struct Computed {
+    /// The rule's position, and the variables and the value that it is for.
+    pub rule: usize,
+    pub variables: Vec<Variable>,
+    pub arguments: Vec<VariableId>,
+    /// These come first. If one does not hold, the column is zero.
+    pub conditions: Vec<Condition>,
+    pub value: Expr,
+    /// The columns that it depends on.
+    pub inputs: Vec<usize>,
+}
+
+impl PartialEq for Computed {
+    fn eq(&self, other: &Self) -> bool {
+        (self.rule, &self.arguments) == (other.rule, &other.arguments)
+            && self.value.same_as(&other.value)
+    }
+}
+
+pub fn sorted(rules: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut rules: Vec<usize> = rules.collect();
+    rules.sort_unstable();
+    rules.dedup();
+    rules
+}
+
+impl Staged {
+    /// Whether each look at the rule must try every match, since an old failure says nothing of the
+    /// next attempt, or a new match must be weighed against the old ones.
+    pub(super) fn searches_everything(&self, program: &Program) -> bool {
+        !self.exhausts
+            && (self.rule.selector.is_some() || self.rule.body.is_impure(&program.functions))
+    }
+
+    /// Whether a local rule can tell its new matches by cursors.
+    pub(super) fn has_cursors(&self, program: &Program, relations: &[Relation]) -> bool {
+        let body = &self.rule.body;
+        self.rule.home.is_some()
+            && !self.searches_everything(program)
+            && body.aggregates().next().is_none()
+            && body.atoms.iter().all(|atom| relations[atom.predicate.0].is_private)
+    }
 }
 
 pub fn describe(program: &Program, staged: &[Staged], numbered: &[PredicateId]) -> Vec<Relation> {
-    let start = |id: PredicateId| Relation {
-        is_counter: program.predicates[id].linear && program.predicates[id].columns.len() == 1,
-        is_numbered: numbered.contains(&id),
-        ..Relation::default()
+    let is_shared = sharing::shared_predicates(program, staged.iter().map(|staged| &staged.rule));
+    let start = |id: PredicateId| {
+        let predicate = &program.predicates[id];
+        Relation {
+            is_private: !is_shared[id.0],
+            sharing: is_shared[id.0].then(|| Sharing::new(predicate)),
+            is_counter: !is_shared[id.0] && predicate.linear && predicate.columns.len() == 1,
+            is_numbered: numbered.contains(&id),
+            ..Relation::default()
+        }
     };
     let mut relations: Vec<Relation> = program.predicate_ids().map(start).collect();
     for Staged { rule, .. } in staged {
         for emit in Statement::emits(&rule.head) {
             relations[emit.predicate.0].is_derived = true;
         }
-        for atom in Statement::loops(&rule.head).iter().flat_map(|each| &each.body.atoms) {
-            relations[atom.predicate.0].is_counter = false;
+        let is_tracking = rule.body.only_reads() && !rule.role.is_property();
+        for (position, atom) in rule.atoms().enumerate() {
+            let (relation, is_outer) =
+                (&mut relations[atom.predicate.0], position < rule.body.atoms.len());
+            relation.is_counter &= is_outer && rule.home.is_some() && !is_tracking;
+            relation.is_tracked |= is_outer && is_tracking;
+            relation.is_read_locally |= rule.home.is_some();
+            relation.is_private |=
+                rule.home.is_some() && !program.predicates[atom.predicate].linear;
         }
-        for atom in rule.body.atoms.iter().filter(|_| rule.body.only_reads()) {
-            relations[atom.predicate.0].is_counter = false;
-            relations[atom.predicate.0].is_tracked = true;
+    }
+    for (position, staged) in
+        staged.iter().enumerate().filter(|(_, staged)| staged.rule.home.is_some())
+    {
+        let has_cursors = staged.has_cursors(program, &relations);
+        for (at, atom) in staged.rule.body.atoms.iter().enumerate() {
+            let relation = &mut relations[atom.predicate.0];
+            let changes = relation.is_derived || program.predicates[atom.predicate].linear;
+            let has_cursor = has_cursors && !relation.is_counter && (changes || staged.exhausts);
+            let cursor = has_cursor.then_some(relation.cursors);
+            relation.watchers.push(Watcher { rule: position, atom: at, cursor, is_renewed: true });
+            relation.cursors += usize::from(has_cursor);
+        }
+        for atom in staged.rule.body.observed() {
+            let observers = &mut relations[atom.predicate.0].observers;
+            observers.extend((observers.last() != Some(&position)).then_some(position));
         }
     }
     for (relation, predicate) in relations.iter_mut().zip(&program.predicates) {
-        if relation.is_derived && !predicate.linear {
-            relation.indexes.push((1..predicate.columns.len()).collect());
+        if !predicate.linear
+            && relation.is_private
+            && (relation.is_derived || relation.sharing.is_some())
+        {
+            relation.index_on((1..predicate.columns.len()).collect());
         }
     }
-    for (position, Staged { rule, .. }) in staged.iter().enumerate() {
-        let has_cursors = !searches_everything(rule, program);
-        for (at, atom) in rule.body.atoms.iter().enumerate() {
-            let relation = &mut relations[atom.predicate.0];
-            let changes = relation.is_derived || program.predicates[atom.predicate].linear;
-            let has_cursor =
-                has_cursors && !relation.is_counter && (changes || rule.body.only_reads());
-            relation.watchers.push(Watcher {
-                rule: position,
-                atom: at,
-                cursor: has_cursor.then_some(relation.cursors),
-            });
-            relation.cursors += usize::from(has_cursor);
-        }
-    }
+    sharing::describe(program, staged, &mut relations);
     relations
 }
 
 impl Relation {
-    /// The rules that any new fact may enable.
+    /// The local rules whose atoms it matches.
     pub fn watching_rules(&self) -> Vec<usize> {
-        rules_of(self.watchers.iter())
+        sorted(self.watchers.iter().map(|watcher| watcher.rule))
     }
-}
 
-pub fn rules_of<'a>(watchers: impl Iterator<Item = &'a Watcher>) -> Vec<usize> {
-    let mut rules: Vec<usize> = watchers.map(|watcher| watcher.rule).collect();
-    rules.dedup();
-    rules
+    /// The local rules that any new fact may enable.
+    pub fn woken_rules(&self) -> Vec<usize> {
+        self.rules_woken_by(self.watchers.iter())
+    }
+
+    pub(super) fn rules_woken_by<'a>(
+        &self,
+        watchers: impl Iterator<Item = &'a Watcher>,
+    ) -> Vec<usize> {
+        sorted(watchers.map(|watcher| watcher.rule).chain(self.observers.iter().copied()))
+    }
+
+    /// Whether local rules read it from the shared table, under their node's guard.
+    pub fn is_guarded(&self) -> bool {
+        self.is_read_locally && !self.is_private
+    }
+
+    /// Whether only generated code can store a fact of it.
+    pub fn is_loaded_by_message(&self) -> bool {
+        self.sharing.is_some() || !self.computed.is_empty()
+    }
+
+    pub(super) fn index_on(&mut self, columns: Vec<usize>) -> usize {
+        self.indexes.iter().position(|known| *known == columns).unwrap_or_else(|| {
+            self.indexes.push(columns);
+            self.indexes.len() - 1
+        })
+    }
 }
 
 impl Planner<'_> {
@@ -75,33 +188,19 @@ impl Planner<'_> {
             .cursor
     }
 
-    /// The watchers whose atoms a fact with these arguments is not sure to miss.
-    pub(super) fn watchers_of<'s>(
-        &'s self,
-        predicate: PredicateId,
-        arguments: &'s [Expr],
-    ) -> impl Iterator<Item = &'s Watcher> {
-        self.relations[predicate.0].watchers.iter().filter(move |watcher| {
-            let body = &self.staged[watcher.rule].rule.body;
-            arguments.iter().zip(&body.atoms[watcher.atom].arguments).all(|(argument, variable)| {
-                let mut required = body.equals(*variable).filter_map(Expr::as_literal);
-                argument.as_literal().is_none_or(|value| required.all(|wanted| wanted == value))
-            })
+    /// Whether a fact with these arguments is not sure to miss the watcher's atom.
+    pub(super) fn may_match(&self, watcher: &Watcher, arguments: &[Expr]) -> bool {
+        let body = &self.staged[watcher.rule].rule.body;
+        arguments.iter().zip(&body.atoms[watcher.atom].arguments).all(|(argument, variable)| {
+            let mut required = body.equals(*variable).filter_map(Expr::as_literal);
+            argument.as_literal().is_none_or(|value| required.all(|wanted| wanted == value))
         })
     }
 
     /// Whether a change in these columns can make a fact match where it did not.
     pub(super) fn notices(&self, watcher: &Watcher, columns: &[usize]) -> bool {
-        let rule = &self.staged[watcher.rule].rule;
-        searches_everything(rule, self.program)
-            || columns.iter().any(|column| rule.body.constrains(watcher.atom, *column))
-    }
-
-    pub(super) fn index_on(&mut self, predicate: PredicateId, columns: Vec<usize>) -> usize {
-        let indexes = &mut self.relations[predicate.0].indexes;
-        indexes.iter().position(|known| *known == columns).unwrap_or_else(|| {
-            indexes.push(columns);
-            indexes.len() - 1
-        })
+        let staged = &self.staged[watcher.rule];
+        staged.searches_everything(self.program)
+            || columns.iter().any(|column| staged.rule.body.constrains(watcher.atom, *column))
     }
 }

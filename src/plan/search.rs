@@ -1,25 +1,9 @@
-//! Orders the atoms and conditions of a body, and picks the keys by which facts are looked up.
+//! The searches of a rule: where each starts, and what follows a match.
 
-use super::relations::searches_everything;
-use super::{Action, AfterMatch, Field, Planner, Route, RowId, Rows, Search, Step, Visit};
+use super::ordering::Goal;
+use super::sharing::sharing_of;
+use super::{Action, AfterMatch, Known, Planner, Route, Rows, Search, Step};
 use crate::ir::{Body, Condition, Expr, Rule, VariableId};
-use rustc_hash::FxHashSet;
-
-pub type Known = FxHashSet<VariableId>;
-
-/// What a body is planned for.
-pub struct Goal<'a> {
-    pub body: &'a Body,
-    /// The variables bound outside the body.
-    pub known: &'a Known,
-    /// The row of the first atom. The others follow.
-    pub first_row: RowId,
-    /// For each atom. One that takes new rows is visited first.
-    pub rows: Vec<Rows>,
-    /// Enclosing rows that the body must not match again.
-    pub taken: &'a [RowId],
-    pub in_written_order: bool,
-}
 
 /// Takes the bindings that no test depends on out of a rule's body. They can wait for the head.
 pub fn split_late_bindings(rule: &Rule) -> (Body, Vec<(VariableId, Expr)>) {
@@ -42,12 +26,31 @@ pub fn split_late_bindings(rule: &Rule) -> (Body, Vec<(VariableId, Expr)>) {
 }
 
 impl Planner<'_> {
-    pub(super) fn searches(
+    fn body_steps(&mut self, body: &Body, rows: Vec<Rows>) -> Vec<Step> {
+        let staged = &self.staged[self.position];
+
+        let in_written_order =
+            staged.searches_everything(self.program) && self.rule.selector.is_none();
+        let known = Known::from_iter(self.rule.home);
+        self.steps(&Goal {
+            body,
+            known: &known,
+            first_row: 0,
+            rows,
+            taken: &[],
+            hidden: &[],
+            in_written_order,
+            is_inner: false,
+        })
+    }
+
+    pub(super) fn local_searches(
         &mut self,
         body: &Body,
         actions: &[Action],
         restart: usize,
     ) -> Vec<Search> {
+        let staged = &self.staged[self.position];
         let cursors: Vec<Option<usize>> =
             (0..body.atoms.len()).map(|atom| self.cursor(atom)).collect();
         let mut triggers: Vec<Option<usize>> =
@@ -59,9 +62,10 @@ impl Planner<'_> {
             Some(_) => triggers.rotate_left(1),
             None => triggers.push(None),
         }
-        let known = Known::from_iter([self.rule.home]);
+        let may_resume =
+            restart == self.position && staged.has_cursors(self.program, self.relations);
         let search = |trigger: Option<usize>| {
-            let is_old = |atom: usize| body.only_reads() || Some(atom) == primary;
+            let is_old = |atom: usize| staged.exhausts || Some(atom) == primary;
             let rows = |(atom, cursor): (usize, &Option<usize>)| match *cursor {
                 Some(cursor) if Some(atom) == trigger => Rows::New(cursor),
                 Some(cursor) if is_old(atom) => Rows::Old(cursor),
@@ -72,37 +76,68 @@ impl Planner<'_> {
                 Rows::Old(cursor) => Some((atom, *cursor)),
                 _ => None,
             });
-            let in_written_order =
-                searches_everything(&self.rule, self.program) && self.rule.selector.is_none();
-            let steps = self.steps(&Goal {
-                body,
-                known: &known,
-                first_row: 0,
-                rows,
-                taken: &[],
-                in_written_order,
-            });
-            let after_match = if body.only_reads() {
-                AfterMatch::Exhaust
-            } else if self.rule.selector.is_some() {
-                AfterMatch::Select
-            } else if restart == self.position
-                && !in_written_order
-                && self.can_resume(&steps, actions)
-            {
-                AfterMatch::Resume
-            } else {
-                AfterMatch::Restart
-            };
-            Search { needs_old, steps, after_match }
+            let steps = self.body_steps(body, rows);
+            let after_match = self.after_match(may_resume && self.can_resume(&steps, actions));
+            Search { needs_old, trigger: None, steps, after_match }
         };
         triggers.into_iter().map(search).collect()
+    }
+
+    /// The searches of a rule that is not local: one for each trigger, and last perhaps a look.
+    pub(super) fn global_searches(&mut self, body: &Body) -> Vec<Search> {
+        let staged = &self.staged[self.position];
+        let is_spanning = self.rule.is_spanning();
+        let triggers = if is_spanning { self.triggers() } else { Vec::new() };
+        let is_stamped =
+            |atom: usize| staged.exhausts && triggers.len() > 1 && triggers.contains(&atom);
+        for atom in (0..body.atoms.len()).filter(|atom| is_stamped(*atom)) {
+            sharing_of(self.relations, body.atoms[atom].predicate).is_stamped = true;
+        }
+        let is_repeatable = !staged.searches_everything(self.program);
+        let looks = triggers.is_empty() || !is_repeatable || body.aggregates().next().is_some();
+        let search = |trigger: Option<usize>| {
+            let rows = |atom: usize| match trigger {
+                Some(trigger) if atom == trigger => Rows::Trigger,
+                Some(trigger) if is_stamped(atom) => Rows::Earlier { or_same: atom > trigger },
+                _ => Rows::All,
+            };
+            let steps = self.body_steps(body, (0..body.atoms.len()).map(rows).collect());
+            let scans = steps
+                .iter()
+                .filter_map(Step::as_visit)
+                .any(|visit| visit.rows != Rows::Trigger && visit.index.is_none());
+            // A fact that finds no partner from the hand is stored and tried again.
+            for (_, atom) in
+                body.atoms.iter().enumerate().filter(|(at, _)| scans && trigger == Some(*at))
+            {
+                sharing_of(self.relations, atom.predicate).must_be_stored();
+            }
+            Search {
+                needs_old: None,
+                trigger,
+                steps,
+                after_match: self.after_match(is_spanning && is_repeatable),
+            }
+        };
+        triggers.iter().copied().map(Some).chain(looks.then_some(None)).map(search).collect()
+    }
+
+    fn after_match(&self, resumes: bool) -> AfterMatch {
+        if self.staged[self.position].exhausts {
+            AfterMatch::Exhaust
+        } else if self.rule.selector.is_some() {
+            AfterMatch::Select
+        } else if resumes {
+            AfterMatch::Resume
+        } else {
+            AfterMatch::Restart
+        }
     }
 
     /// Whether a firing leaves the outer rows as good as they were, and starting again would repeat
     /// the tests that inner rows have failed.
     fn can_resume(&self, steps: &[Step], actions: &[Action]) -> bool {
-        let Some(last) = steps.iter().rposition(|step| step.as_visit().is_some()) else {
+        let Some(last) = steps.iter().rposition(Step::is_loop) else {
             return false;
         };
         let innermost = steps[last]
@@ -129,226 +164,5 @@ impl Planner<'_> {
         last + 1 < steps.len()
             && Action::any(actions, |action| matches!(action, Action::Remove(_)))
             && !Action::any(actions, disturbs)
-    }
-
-    pub(super) fn steps(&mut self, goal: &Goal) -> Vec<Step> {
-        let is_stored =
-            |atom: &usize| !self.relations[goal.body.atoms[*atom].predicate.0].is_counter;
-        let atoms = (0..goal.body.atoms.len()).filter(is_stored).collect();
-        let conditions =
-            goal.body.conditions.iter().map(|condition| (condition, condition.inputs())).collect();
-        let mut ordering =
-            Ordering { goal, known: goal.known.clone(), atoms, conditions, steps: Vec::new() };
-        let trigger = goal.rows.iter().position(|rows| matches!(rows, Rows::New(_)));
-        if let Some(trigger) = trigger {
-            ordering.visit(self, trigger);
-        }
-        loop {
-            ordering.check_what_is_ready(self);
-            let available = ordering.available(self);
-            let is_joined =
-                |atom: &&usize| !goal.in_written_order && ordering.is_joined(**atom, &available);
-            let Some(&next) = ordering.atoms.iter().find(is_joined).or(ordering.atoms.first())
-            else {
-                break;
-            };
-            ordering.visit(self, next);
-        }
-        let mut steps = ordering.steps;
-        defer_faults(&mut steps);
-        steps
-            .extend(ordering.conditions.into_iter().map(|(condition, _)| check(condition.clone())));
-        steps
-    }
-}
-
-fn check(condition: Condition) -> Step {
-    Step::Check { condition, tentative: false }
-}
-
-/// Makes each check that can fail tentative, unless nothing after it could reject the match.
-fn defer_faults(steps: &mut Vec<Step>) {
-    let is_binding =
-        |step: &&Step| matches!(step, Step::Check { condition: Condition::Let(..), .. });
-    let may_fail = |step: &Step| matches!(step, Step::Check { condition, .. } if condition.expr().is_some_and(Expr::may_fail));
-    // The last test is decided by the bindings just before it, so their faults cannot be outvoted.
-    let last_test = match steps.split_last() {
-        Some((Step::Check { .. }, before)) => {
-            before.len() - before.iter().rev().take_while(is_binding).count()
-        }
-        _ => steps.len(),
-    };
-    if !steps[..last_test].iter().any(may_fail) {
-        return;
-    }
-    for step in steps.iter_mut() {
-        let doubtful = may_fail(step);
-        if let Step::Check { tentative, .. } = step {
-            *tentative = doubtful;
-        }
-    }
-    steps.push(Step::Confirm);
-}
-
-/// A body on its way to becoming steps.
-struct Ordering<'a> {
-    goal: &'a Goal<'a>,
-    known: Known,
-    /// What has no step yet. Each condition comes with its inputs.
-    atoms: Vec<usize>,
-    conditions: Vec<(&'a Condition, Vec<VariableId>)>,
-    steps: Vec<Step>,
-}
-
-impl Ordering<'_> {
-    fn is_due(&self, planner: &Planner, condition: &Condition) -> bool {
-        let awaited = self.goal.body.awaited_atoms(condition, &planner.program.functions);
-        self.atoms.iter().all(|atom| *atom >= awaited)
-    }
-
-    /// The variables that are known, or that bindings could compute from those.
-    fn available(&self, planner: &Planner) -> Known {
-        let mut available = self.known.clone();
-        for (condition, inputs) in &self.conditions {
-            if let Condition::Let(variable, _) = condition
-                && inputs.iter().all(|input| available.contains(input))
-                && self.is_due(planner, condition)
-            {
-                available.insert(*variable);
-            }
-        }
-        available
-    }
-
-    /// Adds the bindings that these variables depend on.
-    fn compute(&mut self, mut wanted: Vec<VariableId>) {
-        let mut bindings = Vec::new();
-        for at in (0..self.conditions.len()).rev() {
-            if matches!(self.conditions[at].0, Condition::Let(variable, _) if wanted.contains(variable))
-            {
-                let (condition, inputs) = self.conditions.remove(at);
-                wanted.extend(inputs);
-                bindings.push(condition);
-            }
-        }
-        bindings.into_iter().rev().for_each(|binding| self.push_check(binding.clone()));
-    }
-
-    fn push_check(&mut self, condition: Condition) {
-        self.known.extend(condition.outputs());
-        self.steps.push(check(condition));
-    }
-
-    /// Adds each test that can be decided, those that cannot fail first, and each random draw.
-    fn check_what_is_ready(&mut self, planner: &Planner) {
-        loop {
-            let available = self.available(planner);
-            let is_ready = |at: &usize| {
-                let (condition, inputs) = &self.conditions[*at];
-                let waits = matches!(condition, Condition::Let(_, value) if !value.is_impure(&planner.program.functions));
-                !waits
-                    && inputs.iter().all(|input| available.contains(input))
-                    && self.is_due(planner, condition)
-            };
-            let ready = (0..self.conditions.len()).filter(is_ready);
-            let Some(at) =
-                ready.min_by_key(|at| self.conditions[*at].0.expr().is_some_and(Expr::may_fail))
-            else {
-                return;
-            };
-            let (condition, inputs) = self.conditions.remove(at);
-            self.compute(inputs);
-            self.push_check(condition.clone());
-        }
-    }
-
-    /// The condition that gives an unknown variable a value to be looked up by.
-    fn equation(&self, variable: VariableId, available: &Known) -> Option<(usize, &Expr)> {
-        self.conditions.iter().enumerate().find_map(|(at, (condition, _))| {
-            let Condition::Test(test) = condition else { return None };
-            let value = test.equates(variable)?;
-            value.inputs().iter().all(|input| available.contains(input)).then_some((at, value))
-        })
-    }
-
-    /// Whether the atom has a key that comes from another.
-    fn is_joined(&self, atom: usize, available: &Known) -> bool {
-        self.goal.body.atoms[atom].arguments[1..].iter().any(|variable| {
-            self.known.contains(variable)
-                || self
-                    .equation(*variable, available)
-                    .is_some_and(|(_, value)| value.as_literal().is_none())
-        })
-    }
-
-    /// A variable that holds what a field must equal, if that can be known before the lookup.
-    fn key(
-        &mut self,
-        planner: &mut Planner,
-        variable: VariableId,
-        ty: &crate::value::Type,
-    ) -> Option<VariableId> {
-        if self.known.contains(&variable) {
-            return Some(variable);
-        }
-        let (at, value) = self.equation(variable, &self.available(planner))?;
-        let value = value.clone();
-        self.conditions.remove(at);
-        self.compute(value.inputs());
-        Some(value.as_variable().unwrap_or_else(|| {
-            let key = planner.rule.add_variable(ty.clone());
-            self.push_check(Condition::Let(key, value));
-            key
-        }))
-    }
-
-    fn visit(&mut self, planner: &mut Planner, position: usize) {
-        let Goal { body, first_row, taken, .. } = *self.goal;
-        let (atom, rows) = (&body.atoms[position], self.goal.rows[position]);
-        let predicate = &planner.program.predicates[atom.predicate];
-        let is_trigger = matches!(rows, Rows::New(_));
-        let fields = atom.arguments.iter().zip(&predicate.columns).skip(1);
-        let keys: Vec<_> = fields
-            .map(|(variable, ty)| if is_trigger { None } else { self.key(planner, *variable, ty) })
-            .collect();
-        let keyed: Vec<usize> =
-            (1..atom.arguments.len()).filter(|column| keys[column - 1].is_some()).collect();
-
-        let selected = planner.rule.selector.map(|selector| selector.variable);
-        let field = |(column, key): (usize, Option<VariableId>)| {
-            let variable = atom.arguments[column];
-            let is_new = self.known.insert(variable);
-            let late = is_new && !body.constrains(position, column) && selected != Some(variable);
-            let is_wanted = !late
-                || planner.read.contains(&variable)
-                || planner.rule.variables[variable].name.is_some();
-            Field {
-                key: key.or((!is_new).then_some(variable)),
-                binds: (is_new && is_wanted).then_some(variable),
-                late,
-            }
-        };
-        let fields = (1..).zip(keys).map(field).collect();
-        let earlier = self
-            .steps
-            .iter()
-            .filter_map(Step::as_visit)
-            .map(|visit| visit.row)
-            .chain(taken.iter().copied());
-        let distinct_from = earlier
-            .filter(|row| predicate.linear && planner.rows[*row] == atom.predicate)
-            .collect();
-        let index = (!keyed.is_empty()).then(|| planner.index_on(atom.predicate, keyed));
-        self.atoms.retain(|other| *other != position);
-        let row = first_row + position;
-        self.steps.push(Step::Visit(Visit {
-            row,
-            atom: position,
-            rows,
-            index,
-            fields,
-            distinct_from,
-            skips_hidden: false,
-        }));
     }
 }

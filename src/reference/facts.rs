@@ -9,7 +9,7 @@ use std::sync::Arc;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Fact {
     pub predicate: PredicateId,
-    /// The first is the node.
+    /// The first is its place.
     pub fields: Arc<[Value]>,
 }
 
@@ -25,8 +25,9 @@ pub struct Stored {
 
 #[derive(Default)]
 pub struct Facts {
-    /// By place. No table is empty.
-    tables: FxHashMap<(NodeId, PredicateId), BTreeMap<u64, Stored>>,
+    /// Each fact is in the table of its node, if it has one, and in that of its whole predicate.
+    /// No table is empty.
+    tables: FxHashMap<(Option<NodeId>, PredicateId), BTreeMap<u64, Stored>>,
     persistent: FxHashSet<Fact>,
     /// The matches on which rules that use nothing up have fired, by identities.
     history: FxHashSet<(RuleId, Vec<u64>)>,
@@ -34,8 +35,13 @@ pub struct Facts {
 }
 
 impl Fact {
-    fn table(&self) -> (NodeId, PredicateId) {
-        (self.fields[0].as_node(), self.predicate)
+    pub fn node(&self) -> Option<NodeId> {
+        if let Value::Node(node) = self.fields[0] { Some(node) } else { None }
+    }
+
+    fn tables(&self) -> impl Iterator<Item = (Option<NodeId>, PredicateId)> + use<> {
+        let predicate = self.predicate;
+        self.node().map(Some).into_iter().chain([None]).map(move |node| (node, predicate))
     }
 }
 
@@ -52,21 +58,25 @@ impl Facts {
     }
 
     pub(super) fn restore(&mut self, stored: Stored) {
-        self.tables.entry(stored.fact.table()).or_default().insert(stored.place, stored);
-    }
-
-    pub(super) fn remove(&mut self, stored: &Stored) {
-        let table = self.tables.get_mut(&stored.fact.table()).expect("the fact is stored");
-        table.remove(&stored.place);
-        if table.is_empty() {
-            self.tables.remove(&stored.fact.table());
+        for key in stored.fact.tables() {
+            self.tables.entry(key).or_default().insert(stored.place, stored.clone());
         }
     }
 
-    /// The oldest fact at or after a place.
+    pub(super) fn remove(&mut self, stored: &Stored) {
+        for key in stored.fact.tables() {
+            let table = self.tables.get_mut(&key).expect("the fact is stored");
+            table.remove(&stored.place);
+            if table.is_empty() {
+                self.tables.remove(&key);
+            }
+        }
+    }
+
+    /// The oldest fact at or after a place, at a node or else anywhere.
     pub(super) fn first_from(
         &self,
-        node: NodeId,
+        node: Option<NodeId>,
         predicate: PredicateId,
         place: u64,
     ) -> Option<&Stored> {
@@ -74,23 +84,24 @@ impl Facts {
     }
 
     pub(super) fn holds(&self, stored: &Stored) -> bool {
-        self.tables.get(&stored.fact.table()).is_some_and(|table| table.contains_key(&stored.place))
+        self.tables
+            .get(&(None, stored.fact.predicate))
+            .is_some_and(|table| table.contains_key(&stored.place))
     }
 
-    pub(super) fn has_fired(&self, rule: RuleId, facts: &[Stored]) -> bool {
-        self.history.contains(&(rule, identities(facts)))
+    pub(super) fn has_fired(&self, rule: RuleId, identity: Vec<u64>) -> bool {
+        self.history.contains(&(rule, identity))
     }
 
-    pub(super) fn note_fired(&mut self, rule: RuleId, facts: &[Stored]) {
-        self.history.insert((rule, identities(facts)));
+    pub(super) fn note_fired(&mut self, rule: RuleId, identity: Vec<u64>) {
+        self.history.insert((rule, identity));
     }
 
     pub(super) fn all(&self, predicate: PredicateId) -> impl Iterator<Item = &[Value]> {
-        let tables = self.tables.iter().filter(move |((_, of), _)| *of == predicate);
-        tables.flat_map(|(_, table)| table.values()).map(|stored| &*stored.fact.fields)
+        self.tables
+            .get(&(None, predicate))
+            .into_iter()
+            .flat_map(BTreeMap::values)
+            .map(|stored| &*stored.fact.fields)
     }
-}
-
-fn identities(facts: &[Stored]) -> Vec<u64> {
-    facts.iter().map(|stored| stored.identity).collect()
 }

@@ -3,15 +3,15 @@
 use super::facts::{Fact, Stored};
 use super::matching::{Match, with_bindings};
 use super::{Machine, ending};
-use crate::ir::{Body, Emit, Ending, Expr, Failure, ForEach, RuleId, Statement, Usage, VariableId};
+use crate::ir::{Body, Emit, Ending, Expr, Failure, ForEach, RuleId, Statement, Usage};
 use crate::value::{NodeId, Value};
 use std::ops::ControlFlow;
 
 type Bindings = Vec<Option<Value>>;
 
 /// What a firing has produced so far. None of it is visible until the firing is over.
-struct Products {
-    home: VariableId,
+#[derive(Default)]
+pub(super) struct Products {
     /// With the place of the fact that each replaces, if it keeps that place.
     local: Vec<(Fact, Option<u64>)>,
     remote: Vec<Fact>,
@@ -21,16 +21,26 @@ struct Products {
 impl<'p> Machine<'p> {
     pub(super) fn fire(&mut self, id: RuleId, found: Match) -> Result<(), Ending> {
         let rule = &self.program.rules[id];
-        let Match { mut bindings, facts: matched, .. } = found;
         if rule.body.only_reads() {
-            self.facts.note_fired(id, &matched);
+            self.facts.note_fired(id, found.identity(&rule.body));
         }
+        let Match { mut bindings, facts: matched, .. } = found;
         let kept = self.take_out(&rule.body, &matched);
-        let mut products = Products { home: rule.home, local: vec![], remote: vec![], matched };
+        let mut products = Products { matched, ..Products::default() };
         let done = self.run(&rule.head, &mut bindings, &mut products);
         done.map_err(|failure| ending(failure, id, Ending::Torn(id)))?;
 
         kept.into_iter().for_each(|(stored, _)| self.facts.restore(stored));
+        // A local rule changes only the node whose turn it is.
+        if rule.home.is_none() {
+            let changed = products
+                .local
+                .iter()
+                .map(|(fact, _)| fact.node())
+                .chain(std::mem::take(&mut self.thinned).into_iter().map(Some));
+            changed.flatten().for_each(|node| _ = self.wake(node));
+        }
+        self.thinned.clear();
         for (fact, place) in products.local {
             match place {
                 Some(place) => self.facts.insert_at(place, fact),
@@ -49,6 +59,7 @@ impl<'p> Machine<'p> {
         for (atom, stored) in body.atoms.iter().zip(matched) {
             if self.program.predicates[atom.predicate].linear {
                 self.facts.remove(stored);
+                self.thinned.extend(stored.fact.node().filter(|_| atom.usage == Usage::Consumed));
                 kept.extend((atom.usage != Usage::Consumed).then(|| (stored.clone(), atom.usage)));
             }
         }
@@ -94,7 +105,7 @@ impl<'p> Machine<'p> {
     ) -> Result<(), Failure> {
         let fields = emit.arguments.iter().map(|argument| self.value(argument, bindings));
         let fact = Fact { predicate: emit.predicate, fields: fields.collect::<Result<_, _>>()? };
-        if emit.is_at(products.home) {
+        if emit.is_immediate {
             let replaced = emit.replaces.filter(|replaced| replaced.keeps_place);
             products
                 .local
@@ -105,7 +116,7 @@ impl<'p> Machine<'p> {
         Ok(())
     }
 
-    fn for_each(
+    pub(super) fn for_each(
         &mut self,
         each: &'p ForEach,
         bindings: &mut Bindings,

@@ -2,20 +2,21 @@
 //! shares no matching code with it.
 //!
 //! Nodes take turns. In a turn, a node takes in what has arrived, and then fires its earliest
-//! enabled rule, on the oldest facts, until none is enabled.
+//! enabled rule, on the oldest facts, until none is enabled. After each round of turns one
+//! spanning rule fires, and a quiet one when nothing else can.
 
 mod facts;
 mod firing;
 mod matching;
 
 use crate::ir::{
-    Bound, Ending, Environment, Evaluator, Failure, PredicateId, Role, RuleId, State, Tally,
+    Bound, Ending, Environment, Evaluator, Failure, PredicateId, Role, Rule, RuleId, State, Tally,
 };
 use crate::sync::Signal;
 use crate::value::{Fault, NodeId, Random, Value};
 use facts::Fact;
 pub use facts::Facts;
-use matching::Match;
+use matching::{Match, with_bindings};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
@@ -30,7 +31,10 @@ struct Machine<'p> {
     /// Nodes in the order of their next turns, and what has been sent to each since its last.
     waiting: VecDeque<NodeId>,
     in_flight: FxHashMap<NodeId, Vec<Fact>>,
+    /// The nodes from which the firing in hand has taken facts.
+    thinned: Vec<NodeId>,
     next_fresh: u64,
+    max_steps: Option<u64>,
     tally: Tally,
 }
 
@@ -48,6 +52,8 @@ pub fn run(
         facts: Facts::default(),
         waiting: VecDeque::new(),
         in_flight: FxHashMap::default(),
+        thinned: Vec::new(),
+        max_steps,
         next_fresh: program.nodes.first_fresh(),
         tally: Tally { rule_firings: vec![0; program.rules.len()], ..Tally::default() },
     };
@@ -59,10 +65,7 @@ pub fn run(
             machine.facts.insert(program, Fact { predicate, fields: row.into() });
         }
     }
-    let ending = match machine.take_turns(max_steps) {
-        ending @ (Ending::OutOfSteps | Ending::Stopped) => machine.settle().err().unwrap_or(ending),
-        ending => ending,
-    };
+    let ending = machine.run_to_the_end();
     (ending, machine.tally, machine.facts)
 }
 
@@ -75,29 +78,79 @@ impl Machine<'_> {
         })
     }
 
-    fn begin_turn(&mut self) -> Option<NodeId> {
-        let node = self.waiting.pop_front()?;
+    fn run_to_the_end(&mut self) -> Ending {
+        let (ending, last_property) = match self.start().and_then(|()| self.fire_all()) {
+            Ok(()) => (Ending::Quiescent, Role::Final),
+            Err(limit @ (Ending::OutOfSteps | Ending::Stopped)) => (limit, Role::Invariant),
+            Err(ending) => return ending,
+        };
+        let is_checked = |rule: &Rule| rule.role.is_property() && rule.role <= last_property;
+        match self.settle().and_then(|()| self.enabled(None, is_checked)) {
+            Ok(None) => ending,
+            Ok(Some((rule, found))) => {
+                let violation = Failure::new(Fault::Violation, self.program.rules[rule].span);
+                Ending::Failed(Failure {
+                    rule: Some(rule),
+                    ..with_bindings(violation, &found[0].bindings)
+                })
+            }
+            Err(other) => other,
+        }
+    }
+
+    fn start(&mut self) -> Result<(), Ending> {
+        let rules = &self.program.rules;
+        if rules.iter().any(|rule| rule.home.is_none()) {
+            self.settle()?;
+        }
+        while self.step(None, |rule| rule.role == Role::Start)? {
+            self.settle()?;
+        }
+        Ok(())
+    }
+
+    fn fire_all(&mut self) -> Result<(), Ending> {
+        loop {
+            for _ in 0..self.waiting.len() {
+                self.turn()?;
+            }
+            if !self.step(None, Rule::is_spanning)?
+                && self.waiting.is_empty()
+                && !self.step(None, |rule| rule.role == Role::Quiet)?
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    fn turn(&mut self) -> Result<(), Ending> {
+        let Some(node) = self.waiting.pop_front() else { return Ok(()) };
         for fact in self.in_flight.remove(&node).unwrap_or_default() {
             self.facts.insert(self.program, fact);
         }
-        Some(node)
-    }
-
-    fn take_turns(&mut self, max_steps: Option<u64>) -> Ending {
-        while let Some(node) = self.begin_turn() {
-            if let Err(ending) = self.turn(node, max_steps) {
-                self.wake(node);
-                return ending;
+        let mut result = Ok(true);
+        for _ in 0..TURN_FIRINGS {
+            result = self.step(Some(node), |_| true);
+            if !matches!(result, Ok(true)) {
+                break;
             }
         }
-        Ending::Quiescent
+        if !matches!(result, Ok(false)) {
+            self.wake(node);
+        }
+        result.map(drop)
     }
 
-    fn turn(&mut self, node: NodeId, max_steps: Option<u64>) -> Result<(), Ending> {
-        for _ in 0..TURN_FIRINGS {
-            let Some((rule, found)) = self.enabled(node, Role::Ordinary)? else { return Ok(()) };
-            if self.program.rules[rule].role != Role::Setup {
-                if Some(self.tally.firings) == max_steps {
+    /// Fires the earliest of some rules that can fire, and returns whether there was one.
+    fn step(
+        &mut self,
+        node: Option<NodeId>,
+        is_wanted: impl Fn(&Rule) -> bool,
+    ) -> Result<bool, Ending> {
+        let Some((rule, matches)) = self.enabled(node, is_wanted)? else { return Ok(false) };
+        for found in matches {
+            if self.program.rules[rule].role.is_counted() {
+                if Some(self.tally.firings) == self.max_steps {
                     return Err(Ending::OutOfSteps);
                 }
                 if self.signal.is_stopping() {
@@ -108,28 +161,43 @@ impl Machine<'_> {
             }
             self.fire(rule, found)?;
         }
-        self.wake(node);
-        Ok(())
+        Ok(true)
     }
 
     /// Delivers all that is in flight, and places the axioms of nodes that have had no turn.
     fn settle(&mut self) -> Result<(), Ending> {
-        while let Some(node) = self.begin_turn() {
-            while let Some((rule, found)) = self.enabled(node, Role::Setup)? {
-                self.fire(rule, found)?;
-            }
+        let mut position = 0;
+        while let Some(&node) = self.waiting.get(position) {
+            self.deliver_to(node);
+            while self.step(Some(node), |rule| rule.role == Role::Setup)? {}
+            position += 1;
         }
+        self.waiting.clone().into_iter().for_each(|node| self.deliver_to(node));
         Ok(())
     }
 
-    /// The earliest rule that can fire at a node, among the roles up to `last`.
-    fn enabled(&mut self, node: NodeId, last: Role) -> Result<Option<(RuleId, Match)>, Ending> {
-        let rules = self.program.rules.iter().take_while(|rule| rule.role <= last);
-        for rule in (0..rules.count()).map(RuleId) {
-            match self.select(rule, node) {
-                Ok(None) => {}
-                Ok(Some(found)) => return Ok(Some((rule, found))),
-                Err(failure) => return Err(ending(failure, rule, Ending::Stopped)),
+    fn deliver_to(&mut self, node: NodeId) {
+        for fact in std::mem::take(self.wake(node)) {
+            self.facts.insert(self.program, fact);
+        }
+    }
+
+    /// The earliest of some rules that can fire: of the local ones at a node, or else of the others.
+    fn enabled(
+        &mut self,
+        node: Option<NodeId>,
+        is_wanted: impl Fn(&Rule) -> bool,
+    ) -> Result<Option<(RuleId, Vec<Match>)>, Ending> {
+        let rules = self.program.rules.iter().zip((0..).map(RuleId));
+        for (rule, id) in
+            rules.filter(|(rule, _)| rule.home.is_some() == node.is_some() && is_wanted(rule))
+        {
+            let if_interrupted =
+                if rule.role.is_counted() { Ending::Stopped } else { Ending::Torn(id) };
+            let matches =
+                self.select(id, node).map_err(|failure| ending(failure, id, if_interrupted))?;
+            if !matches.is_empty() {
+                return Ok(Some((id, matches)));
             }
         }
         Ok(None)

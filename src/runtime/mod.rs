@@ -1,11 +1,17 @@
-//! The native engine: workers that run compiled rules at the nodes of the partitions they hold.
+//! The native engine: workers that run local rules at the nodes of the partitions they hold, and
+//! spanning rules on the shared facts that arrive at them.
 //!
 //! A run starts with one worker holding everything, and ends so too. In between, a worker that has
 //! work in several partitions gives some of them to an idle one, and a worker that runs dry lets
 //! all of its go.
 
 mod agenda;
+mod contention;
+mod exclusive;
+mod pause;
 mod sharing;
+mod spanning;
+mod sweeps;
 mod watchdog;
 mod worker;
 
@@ -14,10 +20,15 @@ pub use watchdog::supervise;
 use crate::codegen::{Code, Frame, Groups, Target};
 use crate::ir::{Bound, Ending, PredicateId, State, Tally};
 use crate::plan::{self, Plan};
-use crate::store::{Layout, Roots, Sizing, Store, Workspace};
+use crate::store::{Sizing, Store, Workspace};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
 use crate::value::{Random, Value};
+use contention::Contention;
+use exclusive::Exclusives;
+use pause::Chores;
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use sharing::Offer;
+use spanning::Attempts;
 use std::sync::Arc;
 use worker::Worker;
 
@@ -51,7 +62,12 @@ struct Shared {
     steps: Allowance,
     /// The first reason that a worker had to stop the run.
     ending: Mutex<Option<Ending>>,
-    roots: Mutex<Arc<Roots>>,
+    attempts: Attempts,
+    exclusives: Exclusives,
+    contention: Contention,
+    chores: Mutex<Arc<Chores>>,
+    /// How many pauses have moved shared rows.
+    upkeeps: Counter,
     collections: Counter,
     fresh_survivors: Counter,
     /// How many polls a worker lets pass between handovers.
@@ -78,6 +94,7 @@ impl Engine {
         let plan = Plan::new(program, plan::Options { exact_steps: settings.max_steps.is_some() });
         let groups = Groups::new(&plan);
         let sizing = Sizing {
+            workers: threads,
             partitions: if threads == 1 {
                 1
             } else {
@@ -88,14 +105,8 @@ impl Engine {
             } else {
                 NURSERY_BYTES * threads.min(MAX_NURSERIES)
             },
-            makes_nodes: plan.makes_nodes(),
         };
-        let store = Store::new(
-            Layout::new(&plan, groups.count()),
-            Arc::clone(&program.nodes),
-            Arc::clone(signal),
-            &sizing,
-        );
+        let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
         let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
         let frame = |index: usize| {
             Frame::new(
@@ -123,6 +134,7 @@ impl Engine {
         unsafe {
             store.load(
                 program,
+                &plan,
                 |predicate| groups.alerts_of(&plan, predicate),
                 &mut frames[0].workspace,
             )
@@ -134,11 +146,15 @@ impl Engine {
             store,
             signal: Arc::clone(signal),
             groups,
+            attempts: Attempts::new(&plan, &code),
+            exclusives: Exclusives::new(&plan, &code),
             code,
             partitions: Partitions::new(sizing.partitions),
             steps: Allowance::new(settings.max_steps.unwrap_or(u64::MAX)),
             ending: Mutex::new(None),
-            roots: Mutex::new(Arc::default()),
+            contention: Contention::new(),
+            chores: Mutex::default(),
+            upkeeps: Counter::default(),
             collections: Counter::default(),
             fresh_survivors: Counter::default(),
             patience: Counter::default(),
@@ -150,12 +166,24 @@ impl Engine {
 
     /// Runs until no rule can fire, the steps are used up, a rule fails or the signal stops it.
     pub fn run(&mut self) -> Ending {
+        let (shared, first) = (&self.shared, &self.workers[0]);
+        shared.signal.restart();
+        first.lock().claim_everything(shared);
+        if self.pool.install(|| first.lock().start(shared)).is_err() {
+            return shared.ending.lock().take().unwrap_or(Ending::Stopped);
+        }
         let mut ending = self.run_on(self.workers.len());
         if matches!(ending, Ending::OutOfSteps) && self.workers.len() > 1 {
             // Others may have had steps in hand when one ran out. The last are taken alone.
             ending = self.run_on(1);
         }
-        ending
+        if matches!(ending, Ending::Failed(_) | Ending::Torn(_)) {
+            return ending;
+        }
+        let is_quiescent = matches!(ending, Ending::Quiescent);
+        self.pool
+            .install(|| self.workers[0].lock().check_properties(&self.shared, is_quiescent))
+            .unwrap_or(ending)
     }
 
     fn run_on(&mut self, threads: usize) -> Ending {
@@ -175,7 +203,10 @@ impl Engine {
         }
         let (first, others) = workers.split_first().expect("there is a worker");
         let mut left: Vec<_> = others.iter().map(|worker| worker.lock().give_up(shared)).collect();
-        left.extend(crew.take_offers());
+        left.extend(crew.take_offers().into_iter().filter_map(|offer| match offer {
+            Offer::Share(share) => Some(share),
+            Offer::Sweep(_) => None,
+        }));
         self.pool.install(|| first.lock().take_over(shared, left)).unwrap_or(ending)
     }
 

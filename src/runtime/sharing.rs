@@ -6,10 +6,12 @@
 
 use super::Shared;
 use super::agenda::Waiting;
+use super::sweeps::Job;
 use super::worker::Worker;
 use crate::store::Workspace;
-use crate::sync::Claim;
+use crate::sync::{Claim, Crew};
 use crate::value::{Word, word};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// A handover after which the taker is soon idle again costs more than it saves.
@@ -33,6 +35,13 @@ const MOST_WORK_PER_WORD: u64 = 256;
 pub struct Share {
     claims: Vec<Claim>,
     waiting: Waiting,
+    /// Whether a bundle of spanning work goes with it.
+    has_bundle: bool,
+}
+
+pub enum Offer {
+    Share(Share),
+    Sweep(Arc<Job>),
 }
 
 #[derive(Default)]
@@ -96,6 +105,24 @@ impl Worker {
         self.post(shared);
         share.claims.into_iter().for_each(|claim| self.hold(claim));
         self.agenda.add(&mut self.frame.workspace, share.waiting);
+        if share.has_bundle {
+            self.take_offered_work(shared);
+        }
+    }
+
+    pub(super) fn offer(&mut self, shared: &Shared, crew: &Crew<Offer>, share: Share) {
+        self.keep_company(shared, false);
+        self.holding.handovers += 1;
+        crew.offer(Offer::Share(share));
+    }
+
+    /// Gives each other worker an equal stretch of the partitions, with their mail. This one holds all.
+    pub(super) fn deal_out_partitions(&mut self, shared: &Shared, crew: &Crew<Offer>) {
+        self.post(shared);
+        for worker in (1..crew.size()).rev() {
+            let share = self.split_off(worker * shared.partitions.count() / crew.size());
+            self.offer(shared, crew, share);
+        }
     }
 
     pub(super) fn post(&mut self, shared: &Shared) {
@@ -152,6 +179,7 @@ impl Worker {
                 mail.clear();
             }
         }
+        self.commit_delivered();
     }
 
     /// Lets go of the partitions that have no mail. Returns whether that was all of them.
@@ -164,14 +192,22 @@ impl Worker {
         self.holding.claims.is_empty()
     }
 
-    /// About half of the waiting nodes, with a stretch of partitions that holds them.
+    /// About half of the worker's work.
     pub(super) fn spare_share(&mut self, shared: &Shared) -> Option<Share> {
-        let waiting = self.agenda.len(&self.frame.workspace);
         self.holding.polls_since_handover += 1;
-        if waiting < 2 || self.holding.polls_since_handover <= shared.patience.get() {
+        if self.holding.polls_since_handover <= shared.patience.get() {
             return None;
         }
+        let (nodes, has_bundle) = (self.spare_nodes(), self.spare_spanning_work(shared));
+        let share = nodes.or_else(|| has_bundle.then(Share::default))?;
         self.holding.polls_since_handover = 0;
+        Some(Share { has_bundle, ..share })
+    }
+
+    /// About half of the waiting nodes, with a stretch of partitions that holds them.
+    fn spare_nodes(&mut self) -> Option<Share> {
+        let waiting =
+            Some(self.agenda.len(&self.frame.workspace)).filter(|waiting| *waiting > 1)?;
         let nodes = self.agenda.waiting(&self.frame.workspace).into_iter();
         let sample = nodes.flat_map(|nodes| nodes.iter().step_by(waiting.div_ceil(SAMPLE)));
         let mut partitions: Vec<usize> = sample.map(|node| word::node_partition(*node)).collect();
@@ -180,7 +216,6 @@ impl Worker {
         let cuts = (1..partitions.len()).filter(|at| partitions[at - 1] != partitions[*at]);
         let cut = cuts.min_by_key(|at| at.abs_diff(middle))?;
         let first_given = (partitions[cut - 1] + partitions[cut]).div_ceil(2);
-        self.holding.handovers += 1;
         Some(self.split_off(first_given))
     }
 
@@ -196,6 +231,10 @@ impl Worker {
             self.holding.claims.partition_point(|claim| claim.partition() < first_partition),
         );
         let goes = |node: Word| word::node_partition(node) >= first_partition;
-        Share { claims, waiting: self.agenda.split_off(&mut self.frame.workspace, goes) }
+        Share {
+            claims,
+            waiting: self.agenda.split_off(&mut self.frame.workspace, goes),
+            has_bundle: false,
+        }
     }
 }

@@ -1,19 +1,21 @@
-//! A worker's loop: turns, polls, pauses and rests.
+//! A worker's loop: turns, polls and rests.
 
 use super::Shared;
 use super::agenda::Agenda;
-use super::sharing::{Holding, Share};
+use super::contention::Friction;
+use super::sharing::{Holding, Offer, Share};
+use super::spanning::Pursuit;
 use crate::codegen::{Frame, Status};
 use crate::ir::{Ending, Failure, Span, Tally};
-use crate::sync::{Crew, Next};
+use crate::sync::{Company, Crew, Next};
 use crate::value::{Fault, Word};
-use std::sync::Arc;
+
 use std::time::Instant;
 
 /// A node that has fired this often in one turn lets the others have theirs.
 const TURN_FIRINGS: u64 = 4096;
 /// The firings and turns between two exchanges of mail.
-const POLL_WORK: u64 = 2048;
+pub(super) const POLL_WORK: u64 = 2048;
 /// The work between two chances for the nodes that have waited longest.
 const RELIEF_WORK: u64 = 1 << 18;
 /// The steps that a worker draws from the run's allowance at a time.
@@ -28,14 +30,19 @@ pub struct Worker {
     pub(super) frame: Box<Frame>,
     pub(super) agenda: Agenda,
     pub(super) holding: Holding,
+    pub(super) pursuit: Pursuit,
+    pub(super) friction: Friction,
+    /// Whether all other workers are idle, and stay so until this one makes an offer.
+    pub(super) is_alone: bool,
     steps_in_hand: u64,
-    work_since_poll: u64,
+    pub(super) work_since_poll: u64,
     work_since_relief: u64,
     /// Whether the code was last entered with no fuel.
     was_out_of_steps: bool,
-    ticks_seen: u32,
+    pub(super) ticks_seen: u32,
     collections_seen: u64,
-    firings: u64,
+    upkeeps_seen: u64,
+    pub(super) firings: u64,
 }
 
 /// A panic here is a fault of ours. The other workers would wait for this one for ever.
@@ -55,6 +62,10 @@ impl Worker {
             frame: Box::new(frame),
             agenda: Agenda::default(),
             holding: Holding::default(),
+            pursuit: Pursuit::default(),
+            friction: Friction::default(),
+            is_alone: true,
+            upkeeps_seen: 0,
             steps_in_hand: 0,
             work_since_poll: 0,
             work_since_relief: 0,
@@ -65,50 +76,86 @@ impl Worker {
         }
     }
 
-    /// Readies the worker for the current thread, and for the heap as it now is.
-    fn prepare(&mut self, shared: &Shared) {
+    /// Readies the worker for the current thread, and for the store as it now is.
+    pub(super) fn prepare(&mut self, shared: &Shared) {
         let here = 0u8;
         self.frame.stack_limit = (&raw const here as usize).saturating_sub(shared.recursion_bytes);
-        self.catch_up_with_heap(shared);
+        self.catch_up(shared);
     }
 
-    fn catch_up_with_heap(&mut self, shared: &Shared) {
+    pub(super) fn catch_up(&mut self, shared: &Shared) {
         if std::mem::replace(&mut self.collections_seen, shared.collections.get())
             != self.collections_seen
         {
             self.frame.workspace.after_collection();
             self.frame.workspace.fresh_survivors = shared.fresh_survivors.get() as usize;
         }
+        if std::mem::replace(&mut self.upkeeps_seen, shared.upkeeps.get()) != self.upkeeps_seen {
+            self.frame.workspace.committer.catch_up();
+        }
     }
 
-    pub(super) fn work(&mut self, shared: &Shared, crew: &Crew<Share>, is_first: bool) {
+    pub(super) fn keep_company(&mut self, shared: &Shared, is_alone: bool) {
+        self.is_alone = is_alone;
+        let company = if is_alone { Company::Alone } else { shared.contention.company() };
+        self.frame.workspace.committer.set_company(company, true);
+    }
+
+    pub(super) fn work(&mut self, shared: &Shared, crew: &Crew<Offer>, is_first: bool) {
         let _guard = AbortOnPanic;
-        let mut next = if is_first { Next::Work(Share::default()) } else { crew.join() };
+        let mut next =
+            if is_first { Next::Work(Offer::Share(Share::default())) } else { crew.join() };
         loop {
             match next {
-                Next::Work(share) => {
+                Next::Work(Offer::Share(share)) => {
                     let start = Instant::now();
                     self.prepare(shared);
+                    self.keep_company(shared, crew.is_alone());
                     self.adopt(shared, share);
-                    if self.stint(shared, crew).is_err() {
-                        shared.signal.stop();
-                    }
-                    shared.steps.give_back(std::mem::take(&mut self.steps_in_hand));
+                    let result = self.stint(shared, crew);
+                    self.end_stint(shared, result);
                     shared.learn_from_stint(start.elapsed());
-                    self.post(shared);
                 }
-                Next::Pause => self.pause(shared, crew),
+                Next::Work(Offer::Sweep(job)) => self.help(shared, &job),
+                Next::Last => match self.find_last_work(shared, crew) {
+                    Ok(false) => {
+                        self.end_stint(shared, Ok(()));
+                        return crew.finish();
+                    }
+                    found => {
+                        let result = found.and_then(|_| self.stint(shared, crew));
+                        self.end_stint(shared, result);
+                    }
+                },
+                Next::Pause => {
+                    self.pause(shared, crew, |_| {});
+                    self.end_stint(shared, Ok(()));
+                }
                 Next::Done => return,
             }
             next = crew.rest();
         }
     }
 
+    /// With all others idle, takes the work that they gave back, or else fires a quiet rule.
+    fn find_last_work(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<bool, Stop> {
+        self.prepare(shared);
+        self.keep_company(shared, true);
+        self.take_returned_work(shared);
+        let has_work = self.has_spanning_work() || self.fire_quiet(shared, crew)?;
+        self.keep_company(shared, self.is_alone);
+        Ok(has_work)
+    }
+
     /// Works until there is nothing left to do and every partition has been let go.
-    fn stint(&mut self, shared: &Shared, crew: &Crew<Share>) -> Result<(), Stop> {
+    fn stint(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
         loop {
             self.poll(shared, crew)?;
-            if self.agenda.len(&self.frame.workspace) == 0 && self.release_everything(shared) {
+            let spans = self.has_spanning_work();
+            if !spans
+                && self.agenda.len(&self.frame.workspace) == 0
+                && self.release_everything(shared)
+            {
                 return Ok(());
             }
             while let Some(node) = self.agenda.next(&mut self.frame.workspace) {
@@ -120,62 +167,109 @@ impl Worker {
                     break;
                 }
             }
+            if self.has_spanning_work() && !self.frame.workspace.committer.transaction.is_open() {
+                self.span(shared).or_else(|setback| self.recover(shared, crew, setback))?;
+            }
         }
     }
 
+    /// An idle worker keeps nothing that a pause would have to see.
+    fn end_stint(&mut self, shared: &Shared, result: Result<(), Stop>) {
+        if result.is_err() {
+            shared.signal.stop();
+        }
+        shared.steps.give_back(std::mem::take(&mut self.steps_in_hand));
+        self.return_spanning_work(shared);
+        self.post(shared);
+    }
+
     #[inline(never)]
-    fn poll(&mut self, shared: &Shared, crew: &Crew<Share>) -> Result<(), Stop> {
+    fn poll(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
         let work = std::mem::take(&mut self.work_since_poll);
-        self.ticks_seen = shared.signal.ticks();
+        let has_ticked =
+            std::mem::replace(&mut self.ticks_seen, shared.signal.ticks()) != self.ticks_seen;
+        if !self.is_alone && crew.is_alone() {
+            self.keep_company(shared, true);
+        } else if has_ticked && !self.is_alone && shared.contention.wants_bias() {
+            shared.signal.pause();
+        }
         self.heed_signal(shared, crew)?;
         self.exchange_at_pace(shared, work);
+        if self.frame.workspace.committer.transaction.is_open() {
+            self.heed_signal(shared, crew)?;
+        }
+        self.take_returned_work(shared);
         self.work_since_relief += work;
         if self.work_since_relief >= RELIEF_WORK.max(self.frame.workspace.newborn.len() as u64) {
             self.work_since_relief = 0;
             self.agenda.relieve(&mut self.frame.workspace);
+            self.yield_to_others();
+        } else if work >= POLL_WORK {
+            self.sink();
         }
         if crew.is_hungry()
             && let Some(share) = self.spare_share(shared)
         {
-            crew.offer(share);
+            self.offer(shared, crew, share);
         }
         Ok(())
     }
 
-    fn heed_signal(&mut self, shared: &Shared, crew: &Crew<Share>) -> Result<(), Stop> {
+    fn heed_signal(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
         if self.frame.workspace.overflowed {
             shared.end(Ending::Failed(Failure::new(Fault::TableTooLarge, Span::default())));
         }
         if shared.signal.is_pausing() {
-            self.pause(shared, crew);
+            self.pause(shared, crew, |_| {});
         }
         if shared.signal.is_stopping() { Err(Stop) } else { Ok(()) }
     }
 
     #[inline]
-    fn turn(&mut self, shared: &Shared, crew: &Crew<Share>, node: Word) -> Result<(), Stop> {
+    pub(super) fn steps_in_hand(&mut self, shared: &Shared) -> u64 {
+        if self.steps_in_hand == 0 {
+            self.steps_in_hand = shared.steps.draw(STEP_BATCH);
+        }
+        self.steps_in_hand
+    }
+
+    #[inline]
+    pub(super) fn count(&mut self, fired: u64) {
+        self.steps_in_hand = self.steps_in_hand.saturating_sub(fired);
+        self.firings += fired;
+    }
+
+    #[inline]
+    fn turn(&mut self, shared: &Shared, crew: &Crew<Offer>, node: Word) -> Result<(), Stop> {
+        // SAFETY: a node on the agenda is live.
+        let guard = shared
+            .store
+            .layout
+            .guard
+            .map(|_| unsafe { self.frame.workspace.committer.guard(node) });
+        if guard.is_some_and(|guard| !guard.begin_turn()) {
+            self.agenda.end_turn(node, true);
+            return Ok(());
+        }
         let status = self.fire(shared, node, TURN_FIRINGS);
         let (finished, result) = match status {
             (Status::Proceed, _) => (true, Ok(())),
             (status, fired) => self.go_on(shared, crew, node, status, fired),
         };
         self.end_turn(shared, node, finished);
+        guard.inspect(|guard| guard.end_turn());
         result
     }
 
     /// Returns why the code came back, and how often it fired.
     #[inline]
     fn fire(&mut self, shared: &Shared, node: Word, at_most: u64) -> (Status, u64) {
-        if self.steps_in_hand == 0 {
-            self.steps_in_hand = shared.steps.draw(STEP_BATCH);
-        }
-        let fuel = at_most.min(self.steps_in_hand) as i64;
+        let fuel = at_most.min(self.steps_in_hand(shared)) as i64;
         self.frame.fuel = fuel;
         // SAFETY: a node is on the agenda of the worker that holds its partition, and lives while it is.
         let status = unsafe { shared.code.fire(&mut self.frame, node, shared.groups.count()) };
         let fired = (fuel - self.frame.fuel) as u64;
-        self.steps_in_hand = self.steps_in_hand.saturating_sub(fired);
-        self.firings += fired;
+        self.count(fired);
         self.work_since_poll += fired + 1;
         self.was_out_of_steps = fuel == 0;
         (status, fired)
@@ -186,14 +280,14 @@ impl Worker {
     fn go_on(
         &mut self,
         shared: &Shared,
-        crew: &Crew<Share>,
+        crew: &Crew<Offer>,
         node: Word,
         mut status: Status,
         mut fired: u64,
     ) -> (bool, Result<(), Stop>) {
         loop {
             match status {
-                Status::Proceed => return (true, Ok(())),
+                Status::Proceed | Status::Matched | Status::Conflict => return (true, Ok(())),
                 Status::Fault => {
                     self.note_fault(shared);
                     return (false, Err(Stop));
@@ -217,7 +311,7 @@ impl Worker {
         }
     }
 
-    fn note_fault(&mut self, shared: &Shared) {
+    pub(super) fn note_fault(&mut self, shared: &Shared) {
         // SAFETY: the code has just returned with a fault.
         let mishap = unsafe { self.frame.take_mishap() };
         // The matches of a new fact that did fire may have deferred their products.
@@ -237,68 +331,47 @@ impl Worker {
         }
     }
 
-    /// Delivers one of the buffers of messages to the node whose turn it is.
-    fn deliver_own(
+    /// Delivers one of the buffers of messages, which are for partitions that the worker holds.
+    pub(super) fn deliver_own(
         &mut self,
         shared: &Shared,
         buffer: fn(&mut Frame) -> &mut crate::store::WordBuffer,
     ) {
         let mut messages = std::mem::take(buffer(&mut self.frame));
-        // SAFETY: the worker holds that node's partition, and a pause in the turn marks its messages.
+        // SAFETY: see above; a pause in a turn marks the messages that outlast it.
         unsafe { shared.code.deliver(&mut self.frame, messages.words()) };
         messages.clear();
         *buffer(&mut self.frame) = messages;
+        self.commit_delivered();
     }
 
-    /// Takes part in a collection.
-    #[cold]
-    fn pause(&mut self, shared: &Shared, crew: &Crew<Share>) {
-        let (store, workspace) = (&shared.store, &self.frame.workspace);
-        // SAFETY: the crew runs these in order while all active workers are here, between firings,
-        // and the idle ones have no messages. Each catches up with the heap before it allocates.
-        unsafe {
-            crew.pause(
-                || *shared.roots.lock() = Arc::new(store.begin_collection()),
-                || {
-                    let outboxes =
-                        workspace.addressed.iter().map(|partition| &workspace.outboxes[*partition]);
-                    outboxes
-                        .chain([&workspace.homeward])
-                        .for_each(|buffer| store.mark_messages(buffer.words()));
-                    let roots = Arc::clone(&shared.roots.lock());
-                    store.mark_shares(&roots, &shared.partitions);
-                },
-                || {
-                    shared.fresh_survivors.set(store.finish_collection().nodes as u64);
-                    shared.collections.take(1);
-                },
-            );
+    /// Commits what cannot conflict. If that must wait for a pause, the next thing is a poll.
+    pub(super) fn commit_delivered(&mut self) {
+        // SAFETY: generated code filled the transaction, and each pause starts by committing it.
+        if self.frame.workspace.committer.transaction.is_open()
+            && unsafe { self.frame.workspace.commit_or_pause() }
+        {
+            self.work_since_poll += POLL_WORK;
         }
-        self.catch_up_with_heap(shared);
     }
 
     /// After a stop, takes what all workers left, delivers what was in flight, and places the axioms
     /// of the nodes that have had no turn. Returns another ending if that finds one.
     pub(super) fn take_over(&mut self, shared: &Shared, shares: Vec<Share>) -> Option<Ending> {
         self.prepare(shared);
+        self.keep_company(shared, true);
         shares.into_iter().for_each(|share| self.adopt(shared, share));
+        self.claim_everything(shared);
         self.exchange(shared);
-        for node in self.agenda.waiting(&self.frame.workspace).concat() {
-            // SAFETY: as in `fire`.
-            if unsafe { shared.code.fire(&mut self.frame, node, shared.groups.setup()) }
-                == Status::Fault
-            {
-                self.note_fault(shared);
-                break;
-            }
-            self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
+        if self.set_up_waiting_nodes(shared).is_ok() {
+            self.exchange(shared);
         }
-        self.exchange(shared);
         shared.ending.lock().take()
     }
 
     pub(super) fn add_to(&self, tally: &mut Tally) {
         tally.firings += self.firings;
+        tally.conflicts += self.friction.conflicts;
         tally.handovers += self.holding.handovers;
         tally.rule_firings.resize(self.frame.rule_firings.len(), 0);
         tally
@@ -311,7 +384,7 @@ impl Worker {
 
 impl Shared {
     /// Stops the run. An error outranks a limit, and otherwise the first reason stands.
-    fn end(&self, ending: Ending) {
+    pub(super) fn end(&self, ending: Ending) {
         let rank = |ending: &Ending| match ending {
             Ending::Failed(_) => 2,
             Ending::Torn(_) => 1,

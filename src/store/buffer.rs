@@ -31,6 +31,26 @@ impl WordBuffer {
         unsafe { std::slice::from_raw_parts(self.storage.as_ptr(), self.len()) }
     }
 
+    pub fn words_mut(&mut self) -> &mut [Word] {
+        // SAFETY: as in `words`, and the borrow is unique.
+        unsafe { std::slice::from_raw_parts_mut(self.storage.as_mut_ptr(), self.len()) }
+    }
+
+    pub fn append(&mut self, words: &[Word]) {
+        if self.limit - self.cursor < size_of_val(words) {
+            self.reserve(words.len());
+        }
+        let length = self.len();
+        self.cursor += size_of_val(words);
+        // SAFETY: there is room for the words after those that were written.
+        unsafe {
+            self.storage
+                .as_mut_ptr()
+                .add(length)
+                .copy_from_nonoverlapping(words.as_ptr(), words.len())
+        };
+    }
+
     /// Makes room for `more` words.
     pub fn reserve(&mut self, more: usize) {
         let length = self.len();

@@ -5,13 +5,15 @@ use crate::plan::Plan;
 use crate::value::Type;
 use crate::value::word::WORD_BYTES;
 
-/// A node's record: its id, these fields, and a slot for each predicate. A slot holds a count, or
-/// the address of a table, which is null when there are no facts.
+/// A node's record: its id, these fields, perhaps a guard, and a slot for each private predicate.
+/// A slot holds a count, or the address of a table, which is null when there are no facts.
 pub mod record {
     /// A byte that is not zero while the node is queued for a turn or has one.
     pub const QUEUED: usize = 8;
     /// A byte that is not zero while the node is on a list of suspended ones.
     pub const SUSPENDED: usize = 9;
+    /// The node's partition, as a `u16`.
+    pub const PARTITION: usize = 10;
     /// A `u32` for each group of rules, with a bit for each rule that may be enabled.
     pub const ALERTS: usize = 12;
 }
@@ -57,18 +59,32 @@ pub mod index {
 /// A message is a predicate's number, a node and the fields.
 pub const MESSAGE_HEADER_WORDS: usize = 2;
 
+/// A message with no fields that has a node look at its sensitive rules. Its number comes after
+/// those of the predicates.
+#[derive(Clone, Copy)]
+pub enum Notice {
+    /// It also ends a visit.
+    Farewell,
+    Nudge,
+}
+
 pub struct TableLayout {
     pub predicate: PredicateId,
-    /// The offset of the predicate's slot in a record.
+    pub is_private: bool,
+    /// The offset of a private predicate's slot in a record.
     pub slot: usize,
     pub is_linear: bool,
     pub is_counter: bool,
     pub is_numbered: bool,
     /// The columns after the node.
     pub fields: Vec<Type>,
+    /// How many of them are not computed.
+    pub given: usize,
     pub cursors: usize,
     /// The fields in the key of each index.
     pub indexes: Vec<Vec<usize>>,
+    /// The index that makes a persistent table a set.
+    pub unique: usize,
     pub first_row: usize,
     pub stride: usize,
 }
@@ -101,20 +117,40 @@ impl TableLayout {
 pub struct Layout {
     pub tables: Vec<TableLayout>,
     pub record_bytes: usize,
+    /// The offset of the guard in a record, if spanning rules visit nodes.
+    pub guard: Option<usize>,
 }
 
 impl Layout {
     pub fn new(plan: &Plan, groups: usize) -> Self {
-        let first_slot = (record::ALERTS + groups * size_of::<u32>()).next_multiple_of(WORD_BYTES);
+        let mut bytes = (record::ALERTS + groups * size_of::<u32>()).next_multiple_of(WORD_BYTES);
+        let mut take_word = |is_wanted: bool| {
+            is_wanted.then(|| {
+                bytes += WORD_BYTES;
+                bytes - WORD_BYTES
+            })
+        };
+        let guard = take_word(plan.has_visits());
         let table = |id: PredicateId| {
             let (predicate, relation) = (&plan.program.predicates[id], &plan.relations[id.0]);
             let mut layout = TableLayout {
                 predicate: id,
-                slot: first_slot + id.0 * WORD_BYTES,
+                is_private: relation.is_private,
+                slot: take_word(relation.is_private).unwrap_or(0),
                 is_linear: predicate.linear,
                 is_counter: relation.is_counter,
                 is_numbered: relation.is_numbered,
-                fields: predicate.columns[1..].to_vec(),
+                fields: predicate.columns[1..]
+                    .iter()
+                    .cloned()
+                    .chain(relation.computed.iter().map(|_| Type::Int))
+                    .collect(),
+                given: predicate.columns.len() - 1,
+                unique: relation
+                    .indexes
+                    .iter()
+                    .position(|key| key.iter().copied().eq(1..predicate.columns.len()))
+                    .unwrap_or(0),
                 cursors: relation.cursors,
                 indexes: relation
                     .indexes
@@ -129,8 +165,15 @@ impl Layout {
             layout
         };
         let tables: Vec<TableLayout> = plan.program.predicate_ids().map(table).collect();
-        let record_bytes =
-            (first_slot + tables.len() * WORD_BYTES).next_multiple_of(2 * WORD_BYTES);
-        Self { tables, record_bytes }
+        Self { tables, record_bytes: bytes.next_multiple_of(2 * WORD_BYTES), guard }
+    }
+
+    pub fn notice(&self, notice: Notice) -> usize {
+        self.tables.len() + notice as usize
+    }
+
+    /// The types of the fields in a message with this number.
+    pub fn message_fields(&self, number: usize) -> &[Type] {
+        self.tables.get(number).map_or(&[], |table| &table.fields[..table.given])
     }
 }

@@ -3,23 +3,30 @@
 use super::layout::record;
 use super::{Store, Workspace};
 use crate::ir::{PredicateId, Program};
+use crate::plan::Plan;
 use crate::value::{Value, Word, word};
 use rustc_hash::FxHashSet;
 
 impl Store {
     /// Loads the axioms, and wakes each node at which they may enable a rule. `alerts` gives the
-    /// bits that a fact sets, for each group of rules.
+    /// bits that a fact sets, for each group of rules. Those that only generated code can store
+    /// are left as deferred messages.
     ///
     /// # Safety
-    /// The store has no facts yet, no run is going on, and its layout was planned for `program`.
+    /// The store has no facts yet, no run is going on, and its layout is that of `plan`.
     pub unsafe fn load(
         &self,
         program: &Program,
+        plan: &Plan,
         alerts: impl Fn(PredicateId) -> Vec<u32>,
         workspace: &mut Workspace,
     ) {
         let mut is_woken = vec![false; self.nodes.initial().len()];
         for predicate in program.predicate_ids() {
+            if plan.relations[predicate.0].is_loaded_by_message() {
+                program.axiom_rows(predicate).for_each(|row| self.defer(predicate, row, workspace));
+                continue;
+            }
             let alerts = alerts(predicate);
             let mut rows: Vec<&[Value]> = program.axiom_rows(predicate).collect();
             rows.sort_by_key(|row| row[0].as_node());
@@ -43,6 +50,18 @@ impl Store {
             // SAFETY: the flag lies in the record.
             unsafe { word::node_record(node).add(record::QUEUED).write(1) };
             workspace.woken.push(node);
+        }
+    }
+
+    fn defer(&self, predicate: PredicateId, row: &[Value], workspace: &mut Workspace) {
+        workspace.deferred.push(predicate.0 as Word);
+        for value in row {
+            let word = self.import(workspace, value);
+            workspace.deferred.push(word);
+        }
+        if self.layout.tables[predicate.0].is_numbered {
+            workspace.deferred.push(workspace.next_serial);
+            workspace.next_serial += 1;
         }
     }
 

@@ -1,4 +1,5 @@
-//! Where facts are kept: a shard for each predicate at each node.
+//! Where facts are kept: a shard for each private predicate at each node, and the tables in
+//! [`shared`] for the others.
 //!
 //! A fact is *sent* to a node, and travels in an outbox and a mailbox unless the sender holds the
 //! node's partition. It is *stored* as a row at the end of the node's table for its predicate, and
@@ -15,16 +16,19 @@ mod index;
 pub mod layout;
 mod load;
 mod read;
+pub mod shared;
 mod table;
 mod workspace;
 
 pub use buffer::WordBuffer;
 pub use collect::Roots;
 pub use layout::{Layout, TableLayout};
+pub use shared::{Committer, SharedTables};
 pub use table::Table;
 pub use workspace::{Exposed, Workspace};
 
 use crate::ir::Nodes;
+use crate::plan::Plan;
 use crate::sync::{Counter, Mutex, Signal};
 use crate::value::heap::Heap;
 use crate::value::{NodeId, Type, Value, Word, word};
@@ -35,6 +39,10 @@ use std::sync::Arc;
 pub struct Store {
     pub layout: Layout,
     pub heap: Arc<Heap>,
+    pub shared: Arc<SharedTables>,
+    /// For each predicate, not zero once a fault has left a computed column without its value. Lookups
+    /// by such a column then scan, to raise the fault where it counts.
+    pub doubts: Vec<Counter>,
     nodes: Arc<Nodes>,
     partitions: usize,
     /// The records of the initial nodes, side by side.
@@ -47,19 +55,33 @@ pub struct Store {
 }
 
 pub struct Sizing {
+    pub workers: usize,
     pub partitions: usize,
     /// The allocation between collections while little is live.
     pub least_budget: usize,
-    pub makes_nodes: bool,
+}
+
+/// Gives a record its id and partition, and returns its node.
+///
+/// # Safety
+/// The caller has the only access to the record.
+unsafe fn christen(record: *mut u8, id: NodeId, partition: usize) -> Word {
+    // SAFETY: the caller's promise, and both fields lie in the record.
+    unsafe {
+        record.cast::<u64>().write(id.0);
+        record.add(layout::record::PARTITION).cast::<u16>().write(partition as u16);
+    }
+    word::node(record, partition)
 }
 
 impl Store {
     pub fn new(
-        layout: Layout,
-        nodes: Arc<Nodes>,
+        plan: &Plan,
+        groups: usize,
         signal: Arc<Signal>,
         sizing: &Sizing,
     ) -> std::io::Result<Self> {
+        let (layout, nodes) = (Layout::new(plan, groups), Arc::clone(&plan.program.nodes));
         if layout.record_bytes > Heap::MAX_NODE_BYTES {
             return Err(std::io::Error::other("the program has too many predicates and rules"));
         }
@@ -69,17 +91,24 @@ impl Store {
         // Only advice: without huge pages the store is slower and no less right.
         let _ = map.advise(memmap2::Advice::HugePage);
         let start = map.as_mut_ptr() as usize;
-        for (node, record) in nodes.initial().iter().zip((start..).step_by(layout.record_bytes)) {
+        for (position, node) in nodes.initial().iter().enumerate() {
+            // Neighbours in the numbering share a partition.
+            let partition = position * sizing.partitions / nodes.initial().len();
             // SAFETY: the map has a record for each initial node.
-            unsafe { (record as *mut u64).write(node.id.0) };
+            unsafe {
+                christen((start + position * layout.record_bytes) as *mut u8, node.id, partition)
+            };
         }
+        let shapes = plan.program.predicate_ids().map(|id| shared::Shape::of(plan, id));
         Ok(Self {
+            shared: Arc::new(SharedTables::new(shapes, sizing.workers, Arc::clone(&signal))),
+            doubts: plan.relations.iter().map(|_| Counter::default()).collect(),
             heap: Arc::new(Heap::new(signal, layout.record_bytes, sizing.least_budget)),
             layout,
             partitions: sizing.partitions,
             records: start..start + bytes,
             _records_map: map,
-            makes_nodes: sizing.makes_nodes,
+            makes_nodes: plan.makes_nodes(),
             next_id: Counter::new(nodes.first_fresh()),
             nodes,
             literals: Mutex::new(Vec::new()),
@@ -90,10 +119,21 @@ impl Store {
         self.makes_nodes
     }
 
-    /// Neighbours in the numbering share a partition.
     fn initial_node(&self, position: usize) -> Word {
-        let partition = position * self.partitions / self.nodes.initial().len();
-        word::node((self.records.start + position * self.layout.record_bytes) as *mut u8, partition)
+        let record = (self.records.start + position * self.layout.record_bytes) as *mut u8;
+        // SAFETY: `new` wrote the partition, which never changes.
+        word::node(
+            record,
+            unsafe { record.add(layout::record::PARTITION).cast::<u16>().read() }.into(),
+        )
+    }
+
+    /// Stretches of at most so many records that together have every node. Dead ones have no facts.
+    pub fn record_pieces(&self, records: usize) -> Vec<Range<usize>> {
+        let bytes = self.layout.record_bytes;
+        let piece = |start: usize| start..self.records.end.min(start + records * bytes);
+        let initial = self.records.clone().step_by(records * bytes).map(piece);
+        initial.chain(self.heap.node_blocks().into_iter().map(|block| block.cells(bytes))).collect()
     }
 
     fn position(&self, id: NodeId) -> usize {

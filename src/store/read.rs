@@ -8,10 +8,7 @@ impl Store {
     /// Every record, dead ones too. Those have no facts.
     fn all_records(&self) -> impl Iterator<Item = usize> {
         let bytes = self.layout.record_bytes;
-        let fresh = self.heap.node_blocks().into_iter().map(move |block| block.cells(bytes));
-        std::iter::once(self.records.clone())
-            .chain(fresh)
-            .flat_map(move |records| records.step_by(bytes))
+        self.record_pieces(1 << 20).into_iter().flat_map(move |records| records.step_by(bytes))
     }
 
     unsafe fn count_at(record: usize, layout: &TableLayout) -> usize {
@@ -28,6 +25,9 @@ impl Store {
     /// # Safety
     /// No run is going on.
     pub unsafe fn count(&self, predicate: PredicateId) -> u64 {
+        if let Some(table) = self.shared.get(predicate.0) {
+            return table.rows().count() as u64;
+        }
         let layout = &self.layout.tables[predicate.0];
         // SAFETY: the caller's promise.
         self.all_records().map(|record| unsafe { Self::count_at(record, layout) } as u64).sum()
@@ -39,8 +39,20 @@ impl Store {
     /// No run is going on.
     pub unsafe fn rows(&self, predicate: PredicateId) -> Vec<Value> {
         let layout = &self.layout.tables[predicate.0];
-        let types = &layout.fields[..layout.fields.len() - usize::from(layout.is_numbered)];
+        let types = &layout.fields[..layout.given - usize::from(layout.is_numbered)];
         let mut values = Vec::new();
+        if let Some(table) = self.shared.get(predicate.0) {
+            let shape = &table.shape;
+            for row in table.rows() {
+                values.extend(std::iter::repeat_n(Value::Int(0), shape.first_column));
+                // SAFETY: the caller's promise, and a row that holds a fact holds live values.
+                values.extend(
+                    (1..=shape.written)
+                        .map(|cell| unsafe { word::export(row.get(cell), shape.type_of(cell)) }),
+                );
+            }
+            return values;
+        }
         for record in self.all_records() {
             // SAFETY: the caller's promise, and the fields of live rows are live.
             unsafe {

@@ -17,7 +17,7 @@ pub struct Table<'a> {
     pub(super) layout: &'a TableLayout,
 }
 
-fn slot(record: usize, layout: &TableLayout) -> *mut usize {
+pub(super) fn slot(record: usize, layout: &TableLayout) -> *mut usize {
     (record + layout.slot) as *mut usize
 }
 
@@ -243,8 +243,8 @@ impl Workspace {
     /// Adds a persistent fact unless the node has it. Returns whether it is new.
     ///
     /// # Safety
-    /// The caller has the only access to the node, the fields are live, and the table's first index
-    /// has every field in its key.
+    /// The caller has the only access to the node, the fields are live, and the table has its `unique`
+    /// index.
     pub unsafe fn insert_persistent(
         &mut self,
         record: usize,
@@ -261,7 +261,7 @@ impl Workspace {
                 let is_known = if table.end() <= layout.small_end() {
                     table.rows().any(is_same)
                 } else {
-                    self.index(table, 0).candidates(fields).any(is_same)
+                    self.index(table, layout.unique).candidates(fields).any(is_same)
                 };
                 if is_known {
                     return false;

@@ -1,9 +1,11 @@
 //! One worker's means of changing the store.
 
-use super::{Store, WordBuffer};
+use super::layout::MESSAGE_HEADER_WORDS;
+use super::shared::Verdict;
+use super::{Committer, Store, WordBuffer};
 use crate::sync::Signal;
 use crate::value::heap::{Allocator, SizeClass};
-use crate::value::{Word, word};
+use crate::value::{NodeId, Word, word};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -69,8 +71,9 @@ pub struct Workspace {
     /// Nodes that were idle and got a fact. Those that the same firing made are kept apart.
     pub woken: WordBuffer,
     pub newborn: WordBuffer,
-    /// Messages to the running node: those for its next turn, and those that a firing deferred.
+    /// Messages to the running node, for its next turn.
     pub homeward: WordBuffer,
+    /// Messages that wait for the end of the firing in hand.
     pub deferred: WordBuffer,
     /// The addresses of the rows that comprehensions have hidden.
     pub hidden: WordBuffer,
@@ -82,6 +85,11 @@ pub struct Workspace {
     pub nursery: Vec<usize>,
     /// How many fresh nodes were alive at the last collection.
     pub fresh_survivors: usize,
+    /// During an exclusive firing, about how many nodes it has made.
+    pub bulk_births: Option<usize>,
+    /// During an exclusive firing, the start and end of each stretch of records.
+    pub records: WordBuffer,
+    pub committer: Committer,
     pub overflowed: bool,
     next_nursery: usize,
     births_left: usize,
@@ -108,6 +116,13 @@ impl Workspace {
             addressed: Vec::new(),
             nursery: Vec::new(),
             fresh_survivors: 0,
+            bulk_births: None,
+            records: WordBuffer::default(),
+            committer: Committer::new(
+                Arc::clone(&store.shared),
+                worker,
+                store.layout.guard.unwrap_or(0),
+            ),
             overflowed: false,
             next_nursery: 0,
             births_left: 0,
@@ -152,6 +167,45 @@ impl Workspace {
         unsafe { (address as *mut usize).write(next) };
     }
 
+    /// Commits a transaction that cannot conflict: a local firing's, or a delivery's. If that takes a
+    /// pause, asks for one and returns true.
+    ///
+    /// # Safety
+    /// As for [`Committer::commit`].
+    #[inline]
+    pub unsafe fn commit_or_pause(&mut self) -> bool {
+        // SAFETY: the caller's promise.
+        match unsafe { self.committer.commit() } {
+            Verdict::Committed => return false,
+            Verdict::Foreign | Verdict::Bulky => self.signal.pause(),
+            Verdict::Conflict | Verdict::Barred => {
+                unreachable!("a node's guard keeps others from its facts")
+            }
+        }
+        true
+    }
+
+    /// Moves the deferred messages for partitions that this worker does not hold to their outboxes.
+    pub fn address_deferred(&mut self) {
+        let mut messages = std::mem::take(&mut self.deferred);
+        let (mut read, mut kept) = (0, 0);
+        while let [number, node, ..] = messages.words()[read..] {
+            let length =
+                MESSAGE_HEADER_WORDS + self.store.layout.message_fields(number as usize).len();
+            let partition = word::node_partition(node);
+            if self.holds[partition] {
+                messages.words_mut().copy_within(read..read + length, kept);
+                kept += length;
+            } else {
+                self.open_outbox(partition, length);
+                self.outboxes[partition].append(&messages.words()[read..read + length]);
+            }
+            read += length;
+        }
+        messages.truncate(kept);
+        self.deferred = messages;
+    }
+
     /// Makes room for a message in an outbox.
     pub fn open_outbox(&mut self, partition: usize, words: usize) {
         if self.outboxes[partition].is_empty() {
@@ -160,29 +214,34 @@ impl Workspace {
         self.outboxes[partition].reserve(words);
     }
 
-    /// A new node in a partition that this worker holds.
+    /// A new node, in a partition that this worker holds if it holds any.
     ///
     /// While few nodes are about, each goes to another partition, so that giving away half of the
     /// partitions gives away half of a search tree. A large structure is placed in long stretches,
     /// which keeps its neighbours together.
     #[inline]
     pub fn fresh_node(&mut self) -> Word {
+        let choices = if self.nursery.is_empty() { self.holds.len() } else { self.nursery.len() };
         if self.births_left == 0 {
             self.births_left = 1 + (self.newborn.len() + self.fresh_survivors) / 256;
+            if let Some(births) = &mut self.bulk_births {
+                self.births_left += *births / choices;
+                *births += self.births_left;
+            }
             self.next_nursery += 1;
         }
         self.births_left -= 1;
-        if self.next_nursery >= self.nursery.len() {
+        if self.next_nursery >= choices {
             self.next_nursery = 0;
         }
         if self.ids.is_empty() {
             let first = self.store.next_id.take(ID_BLOCK);
             self.ids = first..first + ID_BLOCK;
         }
-        let record = self.allocator.allocate_node();
-        // SAFETY: the record is this worker's alone. A dead node's other fields are all zero.
-        unsafe { record.cast::<u64>().write(self.ids.start) };
+        let (record, id) = (self.allocator.allocate_node(), NodeId(self.ids.start));
         self.ids.start += 1;
-        word::node(record, self.nursery[self.next_nursery])
+        let partition = self.nursery.get(self.next_nursery).copied().unwrap_or(self.next_nursery);
+        // SAFETY: the record is this worker's alone. A dead node's other fields are all zero.
+        unsafe { super::christen(record, id, partition) }
     }
 }

@@ -22,6 +22,11 @@ impl Counter {
         self.0.load(Relaxed)
     }
 
+    /// For generated code to load from.
+    pub fn address(&self) -> usize {
+        std::ptr::from_ref::<AtomicU64>(&self.0) as usize
+    }
+
     pub fn set(&self, value: u64) {
         self.0.store(value, Relaxed);
     }

@@ -1,7 +1,7 @@
 //! Which workers are active: handing over work, sleeping, pausing, and quiescence.
 //!
 //! All work is with an active worker or in an offer. Both are counted under one lock, so the run
-//! is over exactly when the last active worker rests and no offer is open. The lock is taken only
+//! is quiet exactly when the last active worker rests and no offer is open. The lock is taken only
 //! when a worker runs dry, gives work away or pauses.
 //!
 //! Work moves at the request of idle workers, as in Acar, Charguéraud and Rainey's work stealing
@@ -18,6 +18,9 @@ pub enum Next<W> {
     Work(W),
     /// The worker is still active, and must join the pause before it asks again.
     Pause,
+    /// All others are idle and no offer is open. The worker is still active, and either finds more
+    /// work or calls [`Crew::finish`].
+    Last,
     Done,
 }
 
@@ -28,10 +31,17 @@ struct Roll<W> {
     done: bool,
 }
 
+impl<W> Roll<W> {
+    fn has_one_worker(&self) -> bool {
+        self.active == 1 && self.offers.is_empty()
+    }
+}
+
 pub struct Crew<'run, W> {
     workers: usize,
     signal: &'run Signal,
     roll: Mutex<Roll<W>>,
+    turnstile: Mutex<()>,
     idle: Condvar,
     met: Condvar,
     // These change only under `roll`'s lock. Outside it they are hints, so all are Relaxed.
@@ -48,6 +58,7 @@ impl<'run, W> Crew<'run, W> {
             workers,
             signal,
             roll: Mutex::new(roll),
+            turnstile: Mutex::new(()),
             idle: Condvar::default(),
             met: Condvar::default(),
             hungry: CachePadded::new(AtomicU32::new(workers as u32 - 1)),
@@ -56,9 +67,18 @@ impl<'run, W> Crew<'run, W> {
         }
     }
 
+    pub fn size(&self) -> usize {
+        self.workers
+    }
+
     /// Whether some idle worker has no offer waiting for it.
     pub fn is_hungry(&self) -> bool {
         self.hungry.load(Relaxed) != 0
+    }
+
+    /// Whether the active caller is the only one, and stays so until it makes an offer.
+    pub fn is_alone(&self) -> bool {
+        self.hungry.load(Relaxed) as usize + 1 == self.workers && self.roll.lock().has_one_worker()
     }
 
     /// Leaves work for an idle worker. The caller is active.
@@ -71,7 +91,7 @@ impl<'run, W> Crew<'run, W> {
         self.idle.notify_one();
     }
 
-    /// Waits for a worker's first work. Never returns [`Next::Pause`].
+    /// Waits for a worker's first work. Returns [`Next::Work`] or [`Next::Done`].
     pub fn join(&self) -> Next<W> {
         self.wait_for_work(self.roll.lock())
     }
@@ -83,16 +103,27 @@ impl<'run, W> Crew<'run, W> {
         if self.signal.is_pausing() {
             return Next::Pause;
         }
+        if roll.has_one_worker() && !self.signal.is_stopping() {
+            return Next::Last;
+        }
         roll.active -= 1;
         self.recount(&roll);
         self.wait_for_work(roll)
+    }
+
+    /// Ends the run, after [`Next::Last`].
+    pub fn finish(&self) {
+        let mut roll = self.roll.lock();
+        (roll.active, roll.done) = (0, true);
+        self.news.fetch_add(1, Relaxed);
+        self.idle.notify_all();
     }
 
     fn wait_for_work<'a>(&'a self, mut roll: MutexGuard<'a, Roll<W>>) -> Next<W> {
         let mut has_spun = false;
         loop {
             let stopping = self.signal.is_stopping();
-            if !roll.done && roll.active == 0 && (stopping || roll.offers.is_empty()) {
+            if !roll.done && roll.active == 0 && stopping {
                 roll.done = true;
                 self.news.fetch_add(1, Relaxed);
                 self.idle.notify_all();
@@ -124,9 +155,16 @@ impl<'run, W> Crew<'run, W> {
         self.hungry.store(hungry as u32, Relaxed);
     }
 
-    /// Joins a requested pause. Once all active workers are here, one runs `first`; then each
-    /// runs `each`; then one runs `last`, and all go on.
-    pub fn pause(&self, first: impl FnOnce(), each: impl FnOnce(), last: impl FnOnce()) {
+    /// Joins a requested pause. Once all active workers are here, each runs `alone` in turn. The
+    /// caller goes on with [`Crew::resume`].
+    pub fn pause(&self, alone: impl FnOnce()) {
+        self.meet(|| {});
+        let _turn = self.turnstile.lock();
+        alone();
+    }
+
+    /// Ends a pause. One worker runs `first`; then each runs `each`; then one runs `last`, and all go on.
+    pub fn resume(&self, first: impl FnOnce(), each: impl FnOnce(), last: impl FnOnce()) {
         self.meet(first);
         each();
         self.meet(|| {
@@ -161,8 +199,11 @@ impl<'run, W> Crew<'run, W> {
         }
     }
 
-    /// The offers that a stopped run left open.
+    /// Withdraws the open offers.
     pub fn take_offers(&self) -> Vec<W> {
-        self.roll.lock().offers.drain(..).collect()
+        let mut roll = self.roll.lock();
+        let offers = roll.offers.drain(..).collect();
+        self.recount(&roll);
+        offers
     }
 }

@@ -1,16 +1,28 @@
 //! Every atomic and lock of our own. `docs/concurrency.md` gives the arguments, and the loom
-//! models in `models` run this code.
+//! models here and in `store::shared` run this code.
 
+mod chain;
 mod counter;
 mod crew;
+mod guard;
 #[cfg(all(test, feature = "loom"))]
-mod models;
+pub mod models;
 mod partition;
 mod primitives;
+mod row;
 mod signal;
+mod stamp;
+mod stripe;
 
+pub use chain::{Chains, Link};
 pub use counter::{Allowance, Counter, MarkBits};
 pub use crew::{Crew, Next};
+pub use guard::Guard;
 pub use partition::{Claim, Partitions};
-pub use primitives::Mutex;
+pub use primitives::{Mutex, relax};
+pub use row::{
+    Cells, Claimant, Company, Incarnation, Refusal, Row, cells, separate, word as claim_word,
+};
 pub use signal::Signal;
+pub use stamp::Clock;
+pub use stripe::Stripe;

@@ -5,14 +5,14 @@ use super::{Claim, Crew, Next, Partitions, Signal};
 use loom::cell::Cell;
 use loom::thread;
 
-fn model(test: impl Fn() + Send + Sync + 'static) {
+pub fn model(test: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound = Some(3);
     builder.check(test);
 }
 
 /// Gives model threads a `'static` borrow, and frees the value when they have been joined.
-fn lend<T: 'static>(value: T, threads: impl FnOnce(&'static T)) {
+pub fn lend<T: 'static>(value: T, threads: impl FnOnce(&'static T)) {
     let owner = Box::into_raw(Box::new(value));
     // SAFETY: `threads` joins every thread that it gives the reference to, so none outlives the box.
     unsafe {
@@ -21,7 +21,7 @@ fn lend<T: 'static>(value: T, threads: impl FnOnce(&'static T)) {
     }
 }
 
-fn in_parallel(count: usize, work: impl Fn(usize) + Copy + 'static) {
+pub fn in_parallel(count: usize, work: impl Fn(usize) + Copy + 'static) {
     let others: Vec<_> = (1..count).map(|worker| thread::spawn(move || work(worker))).collect();
     work(0);
     for other in others {
@@ -152,6 +152,10 @@ fn crew_model(
                         match next {
                             Next::Work(claim) => work(world, crew, signal, claim),
                             Next::Pause => collect(world, crew),
+                            Next::Last => {
+                                crew.finish();
+                                break on_done(world, crew, worker);
+                            }
                             Next::Done => break on_done(world, crew, worker),
                         }
                         next = crew.rest();
@@ -165,7 +169,8 @@ fn crew_model(
 /// Reads and writes every partition without a claim, as a collection does.
 fn collect(world: &World, crew: &Crew<Claim>) {
     let rewrite = || world.received.iter().for_each(|cell| cell.set(cell.get()));
-    crew.pause(rewrite, || assert!(world.words(0).len() + world.words(1).len() <= 2), rewrite);
+    crew.pause(rewrite);
+    crew.resume(rewrite, || assert!(world.words(0).len() + world.words(1).len() <= 2), rewrite);
 }
 
 fn offer_one_and_mail_it(world: &World, crew: &Crew<Claim>, _: &Signal) {

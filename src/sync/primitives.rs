@@ -9,7 +9,7 @@ pub use std::sync::atomic::Ordering;
 #[cfg(not(all(test, feature = "loom")))]
 mod real {
     pub use parking_lot::{Mutex, MutexGuard};
-    pub use std::sync::atomic::{AtomicU32, AtomicU64};
+    pub use std::sync::atomic::{AtomicU32, AtomicU64, fence};
     use std::time::{Duration, Instant};
 
     /// About what it costs to put a thread to sleep and wake it again.
@@ -33,6 +33,17 @@ mod real {
         }
     }
 
+    /// Waits for another worker, twice as long at each try. At length it yields, since the other may
+    /// have been descheduled.
+    pub fn relax(tries: &mut u32) {
+        *tries += 1;
+        if *tries > 6 {
+            std::thread::yield_now();
+        } else {
+            (0..1 << *tries).for_each(|_| std::hint::spin_loop());
+        }
+    }
+
     /// Waits a moment for `ready`, in the hope of saving a sleep. Correctness never rests on it.
     /// It does not yield: of two workers on one core, the one that yields would hardly ever run.
     pub fn spin_until(ready: impl Fn() -> bool) {
@@ -51,7 +62,7 @@ mod real {
 #[cfg(all(test, feature = "loom"))]
 mod modelled {
     pub use loom::sync::MutexGuard;
-    pub use loom::sync::atomic::{AtomicU32, AtomicU64};
+    pub use loom::sync::atomic::{AtomicU32, AtomicU64, fence};
 
     #[derive(Default)]
     pub struct Mutex<T>(loom::sync::Mutex<T>);
@@ -84,4 +95,8 @@ mod modelled {
     }
 
     pub fn spin_until(_ready: impl Fn() -> bool) {}
+
+    pub fn relax(_tries: &mut u32) {
+        loom::thread::yield_now();
+    }
 }

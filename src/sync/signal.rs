@@ -24,7 +24,7 @@ impl Signal {
         std::ptr::from_ref::<AtomicU32>(&self.requests) as usize
     }
 
-    /// Asks the active workers to meet for a collection.
+    /// Asks the active workers to meet.
     pub fn pause(&self) {
         self.requests.fetch_or(PAUSE, Relaxed);
     }
@@ -46,6 +46,11 @@ impl Signal {
     /// Withdraws `stop` and `abort`, between runs.
     pub fn restart(&self) {
         self.requests.fetch_and(PAUSE, Relaxed);
+    }
+
+    #[inline]
+    pub fn is_raised(&self) -> bool {
+        self.has(!0)
     }
 
     pub fn is_pausing(&self) -> bool {

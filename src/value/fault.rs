@@ -14,6 +14,8 @@ pub enum Fault {
     MissingArgument(usize),
     #[error("the facts of one predicate at one node take more than 4 GiB")]
     TableTooLarge,
+    #[error("a property does not hold")]
+    Violation,
     /// Not the program's fault: the run was told to end at once.
     #[error("interrupted")]
     Interrupted,

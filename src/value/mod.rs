@@ -5,6 +5,7 @@
 //! into the collected [`heap`].
 
 pub mod builtin;
+mod datatype;
 mod fault;
 pub mod heap;
 mod list;
@@ -15,6 +16,7 @@ mod types;
 pub mod word;
 
 pub use builtin::Builtin;
+pub use datatype::{Constructor, Datatype, deeper};
 pub use fault::Fault;
 pub use list::List;
 pub use owned::{NodeId, Value};

@@ -1,6 +1,6 @@
 //! Values that own their contents.
 
-use super::List;
+use super::{List, Type, deeper};
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -17,8 +17,18 @@ pub enum Value {
     Node(NodeId),
     String(Arc<String>),
     List(List),
-    /// An array, a struct, or a set in ascending order. The type says which.
-    Block(Arc<Vec<Value>>),
+    /// An array, a struct, a set in ascending order, or a constructor's number and its fields.
+    /// The type says which.
+    Block(Arc<Items>),
+}
+
+#[derive(Debug)]
+pub struct Items(Vec<Value>);
+
+impl Drop for Items {
+    fn drop(&mut self) {
+        deeper(|| self.0.clear());
+    }
 }
 
 /// Orders floats totally: the two zeros are equal, and NaN equals itself and comes last.
@@ -42,7 +52,7 @@ impl Value {
     }
 
     pub fn block(items: Vec<Self>) -> Self {
-        Self::Block(Arc::new(items))
+        Self::Block(Arc::new(Items(items)))
     }
 
     pub fn is_true(&self) -> bool {
@@ -76,7 +86,7 @@ impl Value {
 
     pub fn as_block(&self) -> &[Self] {
         let Self::Block(items) = self else { self.ill_typed() };
-        items
+        &items.0
     }
 
     #[cold]
@@ -88,16 +98,26 @@ impl Value {
     pub fn items(&self) -> impl Iterator<Item = &Self> {
         let (list, block): (Option<&List>, &[Self]) = match self {
             Self::List(list) => (Some(list), &[]),
-            Self::Block(items) => (None, items),
+            Self::Block(items) => (None, &items.0),
             _ => (None, &[]),
         };
         list.into_iter().flat_map(List::iter).chain(block)
     }
 
+    /// The values directly inside this one, which is of type `ty`, each with its own.
+    pub fn typed_items<'a>(&'a self, ty: &'a Type) -> impl Iterator<Item = (&'a Self, &'a Type)> {
+        let first =
+            if let Some(Self::Int(first)) = self.items().next() { *first as u64 } else { 0 };
+        self.items().enumerate().map(move |(position, item)| (item, ty.item(first, position)))
+    }
+
     pub fn visit_nodes(&self, visit: &mut impl FnMut(NodeId)) {
         match self {
             Self::Node(node) => visit(*node),
-            _ => self.items().for_each(|item| item.visit_nodes(visit)),
+            Self::List(_) | Self::Block(_) => {
+                deeper(|| self.items().for_each(|item| item.visit_nodes(visit)))
+            }
+            _ => {}
         }
     }
 
@@ -113,22 +133,23 @@ impl Value {
             (Self::Bool(a), Self::Bool(b)) => a.cmp(b),
             (Self::Node(a), Self::Node(b)) => nodes(*a, *b),
             (Self::String(a), Self::String(b)) => a.cmp(b),
-            _ => compare_sequences(self.items(), other.items(), |_, a, b| a.compare_by(b, nodes)),
+            _ => deeper(|| {
+                compare_sequences(self.items(), other.items(), |a, b| a.compare_by(b, nodes))
+            }),
         }
     }
 }
 
-/// Lexicographic order. `compare` is also given the position.
+/// Lexicographic order.
 pub(super) fn compare_sequences<T>(
     mut left: impl Iterator<Item = T>,
     mut right: impl Iterator<Item = T>,
-    compare: impl Fn(usize, T, T) -> Ordering,
+    compare: impl Fn(T, T) -> Ordering,
 ) -> Ordering {
-    let mut position = 0;
     loop {
         match (left.next(), right.next()) {
-            (Some(a), Some(b)) => match compare(position, a, b) {
-                Ordering::Equal => position += 1,
+            (Some(a), Some(b)) => match compare(a, b) {
+                Ordering::Equal => {}
                 unequal => return unequal,
             },
             (a, b) => return a.is_some().cmp(&b.is_some()),
@@ -165,7 +186,7 @@ impl Hash for Value {
             Self::Node(node) => node.hash(state),
             Self::String(text) => text.hash(state),
             Self::List(_) | Self::Block(_) => {
-                self.items().inspect(|item| item.hash(state)).count().hash(state);
+                deeper(|| self.items().inspect(|item| item.hash(state)).count()).hash(state);
             }
         }
     }

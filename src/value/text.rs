@@ -1,6 +1,6 @@
 //! Values as text.
 
-use super::{NodeId, Type, Value};
+use super::{NodeId, Type, Value, deeper};
 use std::fmt::{self, Write};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,6 +21,7 @@ pub struct Printer<'a> {
 
 const BRIEF_ITEMS: usize = 12;
 const BRIEF_CHARACTERS: usize = 80;
+const BRIEF_LENGTH: usize = 200;
 const MELD_LIST_ITEMS: usize = 21;
 
 impl Printer<'_> {
@@ -66,22 +67,33 @@ impl Printer<'_> {
     }
 
     fn write_sequence(&self, out: &mut String, value: &Value, ty: &Type) {
+        let mut items = value.typed_items(ty).peekable();
         let (open, close) = match ty {
             Type::Array(_) => ("#[", ']'),
             Type::Set(_) => ("{", '}'),
             Type::Struct(_) => (":(", ')'),
+            Type::Data(datatype) => {
+                let tag = items.next().map_or(0, |(tag, _)| tag.as_int());
+                out.push_str(&datatype.constructors()[tag as usize].name);
+                if items.peek().is_none() {
+                    return;
+                }
+                ("(", ')')
+            }
             _ => ("[", ']'),
         };
         out.push_str(open);
-        for (position, item) in value.items().enumerate() {
+        for (position, (item, ty)) in items.enumerate() {
             if position > 0 {
                 out.push_str(", ");
             }
-            if self.notation == Notation::Brief && position == BRIEF_ITEMS {
+            if self.notation == Notation::Brief
+                && (position == BRIEF_ITEMS || out.len() > BRIEF_LENGTH)
+            {
                 out.push_str("...");
                 break;
             }
-            self.write(out, item, ty.part(position));
+            deeper(|| self.write(out, item, ty));
         }
         out.push(close);
     }

@@ -1,5 +1,6 @@
 //! The types of values.
 
+use super::Datatype;
 use std::fmt;
 use std::sync::Arc;
 
@@ -8,7 +9,8 @@ pub type NodeKind = Arc<str>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
-    /// No value has this type: it is the element type of `[]`.
+    /// No value has this type: it is the element type of `[]`, and the place of a fact
+    /// without a node.
     Nothing,
     Int,
     Float,
@@ -21,6 +23,7 @@ pub enum Type {
     Array(Arc<Type>),
     Set(Arc<Type>),
     Struct(Arc<[Type]>),
+    Data(Datatype),
 }
 
 impl Type {
@@ -42,7 +45,12 @@ impl Type {
     pub fn is_boxed(&self) -> bool {
         matches!(
             self,
-            Self::String | Self::List(_) | Self::Array(_) | Self::Set(_) | Self::Struct(_)
+            Self::String
+                | Self::List(_)
+                | Self::Array(_)
+                | Self::Set(_)
+                | Self::Struct(_)
+                | Self::Data(_)
         )
     }
 
@@ -68,6 +76,18 @@ impl Type {
         parts.get(position).or(parts.first()).unwrap_or(&Self::Nothing)
     }
 
+    /// The type of the item at `position` of a value whose first item is `first`. That matters only
+    /// for a datatype, where it is the number of the constructor.
+    pub fn item(&self, first: u64, position: usize) -> &Self {
+        match (self, position) {
+            (Self::Data(_), 0) => &Self::Int,
+            (Self::Data(datatype), _) => {
+                &datatype.constructors()[first as usize].fields[position - 1]
+            }
+            _ => self.part(position),
+        }
+    }
+
     pub fn contains(&self, test: &impl Fn(&Self) -> bool) -> bool {
         test(self) || self.parts().iter().any(|part| part.contains(test))
     }
@@ -86,6 +106,7 @@ impl fmt::Display for Type {
             Self::List(element) => write!(f, "list {element}"),
             Self::Array(element) => write!(f, "array {element}"),
             Self::Set(element) => write!(f, "set {element}"),
+            Self::Data(datatype) => f.write_str(datatype.name()),
             Self::Struct(fields) => {
                 let fields: Vec<String> = fields.iter().map(Self::to_string).collect();
                 write!(f, ":({})", fields.join(", "))

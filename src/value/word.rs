@@ -6,6 +6,7 @@
 //! | `node` | the partition in the top 16 bits, then the address of a record that starts with the node's number |
 //! | `list` | zero, or the address of a head and a tail |
 //! | `array`, `set`, struct | the address of a length and that many words |
+//! | a datatype | the same, with the number of the constructor first |
 //! | `string` | the address of a length and that many bytes |
 //!
 //! A word is *live* at a type if it was made at that type and no collection has missed it since.
@@ -13,7 +14,7 @@
 
 use super::heap::Allocator;
 use super::owned::{canonical_bits, compare_floats, compare_sequences};
-use super::{List, NodeId, Type, Value};
+use super::{List, NodeId, Type, Value, deeper};
 use std::cmp::Ordering;
 
 pub type Word = u64;
@@ -62,6 +63,14 @@ pub unsafe fn block_items<'heap>(block: Word) -> &'heap [Word] {
     let length = block as *const Word;
     // SAFETY: a block is its length and then that many immutable words.
     unsafe { std::slice::from_raw_parts(length.add(1), length.read() as usize) }
+}
+
+/// # Safety
+/// `block` is live at `ty`, which is not a list or a string, and stays so while this is used.
+pub unsafe fn typed_items(block: Word, ty: &Type) -> impl Iterator<Item = (Word, &Type)> {
+    // SAFETY: the caller's promise.
+    let items = unsafe { block_items(block) };
+    items.iter().enumerate().map(|(position, item)| (*item, ty.item(items[0], position)))
 }
 
 /// # Safety
@@ -134,7 +143,7 @@ pub fn import(allocator: &mut Allocator, value: &Value, node: &impl Fn(NodeId) -
         Value::String(text) => make_string(allocator, text),
         Value::List(_) | Value::Block(_) => {
             let items: Vec<Word> =
-                value.items().map(|item| import(allocator, item, node)).collect();
+                deeper(|| value.items().map(|item| import(allocator, item, node)).collect());
             match value {
                 Value::List(_) => make_list(allocator, items.into_iter(), NIL),
                 _ => make_block(allocator, items.len(), |position| items[position]),
@@ -161,11 +170,10 @@ pub unsafe fn export(word: Word, ty: &Type) -> Value {
                 let items = items.into_iter().map(|item| export(*item, element));
                 Value::List(List::default().prepend(items))
             }
-            Type::Array(_) | Type::Set(_) | Type::Struct(_) => {
-                let items = block_items(word).iter().enumerate();
-                Value::block(
-                    items.map(|(position, item)| export(*item, ty.part(position))).collect(),
-                )
+            Type::Array(_) | Type::Set(_) | Type::Struct(_) | Type::Data(_) => {
+                Value::block(deeper(|| {
+                    typed_items(word, ty).map(|(item, ty)| export(item, ty)).collect()
+                }))
             }
         }
     }
@@ -181,16 +189,20 @@ pub unsafe fn compare(a: Word, b: Word, ty: &Type) -> Ordering {
     }
     // SAFETY: each arm reads the words as the type that they have, and their items are live too.
     unsafe {
-        let by_part = |position, a: &Word, b: &Word| compare(*a, *b, ty.part(position));
         match ty {
             Type::Nothing | Type::Int | Type::Bool | Type::Thread => (a as i64).cmp(&(b as i64)),
             Type::Float => compare_floats(f64::from_bits(a), f64::from_bits(b)),
             Type::Node(_) => node_id(a).cmp(&node_id(b)),
             Type::String => text(a).cmp(text(b)),
-            Type::List(_) => compare_sequences(list_items(a), list_items(b), by_part),
-            Type::Array(_) | Type::Set(_) | Type::Struct(_) => {
-                compare_sequences(block_items(a).iter(), block_items(b).iter(), by_part)
+            Type::List(element) => {
+                compare_sequences(list_items(a), list_items(b), |a, b| compare(*a, *b, element))
             }
+            // Values of a datatype differ in their first items unless the others have the same types.
+            Type::Array(_) | Type::Set(_) | Type::Struct(_) | Type::Data(_) => deeper(|| {
+                compare_sequences(typed_items(a, ty), typed_items(b, ty), |(a, ty), (b, _)| {
+                    compare(a, b, ty)
+                })
+            }),
         }
     }
 }
@@ -222,14 +234,16 @@ pub unsafe fn digest(word: Word, ty: &Type) -> u64 {
 unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
     // SAFETY: each arm reads the word as the type that it has, and its items are live too.
     unsafe {
-        let fold =
-            |hash, (position, item): (usize, &Word)| mix(hash, digest(*item, ty.part(position)));
         match ty {
             // Small floats differ only in their high bits, which a multiplication would lose.
             Type::Float => canonical_bits(f64::from_bits(word)).swap_bytes(),
             Type::String => text(word).bytes().fold(1, |hash, byte| mix(hash, byte.into())),
-            Type::List(_) => list_items(word).enumerate().fold(1, fold),
-            _ => block_items(word).iter().enumerate().fold(1, fold),
+            Type::List(element) => {
+                list_items(word).fold(1, |hash, item| mix(hash, digest(*item, element)))
+            }
+            _ => deeper(|| {
+                typed_items(word, ty).fold(1, |hash, (item, ty)| mix(hash, digest(item, ty)))
+            }),
         }
     }
 }

@@ -111,6 +111,10 @@ fn run(arguments: &Run) -> Result<Status, Error> {
 
     let reason = match outcome? {
         Outcome::Quiescent => return Ok(unwritten.unwrap_or(Status::Success)),
+        Outcome::Violated { report, .. } => {
+            tell(report);
+            return Ok(Status::RuleFailed);
+        }
         Outcome::StepLimit => "the step limit was reached".to_owned(),
         Outcome::Abandoned { during } => {
             format!("the timeout passed during {during}, so there is no state to print")

@@ -31,6 +31,7 @@ fn peak_megabytes() -> Option<f64> {
 pub fn describe(statistics: &Statistics, phases: &Phases) -> String {
     let mut lines = vec![
         format!("firings: {}", statistics.firings),
+        format!("conflicts: {}", statistics.conflicts),
         format!("handovers: {}", statistics.handovers),
         format!("collections: {}", statistics.collections),
     ];

@@ -10,6 +10,7 @@ pub type Name = Span;
 pub struct File {
     pub includes: Vec<(PathBuf, Span)>,
     pub types: Vec<TypeDeclaration>,
+    pub datatypes: Vec<DatatypeDeclaration>,
     pub predicates: Vec<PredicateDeclaration>,
     pub constants: Vec<(Name, Expr)>,
     pub functions: Vec<FunctionDeclaration>,
@@ -18,6 +19,7 @@ pub struct File {
     pub hinted: Vec<(Name, Option<usize>)>,
     pub keeps_node_numbers: bool,
     pub clauses: Vec<Clause>,
+    pub properties: Vec<Property>,
     /// Every node literal, in order.
     pub nodes: Vec<(NodeLabel, Span)>,
 }
@@ -34,6 +36,22 @@ pub struct TypeDeclaration {
     pub name: Name,
     /// `None` declares a kind of node.
     pub alias_of: Option<TypeExpr>,
+    pub span: Span,
+}
+
+pub struct DatatypeDeclaration {
+    pub name: Name,
+    pub constructors: Vec<(Name, Vec<TypeExpr>)>,
+    pub span: Span,
+}
+
+pub struct Property {
+    pub label: Option<Name>,
+    /// It need hold only at quiescence.
+    pub is_final: bool,
+    /// What matches a state that breaks it.
+    pub breach: Vec<Item>,
+    pub span: Span,
 }
 
 pub struct PredicateDeclaration {
@@ -113,6 +131,7 @@ pub struct Operation {
 pub enum Binary {
     Arithmetic(Arithmetic),
     Compare(Comparison),
+    Range,
     Append,
     In,
     Intersects,
@@ -147,6 +166,8 @@ pub enum ExprKind {
     List {
         has_tail: bool,
     },
+    /// One operation, and no heads.
+    Aggregate(Box<Loop>),
     Struct,
     Array,
     Set,

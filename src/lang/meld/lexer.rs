@@ -56,6 +56,8 @@ pub enum Token {
     Comma,
     #[token(".")]
     Dot,
+    #[token("..")]
+    DotDot,
     #[token(":")]
     Colon,
     #[token("|")]

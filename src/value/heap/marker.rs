@@ -78,13 +78,19 @@ impl<'types> Marker<'types> {
                         cell = tail;
                     }
                 }
-                Type::Array(_) | Type::Set(_) | Type::Struct(_) => {
-                    let items = word::block_items(word);
-                    if self.mark_object(word as usize, word::block_bytes(items.len()))
-                        && ty.parts().iter().any(|part| self.follows(part))
+                Type::Array(_) | Type::Set(_) | Type::Struct(_) | Type::Data(_) => {
+                    let is_flat =
+                        matches!(ty, Type::Array(item) | Type::Set(item) if !self.follows(item));
+                    if self.mark_object(
+                        word as usize,
+                        word::block_bytes(word::block_items(word).len()),
+                    ) && !is_flat
                     {
-                        let typed = items.iter().enumerate().map(|(at, item)| (*item, ty.part(at)));
-                        self.pending.extend(typed);
+                        for (item, ty) in word::typed_items(word, ty) {
+                            if self.follows(ty) {
+                                self.pending.push((item, ty));
+                            }
+                        }
                     }
                 }
                 Type::Nothing | Type::Int | Type::Float | Type::Bool | Type::Thread => {}

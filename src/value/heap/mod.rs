@@ -134,6 +134,11 @@ impl Heap {
         }
     }
 
+    pub fn is_collection_due(&self) -> bool {
+        let pool = self.pool.lock();
+        pool.handed_out >= pool.budget
+    }
+
     /// Counts all that was allocated so far as live, which is true after loading.
     pub fn assume_all_live(&self) {
         let mut pool = self.pool.lock();

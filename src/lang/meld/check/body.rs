@@ -1,16 +1,13 @@
-//! Bodies: atoms bind variables, and patterns and tests become conditions in an order in which
-//! they can be evaluated.
+//! Bodies, and the atoms in them.
 
 use super::Checker;
 use super::coercion::fits;
-use super::expressions::empty_list;
 use super::head::is_coordination;
+use super::patterns::Pending;
 use super::scope::Scope;
-use crate::ir::{
-    Atom, Body, Comparison, Condition, Diagnostic, Expr, Op, PredicateId, Span, Usage, VariableId,
-};
+use crate::ir::{Atom, Body, Diagnostic, PredicateId, Span, Usage, VariableId};
 use crate::lang::limits;
-use crate::lang::meld::ast::{self, Binary, ExprKind, Item, ItemKind, Mark, Name};
+use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark, Name};
 use crate::value::Type;
 
 /// An atom as it is written.
@@ -19,25 +16,6 @@ pub(super) struct Written<'t> {
     pub mark: Mark,
     pub arguments: &'t [ast::Expr],
     pub span: Span,
-}
-
-enum Pending<'t> {
-    /// The variable's value must fit the pattern, or equal the expression.
-    Match(VariableId, &'t ast::Expr),
-    Test(&'t ast::Expr),
-}
-
-/// The two sides of `A = B`.
-pub(super) fn equation(expr: &ast::Expr) -> Option<(&ast::Expr, &ast::Expr)> {
-    let is_equation = matches!(expr.kind, ExprKind::Binary(Binary::Compare(Comparison::Equal)));
-    is_equation.then(|| (&expr.operands[0], &expr.operands[1]))
-}
-
-fn can_bind(expr: &ast::Expr) -> bool {
-    matches!(
-        expr.kind,
-        ExprKind::Variable | ExprKind::Wildcard | ExprKind::List { .. } | ExprKind::Struct
-    )
 }
 
 impl<'a> Checker<'a> {
@@ -85,7 +63,8 @@ impl<'a> Checker<'a> {
             return None;
         };
         let predicate = &self.program.predicates[id];
-        let (linear, arity) = (predicate.linear, predicate.columns.len());
+        let (linear, arity) =
+            (predicate.linear, predicate.columns.len() - predicate.first_written());
         match (linear, atom.mark) {
             (true, Mark::Persistent) => {
                 let error =
@@ -104,11 +83,11 @@ impl<'a> Checker<'a> {
         self.has_arity(atom.name, atom.arguments.len(), arity).then_some(id)
     }
 
-    pub(super) fn body(&mut self, scope: &mut Scope<'a>, items: &[Item], span: Span) -> Body {
+    pub(super) fn body(&mut self, scope: &mut Scope<'a>, items: &[&Item], span: Span) -> Body {
         let mut body = Body::default();
         let mut pending = Vec::new();
         let mut undeclared = Vec::new();
-        for item in items {
+        for &item in items {
             match (self.as_atom(item), &item.kind) {
                 (Some(atom), _) => match self.predicate_of(&atom) {
                     Some(predicate) => {
@@ -130,20 +109,9 @@ impl<'a> Checker<'a> {
         {
             scope.bind(self.text(name), Type::Nothing);
         }
-        while !pending.is_empty()
-            && body.conditions.len() + pending.len() <= limits::BODY_CONDITIONS
-        {
-            // If none is ready, checking the first reports the variable that it lacks.
-            let next = pending.iter().position(|item| self.is_ready(scope, item)).unwrap_or(0);
-            let parts = match pending.remove(next) {
-                Pending::Match(value, pattern) => {
-                    self.pattern(scope, value, pattern, &mut body.conditions)
-                }
-                Pending::Test(test) => self.test(scope, test, &mut body.conditions),
-            };
-            pending.splice(next..next, parts);
-        }
-        if body.atoms.len() > limits::BODY_ATOMS || !pending.is_empty() {
+        scope.seeks_home = false;
+        let conditions = self.conditions(scope, pending);
+        if body.atoms.len() > limits::BODY_ATOMS || conditions.is_none() {
             let (atoms, conditions) = (limits::BODY_ATOMS, limits::BODY_CONDITIONS);
             self.error(
                 span,
@@ -152,7 +120,7 @@ impl<'a> Checker<'a> {
                 ),
             );
         }
-        body
+        Body { conditions: conditions.unwrap_or_default(), ..body }
     }
 
     fn atom<'t>(
@@ -166,23 +134,19 @@ impl<'a> Checker<'a> {
         let usage =
             if declared.linear && atom.mark != Mark::Kept { Usage::Consumed } else { Usage::Read };
         let columns = declared.columns.clone();
-        let mut arguments = Vec::new();
-        for (argument, ty) in atom.arguments.iter().zip(columns) {
+        let mut arguments: Vec<VariableId> =
+            (0..declared.first_written()).map(|_| scope.anonymous(Type::Nothing)).collect();
+        for (argument, ty) in atom.arguments.iter().zip(columns.into_iter().skip(arguments.len())) {
             let is_home = arguments.is_empty();
             let variable =
                 match scope.home.filter(|_| is_home && self.is_fixed_home(scope, argument)) {
                     Some(home) => home,
                     None => self.argument(scope, argument, ty, pending),
                 };
-            if is_home && scope.home.is_none() {
+            if is_home && scope.home.is_none() && scope.seeks_home {
                 scope.home = Some(variable);
                 let is_fixed = matches!(argument.kind, ExprKind::Node(_) | ExprKind::Name);
                 scope.fixed_home = is_fixed.then(|| self.text(argument.span));
-            } else if is_home && scope.home != Some(variable) {
-                self.unsupported(
-                    argument.span,
-                    "bodies that reach along routes or span several nodes",
-                );
             }
             arguments.push(variable);
         }
@@ -221,138 +185,5 @@ impl<'a> Checker<'a> {
             self.mismatch(&known, &ty, argument.span);
         }
         variable
-    }
-
-    fn is_ready(&self, scope: &Scope<'a>, item: &Pending) -> bool {
-        let known = |expr: &ast::Expr| self.unbound(scope, expr).is_empty();
-        match item {
-            Pending::Match(_, pattern) => can_bind(pattern) || known(pattern),
-            Pending::Test(test) => known(test) || self.as_binding(scope, test).is_some(),
-        }
-    }
-
-    /// For an equation of which just one side has a value, the pattern and that side.
-    fn as_binding<'t>(
-        &self,
-        scope: &Scope<'a>,
-        test: &'t ast::Expr,
-    ) -> Option<(&'t ast::Expr, &'t ast::Expr)> {
-        let (left, right) = equation(test)?;
-        let known = |expr: &ast::Expr| self.unbound(scope, expr).is_empty();
-        [(left, right), (right, left)]
-            .into_iter()
-            .find(|(pattern, value)| can_bind(pattern) && !known(pattern) && known(value))
-    }
-
-    fn test<'t>(
-        &mut self,
-        scope: &mut Scope<'a>,
-        test: &'t ast::Expr,
-        conditions: &mut Vec<Condition>,
-    ) -> Vec<Pending<'t>> {
-        if let Some((pattern, value)) = self.as_binding(scope, test) {
-            let value = self.infer(scope, value);
-            let variable = scope.anonymous(value.ty.clone());
-            conditions.push(Condition::Let(variable, value));
-            return self.pattern(scope, variable, pattern, conditions);
-        }
-        if let Some((pattern, value)) = equation(test).filter(|(left, _)| can_bind(left)) {
-            // The right side lacks a variable. Blame that, and not the one which it would bind.
-            if !self.unbound(scope, pattern).is_empty() {
-                self.infer(scope, value);
-                self.unbound(scope, pattern)
-                    .into_iter()
-                    .for_each(|name| _ = scope.bind(self.text(name), Type::Nothing));
-                return Vec::new();
-            }
-        }
-        let test = self.expect(scope, test, &Type::Bool);
-        self.add_test(scope, test, conditions);
-        Vec::new()
-    }
-
-    /// A random side of an equation is drawn once, and not again for each candidate fact.
-    fn add_test(&mut self, scope: &mut Scope<'a>, mut test: Expr, conditions: &mut Vec<Condition>) {
-        if test.op == Op::Compare(Comparison::Equal) {
-            for side in
-                test.operands.iter_mut().filter(|side| side.is_impure(&self.program.functions))
-            {
-                let drawn = scope.anonymous(side.ty.clone());
-                let read = scope.read(drawn, side.span);
-                conditions.push(Condition::Let(drawn, std::mem::replace(side, read)));
-            }
-        }
-        conditions.push(Condition::Test(test));
-    }
-
-    /// Takes one step into a pattern, and returns the parts that are left to match.
-    fn pattern<'t>(
-        &mut self,
-        scope: &mut Scope<'a>,
-        value: VariableId,
-        pattern: &'t ast::Expr,
-        conditions: &mut Vec<Condition>,
-    ) -> Vec<Pending<'t>> {
-        let (span, ty) = (pattern.span, scope.variables[value].ty.clone());
-        if !can_bind(pattern) || self.unbound(scope, pattern).is_empty() {
-            let sides = vec![scope.read(value, span), self.infer(scope, pattern)];
-            let test = self.compare(Comparison::Equal, sides, span);
-            self.add_test(scope, test, conditions);
-            return Vec::new();
-        }
-        let mut parts = Vec::new();
-        match (&pattern.kind, &ty) {
-            (ExprKind::Wildcard, _) => {}
-            (ExprKind::Variable, _) => scope.name(self.text(span), value),
-            (ExprKind::List { has_tail }, Type::List(_) | Type::Nothing) => {
-                let (items, rest) =
-                    pattern.operands.split_at(pattern.operands.len() - usize::from(*has_tail));
-                let mut list = value;
-                for item in items {
-                    let (head, tail) =
-                        (scope.anonymous(ty.part(0).clone()), scope.anonymous(ty.clone()));
-                    conditions.push(Condition::Split { list, head, tail });
-                    parts.push(Pending::Match(head, item));
-                    list = tail;
-                }
-                match rest.first() {
-                    Some(rest) => parts.push(Pending::Match(list, rest)),
-                    None => {
-                        let ended = Expr::compare(
-                            Comparison::Equal,
-                            scope.read(list, span),
-                            empty_list(ty, span),
-                            span,
-                        );
-                        conditions.push(Condition::Test(ended));
-                    }
-                }
-            }
-            (ExprKind::Struct, Type::Struct(_) | Type::Nothing)
-                if [0, pattern.operands.len()].contains(&ty.parts().len()) =>
-            {
-                for (position, field) in pattern.operands.iter().enumerate() {
-                    let part = scope.anonymous(ty.part(position).clone());
-                    let read = Expr::new(
-                        Op::Field(position),
-                        vec![scope.read(value, span)],
-                        ty.part(position).clone(),
-                        span,
-                    );
-                    conditions.push(Condition::Let(part, read));
-                    parts.push(Pending::Match(part, field));
-                }
-            }
-            _ => {
-                self.error(span, format!("this pattern cannot match a value of type `{ty}`"));
-                parts.extend(
-                    pattern
-                        .operands
-                        .iter()
-                        .map(|part| Pending::Match(scope.anonymous(Type::Nothing), part)),
-                );
-            }
-        }
-        parts
     }
 }

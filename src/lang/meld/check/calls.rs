@@ -79,6 +79,7 @@ impl<'a> Checker<'a> {
 
     pub(super) fn is_function(&self, name: &str) -> bool {
         self.functions.contains_key(name)
+            || self.constructors.contains_key(name)
             || Builtin::named(name).is_some()
             || INTRINSICS.contains(&name)
             || sensor(name).is_some()
@@ -88,6 +89,7 @@ impl<'a> Checker<'a> {
         let builtins = Builtin::ALL.iter().map(|builtin| builtin.signature().name);
         self.functions
             .keys()
+            .chain(self.constructors.keys())
             .copied()
             .chain(builtins.chain(INTRINSICS).map(|name| -> &str { name }))
     }

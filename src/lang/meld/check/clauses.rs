@@ -1,14 +1,15 @@
 //! Axioms and rules.
 
 use super::Checker;
-use super::body::{Written, equation};
+use super::body::Written;
 use super::coercion::fits;
+use super::patterns::{equation, has_aggregate, range};
 use super::scope::Scope;
 use crate::ir::{
     Atom, Birth, Body, Diagnostic, Emit, Expr, ForEach, Op, Predicate, Role, Rule, Selector, Span,
     Statement, Usage, VariableId,
 };
-use crate::lang::meld::ast::{Clause, ExprKind, Item, ItemKind, Name};
+use crate::lang::meld::ast::{self, Clause, ExprKind, Item, ItemKind, Name, Property};
 use crate::lang::meld::files::Unit;
 use crate::lang::meld::graph_file::Graph;
 use crate::value::{NodeKind, Type, Value};
@@ -24,7 +25,7 @@ struct Endowment<'a> {
 
 impl<'a> Endowment<'a> {
     fn new(kind: Option<NodeKind>, span: Span) -> Self {
-        let mut scope = Scope::default();
+        let mut scope = Scope::of_rule();
         scope.home = Some(scope.anonymous(Type::Node(kind.clone())));
         Self { kind, scope, head: Vec::new(), span }
     }
@@ -35,21 +36,44 @@ impl<'a> Endowment<'a> {
     }
 }
 
+fn term(item: &Item) -> Option<&ast::Expr> {
+    if let ItemKind::Term(_, expr) = &item.kind { Some(expr) } else { None }
+}
+
 impl<'a> Checker<'a> {
+    fn is_quiet(&self, item: &Item) -> bool {
+        self.sources.text(item.span) == "quiet"
+            && !self.predicates.contains_key("quiet")
+            && !self.constants.contains_key("quiet")
+    }
+
     pub(super) fn clauses(&mut self, unit: &Unit) {
         if self.report.errors() == 0 {
             unit.graphs.iter().for_each(|graph| self.graph_facts(graph));
         }
         let (mut plain, mut conditional) = (Vec::new(), Vec::new());
         for clause in unit.files.iter().flat_map(|file| &file.clauses) {
-            match &clause.body {
-                None => clause.head.iter().for_each(|item| self.axiom(item, &mut plain)),
-                Some(body) if body.iter().any(|item| self.as_atom(item).is_some()) => {
-                    self.rule(clause, body)
-                }
-                Some(body) => conditional.push(self.conditional_axiom(clause, body)),
+            let items: Vec<&Item> = clause.body.iter().flatten().collect();
+            let (quiet, body): (Vec<&Item>, Vec<&Item>) =
+                items.into_iter().partition(|item| self.is_quiet(item));
+            let reads_facts = |item: &&Item| {
+                self.as_atom(item).is_some() || term(item).is_some_and(has_aggregate)
+            };
+            let is_plain = |item: &Item| {
+                self.as_atom(item).is_some() && !term(item).is_some_and(has_aggregate)
+            };
+            if clause.body.is_none() && clause.head.iter().all(is_plain) {
+                clause.head.iter().for_each(|item| self.axiom(item, &mut plain));
+            } else if !quiet.is_empty() || body.iter().any(reads_facts) {
+                self.rule(clause, &body, !quiet.is_empty());
+            } else {
+                conditional.extend(self.general_axiom(clause, &body));
             }
         }
+        unit.files
+            .iter()
+            .flat_map(|file| &file.properties)
+            .for_each(|property| self.property(property));
         plain.into_iter().chain(conditional).for_each(|endowment| self.setup_rule(endowment));
         if self.report.errors() == 0 {
             self.finish_rules();
@@ -84,15 +108,13 @@ impl<'a> Checker<'a> {
         let declared = self.predicates.get(self.text(atom.name));
         match declared.map(|(id, _)| &self.program.predicates[*id].columns[0]) {
             Some(Type::Node(kind)) => Some((home.span, kind.clone())),
-            _ => Some((home.span, None)),
+            Some(_) => None,
+            None => Some((home.span, None)),
         }
     }
 
     fn axiom(&mut self, item: &Item, endowments: &mut Vec<Endowment<'a>>) {
-        let Some(atom) = self.as_atom(item) else {
-            self.unsupported(item.span, "axioms other than plain facts");
-            return;
-        };
+        let Some(atom) = self.as_atom(item) else { return };
         if let Some((home, kind)) = self.variable_home(&atom) {
             let at = endowments.iter().position(|known| known.kind == kind).unwrap_or_else(|| {
                 endowments.push(Endowment::new(kind, item.span));
@@ -126,40 +148,76 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// A rule with tests and no atoms is tried once at each node. The node is the variable that
-    /// nothing defines.
-    fn conditional_axiom(&mut self, clause: &Clause, body: &[Item]) -> Endowment<'a> {
-        let terms = |items| {
-            <[Item]>::iter(items).filter_map(|item| match &item.kind {
-                ItemKind::Term(_, expr) => Some(expr),
-                _ => None,
-            })
-        };
-        let equations = terms(body).chain(terms(&clause.head)).filter_map(equation);
-        let defined: Vec<&str> = equations.map(|(left, _)| self.text(left.span)).collect();
-        let is_free = |name: &Name| !defined.contains(&self.text(*name));
-        let homes = clause.head.iter().filter_map(|item| self.variable_home(&self.as_atom(item)?));
-        let tested = terms(body)
-            .flat_map(|test| self.unbound(&Scope::default(), test))
-            .map(|name| (name, None));
-        let homes: Vec<_> = homes.chain(tested).collect();
-        let (home, kind) = homes.iter().find(|(name, _)| is_free(name)).cloned().unzip();
+    /// A head, perhaps after tests. If a variable in it has no definition, that is a node, and the
+    /// axiom is tried once at each. Otherwise it runs once, at the start.
+    fn general_axiom(&mut self, clause: &Clause, body: &[&Item]) -> Option<Endowment<'a>> {
+        let tests = || body.iter().copied().filter_map(term);
+        let terms = || tests().chain(clause.head.iter().filter_map(term));
 
-        let mut endowment = Endowment::new(kind.flatten(), clause.span);
-        // In `A = @1 -o p(A)` nothing else can be the node, and the equation is a test.
-        let compared = || {
-            homes
-                .first()
-                .map(|(name, _)| *name)
-                .filter(|_| clause.head.iter().any(|item| self.as_atom(item).is_some()))
+        let definitions = terms().filter_map(|term| {
+            let mut sides = equation(term).into_iter().flat_map(|(left, right)| [left, right]);
+            sides.find(|side| self.can_bind(side)).or(range(term).map(|(left, _)| left))
+        });
+        let defined: Vec<&str> = definitions
+            .flat_map(|left| self.unbound(&Scope::default(), left))
+            .map(|name| self.text(name))
+            .collect();
+        let homes = clause.head.iter().filter_map(|item| self.variable_home(&self.as_atom(item)?));
+        let tested =
+            tests().flat_map(|test| self.unbound(&Scope::default(), test)).map(|name| (name, None));
+        let home = homes.chain(tested).find(|(name, _)| !defined.contains(&self.text(*name)));
+
+        let lower = |this: &mut Self, scope: &mut Scope<'a>| {
+            let body = this.body(scope, body, clause.span);
+            vec![Statement::ForEach(ForEach {
+                body,
+                accumulators: Vec::new(),
+                head: this.head(scope, &clause.head),
+            })]
         };
-        if let Some(home) = home.or_else(compared) {
-            endowment.call_home(self.text(home));
-        }
-        let body = self.body(&mut endowment.scope, body, clause.span);
-        let head = self.head(&mut endowment.scope, &clause.head);
-        endowment.head = vec![Statement::ForEach(ForEach { body, accumulators: Vec::new(), head })];
-        endowment
+        let Some((home, kind)) = home else {
+            let mut scope = Scope::of_rule();
+            let head = if body.is_empty() {
+                self.head(&mut scope, &clause.head)
+            } else {
+                lower(self, &mut scope)
+            };
+            let rule =
+                self.new_rule(clause.label, clause.span, Role::Start, scope, Body::default(), head);
+            self.program.rules.push(rule);
+            return None;
+        };
+        let mut endowment = Endowment::new(kind, clause.span);
+        endowment.call_home(self.text(home));
+        endowment.head = lower(self, &mut endowment.scope);
+        Some(endowment)
+    }
+
+    /// A rule is local if every atom of every body in it is at its home.
+    fn new_rule(
+        &self,
+        label: Option<Name>,
+        span: Span,
+        role: Role,
+        scope: Scope,
+        body: Body,
+        head: Vec<Statement>,
+    ) -> Rule {
+        let name = label
+            .map_or_else(|| self.sources.short_place(span), |label| self.text(label).to_owned());
+        let mut rule = Rule {
+            name,
+            span,
+            role,
+            variables: scope.variables,
+            home: None,
+            selector: None,
+            body,
+            head,
+        };
+        let is_home = |home: &VariableId| rule.atoms().all(|atom| atom.arguments[0] == *home);
+        rule.home = scope.home.filter(is_home).filter(|_| !role.is_exclusive());
+        rule
     }
 
     fn setup_rule(&mut self, Endowment { kind, scope, head, span }: Endowment) {
@@ -169,44 +227,49 @@ impl<'a> Checker<'a> {
             span,
         );
         self.program.births.push(Birth { kind, token });
-        let home = VariableId(0);
-        let atom = Atom { predicate: token, arguments: vec![home], usage: Usage::Consumed, span };
-        self.program.rules.push(Rule {
-            name: self.sources.short_place(span),
+        let atom =
+            Atom { predicate: token, arguments: vec![VariableId(0)], usage: Usage::Consumed, span };
+        let rule = self.new_rule(
+            None,
             span,
-            role: Role::Setup,
-            variables: scope.variables,
-            home,
-            selector: None,
-            body: Body { atoms: vec![atom], conditions: Vec::new() },
+            Role::Setup,
+            scope,
+            Body { atoms: vec![atom], conditions: Vec::new() },
             head,
-        });
+        );
+        self.program.rules.push(rule);
     }
 
-    fn rule(&mut self, clause: &Clause, body: &[Item]) {
-        let mut scope = Scope::default();
+    fn rule(&mut self, clause: &Clause, body: &[&Item], is_quiet: bool) {
+        let mut scope = Scope { seeks_home: true, ..Scope::of_rule() };
         let body = self.body(&mut scope, body, clause.span);
-        let home = scope.home.unwrap_or_else(|| scope.anonymous(Type::NODE));
         let selector = clause.selector.and_then(|(preference, name)| {
             Some(Selector { preference, variable: self.variable(&mut scope, name).as_variable()? })
         });
         let head = self.head(&mut scope, &clause.head);
         let persistent =
             body.atoms.iter().all(|atom| !self.program.predicates[atom.predicate].linear);
-        let derives = persistent && selector.is_none() && Statement::loops(&head).is_empty();
-        self.program.rules.push(Rule {
-            name: clause.label.map_or_else(
-                || self.sources.short_place(clause.span),
-                |label| self.text(label).to_owned(),
-            ),
-            span: clause.span,
-            role: if derives { Role::Derivation } else { Role::Ordinary },
-            variables: scope.variables,
-            home,
-            selector,
-            body,
-            head,
-        });
+        let derives = persistent
+            && selector.is_none()
+            && Statement::loops(&head).is_empty()
+            && body.aggregates().next().is_none();
+        let role = match (is_quiet, derives) {
+            (true, _) => Role::Quiet,
+            (false, true) => Role::Derivation,
+            (false, false) => Role::Ordinary,
+        };
+        let rule = self.new_rule(clause.label, clause.span, role, scope, body, head);
+        self.program.rules.push(Rule { selector, ..rule });
+    }
+
+    fn property(&mut self, property: &Property) {
+        let mut scope = Scope::of_rule();
+        let mut body =
+            self.body(&mut scope, &property.breach.iter().collect::<Vec<_>>(), property.span);
+        body.atoms.iter_mut().for_each(|atom| atom.usage = Usage::Read);
+        let role = if property.is_final { Role::Final } else { Role::Invariant };
+        let rule = self.new_rule(property.label, property.span, role, scope, body, Vec::new());
+        self.program.rules.push(rule);
     }
 
     fn finish_rules(&mut self) {
@@ -214,7 +277,7 @@ impl<'a> Checker<'a> {
         rules.sort_by_key(|rule| rule.role);
         for rule in &mut rules {
             self.endow_fresh_nodes(&mut rule.head);
-            rule.find_successors(&self.program.functions);
+            rule.find_successors(&self.program.predicates, &self.program.functions);
             if !rule.body.only_reads()
                 && rule.body.atoms.iter().all(|atom| atom.usage != Usage::Consumed)
             {
@@ -251,7 +314,7 @@ impl<'a> Checker<'a> {
                     };
                     let token = |birth: &Birth| {
                         let arguments = vec![Expr::variable(node, Type::NODE, Span::default())];
-                        Statement::Emit(Emit { predicate: birth.token, arguments, replaces: None })
+                        Statement::Emit(Emit::new(birth.token, arguments))
                     };
                     let tokens: Vec<Statement> =
                         self.program.births.iter().filter(applies).map(token).collect();

@@ -11,6 +11,7 @@ pub fn fits(from: &Type, to: &Type) -> bool {
     match (from, to) {
         (Type::Nothing, _) => true,
         (Type::Node(Some(a)), Type::Node(Some(b))) => a == b,
+        (Type::Data(_), _) => from == to,
         _ => {
             std::mem::discriminant(from) == std::mem::discriminant(to)
                 && from.parts().len() == to.parts().len()
@@ -69,7 +70,7 @@ impl Checker<'_> {
                 let items = std::iter::repeat_n(Some((**element).clone()), count - 1);
                 items.chain([Some(to.clone())]).collect()
             }
-            (Op::Struct, Type::Struct(fields)) if fields.len() == count => {
+            (Op::Struct, Type::Struct(fields)) if fields.len() == expr.ty.parts().len() => {
                 fields.iter().cloned().map(Some).collect()
             }
             (&Op::Builtin(builtin @ Builtin::ArrayFromList, _), Type::Array(element))

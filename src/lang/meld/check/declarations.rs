@@ -23,7 +23,7 @@ const BASE_TYPES: [(&str, Type); 6] = [
     ("thread", Type::Thread),
 ];
 
-fn defined_twice(name: &str, second: Span, first: Span) -> Diagnostic {
+pub(super) fn defined_twice(name: &str, second: Span, first: Span) -> Diagnostic {
     Diagnostic::error(second, format!("`{name}` is defined twice")).also(first, "also defined here")
 }
 
@@ -37,7 +37,8 @@ fn announce<'a, T>(
     let mut positions = FxHashMap::default();
     for (position, &(name, span)) in names.iter().enumerate() {
         let first = definitions.entry(name).or_insert((None, span)).1;
-        if *positions.entry(name).or_insert(position) != position {
+        positions.entry(name).or_insert(position);
+        if first != span {
             report.add(defined_twice(name, span, first));
         }
     }
@@ -48,7 +49,9 @@ fn announce<'a, T>(
 
 impl<'a> Checker<'a> {
     pub(super) fn declarations(&mut self, unit: &Unit) {
+        self.announce_datatypes(unit);
         self.type_declarations(unit);
+        self.define_datatypes(unit);
         for declaration in unit.files.iter().flat_map(|file| &file.predicates) {
             self.predicate_declaration(declaration);
         }
@@ -82,9 +85,7 @@ impl<'a> Checker<'a> {
         };
         for at in announce(&mut self.types, &names, uses, self.report) {
             let (name, span) = names[at];
-            if BASE_TYPES.iter().any(|(base, _)| *base == name) {
-                self.error(span, format!("`{name}` is a built-in type"));
-            }
+            self.refuse_base_type(span);
             let ty = match &declarations[at].alias_of {
                 Some(ty) => self.resolve_type(ty, span),
                 None => Type::Node(Some(name.into())),
@@ -93,7 +94,14 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn resolve_type(&mut self, ty: &TypeExpr, span: Span) -> Type {
+    pub(super) fn refuse_base_type(&mut self, span: Name) {
+        let name = self.text(span);
+        if BASE_TYPES.iter().any(|(base, _)| *base == name) {
+            self.error(span, format!("`{name}` is a built-in type"));
+        }
+    }
+
+    pub(super) fn resolve_type(&mut self, ty: &TypeExpr, span: Span) -> Type {
         let resolved = match ty {
             TypeExpr::Named(name) => self.named_type(*name),
             TypeExpr::List(element) => Type::list(self.resolve_type(element, span)),
@@ -135,9 +143,8 @@ impl<'a> Checker<'a> {
         if columns.len() > limits::ARITY {
             self.error(span, format!("a predicate has at most {} arguments", limits::ARITY));
         }
-        if !matches!(columns.first(), Some(Type::Node(_) | Type::Nothing)) {
-            self.unsupported(span, "predicates whose first argument is not a node");
-            columns.resize(columns.len().max(1), Type::Nothing);
+        if !columns.first().is_some_and(Type::is_node) {
+            columns.insert(0, Type::Nothing);
         }
         let predicate = Predicate {
             name: name.to_owned(),

@@ -23,7 +23,30 @@ impl<'a> Checker<'a> {
 
     pub(super) fn infer(&mut self, scope: &mut Scope<'a>, expr: &ast::Expr) -> Expr {
         let (span, operands) = (expr.span, &expr.operands[..]);
+        if let Some((case, name)) = self.case_of(expr) {
+            let operands = self.infer_all(scope, operands);
+            return self.construct(case, name, operands, span);
+        }
         let mut inferred = match &expr.kind {
+            ExprKind::Aggregate(written) => self.aggregate_expression(scope, written, span),
+            ExprKind::Binary(Binary::In)
+                if matches!(operands[1].kind, ExprKind::Binary(Binary::Range)) =>
+            {
+                let parts = [&operands[0], &operands[1].operands[0], &operands[1].operands[1]];
+                let [value, from, to] = parts.map(|part| self.expect(scope, part, &Type::Int));
+                let variable = scope.anonymous(Type::Int);
+                let read = || scope.read(variable, span);
+                let tests = vec![
+                    Expr::compare(Comparison::LessOrEqual, from, read(), span),
+                    Expr::compare(Comparison::Less, read(), to, span),
+                ];
+                Expr::new(
+                    Op::Let(variable),
+                    vec![value, self.binary(Binary::And, tests, span)],
+                    Type::Bool,
+                    span,
+                )
+            }
             ExprKind::Literal(value) => {
                 Expr::literal(value.clone(), ast::literal_type(value), span)
             }
@@ -41,7 +64,9 @@ impl<'a> Checker<'a> {
                 // Not one of the rule's bindings, so messages do not show it.
                 let variable = scope.anonymous(value.ty.clone());
                 scope.names.insert(self.text(*name), variable);
+                let aggregates = scope.aggregates.take();
                 let result = self.infer(scope, &operands[1]);
+                scope.aggregates = aggregates;
                 let ty = result.ty.clone();
                 Expr::new(Op::Let(variable), vec![value, result], ty, span)
             }),
@@ -123,6 +148,7 @@ impl<'a> Checker<'a> {
                 self.builtin(Builtin::Concatenate, operands, span)
             }
             Binary::Append => self.builtin(Builtin::Append, operands, span),
+            Binary::Range => self.error(span, "a range stands only after `in`"),
             Binary::Intersects => self.builtin(Builtin::Intersects, operands, span),
             Binary::In => {
                 operands.reverse();
@@ -179,7 +205,7 @@ impl<'a> Checker<'a> {
         scope.bind(name, ty)
     }
 
-    fn constant(&mut self, span: Name) -> Expr {
+    pub(super) fn constant(&mut self, span: Name) -> Expr {
         let name = self.text(span);
         let error = match self.constants.get(name) {
             Some(&(Some(id), _)) => {
@@ -199,7 +225,10 @@ impl<'a> Checker<'a> {
                     Some((first, rest)) if self.constants.contains_key(first) => error.help(
                         format!("a name may hold `-`; to subtract, write `{first} - {rest}`"),
                     ),
-                    _ => error.suggest(name, self.constants.keys().copied()),
+                    _ => error.suggest(
+                        name,
+                        self.constants.keys().chain(self.constructors.keys()).copied(),
+                    ),
                 }
             }
         };

@@ -1,9 +1,10 @@
 //! Heads. Whatever their written order, the parts run as bindings, conditionals, comprehensions,
 //! aggregates, `exists` and then atoms.
 
-use super::Checker;
-use super::body::{Written, equation};
+use super::body::Written;
+use super::patterns::equation;
 use super::scope::Scope;
+use super::{Checker, placeholder};
 use crate::ir::{Emit, Statement};
 use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark, Name};
 use crate::value::Type;
@@ -45,6 +46,7 @@ fn stage(item: &Item) -> u8 {
 impl<'a> Checker<'a> {
     /// The bindings stay in `scope`.
     pub(super) fn head(&mut self, scope: &mut Scope<'a>, items: &[Item]) -> Vec<Statement> {
+        let enclosing = scope.take_aggregates();
         let mut statements = Vec::new();
         let mut bindings: Vec<_> = items.iter().filter_map(binding).collect();
         while !bindings.is_empty() {
@@ -52,10 +54,12 @@ impl<'a> Checker<'a> {
                 bindings.iter().position(|(_, value)| self.unbound(scope, value).is_empty());
             let (name, value) = bindings.remove(ready.unwrap_or(0));
             let value = self.infer(scope, value);
+            statements.extend(scope.take_aggregates().into_iter().map(Statement::ForEach));
             statements.push(Statement::Let(self.bind_new(scope, name, value.ty.clone()), value));
         }
         let mut rest: Vec<&Item> = items.iter().filter(|item| binding(item).is_none()).collect();
         rest.sort_by_key(|item| stage(item));
+        let after_bindings = statements.len();
         for item in rest {
             match &item.kind {
                 ItemKind::Conditional { test, then, otherwise } => {
@@ -82,6 +86,12 @@ impl<'a> Checker<'a> {
                 },
             }
         }
+        // Aggregate expressions come first, so that they see what comprehensions will use up.
+        statements.splice(
+            after_bindings..after_bindings,
+            scope.take_aggregates().into_iter().map(Statement::ForEach),
+        );
+        scope.aggregates.iter_mut().for_each(|aggregates| aggregates.clone_from(&enclosing));
         statements
     }
 
@@ -100,14 +110,17 @@ impl<'a> Checker<'a> {
         }
         let mut operands = self.infer_all(scope, atom.arguments);
         let predicate = self.predicate_of(atom)?;
-        if let Some(home) = scope.home.filter(|_| self.is_fixed_home(scope, &atom.arguments[0])) {
+        let declared = &self.program.predicates[predicate];
+        let (first, columns) = (declared.first_written(), declared.columns.clone());
+        if let Some(home) =
+            scope.home.filter(|_| first == 0 && self.is_fixed_home(scope, &atom.arguments[0]))
+        {
             operands[0] = scope.read(home, operands[0].span);
         }
-        let columns = self.program.predicates[predicate].columns.clone();
-        Some(Emit {
+        let nowhere = (0..first).map(|_| placeholder(Type::Nothing, atom.span));
+        Some(Emit::new(
             predicate,
-            arguments: self.arguments(atom.name, operands, &columns),
-            replaces: None,
-        })
+            nowhere.chain(self.arguments(atom.name, operands, &columns[first..])).collect(),
+        ))
     }
 }

@@ -1,27 +1,58 @@
 //! Comprehensions and aggregates.
 
 use super::expressions::empty_list;
+use super::patterns::range;
 use super::scope::{Names, Scope};
 use super::{Checker, placeholder};
-use crate::ir::{Accumulator, Arithmetic, Diagnostic, Expr, ForEach, Op, Span, Statement};
-use crate::lang::meld::ast::{Loop, Name, Operation};
+use crate::ir::{Accumulator, Arithmetic, Diagnostic, Expr, ForEach, Op, Span, Statement, Usage};
+use crate::lang::meld::ast::{ItemKind, Loop, Mark, Name, Operation};
 use crate::value::{Builtin, Type, Value};
 
 const OPERATIONS: [&str; 6] = ["count", "sum", "min", "max", "collect", "custom"];
 
 impl<'a> Checker<'a> {
-    /// The loop, and then an aggregate's final head.
-    pub(super) fn for_each(
+    /// An aggregate as a value: a loop that only reads, to be run before the expression.
+    pub(super) fn aggregate_expression(
         &mut self,
         scope: &mut Scope<'a>,
         written: &Loop,
         span: Span,
-    ) -> Vec<Statement> {
+    ) -> Expr {
+        // In Meld, with a constant of that name, `[count | L]` is a list.
+        if let ([count], [item]) = (&written.operations[..], &written.body[..])
+            && let ItemKind::Term(Mark::None, tail) = &item.kind
+            && count.name == count.variable
+            && self.constants.contains_key("count")
+            && self.as_atom(item).is_none()
+            && range(tail).is_none()
+        {
+            let (head, tail) = (self.constant(count.name), self.infer(scope, tail));
+            return self.list(vec![head], tail, span);
+        }
+        if written.operations.len() > 1 || !written.each.is_empty() || !written.last.is_empty() {
+            return self.error(span, "an aggregate that is a value has one operation and no head");
+        }
+        if scope.aggregates.is_none() {
+            return self.error(
+                span,
+                "an aggregate cannot stand in a function, a constant or the result of a `let`",
+            );
+        }
+        let mut fold = self.fold(scope, written, span);
+        fold.body.atoms.iter_mut().for_each(|atom| atom.usage = Usage::Read);
+        let total = fold.accumulators[0].variable;
+        scope.variables[total.0].name =
+            Some(self.text(span).split_whitespace().collect::<Vec<_>>().join(" "));
+        scope.aggregates.get_or_insert_default().push(fold);
+        scope.read(total, span)
+    }
+
+    fn fold(&mut self, scope: &mut Scope<'a>, written: &Loop, span: Span) -> ForEach {
         let start = |operation: &Operation| Some(self.infer(scope, &operation.custom.as_ref()?.1));
         let starts: Vec<Option<Expr>> = written.operations.iter().map(start).collect();
         let outer = scope.names.clone();
-        let each = scope.nested(|scope| {
-            let body = self.body(scope, &written.body, span);
+        scope.nested(|scope| {
+            let body = self.body(scope, &written.body.iter().collect::<Vec<_>>(), span);
             self.check_listed(scope, &outer, written, span);
             let head = self.head(scope, &written.each);
             let operations = written.operations.iter().zip(starts);
@@ -29,7 +60,17 @@ impl<'a> Checker<'a> {
                 .map(|(operation, start)| self.accumulator(scope, operation, start))
                 .collect();
             ForEach { body, accumulators, head }
-        });
+        })
+    }
+
+    /// The loop, and then an aggregate's final head.
+    pub(super) fn for_each(
+        &mut self,
+        scope: &mut Scope<'a>,
+        written: &Loop,
+        span: Span,
+    ) -> Vec<Statement> {
+        let each = self.fold(scope, written, span);
         let last = scope.nested(|scope| {
             for (operation, accumulator) in written.operations.iter().zip(&each.accumulators) {
                 let name = self.text(operation.variable);

@@ -7,10 +7,12 @@ mod body;
 mod calls;
 mod clauses;
 mod coercion;
+mod datatypes;
 mod declarations;
 mod expressions;
 mod head;
 mod loops;
+mod patterns;
 mod scope;
 
 use super::ast;
@@ -42,6 +44,7 @@ struct Checker<'a> {
     /// `None` until a definition has been checked.
     types: Definitions<'a, Option<Type>>,
     constants: Definitions<'a, Option<ConstantId>>,
+    constructors: Definitions<'a, datatypes::Case>,
     predicates: Definitions<'a, PredicateId>,
     /// Each file may have its own function of one name.
     functions: FxHashMap<&'a str, Vec<FunctionSignature>>,
@@ -65,6 +68,7 @@ pub fn check(unit: &Unit, sources: &Arc<Sources>, report: &mut Report) -> Progra
         },
         types: FxHashMap::default(),
         constants: FxHashMap::default(),
+        constructors: FxHashMap::default(),
         predicates: FxHashMap::default(),
         functions: FxHashMap::default(),
     };

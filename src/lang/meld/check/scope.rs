@@ -1,6 +1,6 @@
 //! The variables of one rule, function or constant.
 
-use crate::ir::{Expr, Span, Variable, VariableId};
+use crate::ir::{Expr, ForEach, Span, Variable, VariableId};
 use crate::value::Type;
 use rustc_hash::FxHashMap;
 
@@ -11,14 +11,27 @@ pub struct Scope<'a> {
     pub variables: Vec<Variable>,
     /// The variables that are bound here.
     pub names: Names<'a>,
+    /// The node of the first atom that has one in the rule's own body, while `seeks_home`.
     pub home: Option<VariableId>,
+    pub seeks_home: bool,
     /// The text of the home, where a rule gives it as a literal or a constant.
     pub fixed_home: Option<&'a str>,
     /// Inside a coordination hint, which is checked and then dropped.
     pub in_hint: bool,
+    /// The aggregates in the expressions just checked, which must run first. `None` where there
+    /// can be none: outside a rule, and under `let`.
+    pub aggregates: Option<Vec<ForEach>>,
 }
 
 impl<'a> Scope<'a> {
+    pub fn of_rule() -> Self {
+        Self { aggregates: Some(Vec::new()), ..Self::default() }
+    }
+
+    pub fn take_aggregates(&mut self) -> Vec<ForEach> {
+        self.aggregates.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
     pub fn anonymous(&mut self, ty: Type) -> VariableId {
         self.variables.push(Variable { name: None, ty });
         VariableId(self.variables.len() - 1)

@@ -2,17 +2,15 @@
 
 use super::{Parsed, Parser};
 use crate::ir::{Diagnostic, Preference};
-use crate::lang::meld::ast::{Clause, Item, ItemKind, Loop, Mark, Name, Operation};
+use crate::lang::meld::ast::{
+    Clause, ExprKind, Item, ItemKind, Loop, Mark, Name, Operation, Property,
+};
 use crate::lang::meld::lexer::Token;
 
 impl Parser<'_> {
     pub(super) fn clause(&mut self) -> Parsed<()> {
         let start = self.span();
-        let mut label = None;
-        if (self.peek(), self.ahead(1).0) == (Token::Name, Token::Colon) {
-            label = Some(self.advance());
-            self.advance();
-        }
+        let label = self.label();
         let mut selector = None;
         let first = if (self.peek(), self.ahead(1).0) == (Token::OpenBracket, Token::Colon) {
             selector = Some(self.selector()?);
@@ -38,6 +36,33 @@ impl Parser<'_> {
         Ok(())
     }
 
+    fn label(&mut self) -> Option<Name> {
+        let label = ((self.peek(), self.ahead(1).0) == (Token::Name, Token::Colon))
+            .then(|| self.advance())?;
+        self.advance();
+        Some(label)
+    }
+
+    pub(super) fn property(&mut self) -> Parsed<()> {
+        let (keyword, start) = (self.word(0), self.advance());
+        let label = self.label();
+        let breach = if keyword == "never" {
+            self.items()?
+        } else {
+            let (first, claim) = (self.span(), self.expression()?);
+            let denial = self.make(ExprKind::Not, vec![claim], first)?;
+            vec![Item { span: denial.span, kind: ItemKind::Term(Mark::None, denial) }]
+        };
+        self.expect(Token::Dot, "`.`")?;
+        self.file.properties.push(Property {
+            label,
+            is_final: keyword == "finally",
+            breach,
+            span: self.since(start),
+        });
+        Ok(())
+    }
+
     fn selector(&mut self) -> Parsed<(Preference, Name)> {
         self.advance();
         self.advance();
@@ -56,10 +81,7 @@ impl Parser<'_> {
     /// Items with commas between. The unit, `1`, is left out.
     fn items(&mut self) -> Parsed<Vec<Item>> {
         let items = self.separated(|parser| {
-            let ends_item = matches!(parser.word(1), "otherwise" | "end")
-                || parser.closes(1)
-                || matches!(parser.ahead(1).0, Token::Comma | Token::Lolli | Token::Turnstile);
-            if ends_item && parser.slice(parser.span()) == "1" {
+            if parser.ends_item(1) && parser.slice(parser.span()) == "1" {
                 parser.advance();
                 return Ok(None);
             }
@@ -75,18 +97,24 @@ impl Parser<'_> {
         matches!(self.ahead(distance).0, Dot | Bar | CloseParen | CloseBracket | CloseBrace)
     }
 
+    fn ends_item(&self, distance: usize) -> bool {
+        matches!(self.word(distance), "otherwise" | "end")
+            || self.closes(distance)
+            || matches!(self.ahead(distance).0, Token::Comma | Token::Lolli | Token::Turnstile)
+    }
+
     fn optional_items(&mut self) -> Parsed<Vec<Item>> {
         if self.closes(0) { Ok(Vec::new()) } else { self.items() }
     }
 
     fn item(&mut self) -> Parsed<Item> {
         let start = self.span();
-        let kind = match (self.peek(), self.word(1), self.ahead(2).0) {
-            (Token::OpenBrace, ..) => self.comprehension()?,
-            (Token::OpenBracket, "custom", Token::Name) | (Token::OpenBracket, _, Token::Arrow) => {
-                self.aggregate()?
+        let kind = match (self.peek(), self.word(1)) {
+            (Token::OpenBrace, _) => self.comprehension()?,
+            _ if self.is_aggregate(0) && self.ends_item(self.bracketed(0).count()) => {
+                ItemKind::Loop(self.aggregate()?)
             }
-            (Token::OpenParen, "if", _) if self.has_otherwise() => self.conditional()?,
+            (Token::OpenParen, "if") if self.has_otherwise() => self.conditional()?,
             _ if self.word(0) == "exists" && self.ahead(1).0 == Token::Variable => self.exists()?,
             _ => self.term()?,
         };
@@ -187,7 +215,7 @@ impl Parser<'_> {
         })))
     }
 
-    fn aggregate(&mut self) -> Parsed<ItemKind> {
+    pub(super) fn aggregate(&mut self) -> Parsed<Box<Loop>> {
         self.advance();
         let operations = self.separated(Self::operation)?;
         self.expect(Token::Bar, "`,` or `|`")?;
@@ -200,7 +228,7 @@ impl Parser<'_> {
             }
         }
         self.expect(Token::CloseBracket, "`,`, `|` or `]`")?;
-        Ok(ItemKind::Loop(Box::new(Loop { operations, variables, body, each, last })))
+        Ok(Box::new(Loop { operations, variables, body, each, last }))
     }
 
     fn operation(&mut self) -> Parsed<Operation> {
@@ -208,6 +236,9 @@ impl Parser<'_> {
         let mut custom = None;
         if self.slice(name) == "custom" {
             custom = Some((self.name("the name of a function")?, self.expression()?));
+        }
+        if self.slice(name) == "count" && self.peek() == Token::Bar {
+            return Ok(Operation { name, custom, variable: name });
         }
         self.expect(Token::Arrow, "`=>`")?;
         Ok(Operation { name, custom, variable: self.variable()? })

@@ -3,7 +3,8 @@
 use super::{Parsed, Parser};
 use crate::ir::Diagnostic;
 use crate::lang::meld::ast::{
-    DataDirective, FunctionDeclaration, PredicateDeclaration, TypeDeclaration, TypeExpr,
+    DataDirective, DatatypeDeclaration, FunctionDeclaration, PredicateDeclaration, TypeDeclaration,
+    TypeExpr,
 };
 use crate::lang::meld::lexer::{Token, unquote};
 
@@ -34,11 +35,28 @@ impl Parser<'_> {
             ("extern", Token::Name | Token::OpenStruct) => {
                 return self.unsupported(self.span(), "`extern` functions");
             }
+            ("never" | "always" | "finally", next)
+                if !matches!(
+                    next,
+                    Token::Comma | Token::Dot | Token::Lolli | Token::Colon | Token::Turnstile
+                ) && !self.is_call() =>
+            {
+                return self.property();
+            }
             _ => return self.clause(),
         };
         self.advance();
         declaration(self)?;
         self.expect(Token::Dot, "`.`").map(drop)
+    }
+
+    /// Whether a bracket follows the next word and closes at the end of an atom.
+    fn is_call(&self) -> bool {
+        let ends_atom =
+            |token| matches!(token, Token::Comma | Token::Dot | Token::Lolli | Token::Turnstile);
+        self.ahead(1).0 == Token::OpenParen
+            && ends_atom(self.after_brackets(1))
+            && !self.has_aggregate(1)
     }
 
     fn skip_one(&mut self) -> Parsed<()> {
@@ -63,12 +81,36 @@ impl Parser<'_> {
             return self.predicate();
         }
         if self.ahead(1).0 == Token::Equal {
-            return self.unsupported(self.span(), "datatypes");
+            return self.datatype();
         }
+        let start = self.span();
         let alias_of = Some(self.type_expr()?);
         let name = self.name("the name of the new type")?;
-        self.file.types.push(TypeDeclaration { name, alias_of });
+        self.file.types.push(TypeDeclaration { name, alias_of, span: self.since(start) });
         Ok(())
+    }
+
+    fn datatype(&mut self) -> Parsed<()> {
+        let name = self.name("the name of a type")?;
+        self.advance();
+        let mut constructors = Vec::new();
+        while self.eat(Token::Bar) || constructors.is_empty() {
+            constructors.push((self.name("a constructor")?, self.columns()?));
+        }
+        self.file.datatypes.push(DatatypeDeclaration {
+            name,
+            constructors,
+            span: self.since(name),
+        });
+        Ok(())
+    }
+
+    fn columns(&mut self) -> Parsed<Vec<TypeExpr>> {
+        if self.eat(Token::OpenParen) {
+            self.enclosed(Token::CloseParen, Self::column)
+        } else {
+            Ok(Vec::new())
+        }
     }
 
     fn predicate(&mut self) -> Parsed<()> {
@@ -85,11 +127,7 @@ impl Parser<'_> {
             self.advance();
         }
         let name = self.name("the name of a predicate")?;
-        let columns = if self.eat(Token::OpenParen) {
-            self.enclosed(Token::CloseParen, Self::column)?
-        } else {
-            vec![]
-        };
+        let columns = self.columns()?;
         self.file.predicates.push(PredicateDeclaration { name, linear, route, columns });
         Ok(())
     }
@@ -133,7 +171,7 @@ impl Parser<'_> {
 
     fn node_kind(&mut self) -> Parsed<()> {
         let name = self.advance();
-        self.file.types.push(TypeDeclaration { name, alias_of: None });
+        self.file.types.push(TypeDeclaration { name, alias_of: None, span: name });
         Ok(())
     }
 

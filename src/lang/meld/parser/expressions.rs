@@ -12,6 +12,7 @@ enum Level {
     Or,
     And,
     Comparison,
+    Range,
     Sum,
     Product,
     Operand,
@@ -22,7 +23,8 @@ impl Level {
         match self {
             Self::Or => Self::And,
             Self::And => Self::Comparison,
-            Self::Comparison => Self::Sum,
+            Self::Comparison => Self::Range,
+            Self::Range => Self::Sum,
             Self::Sum => Self::Product,
             Self::Product | Self::Operand => Self::Operand,
         }
@@ -41,7 +43,12 @@ impl Parser<'_> {
         self.binary(Level::Or, In::Membership)
     }
 
-    fn make(&mut self, kind: ExprKind, mut operands: Vec<Expr>, start: Span) -> Parsed<Expr> {
+    pub(super) fn make(
+        &mut self,
+        kind: ExprKind,
+        mut operands: Vec<Expr>,
+        start: Span,
+    ) -> Parsed<Expr> {
         let height = operands.iter().map(|operand| operand.height + 1).max().unwrap_or(0);
         if usize::from(height) > limits::NESTING {
             return self.too_deep(start);
@@ -63,6 +70,7 @@ impl Parser<'_> {
             (Token::GreaterOrEqual, _) => compare(Comparison::GreaterOrEqual),
             (_, "in") if word_in == In::Membership => (Binary::In, Level::Comparison),
             (_, "ins") => (Binary::Intersects, Level::Comparison),
+            (Token::DotDot, _) => (Binary::Range, Level::Range),
             (Token::Plus, _) => (Binary::Arithmetic(Arithmetic::Add), Level::Sum),
             (Token::Minus, _) => (Binary::Arithmetic(Arithmetic::Subtract), Level::Sum),
             (Token::PlusPlus, _) => (Binary::Append, Level::Sum),
@@ -90,6 +98,10 @@ impl Parser<'_> {
 
     fn operand(&mut self, word_in: In) -> Parsed<Expr> {
         let (token, start) = self.ahead(0);
+        if self.is_aggregate(0) {
+            let aggregate = self.aggregate()?;
+            return self.make(ExprKind::Aggregate(aggregate), Vec::new(), start);
+        }
         let text = self.slice(start);
         let starts_operand = matches!(
             token,

@@ -83,6 +83,39 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// The tokens from the opening bracket at this distance to the one that closes it.
+    fn bracketed(&self, distance: usize) -> impl Iterator<Item = usize> {
+        use Token::*;
+        let mut open = 0;
+        (distance..).take_while(move |at| {
+            let is_inside = open > 0 || *at == distance;
+            open += match self.ahead(*at).0 {
+                OpenParen | OpenBracket | OpenBrace | OpenStruct | OpenArray => 1,
+                CloseParen | CloseBracket | CloseBrace => -1,
+                End => -open,
+                _ => 0,
+            };
+            is_inside
+        })
+    }
+
+    fn after_brackets(&self, distance: usize) -> Token {
+        self.ahead(distance + self.bracketed(distance).count()).0
+    }
+
+    /// Whether an aggregate starts at this distance.
+    fn is_aggregate(&self, distance: usize) -> bool {
+        self.ahead(distance).0 == Token::OpenBracket
+            && matches!(
+                (self.word(distance + 1), self.ahead(distance + 2).0),
+                ("custom", Token::Name) | ("count", Token::Bar) | (_, Token::Arrow)
+            )
+    }
+
+    fn has_aggregate(&self, distance: usize) -> bool {
+        self.bracketed(distance).any(|at| self.is_aggregate(at))
+    }
+
     fn advance(&mut self) -> Span {
         let span = self.span();
         self.at = (self.at + 1).min(self.tokens.len() - 1);

@@ -1,0 +1,134 @@
+//! Writes a firing's changes to the shared tables into its transaction.
+
+use super::assembler::{Assembler, Odds};
+use super::facts::{DEFERRED, Fact};
+use super::rules::Running;
+use super::{Frame, helpers};
+use crate::plan::{Action, Computed, RowId, Update};
+use crate::store::layout::Notice;
+use crate::store::shared::{Fate, Welcome};
+use cranelift_codegen::ir::Value;
+use cranelift_codegen::ir::types::I64;
+use std::mem::offset_of;
+
+const CLAIMS: usize = offset_of!(Frame, workspace.committer.transaction.claims);
+const WRITES: usize = offset_of!(Frame, workspace.committer.transaction.writes);
+const READS: usize = offset_of!(Frame, workspace.committer.transaction.reads);
+const INSERTS: usize = offset_of!(Frame, workspace.committer.transaction.inserts);
+const VISITS: usize = offset_of!(Frame, workspace.committer.transaction.visits);
+
+impl<'a> Assembler<'a> {
+    fn row_and_word(&mut self, rule: &Running, row: RowId) -> [Value; 2] {
+        [rule.rows[row], rule.words[row]].map(|variable| self.builder.use_var(variable))
+    }
+
+    pub fn claim(&mut self, rule: &Running, row: RowId, fate: Fate) {
+        let [address, word] = self.row_and_word(rule, row);
+        let claim = |this: &mut Self| {
+            let table =
+                this.word(this.shared_table(rule.plan.rows[row].predicate).tagged(fate as u64));
+            this.push(CLAIMS, &[address, word, table]);
+        };
+        // A fact in the hand has no claim word.
+        if rule.trigger.is_some_and(|trigger| trigger.slot == row) {
+            self.when(word, Odds::Even, claim)
+        } else {
+            claim(self)
+        }
+    }
+
+    pub fn validate(&mut self, rule: &Running, row: RowId) {
+        let sharing = self.target.plan.relations[rule.plan.rows[row].predicate.0].sharing.as_ref();
+        if self.is_optimistic(rule) && sharing.is_some_and(|sharing| sharing.is_volatile) {
+            let read = self.row_and_word(rule, row);
+            self.push(READS, &read);
+        }
+    }
+
+    pub fn update_shared(&mut self, rule: &Running, update: &Update) {
+        for (column, value) in &update.changes {
+            let (value, row) = (self.expr(value), self.builder.use_var(rule.rows[update.row]));
+            let cell = self.plus(row, self.column_offset(rule.plan.rows[update.row], *column));
+            self.push(WRITES, &[cell, value]);
+        }
+        self.claim(rule, update.row, if update.arrives { Fate::Renewed } else { Fate::Updated });
+        if let Some(home) = rule.home {
+            self.alert(home.record, &update.wakes);
+        }
+    }
+
+    /// The fact has its computed fields.
+    pub fn share(&mut self, node: Value, fact: Fact, welcome: Welcome) {
+        let table = self.shared_table(fact.predicate);
+        let entry = [
+            &[self.word(table.tagged(welcome as u64))],
+            &[node][table.shape.first_column..],
+            fact.fields,
+        ]
+        .concat();
+        self.push(INSERTS, &entry);
+    }
+
+    pub fn announce(&mut self, rule: &Running, node: Value) {
+        if rule.plan.staged.rule.is_spanning() {
+            self.push(VISITS, &[node]);
+        } else {
+            let nudge = self.size(self.target.store.layout.notice(Notice::Nudge));
+            self.push(DEFERRED, &[nudge, node]);
+        }
+    }
+
+    /// Ends a local firing that may have changed shared tables. If that needs a pause, it yields.
+    pub fn commit(&mut self, rule: &Running) {
+        let is_shared = |action: &Action| match action {
+            Action::Add(add) => self.target.plan.relations[add.predicate.0].sharing.is_some(),
+            Action::Remove(row) | Action::Update(Update { row, .. }) => {
+                rule.plan.rows[*row].is_shared
+            }
+            _ => false,
+        };
+        if Action::any(&rule.plan.actions, is_shared) {
+            let is_pending = self.call_with_frame(helpers::commit as _, &[]);
+            self.leave_if(is_pending, rule.yields);
+        }
+    }
+
+    /// A fact's fields, and then those that are computed from them.
+    pub fn with_computed(&mut self, node: Value, fact: Fact) -> Vec<Value> {
+        let (mut fields, columns) = (fact.fields.to_vec(), [&[node], fact.fields].concat());
+        for computed in &self.target.plan.relations[fact.predicate.0].computed {
+            let (failed, unfit, (done, [digest])) =
+                (self.block(Odds::Rare), self.block(Odds::Even), self.junction([I64]));
+            self.among(&computed.variables, |this| {
+                this.on_fault.fallback = Some(failed);
+                let digest = this.compute(computed, &columns, unfit);
+                this.jump(done, &[digest]);
+            });
+            self.enter(failed);
+            let doubt = self.address_of(&self.target.store.doubts[fact.predicate.0]);
+            self.call_rarely(helpers::cast_doubt as _, doubt, doubt);
+            self.jump(unfit, &[]);
+            self.enter(unfit);
+            let zero = self.word(0);
+            self.jump(done, &[zero]);
+            self.enter(done);
+            fields.push(digest);
+        }
+        fields
+    }
+
+    fn compute(
+        &mut self,
+        computed: &Computed,
+        columns: &[Value],
+        unfit: cranelift_codegen::ir::Block,
+    ) -> Value {
+        // Of a variable that stands twice, the first column counts.
+        for (variable, value) in computed.arguments.iter().zip(columns).rev() {
+            self.set(*variable, *value);
+        }
+        computed.conditions.iter().for_each(|condition| self.decide(condition, unfit));
+        let value = self.expr(&computed.value);
+        self.digest(value, &computed.value.ty)
+    }
+}

@@ -1,0 +1,179 @@
+//! What a worker does with the whole state in view: axioms, quiet rules and properties.
+
+use super::sharing::Offer;
+use super::worker::{Stop, Worker};
+use super::{Shared, sweeps};
+use crate::codegen::{Code, Routine, Status};
+use crate::ir::{Ending, Role};
+use crate::plan::Plan;
+use crate::sync::{Company, Crew};
+use crate::value::{Fault, Word};
+use std::cell::Cell;
+
+/// The rules of each exclusive role, in order.
+pub struct Exclusives {
+    start: Vec<Routine>,
+    quiet: Vec<Routine>,
+    invariants: Vec<Routine>,
+    finals: Vec<Routine>,
+    /// Whether any of them reads private tables.
+    visit_nodes: bool,
+    /// Whether some rule can see the axioms of a node before it has had a turn.
+    needs_settling: bool,
+}
+
+impl Exclusives {
+    pub fn new(plan: &Plan, code: &Code) -> Self {
+        let [start, quiet, invariants, finals] =
+            [Role::Start, Role::Quiet, Role::Invariant, Role::Final]
+                .map(|role| plan.rules_in(role).map(|rule| code.attempt(rule, 0)).collect());
+        let others = &plan.rules[plan.local_rules().len()..];
+        let visit_nodes = others.iter().flat_map(|rule| &rule.rows).any(|slot| !slot.is_shared);
+        Self { start, quiet, invariants, finals, visit_nodes, needs_settling: !others.is_empty() }
+    }
+}
+
+impl Worker {
+    /// Places the axioms that the store could not load. The worker is alone, and holds everything.
+    pub(super) fn start(&mut self, shared: &Shared) -> Result<(), Stop> {
+        self.prepare(shared);
+        self.frame.workspace.committer.set_company(Company::Alone, false);
+        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+        if shared.exclusives.needs_settling {
+            self.settle(shared)?;
+        }
+        for routine in &shared.exclusives.start {
+            self.list_records(shared);
+            self.fire_exclusive(shared, None, *routine)?;
+            if shared.store.makes_nodes() {
+                self.settle(shared)?;
+            }
+        }
+        let stock = self.stock();
+        stock.arrivals.make_contiguous().reverse();
+        shared.attempts.lookers().for_each(|rule| stock.look(rule));
+        Ok(())
+    }
+
+    /// Places the axioms of new nodes, and of those that they make.
+    fn settle(&mut self, shared: &Shared) -> Result<(), Stop> {
+        let mut settled = 0;
+        while std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled
+            && !shared.signal.is_stopping()
+        {
+            self.set_up_waiting_nodes(shared)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn set_up_waiting_nodes(&mut self, shared: &Shared) -> Result<(), Stop> {
+        if shared.groups.setup() == 0 {
+            return Ok(());
+        }
+        for node in self.agenda.waiting(&self.frame.workspace).concat() {
+            // SAFETY: a node is on the agenda of the worker that holds its partition, and lives while it is.
+            if unsafe { shared.code.fire(&mut self.frame, node, shared.groups.setup()) }
+                == Status::Fault
+            {
+                self.note_fault(shared);
+                return Err(Stop);
+            }
+            self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
+        }
+        Ok(())
+    }
+
+    fn list_records(&mut self, shared: &Shared) {
+        if shared.exclusives.visit_nodes {
+            let (records, pieces) = (
+                &mut self.frame.workspace.records,
+                shared.store.record_pieces(sweeps::piece_size(shared)),
+            );
+            records.clear();
+            records.extend(
+                pieces.into_iter().flat_map(|piece| [piece.start as Word, piece.end as Word]),
+            );
+        }
+    }
+
+    /// Fires the first quiet rule that can fire, and returns whether there was one. All other
+    /// workers are idle.
+    pub(super) fn fire_quiet(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<bool, Stop> {
+        if shared.exclusives.quiet.is_empty() {
+            return Ok(false);
+        }
+        self.claim_everything(shared);
+        self.list_records(shared);
+        self.frame.workspace.committer.set_company(Company::Alone, false);
+        for routine in &shared.exclusives.quiet {
+            if self.fire_exclusive(shared, Some(crew), *routine)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn fire_exclusive(
+        &mut self,
+        shared: &Shared,
+        crew: Option<&Crew<Offer>>,
+        routine: Routine,
+    ) -> Result<bool, Stop> {
+        let fuel = self.steps_in_hand(shared).min(1) as i64;
+        (self.frame.fuel, self.frame.workspace.bulk_births) = (fuel, Some(0));
+        let had_help = Cell::new(false);
+        let status = self.frame.with_sweeper(
+            &|frame, request| sweeps::lead(shared, crew, frame, &request, &had_help),
+            |frame| {
+                // SAFETY: the worker is alone and holds everything, and the records are listed.
+                unsafe { shared.code.run(frame, routine, [0; 2]) }
+            },
+        );
+        self.frame.workspace.bulk_births = None;
+        match status {
+            Status::Matched => {}
+            Status::Proceed | Status::Conflict => return Ok(false),
+            Status::Yield => {
+                shared.end(Ending::OutOfSteps);
+                return Err(Stop);
+            }
+            Status::Fault => {
+                self.note_fault(shared);
+                return Err(Stop);
+            }
+        }
+        self.count((fuel - self.frame.fuel) as u64);
+        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+        if let Some(crew) = crew {
+            self.stock().arrivals.make_contiguous().reverse();
+            if had_help.get() {
+                self.deal_out_partitions(shared, crew);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The first property that the state breaks. No run is going on, and nothing is in flight.
+    pub(super) fn check_properties(
+        &mut self,
+        shared: &Shared,
+        is_quiescent: bool,
+    ) -> Option<Ending> {
+        let Exclusives { invariants, finals, .. } = &shared.exclusives;
+        let mut properties =
+            invariants.iter().chain(finals.iter().filter(|_| is_quiescent)).peekable();
+        properties.peek()?;
+        self.prepare(shared);
+        self.list_records(shared);
+        // SAFETY: no run is going on.
+        shared.store.shared.iter().for_each(|table| unsafe { table.reindex(true) });
+        // SAFETY: the same, and the records are listed.
+        properties.find(|routine| unsafe { shared.code.run(&mut self.frame, **routine, [0; 2]) } == Status::Fault)?;
+        // SAFETY: the code has just returned with a fault.
+        let failure = unsafe { self.frame.take_mishap() }.failure;
+        Some(match (&failure.fault, failure.rule) {
+            (Fault::Interrupted, Some(rule)) => Ending::Torn(rule),
+            _ => Ending::Failed(failure),
+        })
+    }
+}

@@ -1,0 +1,96 @@
+//! What happens while all workers are between firings: attempts that must be made alone, the
+//! upkeep of shared tables, and collections.
+
+use super::Shared;
+use super::sharing::Offer;
+use super::spanning::Setback;
+use super::worker::{Stop, Worker};
+use crate::store::Roots;
+use crate::store::shared::Moves;
+use crate::sync::{Company, Crew};
+use std::sync::Arc;
+
+/// What the pause in progress has found to do.
+#[derive(Default)]
+pub struct Chores {
+    moves: Moves,
+    roots: Option<Roots>,
+}
+
+impl Worker {
+    /// Repeats the last attempt with everyone else paused.
+    pub(super) fn attempt_alone(
+        &mut self,
+        shared: &Shared,
+        crew: &Crew<Offer>,
+    ) -> Result<(), Stop> {
+        shared.signal.pause();
+        let mut result = Ok(true);
+        self.pause(shared, crew, |worker| result = worker.step(shared));
+        if result == Err(Setback::Stop) { Err(Stop) } else { Ok(()) }
+    }
+
+    /// Joins a pause, and runs `alone` in it.
+    #[cold]
+    pub(super) fn pause(
+        &mut self,
+        shared: &Shared,
+        crew: &Crew<Offer>,
+        alone: impl FnOnce(&mut Self),
+    ) {
+        let start = std::time::Instant::now();
+        crew.pause(|| {
+            self.frame.workspace.committer.set_company(Company::Alone, true);
+            self.lose_place();
+            self.commit_delivered();
+            alone(self);
+            self.shelve();
+        });
+        let (store, workspace) = (&shared.store, &mut self.frame.workspace);
+        let chores = || Arc::clone(&shared.chores.lock());
+        // SAFETY: the crew runs these in order while all active workers are here, between firings.
+        // The idle ones have no messages and no arrivals, and catch up before they work again.
+        unsafe {
+            crew.resume(
+                || {
+                    let moves = store.shared.begin_upkeep();
+                    shared.contention.review(&moves);
+                    let roots = store.heap.is_collection_due().then(|| store.begin_collection());
+                    *shared.chores.lock() = Arc::new(Chores { moves, roots });
+                },
+                || {
+                    let Chores { moves, roots } = &*chores();
+                    if moves.any() {
+                        workspace.committer.stock.forward(moves);
+                    }
+                    if let Some(roots) = roots {
+                        let outboxes = workspace
+                            .addressed
+                            .iter()
+                            .map(|partition| &workspace.outboxes[*partition]);
+                        outboxes
+                            .chain([&workspace.homeward])
+                            .for_each(|buffer| store.mark_messages(buffer.words()));
+                        store.mark_shares(roots, &shared.partitions);
+                    }
+                },
+                || {
+                    let Chores { moves, roots } = &*chores();
+                    if moves.any() {
+                        store.shared.finish_upkeep();
+                        shared.upkeeps.take(1);
+                    }
+                    if roots.is_some() {
+                        shared.fresh_survivors.set(store.finish_collection().nodes as u64);
+                        shared.collections.take(1);
+                    }
+                },
+            );
+        }
+        if self.frame.workspace.committer.take_foreign_refusal() {
+            shared.contention.charge_bias(start.elapsed());
+        }
+        self.catch_up(shared);
+        self.keep_company(shared, self.is_alone);
+    }
+}

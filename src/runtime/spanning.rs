@@ -1,0 +1,365 @@
+//! Tries spanning rules on the facts that arrive at a worker.
+//!
+//! The fact in hand goes first, and then the youngest arrival, so a chain of firings runs on facts
+//! that are in the cache. At each poll the chain sinks below what it has left behind, and now and
+//! then to the bottom, so that nothing piles up or starves.
+
+use super::Shared;
+use super::worker::{POLL_WORK, Worker};
+use crate::codegen::{Code, Routine, Status};
+use crate::ir::Ending;
+use crate::plan::{AfterMatch, Plan};
+use crate::store::layout::Notice;
+use crate::store::shared::{Arrival, Stock, Verdict, Welcome};
+use crate::value::{Random, Word};
+
+/// One search of a spanning rule.
+#[derive(Clone, Copy)]
+struct Attempt {
+    routine: Routine,
+    /// The rule of the source that a firing counts for.
+    counts_for: Option<usize>,
+    after_match: AfterMatch,
+    fires_together: bool,
+}
+
+pub struct Attempts {
+    /// For each predicate.
+    on_arrival: Vec<Vec<Attempt>>,
+    /// For each rule.
+    looks: Vec<Option<Attempt>>,
+}
+
+impl Attempts {
+    pub fn new(plan: &Plan, code: &Code) -> Self {
+        let attempt = |(position, search): (usize, usize)| {
+            let rule = &plan.rules[position];
+            Attempt {
+                routine: code.attempt(position, search),
+                counts_for: rule.staged.counted.then_some(rule.staged.origin.0),
+                after_match: rule.searches[search].after_match,
+                fires_together: rule.fires_together(),
+            }
+        };
+        let look = |position: usize| {
+            let rule = Some(&plan.rules[position]).filter(|rule| rule.staged.rule.is_spanning())?;
+            Some(attempt((
+                position,
+                rule.searches.iter().position(|search| search.trigger.is_none())?,
+            )))
+        };
+        Self {
+            on_arrival: plan
+                .program
+                .predicate_ids()
+                .map(|id| plan.arrival_searches(id).into_iter().map(attempt).collect())
+                .collect(),
+            looks: (0..plan.rules.len()).map(look).collect(),
+        }
+    }
+
+    /// The rules that have a look.
+    pub fn lookers(&self) -> impl Iterator<Item = usize> {
+        (0..self.looks.len()).filter(|rule| self.looks[*rule].is_some())
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Quarry {
+    Arrival(Arrival),
+    Look(usize),
+}
+
+/// What a worker is in the middle of.
+#[derive(Default)]
+pub struct Pursuit {
+    quarry: Option<Quarry>,
+    /// The row from which its search goes on, or zero; and the reindexings before that was found.
+    place: u64,
+    reindexings: u64,
+    /// The fewest arrivals that there have been since the last poll.
+    low_water: usize,
+}
+
+/// Why an attempt that may have had a match did not fire.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Setback {
+    Refused(Verdict),
+    /// It may have come from facts that never were together, so the attempt is repeated alone.
+    Fault,
+    /// The run is to end.
+    Stop,
+}
+
+impl Worker {
+    #[inline]
+    pub(super) fn stock(&mut self) -> &mut Stock {
+        &mut self.frame.workspace.committer.stock
+    }
+
+    pub(super) fn is_pursuing(&self) -> bool {
+        self.pursuit.quarry.is_some()
+    }
+
+    pub(super) fn has_spanning_work(&self) -> bool {
+        let Stock { held, arrivals, unstamped, looks, .. } = &self.frame.workspace.committer.stock;
+        held.is_some()
+            || self.is_pursuing()
+            || !(arrivals.is_empty() && unstamped.is_empty() && looks.is_empty())
+    }
+
+    /// Fires spanning rules until a poll is due, there is nothing to try, or something is in the way.
+    #[inline(never)]
+    pub(super) fn span(&mut self, shared: &Shared) -> Result<(), Setback> {
+        let limit = self.work_since_poll + if shared.settings.restless { 16 } else { POLL_WORK };
+        while self.step(shared)?
+            && self.work_since_poll < limit
+            && !shared.signal.is_raised()
+            && self.ticks_seen == shared.signal.ticks()
+        {}
+        Ok(())
+    }
+
+    /// Tries one fact or look, as far as its next firing. Returns whether there was one to try.
+    #[inline(always)]
+    pub(super) fn step(&mut self, shared: &Shared) -> Result<bool, Setback> {
+        if let Some(predicate) = self.stock().held {
+            self.try_hand(shared, predicate)?;
+            return Ok(true);
+        }
+        match self.pursuit.quarry.or_else(|| self.next_quarry()) {
+            Some(Quarry::Arrival(arrival)) => self.try_arrival(shared, arrival)?,
+            Some(Quarry::Look(rule)) => self.try_look(shared, rule)?,
+            None => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    fn next_quarry(&mut self) -> Option<Quarry> {
+        let stock = &mut self.frame.workspace.committer.stock;
+        let quarry = loop {
+            match stock.arrivals.pop_back() {
+                Some(arrival) if arrival.observe().is_some() => break Quarry::Arrival(arrival),
+                Some(_) => {}
+                None if stock.unstamped.is_empty() => break Quarry::Look(stock.looks.pop_front()?),
+                None => stock.stamp(),
+            }
+        };
+        self.pursuit.low_water = self.pursuit.low_water.min(stock.arrivals.len());
+        self.pursuit.place = 0;
+        self.frame.workspace.committer.prepare_to_search();
+        Some(quarry)
+    }
+
+    #[inline(always)]
+    fn try_hand(&mut self, shared: &Shared, predicate: usize) -> Result<(), Setback> {
+        let row = self.stock().hand_address();
+        self.stock().held = None;
+        for attempt in &shared.attempts.on_arrival[predicate] {
+            self.frame.place = 0;
+            if self
+                .attempt(shared, attempt, [row, 0])
+                .inspect_err(|_| self.stock().held = Some(predicate))?
+            {
+                return Ok(());
+            }
+        }
+        self.stock().held = Some(predicate);
+        // Another worker may just have stored a partner, and missed this fact.
+        let committer = &mut self.frame.workspace.committer;
+        // SAFETY: a pause stores the hand before it collects.
+        unsafe {
+            committer.store_hand(if committer.is_alone() {
+                Welcome::Settled
+            } else {
+                Welcome::Stored
+            })
+        };
+        Ok(())
+    }
+
+    #[inline]
+    fn try_arrival(&mut self, shared: &Shared, mut arrival: Arrival) -> Result<(), Setback> {
+        let attempts = &shared.attempts.on_arrival[arrival.predicate as usize];
+        while let (Some(attempt), Some(word)) =
+            (attempts.get(arrival.searched as usize), arrival.observe())
+        {
+            self.pursuit.quarry = Some(Quarry::Arrival(arrival));
+            let has_fired = self.resume(shared, attempt, [arrival.row.address(), word])?;
+            if has_fired && attempt.after_match != AfterMatch::Exhaust {
+                self.pursuit.quarry = arrival.observe().and(self.pursuit.quarry);
+                return Ok(());
+            }
+            arrival.searched += 1;
+            self.pursuit.place = 0;
+            if has_fired {
+                self.pursuit.quarry = Some(Quarry::Arrival(arrival))
+                    .filter(|_| (arrival.searched as usize) < attempts.len());
+                return Ok(());
+            }
+        }
+        self.pursuit.quarry = None;
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn try_look(&mut self, shared: &Shared, rule: usize) -> Result<(), Setback> {
+        self.pursuit.quarry = Some(Quarry::Look(rule));
+        let attempt = shared.attempts.looks[rule].as_ref().expect("the rule has a look");
+        if !self.resume(shared, attempt, [0; 2])? {
+            self.pursuit.quarry = None;
+        }
+        Ok(())
+    }
+
+    /// Goes on with a search from its last match. A fact that would match further back has arrived since.
+    #[inline(always)]
+    fn resume(
+        &mut self,
+        shared: &Shared,
+        attempt: &Attempt,
+        trigger: [Word; 2],
+    ) -> Result<bool, Setback> {
+        let reindexings = self.stock().reindexings;
+        let is_stale = std::mem::replace(&mut self.pursuit.reindexings, reindexings) != reindexings;
+        self.frame.place = if is_stale { 0 } else { self.pursuit.place };
+        let result = self.attempt(shared, attempt, trigger);
+        self.pursuit.place = self.frame.place;
+        result
+    }
+
+    /// Returns whether the rule fired.
+    #[inline(always)]
+    fn attempt(
+        &mut self,
+        shared: &Shared,
+        attempt: &Attempt,
+        trigger: [Word; 2],
+    ) -> Result<bool, Setback> {
+        self.work_since_poll += 1;
+        let random = self.frame.random.clone();
+        // SAFETY: the row is the hand or that of an arrival, which each upkeep has forwarded.
+        let verdict = match unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) } {
+            Status::Proceed => {
+                if !self.frame.workspace.committer.transaction.reads.is_empty() {
+                    self.frame.workspace.committer.transaction.clear();
+                }
+                return Ok(false);
+            }
+            Status::Matched if attempt.counts_for.is_some() && self.steps_in_hand(shared) == 0 => {
+                shared.end(Ending::OutOfSteps);
+                return Err(self.give_up_attempt(shared, Setback::Stop, random));
+            }
+            // SAFETY: the code has just filled the transaction, in the company that the worker still has.
+            Status::Matched => unsafe { self.frame.workspace.committer.commit() },
+            Status::Conflict => Verdict::Conflict,
+            Status::Fault | Status::Yield => {
+                return Err(self.give_up_attempt(shared, Setback::Fault, random));
+            }
+        };
+        if verdict != Verdict::Committed {
+            return Err(self.give_up_attempt(shared, Setback::Refused(verdict), random));
+        }
+        let fired =
+            if attempt.fires_together { std::mem::take(&mut self.frame.matches) } else { 1 };
+        if let Some(rule) = attempt.counts_for {
+            self.count(fired);
+            self.frame.rule_firings[rule] += fired;
+        }
+        let workspace = &self.frame.workspace;
+        if !(workspace.deferred.is_empty() && workspace.committer.transaction.visits.is_empty()) {
+            self.send_deferred(shared);
+        }
+        Ok(true)
+    }
+
+    /// Undoes an attempt, so that the next draws the same random numbers and conflicts bias nothing.
+    #[cold]
+    fn give_up_attempt(
+        &mut self,
+        shared: &Shared,
+        mut setback: Setback,
+        random: Random,
+    ) -> Setback {
+        let workspace = &mut self.frame.workspace;
+        workspace.deferred.clear();
+        workspace.committer.transaction.abandon();
+        if setback == Setback::Fault
+            && (workspace.committer.is_alone() || shared.signal.is_aborting())
+        {
+            setback = Setback::Stop;
+            if workspace.committer.is_alone() {
+                self.note_fault(shared);
+            }
+        }
+        self.frame.dismiss_mishap();
+        (self.frame.random, self.frame.matches) = (random, 0);
+        self.send_deferred(shared);
+        setback
+    }
+
+    /// Sends what a committed firing has deferred, and after it the end of each of its visits.
+    #[inline(never)]
+    pub(super) fn send_deferred(&mut self, shared: &Shared) {
+        let (workspace, farewell) =
+            (&mut self.frame.workspace, shared.store.layout.notice(Notice::Farewell));
+        let visited = workspace.committer.transaction.open_visits();
+        workspace.deferred.extend(visited.flat_map(|node| [farewell as Word, node]));
+        workspace.address_deferred();
+        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+    }
+
+    fn store_hand(&mut self) {
+        // SAFETY: a pause stores the hand before it collects.
+        unsafe { self.frame.workspace.committer.store_hand(Welcome::Stored) };
+    }
+
+    /// Puts what is in hand with the arrivals and looks.
+    pub(super) fn shelve(&mut self) {
+        match self.pursuit.quarry.take() {
+            Some(Quarry::Arrival(arrival)) => self.stock().arrivals.push_back(arrival),
+            Some(Quarry::Look(rule)) => self.stock().look(rule),
+            None => {}
+        }
+        self.store_hand();
+    }
+
+    /// Forgets where a search had got to, after another worker may have rebuilt its index.
+    pub(super) fn lose_place(&mut self) {
+        self.pursuit.place = 0;
+    }
+
+    /// Lets what the running chain has left behind since the last poll go before it, and drops what
+    /// it has used up.
+    pub(super) fn sink(&mut self) {
+        self.store_hand();
+        let arrivals = &mut self.frame.workspace.committer.stock.arrivals;
+        let first = self.pursuit.low_water.min(arrivals.len());
+        let mut kept = first;
+        for position in first..arrivals.len() {
+            arrivals[kept] = arrivals[position];
+            kept += usize::from(arrivals[kept].observe().is_some());
+        }
+        arrivals.truncate(kept);
+        if kept > first
+            && let Some(running) = arrivals.pop_back()
+        {
+            arrivals.insert(first, running);
+        }
+        self.pursuit.low_water = arrivals.len();
+    }
+
+    /// Lets everything else go before the running chain.
+    pub(super) fn yield_to_others(&mut self) {
+        self.shelve();
+        let stock = self.stock();
+        stock.arrivals.rotate_right(stock.arrivals.len().min(1));
+        if !stock.unstamped.is_empty() {
+            stock.stamp();
+        }
+        self.pursuit.quarry = stock.looks.pop_front().map(Quarry::Look);
+        self.lose_place();
+        self.frame.workspace.committer.prepare_to_search();
+    }
+}

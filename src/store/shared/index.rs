@@ -1,0 +1,64 @@
+//! A hash index of a shared table. Each chain is the shard of one key, and of those that collide.
+
+use super::Shape;
+use crate::sync::{Chains, Claimant, Link, Row};
+use crate::value::{Type, Word, word};
+
+/// Generated code reads the first three fields, which change only while one worker runs.
+#[repr(C)]
+pub struct Index {
+    pub heads: usize,
+    pub bits: u64,
+    pub mask: u64,
+    pub(super) chains: Chains,
+    pub(super) link: usize,
+    pub(super) is_dormant: bool,
+    /// The cells of the key.
+    pub(super) key: Vec<(usize, Type)>,
+    stride: usize,
+}
+
+impl Index {
+    /// How far right the scattering part of a hash is shifted.
+    pub const SCATTER_SHIFT: u32 = 32;
+
+    /// `count` is a power of two.
+    pub(super) fn new(shape: &Shape, number: usize, is_dormant: bool, count: usize) -> Self {
+        let count = if is_dormant { 1 } else { count };
+        let chains = Chains::new(count, shape.is_linear || number > 0);
+        Self {
+            heads: chains.address(),
+            bits: count.ilog2().into(),
+            mask: count as u64 - 1,
+            chains,
+            link: shape.link(number),
+            is_dormant,
+            key: shape.indexes[number]
+                .columns
+                .iter()
+                .map(|cell| (*cell, shape.type_of(*cell).clone()))
+                .collect(),
+            stride: shape.stride(),
+        }
+    }
+
+    /// The low bits of the last column are kept, so that consecutive ints get consecutive chains,
+    /// and workers on different stretches of them share no cache line.
+    ///
+    /// # Safety
+    /// The key's cells are live values.
+    #[inline]
+    pub(super) unsafe fn chain_of(&self, cell: impl Fn(usize) -> Word) -> usize {
+        // SAFETY: the caller's promise.
+        let digest = |(position, ty): &(usize, Type)| unsafe { word::digest(cell(*position), ty) };
+        let Some((last, others)) = self.key.split_last() else { return 0 };
+        let (hash, last) = (others.iter().map(digest).fold(0, word::mix), digest(last));
+        (last.wrapping_add(word::mix(hash, last >> self.bits) >> Self::SCATTER_SHIFT) & self.mask)
+            as usize
+    }
+
+    /// Takes a dead row out of its chain, if it can. `before` is the link that led to it.
+    pub fn prune(&self, before: Link, row: Row, claimant: Claimant) -> bool {
+        before.prune(row, self.link, self.stride, claimant)
+    }
+}

@@ -1,0 +1,99 @@
+//! The cells of a shared row: its claim word, its columns, a link for each index, and perhaps a stamp.
+
+use crate::ir::PredicateId;
+use crate::plan::{Plan, SharedIndex};
+use crate::value::Type;
+
+/// What becomes of the row of a consumed fact.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Reuse {
+    /// Scans learn to pass it.
+    #[default]
+    Never,
+    /// While it is the last of its chains, a fact with the same keys takes it.
+    InChain,
+    /// Nobody can look it up, so the worker keeps it for any fact.
+    Freely,
+}
+
+#[derive(Default)]
+pub struct Shape {
+    pub predicate: usize,
+    pub is_linear: bool,
+    /// The predicate's column in the first cell after the claim word.
+    pub first_column: usize,
+    pub columns: Vec<Type>,
+    /// How many of them the user wrote.
+    pub written: usize,
+    /// These and the next hold cells, not columns.
+    pub indexes: Vec<SharedIndex>,
+    pub stripe_key: Option<Vec<usize>>,
+    pub reuse: Reuse,
+    pub is_stamped: bool,
+    /// Some spanning rule is tried on each new fact.
+    pub is_tried: bool,
+    /// The spanning rules that must look again after any change.
+    pub lookers: Vec<usize>,
+}
+
+impl Shape {
+    pub fn of(plan: &Plan, id: PredicateId) -> Option<Self> {
+        let (predicate, relation) = (&plan.program.predicates[id], &plan.relations[id.0]);
+        let (sharing, first_column) = (relation.sharing.as_ref()?, predicate.first_written());
+        let computed = relation.computed.iter().map(|_| Type::Int);
+        let cells =
+            |columns: &Vec<usize>| columns.iter().map(|column| 1 + column - first_column).collect();
+        let mut shape = Self {
+            predicate: id.0,
+            is_linear: predicate.linear,
+            first_column,
+            columns: predicate.columns[first_column..].iter().cloned().chain(computed).collect(),
+            written: predicate.columns.len() - first_column - usize::from(relation.is_numbered),
+            indexes: sharing
+                .indexes
+                .iter()
+                .map(|index| SharedIndex { columns: cells(&index.columns), ..*index })
+                .collect(),
+            stripe_key: sharing.stripe_key.as_ref().map(cells),
+            reuse: Reuse::Never,
+            is_stamped: sharing.is_stamped,
+            is_tried: !plan.arrival_searches(id).is_empty(),
+            lookers: sharing.lookers.clone(),
+        };
+        let keys: Vec<&Type> = shape
+            .indexes
+            .iter()
+            .filter(|index| !index.is_dormant)
+            .flat_map(|index| &index.columns)
+            .map(|cell| shape.type_of(*cell))
+            .collect();
+        // The values that a dead row points to may have been freed, so its keys must be plain.
+        shape.reuse = match keys[..] {
+            _ if !predicate.linear || sharing.is_scanned || relation.is_tracked => Reuse::Never,
+            [] => Reuse::Freely,
+            _ if keys.iter().all(|ty| ty.equals_by_bits()) => Reuse::InChain,
+            _ => Reuse::Never,
+        };
+        Some(shape)
+    }
+
+    pub fn cell(&self, column: usize) -> usize {
+        1 + column - self.first_column
+    }
+
+    pub fn type_of(&self, cell: usize) -> &Type {
+        &self.columns[cell - 1]
+    }
+
+    pub fn link(&self, index: usize) -> usize {
+        1 + self.columns.len() + index
+    }
+
+    pub fn stamp(&self) -> usize {
+        self.link(self.indexes.len())
+    }
+
+    pub fn stride(&self) -> usize {
+        self.stamp() + usize::from(self.is_stamped)
+    }
+}

@@ -1,0 +1,154 @@
+//! What one firing has read of the shared tables, and would do to them.
+
+use super::SharedTable;
+use crate::store::WordBuffer;
+use crate::sync::Row;
+use crate::value::Word;
+use rustc_hash::FxHashSet;
+
+/// What becomes of a claimed fact. It is added to the address of the fact's table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fate {
+    Consumed,
+    Updated,
+    /// Updated, so that it arrives again.
+    Renewed,
+}
+
+/// What becomes of a new fact. It is added to the address of the fact's table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Welcome {
+    Stored,
+    Held,
+    /// Stored, with the rules already tried on it.
+    Settled,
+}
+
+const TAG: Word = 3;
+
+/// Generated code fills the buffers.
+#[derive(Default)]
+#[repr(C)]
+pub struct Transaction {
+    /// A row, the claim word that was seen, and its table with a [`Fate`].
+    pub claims: WordBuffer,
+    /// A cell of a claimed row, and its new value.
+    pub writes: WordBuffer,
+    /// A row or a stripe, and the word that was seen.
+    pub reads: WordBuffer,
+    /// A table with a [`Welcome`], and the columns. So each entry has the form of a row.
+    pub inserts: WordBuffer,
+    /// The nodes whose guards the firing must visit.
+    pub visits: WordBuffer,
+    /// How many of those visits a commit has begun.
+    pub(super) opened: usize,
+    /// The predicates of which every stripe is in `reads`.
+    watched: Vec<usize>,
+    /// The rows that loops must pass, and of those the ones that will be shown again.
+    withheld: FxHashSet<Row>,
+    hidden: Vec<Row>,
+}
+
+/// A table, and the tag that was added to its address.
+///
+/// # Safety
+/// `word` was made so, and the table outlives `'a`.
+#[inline]
+pub(super) unsafe fn untag<'a>(word: Word) -> (&'a SharedTable, Word) {
+    // SAFETY: the caller's promise.
+    (unsafe { &*((word & !TAG) as *const SharedTable) }, word & TAG)
+}
+
+/// The entries of [`Transaction::inserts`], each with its table and its tag.
+///
+/// # Safety
+/// `words` are such entries.
+#[inline]
+pub(super) unsafe fn entries(
+    mut words: &[Word],
+) -> impl Iterator<Item = (&SharedTable, Word, &[Word])> {
+    std::iter::from_fn(move || {
+        // SAFETY: the caller's promise.
+        let (table, tag) = unsafe { untag(*words.first()?) };
+        Some((table, tag, words.split_off(..=table.shape.columns.len())?))
+    })
+}
+
+impl SharedTable {
+    pub fn tagged(&self, tag: Word) -> Word {
+        std::ptr::from_ref(self) as Word + tag
+    }
+}
+
+impl Transaction {
+    /// Whether there is something to commit.
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        !(self.claims.is_empty() && self.inserts.is_empty())
+    }
+
+    /// Gives the firing up. The visits that it has opened remain.
+    pub fn abandon(&mut self) {
+        self.visits.truncate(self.opened);
+        self.clear();
+    }
+
+    /// Takes out the nodes whose visits the caller must end.
+    pub fn open_visits(&mut self) -> impl Iterator<Item = Word> {
+        self.opened = 0;
+        std::iter::from_fn(|| self.visits.pop())
+    }
+
+    /// Forgets all but the visits.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.claims.clear();
+        self.writes.clear();
+        self.reads.clear();
+        self.inserts.clear();
+        self.watched.clear();
+        if !self.withheld.is_empty() {
+            self.withheld = FxHashSet::default();
+            self.hidden.clear();
+        }
+    }
+
+    /// Takes over the changes of a piece of the same firing.
+    pub fn absorb(&mut self, other: &mut Self) {
+        self.claims.append(other.claims.words());
+        self.inserts.append(other.inserts.words());
+        other.clear();
+    }
+
+    pub(super) fn watch(&mut self, table: &SharedTable, hash: Option<u64>) {
+        if self.watched.contains(&table.shape.predicate) {
+            return;
+        }
+        let stripes =
+            hash.map_or(&table.stripes[..], |hash| std::slice::from_ref(table.stripe(hash)));
+        self.reads.extend(stripes.iter().flat_map(|stripe| [stripe.address(), stripe.observe()]));
+        self.watched.extend(hash.is_none().then_some(table.shape.predicate));
+    }
+
+    pub fn withhold(&mut self, row: Row) {
+        self.withheld.insert(row);
+    }
+
+    pub fn is_withheld(&self, row: Row) -> bool {
+        self.withheld.contains(&row)
+    }
+
+    /// Withholds a row until [`Transaction::unhide`].
+    pub fn hide(&mut self, row: Row) {
+        self.withhold(row);
+        self.hidden.push(row);
+    }
+
+    pub fn hidden_count(&self) -> usize {
+        self.hidden.len()
+    }
+
+    pub fn unhide(&mut self, kept: usize) {
+        self.hidden.drain(kept..).for_each(|row| _ = self.withheld.remove(&row));
+    }
+}

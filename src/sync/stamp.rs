@@ -1,0 +1,41 @@
+//! A total order of facts, so that of the facts in a match just the latest fires it.
+//!
+//! A fact is stamped after it is published and before its matches are sought. Whoever has a stamp
+//! sees every fact that has an earlier one.
+
+use super::primitives::{AtomicU64, Ordering::*, relax};
+use super::row::Row;
+use crossbeam_utils::CachePadded;
+
+/// The stamp of a fact that will get a later one than any given so far.
+const UNSTAMPED: u64 = 0;
+const STAMPING: u64 = 1;
+
+#[derive(Default)]
+pub struct Clock(CachePadded<AtomicU64>);
+
+impl Clock {
+    /// A cell that holds less than this has no stamp yet.
+    pub const FIRST: u64 = 2;
+
+    /// Stamps rows in order, each in the cell at the position that comes with it.
+    pub fn stamp(&self, rows: impl ExactSizeIterator<Item = (Row, usize)> + Clone) {
+        rows.clone().for_each(|(row, position)| row.set(position, STAMPING));
+        // AcqRel pairs with itself: a later caller sees these rows, and that they are being stamped.
+        let first = Self::FIRST + self.0.fetch_add(rows.len() as u64, AcqRel);
+        rows.zip(first..).for_each(|((row, position), stamp)| row.set(position, stamp));
+    }
+
+    /// A row's stamp, to be compared with one that the caller has. One that is not yet given is the
+    /// greatest.
+    pub fn read(row: Row, position: usize) -> u64 {
+        let mut tries = 0;
+        loop {
+            match row.get(position) {
+                UNSTAMPED => return u64::MAX,
+                STAMPING => relax(&mut tries),
+                stamp => return stamp,
+            }
+        }
+    }
+}

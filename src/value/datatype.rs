@@ -1,0 +1,84 @@
+//! Declared datatypes. A value of one is a block of its constructor's number and its fields.
+
+use super::Type;
+use std::collections::HashMap;
+use std::hash::{Hash, Hasher};
+use std::sync::{LazyLock, OnceLock};
+
+pub struct Constructor {
+    pub name: String,
+    pub fields: Vec<Type>,
+}
+
+struct Declaration {
+    name: String,
+    constructors: OnceLock<Vec<Constructor>>,
+}
+
+/// Datatypes refer to one another in cycles, so they are never freed. They are interned, so
+/// loading a program again adds none.
+#[derive(Clone, Copy)]
+pub struct Datatype(&'static Declaration);
+
+type Interned = HashMap<String, Datatype>;
+
+/// By context, and then by name.
+static INTERNED: LazyLock<parking_lot::Mutex<HashMap<String, Interned>>> =
+    LazyLock::new(Default::default);
+
+impl Datatype {
+    /// `context` is the text of all the declarations that decide what its constructors are.
+    pub fn declare(name: &str, context: &str) -> Self {
+        let new = || {
+            Self(Box::leak(Box::new(Declaration {
+                name: name.to_owned(),
+                constructors: OnceLock::new(),
+            })))
+        };
+        *INTERNED
+            .lock()
+            .entry(context.to_owned())
+            .or_default()
+            .entry(name.to_owned())
+            .or_insert_with(new)
+    }
+
+    /// Gives it its constructors, unless the same declarations have done so before.
+    pub fn define(self, constructors: Vec<Constructor>) {
+        self.0.constructors.get_or_init(|| constructors);
+    }
+
+    pub fn name(self) -> &'static str {
+        &self.0.name
+    }
+
+    pub fn constructors(self) -> &'static [Constructor] {
+        self.0.constructors.get().map_or(&[], Vec::as_slice)
+    }
+}
+
+impl PartialEq for Datatype {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for Datatype {}
+
+impl Hash for Datatype {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.name().hash(state);
+    }
+}
+
+impl std::fmt::Debug for Datatype {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// Runs a step of a recursion over a value, on more stack if need be: a datatype has any depth.
+#[inline]
+pub fn deeper<T>(step: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(64 << 10, 4 << 20, step)
+}
