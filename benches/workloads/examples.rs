@@ -1,112 +1,174 @@
-//! The programs in `examples` as workloads, and the peers that solve the same problems.
+//! The programs in `examples` as workloads, and which peers solve the same problems.
 
 use crate::answer::Answer;
 use crate::contest::{Contender, Contest, Entry, SEETHE};
 use crate::options::Options;
+use crate::peer::Peer;
 use crate::process::Invocation;
 use crate::{Result, plain};
 use std::num::NonZeroUsize;
 use std::path::Path;
 
-/// Makes this binary run a plain Rust program: `--plain NAME SIZE...`.
-pub const PLAIN: &str = "--plain";
-
 struct Example {
-    /// The program is `examples/NAME.meld`.
     name: &'static str,
-    /// Values for its constants that make Seethe take one to three seconds on one thread.
+    /// A file in `examples`.
+    program: &'static str,
+    /// Values for its constants. Unless the size is customary, they make CHR take five to ten
+    /// seconds, which dwarfs its start-up, or else Seethe one to three seconds on one thread.
     sizes: &'static [(&'static str, usize)],
     /// The predicates that hold the answer. A peer prints the same facts.
     show: &'static str,
-    /// Takes the values of `sizes`.
-    plain: fn(&[usize]),
+    peers: &'static [Peer],
 }
 
 const EXAMPLES: &[Example] = &[
     Example {
         name: "shortest-paths",
+        program: "shortest-paths.meld",
         sizes: &[("size", 150_000)],
         show: "distance",
-        plain: |sizes| plain::shortest_paths(sizes[0]),
+        peers: &[Peer::Rust(|sizes| plain::shortest_paths(sizes[0]))],
     },
     Example {
         name: "pagerank",
+        program: "pagerank.meld",
         sizes: &[("size", 50_000), ("rounds", 30)],
         show: "top,total",
-        plain: |sizes| plain::pagerank(sizes[0], sizes[1]),
+        peers: &[Peer::Rust(|sizes| plain::pagerank(sizes[0], sizes[1]))],
     },
     Example {
         name: "components",
+        program: "components.meld",
         sizes: &[("size", 500_000)],
         show: "components,with-first",
-        plain: |sizes| plain::components(sizes[0]),
+        peers: &[Peer::Rust(|sizes| plain::components(sizes[0]))],
     },
     Example {
         name: "queens",
+        program: "queens.meld",
         sizes: &[("size", 13)],
         show: "solutions",
-        plain: |sizes| plain::queens(sizes[0]),
+        peers: &[Peer::Rust(|sizes| plain::queens(sizes[0]))],
     },
     Example {
         name: "heat",
+        program: "heat.meld",
         sizes: &[("size", 200), ("steps", 150)],
         show: "centre,total",
-        plain: |sizes| plain::heat(sizes[0], sizes[1]),
+        peers: &[Peer::Rust(|sizes| plain::heat(sizes[0], sizes[1]))],
     },
     Example {
         name: "game-tree",
+        program: "game-tree.meld",
         sizes: &[("size", 24)],
         show: "lead",
-        plain: |sizes| plain::game_tree(sizes[0]),
+        peers: &[Peer::Rust(|sizes| plain::game_tree(sizes[0]))],
+    },
+    Example {
+        name: "primes",
+        program: "primes.seethe",
+        sizes: &[("size", 20_000)],
+        show: "primes",
+        peers: &[Peer::Chr("primes.pl")],
+    },
+    Example {
+        name: "primes-large",
+        program: "primes.seethe",
+        sizes: &[("size", 300_000)],
+        show: "primes",
+        peers: &[],
+    },
+    Example {
+        name: "philosophers",
+        program: "philosophers.seethe",
+        sizes: &[("size", 1_000), ("meals", 3_000)],
+        show: "fed",
+        peers: &[Peer::Chr("philosophers.pl")],
+    },
+    Example {
+        name: "philosophers-large",
+        program: "philosophers.seethe",
+        sizes: &[("size", 10_000), ("meals", 1_000)],
+        show: "fed",
+        peers: &[],
+    },
+    Example {
+        name: "bank",
+        program: "bank.seethe",
+        sizes: &[("accounts", 10_000), ("couriers", 64), ("hops", 50_000)],
+        show: "checksum,total",
+        peers: &[Peer::Chr("bank.pl")],
+    },
+    Example {
+        name: "bank-contended",
+        program: "bank.seethe",
+        sizes: &[("accounts", 8), ("couriers", 64), ("hops", 400_000)],
+        show: "checksum,total",
+        peers: &[],
+    },
+    Example {
+        name: "union-find",
+        program: "union-find.seethe",
+        sizes: &[("size", 30_000), ("unions", 30_000)],
+        show: "sets",
+        peers: &[Peer::Chr("union-find.pl")],
+    },
+    Example {
+        name: "closure",
+        program: "closure.seethe",
+        sizes: &[("size", 2_500), ("edges", 5_000)],
+        show: "paths",
+        peers: &[],
+    },
+    Example {
+        name: "rule-90",
+        program: "rule-90.seethe",
+        sizes: &[("width", 100_000), ("steps", 255)],
+        show: "population",
+        peers: &[],
     },
 ];
 
-/// Gives a system's contenders for an example: none if it has no program for it.
-type Peer = fn(&Example, &Options) -> Result<Vec<Contender>>;
-
-const PEERS: &[Peer] = &[seethe, rust];
-
-fn seethe(example: &Example, options: &Options) -> Result<Vec<Contender>> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
-    let run = Invocation::new(&options.seethe)
-        .with(["run", "--show", example.show])
-        .with([folder.join(example.name).with_extension("meld")])
-        .with(example.sizes.iter().map(|(name, value)| format!("--set={name}={value}")));
-    let contender = |&threads: &NonZeroUsize| {
-        let entry = Entry::Answering(run.clone().with(["-j", &threads.to_string()]));
-        Contender { name: SEETHE, threads, entry }
-    };
-    Ok(options.threads.iter().map(contender).collect())
-}
-
-fn rust(example: &Example, _: &Options) -> Result<Vec<Contender>> {
-    let run = Invocation::new(std::env::current_exe()?)
-        .with([PLAIN, example.name])
-        .with(example.sizes.iter().map(|(_, value)| value.to_string()));
-    Ok(vec![Contender { name: "Rust", threads: NonZeroUsize::MIN, entry: Entry::Answering(run) }])
-}
-
 pub fn contests(options: &Options) -> Result<Vec<Contest>> {
-    let contest = |example: &Example| {
-        let mut contenders = Vec::new();
-        for peer in PEERS {
-            contenders.extend(peer(example, options)?);
+    EXAMPLES.iter().map(|example| example.contest(options)).collect()
+}
+
+impl Example {
+    fn contest(&self, options: &Options) -> Result<Contest> {
+        let mut contenders = self.on_seethe(options);
+        let values: Vec<_> = self.sizes.iter().map(|(_, value)| value.to_string()).collect();
+        for peer in self.peers {
+            contenders.push(peer.contender(self.name, &values)?);
         }
         let sizes: Vec<_> =
-            example.sizes.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        let (name, input) = (example.name.to_owned(), sizes.join(" "));
+            self.sizes.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        let (name, input) = (self.name.to_owned(), sizes.join(" "));
         Ok(Contest { name, input, answer: Answer::Whole, contenders })
-    };
-    EXAMPLES.iter().map(contest).collect()
+    }
+
+    fn on_seethe(&self, options: &Options) -> Vec<Contender> {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
+        let run = Invocation::new(&options.seethe)
+            .with(["run", "--show", self.show])
+            .with([folder.join(self.program)])
+            .with(self.sizes.iter().map(|(name, value)| format!("--set={name}={value}")));
+        let contender = |&threads: &NonZeroUsize| {
+            let entry = Entry::Answering(run.clone().with(["-j", &threads.to_string()]));
+            Contender { name: SEETHE, threads, entry }
+        };
+        options.threads.iter().map(contender).collect()
+    }
 }
 
 /// The sizes come as arguments so that the compiler cannot specialise the program to them.
 pub fn run_plain(name: &str, sizes: &[String]) -> Result<()> {
-    let example = EXAMPLES
+    let program = EXAMPLES
         .iter()
-        .find(|example| example.name == name && example.sizes.len() == sizes.len())
-        .ok_or_else(|| format!("no example named {name} takes {} sizes", sizes.len()))?;
+        .filter(|example| example.name == name && example.sizes.len() == sizes.len())
+        .flat_map(|example| example.peers)
+        .find_map(|peer| if let Peer::Rust(program) = peer { Some(program) } else { None })
+        .ok_or_else(|| format!("no plain program named {name} takes {} sizes", sizes.len()))?;
     let sizes = sizes.iter().map(|size| Ok(size.parse()?)).collect::<Result<Vec<usize>>>()?;
-    (example.plain)(&sizes);
+    program(&sizes);
     Ok(())
 }

@@ -8,6 +8,7 @@ mod contest;
 mod examples;
 mod options;
 mod original;
+mod peer;
 mod plain;
 mod process;
 mod table;
@@ -21,7 +22,7 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let result = match &arguments[..] {
-        [flag, name, sizes @ ..] if flag == examples::PLAIN => examples::run_plain(name, sizes),
+        [flag, name, sizes @ ..] if flag == peer::PLAIN => examples::run_plain(name, sizes),
         _ if arguments.iter().any(|argument| argument == "--bench") => bench(&Options::parse()),
         // `cargo test --all-targets` runs this too, without `--bench`.
         _ => Ok(()),
