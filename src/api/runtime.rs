@@ -1,7 +1,7 @@
 //! A program with its facts, ready to run.
 
 use super::{Engine, Error, ErrorKind, Options, Program, Selection};
-use crate::ir::{Bound, Ending, Environment, Failure, Rule, State, Tally};
+use crate::ir::{Bound, Ending, Environment, Failure, Rule, RuleId, State, Tally};
 use crate::runtime::{self, supervise};
 use crate::sync::Signal;
 use crate::value::Fault;
@@ -22,9 +22,11 @@ pub enum Outcome {
     Timeout,
     /// The state that the run ended in breaks a property.
     Violated {
-        /// The property's label or place.
-        property: String,
-        /// The error, as it would be shown to a person.
+        /// The label or place of each that it breaks.
+        properties: Vec<String>,
+        /// If not, a limit ended the run.
+        is_quiescent: bool,
+        /// The errors, as they would be shown to a person.
         report: String,
     },
     /// [`Options::timeout`] passed halfway through something that would not end, so there is no
@@ -168,11 +170,15 @@ impl Runtime {
             Ending::Failed(Failure { fault: fault @ Fault::TableTooLarge, .. }) => {
                 Err(Error::plain(ErrorKind::Rule, fault))
             }
-            Ending::Failed(failure @ Failure { fault: Fault::Violation, rule: Some(rule), .. }) => {
-                Ok(Outcome::Violated {
-                    property: self.program.core.rules[rule].name.clone(),
-                    report: self.program.error(&failure).to_string(),
-                })
+            Ending::Violated { violations, is_quiescent } => {
+                let name = |rule: RuleId| self.program.core.rules[rule].name.clone();
+                let reports: Vec<String> = violations
+                    .iter()
+                    .map(|violation| self.program.error(violation).to_string())
+                    .collect();
+                let properties =
+                    violations.iter().filter_map(|violation| violation.rule).map(name).collect();
+                Ok(Outcome::Violated { properties, is_quiescent, report: reports.join("\n\n") })
             }
             Ending::Failed(failure) => Err(self.program.error(&failure)),
         }

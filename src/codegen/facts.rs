@@ -4,7 +4,7 @@ use super::assembler::{Assembler, Odds};
 use super::{Frame, helpers};
 use crate::ir::PredicateId;
 use crate::store::layout::{MESSAGE_HEADER_WORDS, Notice, record, table};
-use crate::store::shared::Welcome;
+
 use crate::store::{TableLayout, WordBuffer};
 use crate::value::word::{self, WORD_BYTES};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -44,7 +44,7 @@ impl<'a> Assembler<'a> {
             (self.record_of(node), self.layout(fact.predicate), Fact { fields: &fields, ..fact });
         let finish = |this: &mut Self| {
             if this.target.store.shared.get(fact.predicate.0).is_some() {
-                this.share(node, fact, Welcome::Stored);
+                this.share(node, fact);
             }
             this.alert(record, fact.wakes);
             if let Some(queue) = queue.filter(|_| !fact.wakes.is_empty()) {

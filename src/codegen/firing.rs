@@ -6,7 +6,7 @@ use super::rules::Running;
 use super::{Frame, Unit, helpers};
 use crate::plan::{Action, Add, Route, RowId, Update};
 use crate::store::layout::{row, table};
-use crate::store::shared::{Fate, Welcome};
+use crate::store::shared::Fate;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
@@ -152,11 +152,9 @@ impl<'a> Assembler<'a> {
             Route::Anywhere => self.send(rule.home.map(|home| home.node), node, fact),
             Route::Deferred => self.defer(node, fact),
             Route::Shared | Route::Mirrored | Route::Hand => {
-                let (fields, welcome) = (
-                    self.with_computed(node, fact),
-                    if add.route == Route::Hand { Welcome::Held } else { Welcome::Stored },
-                );
-                self.share(node, Fact { fields: &fields, ..fact }, welcome);
+                let fields = self.with_computed(node, fact);
+                let put = if add.route == Route::Hand { Self::hold } else { Self::share };
+                put(self, node, Fact { fields: &fields, ..fact });
                 if add.route == Route::Mirrored {
                     self.defer(node, fact);
                 }

@@ -170,3 +170,16 @@ pub unsafe extern "C" fn sweep(
     );
     (!has_finished).into()
 }
+
+/// Returns the start of a list, and leaves its end in the frame's `result`.
+pub unsafe extern "C" fn nodes_with_key(
+    frame: &mut Frame,
+    layout: &TableLayout,
+    index: usize,
+    hash: u64,
+) -> usize {
+    // SAFETY: only exclusive rules call this, outside sweeps, and defer the facts that they walk.
+    let list = unsafe { frame.workspace.nodes_with_key(layout, index, hash) }.as_ptr_range();
+    frame.result = list.end as Word;
+    list.start as usize
+}

@@ -187,10 +187,8 @@ impl<'a> Assembler<'a> {
             });
             this.jump(nest.mismatch(), &[]);
         });
-        for variable in nest.doubted.drain(..).flat_map(|(check, _)| check.condition.outputs()) {
-            self.reveal(variable, Binding::Variable);
-        }
-        nest.doubts.clear();
+        nest.doubted.clear();
+        nest.doubts.drain().for_each(|(variable, _)| self.reveal(variable, Binding::Variable));
     }
 
     /// With a bound in doubt, the loop runs once and its variable is in doubt.
@@ -216,7 +214,12 @@ impl<'a> Assembler<'a> {
         let is_left = self.ins().icmp(IntCC::SignedLessThan, int, bounds[1]);
         self.leave_unless(is_left, nest.mismatch());
         self.fail_if_aborted(rule.plan.staged.rule.span);
-        self.bind(variable, int);
+        // A variable in doubt has no value to show.
+        if nest.doubts.contains_key(&variable) {
+            self.set(variable, int)
+        } else {
+            self.bind(variable, int)
+        }
         let kind = Kind::Plain(head, vec![self.plus(int, 1)]);
         nest.levels.push(Level { row: None, next: self.block(Odds::Even), kind });
     }

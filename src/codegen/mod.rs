@@ -210,7 +210,7 @@ impl Target<'_> {
     fn messages(&self) -> Vec<PredicateId> {
         let is_loaded = |id: &PredicateId| {
             self.plan.relations[id.0].is_loaded_by_message()
-                && self.plan.program.axiom_rows(*id).len() > 0
+                && !self.plan.program.axioms[id.0].values.is_empty()
         };
         let mut predicates: Vec<PredicateId> =
             self.plan.program.predicate_ids().filter(is_loaded).collect();

@@ -5,7 +5,7 @@ use super::facts::{CURSOR, START};
 use super::matching::{Kind, Level, Nest};
 use super::rules::Running;
 use super::{Frame, helpers};
-use crate::plan::{Field, Rows, Slot, Visit};
+use crate::plan::{Rows, Slot, Visit};
 use crate::store::TableLayout;
 use crate::store::layout::{index, record, row, table};
 use crate::value::word::{self, WORD_BYTES};
@@ -14,7 +14,7 @@ use cranelift_codegen::ir::types::{I16, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use std::mem::offset_of;
 
-const RECORDS: usize = offset_of!(Frame, workspace.records);
+const RECORDS: usize = offset_of!(Frame, workspace.census.all);
 
 pub struct TableLoop<'a> {
     pub visit: &'a Visit,
@@ -31,7 +31,7 @@ impl<'a> Assembler<'a> {
     pub fn open_private(&mut self, rule: &Running<'a>, visit: &'a Visit, nest: &mut Nest<'a>) {
         let slot = rule.plan.rows[visit.row];
         if rule.home.is_none() {
-            self.open_nodes(slot, visit.fields[0], nest);
+            self.open_nodes(slot, visit, nest);
         }
         let (layout, exit, record) =
             (self.layout(slot.predicate), nest.mismatch(), self.record(rule, visit.row));
@@ -86,14 +86,15 @@ impl<'a> Assembler<'a> {
 
     /// Binds the node of an atom in an exclusive rule: to its key, or else to every node that has
     /// such facts.
-    fn open_nodes(&mut self, slot: Slot, field: Field, nest: &mut Nest<'a>) {
+    fn open_nodes(&mut self, slot: Slot, visit: &Visit, nest: &mut Nest<'a>) {
+        let field = visit.fields[0];
         let doubt = self.any_doubt(nest, field.key.into_iter().collect());
         if let (Some(key), None) = (field.key, doubt) {
             let node = self.get(key);
             return field.binds.into_iter().for_each(|variable| self.bind(variable, node));
         }
         let bytes = self.target.store.layout.record_bytes;
-        let [list, list_end] = [START, CURSOR].map(|field| self.load_frame(RECORDS + field));
+        let [list, list_end] = self.list_nodes(slot, visit, nest);
         let (head, [stretch, record, end]) = self.junction([I64, I64, I64]);
         if let (Some(key), Some(doubt)) = (field.key, doubt) {
             let is_sure = self.is(doubt, IntCC::Equal, 0);
@@ -126,6 +127,33 @@ impl<'a> Assembler<'a> {
         let partition = self.ins().ishl_imm_u(partition, i64::from(word::PARTITION_SHIFT));
         let node = self.ins().bor(record, partition);
         self.bind(slot.node, node);
+    }
+
+    /// The start and end of a list of the nodes at which a visit may find a fact.
+    fn list_nodes(&mut self, slot: Slot, visit: &Visit, nest: &Nest) -> [Value; 2] {
+        let all = [START, CURSOR].map(|field| self.load_frame(RECORDS + field));
+        let Some(number) =
+            visit.index.filter(|_| visit.fields[0].key.is_none() && nest.piece.is_none())
+        else {
+            return all;
+        };
+        let (done, list) = self.junction([I64, I64]);
+        if let Some(doubt) = self.must_scan(slot, visit, nest) {
+            self.divert(doubt, Odds::Rare, |this| this.jump(done, &all));
+        }
+        let hash = self.hash_keys(
+            slot,
+            visit,
+            &self.target.plan.relations[slot.predicate.0].indexes[number],
+        );
+        let arguments = [self.address_of(self.layout(slot.predicate)), self.size(number), hash];
+        let some = [
+            self.call_with_frame(helpers::nodes_with_key as _, &arguments),
+            self.load_frame(offset_of!(Frame, result)),
+        ];
+        self.jump(done, &some);
+        self.enter(done);
+        list
     }
 
     /// The first row in the chain for a visit's keys, and the index.

@@ -6,7 +6,8 @@ use super::rules::Running;
 use super::{Frame, helpers};
 use crate::plan::{Action, Computed, RowId, Update};
 use crate::store::layout::Notice;
-use crate::store::shared::{Fate, Welcome};
+use crate::store::shared::Fate;
+use crate::value::word::WORD_BYTES;
 use cranelift_codegen::ir::Value;
 use cranelift_codegen::ir::types::I64;
 use std::mem::offset_of;
@@ -58,15 +59,27 @@ impl<'a> Assembler<'a> {
     }
 
     /// The fact has its computed fields.
-    pub fn share(&mut self, node: Value, fact: Fact, welcome: Welcome) {
+    pub fn share(&mut self, node: Value, fact: Fact) {
         let table = self.shared_table(fact.predicate);
-        let entry = [
-            &[self.word(table.tagged(welcome as u64))],
-            &[node][table.shape.first_column..],
-            fact.fields,
-        ]
-        .concat();
+        let entry =
+            [&[self.word(table.tagged(0))], &[node][table.shape.first_column..], fact.fields]
+                .concat();
         self.push(INSERTS, &entry);
+    }
+
+    /// The fact has its computed fields.
+    pub fn hold(&mut self, node: Value, fact: Fact) {
+        let columns =
+            [&[node][self.shared_table(fact.predicate).shape.first_column..], fact.fields].concat();
+        let (buffer, predicate) = (
+            self.load_frame(offset_of!(Frame, workspace.committer.stock.hand.next)),
+            self.size(fact.predicate.0),
+        );
+        self.store_words(buffer, WORD_BYTES, &columns);
+        self.store_frame(
+            offset_of!(Frame, workspace.committer.stock.hand.next_predicate),
+            predicate,
+        );
     }
 
     pub fn announce(&mut self, rule: &Running, node: Value) {

@@ -12,6 +12,11 @@ pub enum Ending {
     /// The run's signal stopped it halfway through a firing, so the facts are no state of the program.
     Torn(RuleId),
     Failed(Failure),
+    /// The properties that the last state breaks, in the order of the source.
+    Violated {
+        violations: Vec<Failure>,
+        is_quiescent: bool,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -44,6 +49,13 @@ pub trait State {
     fn rows(&self, predicate: PredicateId) -> Vec<Value>;
 }
 
+impl Ending {
+    pub fn violated(mut violations: Vec<Failure>, is_quiescent: bool) -> Self {
+        violations.sort_by_key(|violation| violation.span);
+        Self::Violated { violations, is_quiescent }
+    }
+}
+
 impl Failure {
     pub fn new(fault: Fault, span: Span) -> Self {
         Self { fault, span, rule: None, bindings: Vec::new() }
@@ -58,6 +70,7 @@ impl Failure {
             (fault, Role::Invariant | Role::Final) => {
                 format!("{fault} in property `{}`", rule.name)
             }
+            (fault, Role::Start) => format!("{fault} in axiom `{}`", rule.name),
             (fault, _) => format!("{fault} in rule `{}`", rule.name),
         };
         let mut diagnostic = Diagnostic::error(self.span, message);

@@ -151,7 +151,7 @@ impl Planner<'_> {
                 add.route = if is_held { Route::Hand } else { Route::Shared };
                 is_held
             }
-            Action::If { then, otherwise, .. } => self.hold_one(then) & self.hold_one(otherwise),
+            Action::If { then, otherwise, .. } => self.hold_one(then) | self.hold_one(otherwise),
             _ => false,
         })
     }

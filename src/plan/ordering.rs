@@ -2,7 +2,9 @@
 
 use super::sharing::sharing_of;
 use super::{Check, Computed, Field, Known, Planner, RowId, Rows, Step, Visit};
-use crate::ir::{Atom, Body, Comparison, Condition, Expr, Op, PredicateId, Preference, VariableId};
+use crate::ir::{
+    Atom, Body, Comparison, Condition, Expr, Op, PredicateId, Preference, Role, VariableId,
+};
 
 /// What a body is planned for.
 pub struct Goal<'a> {
@@ -439,7 +441,8 @@ impl Ordering<'_> {
             if is_strict {
                 sharing.add_strict_visit(&keyed);
             }
-            sharing.is_scanned |= keyed.is_empty() && !is_trigger && !role.is_exclusive();
+            let is_frequent = !role.is_exclusive() || (role == Role::Quiet && !self.goal.is_inner);
+            sharing.is_scanned |= keyed.is_empty() && !is_trigger && is_frequent;
             (!keyed.is_empty()).then(|| sharing.index_on(keyed, role.is_property()))
         } else {
             (!keyed.is_empty()).then(|| planner.relations[atom.predicate.0].index_on(keyed))

@@ -15,7 +15,7 @@ pub struct Sharing {
     pub stripe_key: Option<Vec<usize>>,
     /// It changes while several workers run.
     pub is_volatile: bool,
-    /// A rule that is not exclusive goes through all of its rows.
+    /// Some rule may go through its rows at each firing, so a scan must not pay for dead ones.
     pub is_scanned: bool,
     /// Its facts are ordered against those that they join with.
     pub is_stamped: bool,

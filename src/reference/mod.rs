@@ -34,6 +34,7 @@ struct Machine<'p> {
     /// The nodes from which the firing in hand has taken facts.
     thinned: Vec<NodeId>,
     next_fresh: u64,
+    rounds: usize,
     max_steps: Option<u64>,
     tally: Tally,
 }
@@ -53,6 +54,7 @@ pub fn run(
         waiting: VecDeque::new(),
         in_flight: FxHashMap::default(),
         thinned: Vec::new(),
+        rounds: 0,
         max_steps,
         next_fresh: program.nodes.first_fresh(),
         tally: Tally { rule_firings: vec![0; program.rules.len()], ..Tally::default() },
@@ -84,18 +86,30 @@ impl Machine<'_> {
             Err(limit @ (Ending::OutOfSteps | Ending::Stopped)) => (limit, Role::Invariant),
             Err(ending) => return ending,
         };
-        let is_checked = |rule: &Rule| rule.role.is_property() && rule.role <= last_property;
-        match self.settle().and_then(|()| self.enabled(None, is_checked)) {
-            Ok(None) => ending,
-            Ok(Some((rule, found))) => {
-                let violation = Failure::new(Fault::Violation, self.program.rules[rule].span);
-                Ending::Failed(Failure {
-                    rule: Some(rule),
-                    ..with_bindings(violation, &found[0].bindings)
-                })
-            }
+        match self.settle().and_then(|()| self.violations(last_property)) {
+            Ok(violations) if violations.is_empty() => ending,
+            Ok(violations) => Ending::violated(violations, last_property == Role::Final),
             Err(other) => other,
         }
+    }
+
+    fn violations(&mut self, last_property: Role) -> Result<Vec<Failure>, Ending> {
+        let mut violations = Vec::new();
+        let rules = self.program.rules.iter().zip((0..).map(RuleId));
+        for (rule, id) in
+            rules.filter(|(rule, _)| rule.role.is_property() && rule.role <= last_property)
+        {
+            let matches =
+                self.select(id, None).map_err(|failure| ending(failure, id, Ending::Torn(id)))?;
+            let violation = |found: &Match| {
+                with_bindings(
+                    Failure { rule: Some(id), ..Failure::new(Fault::Violation, rule.span) },
+                    &found.bindings,
+                )
+            };
+            violations.extend(matches.first().map(violation));
+        }
+        Ok(violations)
     }
 
     fn start(&mut self) -> Result<(), Ending> {
@@ -114,13 +128,27 @@ impl Machine<'_> {
             for _ in 0..self.waiting.len() {
                 self.turn()?;
             }
-            if !self.step(None, Rule::is_spanning)?
+            if !self.span()?
                 && self.waiting.is_empty()
                 && !self.step(None, |rule| rule.role == Role::Quiet)?
             {
                 return Ok(());
             }
         }
+    }
+
+    /// Fires the earliest spanning rule that can fire. Now and then the search starts from a later
+    /// one, so that a rule which loops starves no other.
+    fn span(&mut self) -> Result<bool, Ending> {
+        self.rounds += 1;
+        if self.rounds.is_multiple_of(TURN_FIRINGS)
+            && let Some(first) =
+                self.program.rules.get(self.rounds / TURN_FIRINGS % self.program.rules.len().max(1))
+            && self.step(None, |rule| rule.is_spanning() && rule.span >= first.span)?
+        {
+            return Ok(true);
+        }
+        self.step(None, Rule::is_spanning)
     }
 
     fn turn(&mut self) -> Result<(), Ending> {

@@ -166,7 +166,8 @@ impl Worker {
         }
         if verdict == Verdict::Barred {
             // Only the node's holder can help, once it has this worker's mail.
-            self.yield_to_others();
+            let position = friction.conflicts as usize;
+            self.switch_to(position);
         } else if friction.tries >= MOST_TRIES {
             friction.tries = 0;
             return self.attempt_alone(shared, crew);
@@ -192,7 +193,7 @@ impl Worker {
     fn take_bundles(&mut self, bundles: Vec<Bundle>) {
         for Bundle { arrivals, unstamped, looks } in bundles {
             let stock = self.stock();
-            arrivals.into_iter().rev().for_each(|arrival| stock.arrivals.push_front(arrival));
+            stock.arrivals.splice(..0, arrivals);
             stock.unstamped.extend(unstamped);
             looks.into_iter().for_each(|rule| stock.look(rule));
             self.frame.workspace.committer.adopt_changes();

@@ -7,7 +7,7 @@ use crate::codegen::{Code, Routine, Status};
 use crate::ir::{Ending, Role};
 use crate::plan::Plan;
 use crate::sync::{Company, Crew};
-use crate::value::{Fault, Word};
+use crate::value::Fault;
 use std::cell::Cell;
 
 /// The rules of each exclusive role, in order.
@@ -49,9 +49,8 @@ impl Worker {
                 self.settle(shared)?;
             }
         }
-        let stock = self.stock();
-        stock.arrivals.make_contiguous().reverse();
-        shared.attempts.lookers().for_each(|rule| stock.look(rule));
+        self.put_oldest_first();
+        shared.attempts.lookers().for_each(|rule| self.stock().look(rule));
         Ok(())
     }
 
@@ -85,14 +84,7 @@ impl Worker {
 
     fn list_records(&mut self, shared: &Shared) {
         if shared.exclusives.visit_nodes {
-            let (records, pieces) = (
-                &mut self.frame.workspace.records,
-                shared.store.record_pieces(sweeps::piece_size(shared)),
-            );
-            records.clear();
-            records.extend(
-                pieces.into_iter().flat_map(|piece| [piece.start as Word, piece.end as Word]),
-            );
+            self.frame.workspace.census.take(&shared.store, sweeps::piece_size(shared));
         }
     }
 
@@ -145,7 +137,7 @@ impl Worker {
         self.count((fuel - self.frame.fuel) as u64);
         self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
         if let Some(crew) = crew {
-            self.stock().arrivals.make_contiguous().reverse();
+            self.put_oldest_first();
             if had_help.get() {
                 self.deal_out_partitions(shared, crew);
             }
@@ -153,7 +145,7 @@ impl Worker {
         Ok(true)
     }
 
-    /// The first property that the state breaks. No run is going on, and nothing is in flight.
+    /// Another ending, if the state breaks a property. No run is going on, and nothing is in flight.
     pub(super) fn check_properties(
         &mut self,
         shared: &Shared,
@@ -167,13 +159,19 @@ impl Worker {
         self.list_records(shared);
         // SAFETY: no run is going on.
         shared.store.shared.iter().for_each(|table| unsafe { table.reindex(true) });
-        // SAFETY: the same, and the records are listed.
-        properties.find(|routine| unsafe { shared.code.run(&mut self.frame, **routine, [0; 2]) } == Status::Fault)?;
-        // SAFETY: the code has just returned with a fault.
-        let failure = unsafe { self.frame.take_mishap() }.failure;
-        Some(match (&failure.fault, failure.rule) {
-            (Fault::Interrupted, Some(rule)) => Ending::Torn(rule),
-            _ => Ending::Failed(failure),
-        })
+        let mut violations = Vec::new();
+        for routine in properties {
+            // SAFETY: the same, and the records are listed.
+            if unsafe { shared.code.run(&mut self.frame, *routine, [0; 2]) } == Status::Fault {
+                // SAFETY: the code has just returned with a fault.
+                let failure = unsafe { self.frame.take_mishap() }.failure;
+                match (&failure.fault, failure.rule) {
+                    (Fault::Violation, _) => violations.push(failure),
+                    (Fault::Interrupted, Some(rule)) => return Some(Ending::Torn(rule)),
+                    _ => return Some(Ending::Failed(failure)),
+                }
+            }
+        }
+        (!violations.is_empty()).then(|| Ending::violated(violations, is_quiescent))
     }
 }

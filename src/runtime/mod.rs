@@ -109,11 +109,10 @@ impl Engine {
         let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
         let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
         let frame = |index: usize| {
-            Frame::new(
-                &plan,
-                Workspace::new(&store, signal, index),
-                Random::new(settings.seed, index as u64),
-            )
+            let mut workspace = Workspace::new(&store, signal, index);
+            workspace.committer.jitter =
+                settings.restless.then(|| Random::new(!settings.seed, index as u64));
+            Frame::new(&plan, workspace, Random::new(settings.seed, index as u64))
         };
         let mut frames: Vec<Frame> = (0..threads).map(frame).collect();
 

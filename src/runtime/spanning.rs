@@ -10,7 +10,7 @@ use crate::codegen::{Code, Routine, Status};
 use crate::ir::Ending;
 use crate::plan::{AfterMatch, Plan};
 use crate::store::layout::Notice;
-use crate::store::shared::{Arrival, Stock, Verdict, Welcome};
+use crate::store::shared::{Arrival, Stock, Verdict};
 use crate::value::{Random, Word};
 
 /// One search of a spanning rule.
@@ -102,8 +102,8 @@ impl Worker {
     }
 
     pub(super) fn has_spanning_work(&self) -> bool {
-        let Stock { held, arrivals, unstamped, looks, .. } = &self.frame.workspace.committer.stock;
-        held.is_some()
+        let Stock { hand, arrivals, unstamped, looks, .. } = &self.frame.workspace.committer.stock;
+        hand.predicate().is_some()
             || self.is_pursuing()
             || !(arrivals.is_empty() && unstamped.is_empty() && looks.is_empty())
     }
@@ -123,7 +123,7 @@ impl Worker {
     /// Tries one fact or look, as far as its next firing. Returns whether there was one to try.
     #[inline(always)]
     pub(super) fn step(&mut self, shared: &Shared) -> Result<bool, Setback> {
-        if let Some(predicate) = self.stock().held {
+        if let Some(predicate) = self.stock().hand.predicate() {
             self.try_hand(shared, predicate)?;
             return Ok(true);
         }
@@ -139,7 +139,7 @@ impl Worker {
     fn next_quarry(&mut self) -> Option<Quarry> {
         let stock = &mut self.frame.workspace.committer.stock;
         let quarry = loop {
-            match stock.arrivals.pop_back() {
+            match stock.arrivals.pop() {
                 Some(arrival) if arrival.observe().is_some() => break Quarry::Arrival(arrival),
                 Some(_) => {}
                 None if stock.unstamped.is_empty() => break Quarry::Look(stock.looks.pop_front()?),
@@ -154,28 +154,17 @@ impl Worker {
 
     #[inline(always)]
     fn try_hand(&mut self, shared: &Shared, predicate: usize) -> Result<(), Setback> {
-        let row = self.stock().hand_address();
-        self.stock().held = None;
+        let row = self.stock().hand.address();
         for attempt in &shared.attempts.on_arrival[predicate] {
             self.frame.place = 0;
-            if self
-                .attempt(shared, attempt, [row, 0])
-                .inspect_err(|_| self.stock().held = Some(predicate))?
-            {
+            if self.attempt(shared, attempt, [row, 0])? {
                 return Ok(());
             }
         }
-        self.stock().held = Some(predicate);
         // Another worker may just have stored a partner, and missed this fact.
         let committer = &mut self.frame.workspace.committer;
         // SAFETY: a pause stores the hand before it collects.
-        unsafe {
-            committer.store_hand(if committer.is_alone() {
-                Welcome::Settled
-            } else {
-                Welcome::Stored
-            })
-        };
+        unsafe { committer.store_hand(!committer.is_alone()) };
         Ok(())
     }
 
@@ -261,6 +250,7 @@ impl Worker {
         if verdict != Verdict::Committed {
             return Err(self.give_up_attempt(shared, Setback::Refused(verdict), random));
         }
+        self.stock().hand.advance();
         let fired =
             if attempt.fires_together { std::mem::take(&mut self.frame.matches) } else { 1 };
         if let Some(rule) = attempt.counts_for {
@@ -285,6 +275,7 @@ impl Worker {
         let workspace = &mut self.frame.workspace;
         workspace.deferred.clear();
         workspace.committer.transaction.abandon();
+        workspace.committer.stock.hand.drop_next();
         if setback == Setback::Fault
             && (workspace.committer.is_alone() || shared.signal.is_aborting())
         {
@@ -312,13 +303,13 @@ impl Worker {
 
     fn store_hand(&mut self) {
         // SAFETY: a pause stores the hand before it collects.
-        unsafe { self.frame.workspace.committer.store_hand(Welcome::Stored) };
+        unsafe { self.frame.workspace.committer.store_hand(true) };
     }
 
     /// Puts what is in hand with the arrivals and looks.
     pub(super) fn shelve(&mut self) {
         match self.pursuit.quarry.take() {
-            Some(Quarry::Arrival(arrival)) => self.stock().arrivals.push_back(arrival),
+            Some(Quarry::Arrival(arrival)) => self.stock().arrivals.push(arrival),
             Some(Quarry::Look(rule)) => self.stock().look(rule),
             None => {}
         }
@@ -343,22 +334,42 @@ impl Worker {
         }
         arrivals.truncate(kept);
         if kept > first
-            && let Some(running) = arrivals.pop_back()
+            && let Some(running) = arrivals.pop()
         {
             arrivals.insert(first, running);
         }
         self.pursuit.low_water = arrivals.len();
     }
 
+    /// Has the arrivals, which an exclusive firing has made, tried in the order of their making.
+    pub(super) fn put_oldest_first(&mut self) {
+        self.stock().arrivals.reverse();
+        self.pursuit.low_water = usize::MAX;
+    }
+
+    /// Exchanges the running chain for the arrival at some position.
+    pub(super) fn switch_to(&mut self, position: usize) {
+        self.shelve();
+        let arrivals = &mut self.stock().arrivals;
+        if let Some(last) = arrivals.len().checked_sub(1) {
+            arrivals.swap(position % (last + 1), last);
+        }
+    }
+
     /// Lets everything else go before the running chain.
     pub(super) fn yield_to_others(&mut self) {
+        let looking =
+            if let Some(Quarry::Look(rule)) = self.pursuit.quarry { Some(rule) } else { None };
+        self.stock().looks.retain(|rule| Some(*rule) != looking);
         self.shelve();
         let stock = self.stock();
-        stock.arrivals.rotate_right(stock.arrivals.len().min(1));
+        let running = stock.arrivals.len().min(1);
+        stock.arrivals.rotate_right(running);
         if !stock.unstamped.is_empty() {
             stock.stamp();
         }
-        self.pursuit.quarry = stock.looks.pop_front().map(Quarry::Look);
+        // Looks and arrivals take turns.
+        self.pursuit.quarry = stock.looks.pop_front_if(|_| looking.is_none()).map(Quarry::Look);
         self.lose_place();
         self.frame.workspace.committer.prepare_to_search();
     }

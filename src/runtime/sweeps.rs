@@ -43,7 +43,7 @@ pub fn piece_size(shared: &Shared) -> usize {
 
 fn pieces(shared: &Shared, frame: &Frame, request: &SweepRequest) -> Vec<[Word; 2]> {
     match request.site.extent {
-        Extent::Nodes => frame.workspace.records.words().as_chunks().0.to_vec(),
+        Extent::Nodes => frame.workspace.census.all.words().as_chunks().0.to_vec(),
         Extent::Rows(predicate) => {
             let table = shared.store.shared.get(predicate.0).expect("the predicate is shared");
             table

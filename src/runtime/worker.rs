@@ -200,11 +200,12 @@ impl Worker {
         }
         self.take_returned_work(shared);
         self.work_since_relief += work;
-        if self.work_since_relief >= RELIEF_WORK.max(self.frame.workspace.newborn.len() as u64) {
+        let backlog = self.frame.workspace.newborn.len() + self.stock().arrivals.len();
+        if self.work_since_relief >= RELIEF_WORK.max(backlog as u64) {
             self.work_since_relief = 0;
             self.agenda.relieve(&mut self.frame.workspace);
             self.yield_to_others();
-        } else if work >= POLL_WORK {
+        } else {
             self.sink();
         }
         if crew.is_hungry()

@@ -11,6 +11,7 @@
 //! claim on its partition, by a pause, or because no run is going on.
 
 mod buffer;
+mod census;
 mod collect;
 mod index;
 pub mod layout;

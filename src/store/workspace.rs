@@ -1,8 +1,9 @@
 //! One worker's means of changing the store.
 
+use super::census::Census;
 use super::layout::MESSAGE_HEADER_WORDS;
 use super::shared::Verdict;
-use super::{Committer, Store, WordBuffer};
+use super::{Committer, Store, TableLayout, WordBuffer};
 use crate::sync::Signal;
 use crate::value::heap::{Allocator, SizeClass};
 use crate::value::{NodeId, Word, word};
@@ -87,8 +88,8 @@ pub struct Workspace {
     pub fresh_survivors: usize,
     /// During an exclusive firing, about how many nodes it has made.
     pub bulk_births: Option<usize>,
-    /// During an exclusive firing, the start and end of each stretch of records.
-    pub records: WordBuffer,
+    /// Taken before each exclusive firing.
+    pub census: Census,
     pub committer: Committer,
     pub overflowed: bool,
     next_nursery: usize,
@@ -117,7 +118,7 @@ impl Workspace {
             nursery: Vec::new(),
             fresh_survivors: 0,
             bulk_births: None,
-            records: WordBuffer::default(),
+            census: Census::default(),
             committer: Committer::new(
                 Arc::clone(&store.shared),
                 worker,
@@ -183,6 +184,18 @@ impl Workspace {
             }
         }
         true
+    }
+
+    /// # Safety
+    /// As for [`Census::with_key`].
+    pub unsafe fn nodes_with_key(
+        &mut self,
+        layout: &TableLayout,
+        index: usize,
+        hash: u64,
+    ) -> &[Word] {
+        // SAFETY: the caller's promise.
+        unsafe { self.census.with_key(layout, index, hash, self.store.layout.record_bytes) }
     }
 
     /// Moves the deferred messages for partitions that this worker does not hold to their outboxes.

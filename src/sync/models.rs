@@ -188,7 +188,7 @@ fn all_arrived(world: &World, _: &Crew<Claim>, _: usize) {
 }
 
 #[test]
-fn quiescence_waits_for_offers_and_mail_and_wakes_every_sleeper() {
+fn hazard_7_quiescence_waits_for_offers_and_mail_and_wakes_every_sleeper() {
     crew_model(2, offer_one_and_mail_it, answer, all_arrived);
     crew_model(3, offer_one_and_mail_it, answer, all_arrived);
 }

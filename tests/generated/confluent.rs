@@ -48,6 +48,36 @@ const STAGES: &[&str] = &[
     "$IN(A, K, V), !SET(A, K, W) -o OUT(A, V % M, W).",
     "$IN(A, K, V), $IN(A, K, W), V + W < M -o !NEW(A, V, W), AUXpair(A). type linear AUXpair(node).",
     "[:min V | $IN(A, K, V)] -o OUT(A, K, V).",
+    // Spanning rules, which make the streams that they read shared.
+    "IN(A, K, V) -o AUXloose([K, V], A). AUXloose([K, V], A) -o OUT(A, V, K). type linear AUXloose(list int, node).",
+    "IN(A, K, X), IN(B, K, Y), A <= B -o IN(A, K, X + Y).",
+    "IN(A, K, X), IN(B, L, Y), K % M = L % M, A <= B -o IN(A, min(K, L), max(X, Y)).",
+    "IN(_, K, _) -o AUXleft(K % M). OTHER(_, K, _) -o AUXright(K % M).
+     AUXleft(K), AUXright((K + 1) % M) -o OUT(@0, K, 1). type linear AUXleft(int). type linear AUXright(int).",
+    "IN(A, K, V), !SET(_, K, _) -o OUT(A, V, K).",
+    "IN(A, K, V), !SET(@1, K, _) -o OUT(A, V, K), !NEW(A, K, V % M).",
+    "!SET(A, K, V), !SET2(B, V, W), K < M, A < B -o OUT(B, K, W).",
+    "!SET(A, K, V) -o !NEW(A, K % 5, V % 5). !NEW(A, X, Y), !NEW(_, Y, Z) -o !NEW(A, X, Z).",
+    "$IN(A, K, V), $IN(B, K, W), V + W < M -o AUXpair(A, B). type linear AUXpair(node, node).",
+    "[:max V | $IN(A, K, V), !edge(B, A)] -o OUT(B, K, V).",
+    "IN(_, K, V) -o AUXitem(K % M, V), AUXgo(K % M). AUXtotal(0).
+     AUXgo(K), AUXtotal(T) -o [sum => V | AUXitem(K, V) | AUXtotal(T + V)].
+     type linear AUXitem(int, int). type linear AUXgo(int). type linear AUXtotal(int).",
+    "AUXsum(@0, 0). AUXsum(@1, 0). AUXsum(@4, 0).
+     IN(A, _, V), AUXsum(A, T) -o AUXsum(A, T + V).
+     OTHER(_, K, V), AUXsum(A, T), node2int(A) = K % 5 -o AUXsum(A, T + V), OUT(A, K, V).
+     type linear AUXsum(node, int).",
+    // Aggregates in bodies, and ranges.
+    "IN(A, K, V), [count | !SET(A, K, _)] > 0 -o OUT(A, V, K).",
+    "IN(A, K, V), [sum => W | !SET(_, K, W)] > M -o OUT(A, V, K).",
+    "!SET(A, K, V), [count | !SET2(A, V, _)] > 0 -o OUT(A, K, V).",
+    "!SET(A, K, V), I in 0..K % 3 -o OUT(A, I, V).",
+    // Quiet rules.
+    "AUXgo. quiet, AUXgo -o {A, K, V | IN(A, K, V), K < M | OUT(A, V, K), !NEW(@2, K, V)}. type linear AUXgo.",
+    "AUXgo. quiet, AUXgo -o OUT(@0, [count | IN(_, _, _)] % 14, [sum => V | !SET(_, K, V), K < M] % 14). type linear AUXgo.",
+    "AUXgo. quiet, AUXgo -o {A, B, K, V | !edge(A, B), $IN(B, K, V), K < M | OUT(A, K, V)}. type linear AUXgo.",
+    "quiet, IN(A, K, V), K = M -o OUT(A, V, V).",
+    "quiet, !SET(A, K, 3), K < M -o OUT(A, K, K).",
 ];
 
 #[derive(Clone, Debug)]

@@ -31,6 +31,8 @@ struct Atom {
     predicate: usize,
     /// A variable, or past those a constant.
     fields: [usize; 2],
+    /// At the next node, or at any: either makes the rule spanning.
+    node: &'static str,
     fate: Fate,
 }
 
@@ -38,11 +40,9 @@ fn atom() -> impl Strategy<Value = Atom> {
     let replaced = (0..6usize, any::<[u8; 2]>(), prop::bool::weighted(0.2))
         .prop_map(|(predicate, fields, is_sent)| Fate::Replaced { predicate, fields, is_sent });
     let fate = prop_oneof![1 => Just(Fate::Kept), 1 => Just(Fate::GivenBack), 1 => Just(Fate::Dropped), 5 => replaced];
-    (0..PREDICATES.len(), [0..5usize, 0..5usize], fate).prop_map(|(predicate, fields, fate)| Atom {
-        predicate,
-        fields,
-        fate,
-    })
+    let node = prop_oneof![12 => Just("A"), 1 => Just("B"), 1 => Just("C")];
+    (0..PREDICATES.len(), [0..5usize, 0..5usize], node, fate)
+        .prop_map(|(predicate, fields, node, fate)| Atom { predicate, fields, node, fate })
 }
 
 fn rule(mut atoms: Vec<Atom>, extras: [u8; 4]) -> String {
@@ -55,7 +55,8 @@ fn rule(mut atoms: Vec<Atom>, extras: [u8; 4]) -> String {
     let (mut body, mut head) = (vec!["!next(A, B)".to_owned()], Vec::new());
     for (at, atom) in atoms.iter().enumerate() {
         let [first, second] = atom.fields.map(term);
-        let fact = format!("{}(A, {first}, {second}, F{at})", PREDICATES[atom.predicate]);
+        let fact =
+            format!("{}({}, {first}, {second}, F{at})", PREDICATES[atom.predicate], atom.node);
         body.insert(
             at,
             if matches!(atom.fate, Fate::Kept) { format!("${fact}") } else { fact.clone() },
@@ -69,7 +70,7 @@ fn rule(mut atoms: Vec<Atom>, extras: [u8; 4]) -> String {
                     _ => String::from(same),
                 };
                 let name = PREDICATES.get(predicate).unwrap_or(&PREDICATES[atom.predicate]);
-                let node = if is_sent { "B" } else { "A" };
+                let node = if is_sent { "B" } else { atom.node };
                 body.push(format!("F{at} > 0"));
                 head.push(format!(
                     "{name}({node}, {}, {}, F{at} - 1)",
@@ -87,8 +88,11 @@ fn rule(mut atoms: Vec<Atom>, extras: [u8; 4]) -> String {
         format!("!seen(A, {x})"),
         format!("({x} + {y}) % 3 = 0"),
         "token(A)".to_owned(),
+        format!("[count | r(A, {x}, _, _)] < 2"),
+        format!("[sum => V | q(_, {x}, V, _)] % 2 = 0"),
+        "quiet".to_owned(),
     ];
-    body.extend(tests.get(usize::from(extras[2] % 7)).cloned());
+    body.extend(tests.get(usize::from(extras[2] % 11)).cloned());
     let effects = [
         format!("!seen(A, {y})"),
         "token(B)".to_owned(),
@@ -96,7 +100,9 @@ fn rule(mut atoms: Vec<Atom>, extras: [u8; 4]) -> String {
         format!("{{V, F | r(A, V, {x}, F), $p(A, V, _, _) | r(A, V, {x}, F)}}"),
     ];
     head.extend(effects.get(usize::from(extras[3] % 7)).cloned());
-    format!("{} -o {}.\n", body.join(", "), head.join(", "))
+    let body =
+        if extras[0] < 16 { format!("[:min F0 | {}]", body.join(", ")) } else { body.join(", ") };
+    format!("{body} -o {}.\n", head.join(", "))
 }
 
 pub fn program() -> impl Strategy<Value = Program> {

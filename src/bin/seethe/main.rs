@@ -111,7 +111,13 @@ fn run(arguments: &Run) -> Result<Status, Error> {
 
     let reason = match outcome? {
         Outcome::Quiescent => return Ok(unwritten.unwrap_or(Status::Success)),
-        Outcome::Violated { report, .. } => {
+        Outcome::Violated { report, is_quiescent, .. } => {
+            if !is_quiescent {
+                tell(format_args!(
+                    "stopped after {} firings: a limit was reached",
+                    statistics.firings
+                ));
+            }
             tell(report);
             return Ok(Status::RuleFailed);
         }

@@ -171,11 +171,40 @@ pub enum ExprKind {
     Struct,
     Array,
     Set,
+    /// A deeply nested call that has no variables. It counts as a leaf, so that the value of a
+    /// datatype can have any depth.
+    Ground(Ground),
+}
+
+/// An expression that is reached only with enough stack for all that may nest in it.
+pub struct Ground(Vec<Expr>);
+
+impl Ground {
+    pub fn with_room<T>(work: impl FnOnce() -> T) -> T {
+        stacker::maybe_grow(1 << 20, 16 << 20, work)
+    }
+
+    pub fn new(expr: Expr) -> Self {
+        Self(vec![expr])
+    }
+
+    pub fn open<'a, T>(&'a self, work: impl FnOnce(&'a Expr) -> T) -> T {
+        Self::with_room(|| work(&self.0[0]))
+    }
+}
+
+impl Drop for Ground {
+    fn drop(&mut self) {
+        Self::with_room(|| self.0.clear());
+    }
 }
 
 impl Expr {
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         visit(self);
+        if let ExprKind::Ground(ground) = &self.kind {
+            ground.open(|inner| inner.walk(visit));
+        }
         self.operands.iter().for_each(|operand| operand.walk(visit));
     }
 }

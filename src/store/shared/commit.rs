@@ -2,14 +2,15 @@
 
 use super::insert::Stock;
 use super::shape::Reuse;
-use super::transaction::{Fate, Welcome, entries, untag};
+use super::transaction::{Fate, entries, untag};
 use super::{SharedTable, SharedTables, Transaction};
 use crate::sync::{Claimant, Company, Guard, Refusal, Row, Stripe, separate};
-use crate::value::{Word, word};
+use crate::value::{Random, Word, word};
 use std::sync::Arc;
 
 /// A transaction with more words of new facts than this may need more chains than there are.
 const BULK_WORDS: usize = 4096;
+const JITTER_ODDS: u64 = 64;
 
 /// Unless it is `Committed`, the transaction is as it was, and has changed nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +40,8 @@ pub struct Committer {
     /// Whether rows have changed since the last fence.
     is_unfenced: bool,
     has_met_foreign_row: bool,
+    /// If set, the worker now and then yields in the middle of a commit, to test the protocol.
+    pub jitter: Option<Random>,
 }
 
 fn stripe_at<'a>(address: u64) -> &'a Stripe {
@@ -57,6 +60,7 @@ impl Committer {
             locked: Vec::new(),
             is_unfenced: true,
             has_met_foreign_row: false,
+            jitter: None,
         }
     }
 
@@ -116,7 +120,7 @@ impl Committer {
     /// The transaction holds rows and tables of this store and live values, all read since the last
     /// upkeep. If this worker has had company since it read them, it still has, or it has the turn
     /// of the node that they are at.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn commit(&mut self) -> Verdict {
         // SAFETY: the caller's promise.
         unsafe {
@@ -128,7 +132,10 @@ impl Committer {
             {
                 return verdict;
             }
-            self.apply();
+            if self.transaction.is_open() {
+                self.apply();
+                self.is_unfenced = true;
+            }
         }
         self.unlock(true);
         self.transaction.clear();
@@ -149,12 +156,13 @@ impl Committer {
     }
 
     /// Takes all that the transaction changes, and checks all that it read.
-    #[inline]
+    #[inline(never)]
     unsafe fn secure(&mut self) -> Result<(), Verdict> {
         // SAFETY: the promise of `commit`.
         if self.transaction.inserts.len() > BULK_WORDS && unsafe { self.is_bulky() } {
             return Err(Verdict::Bulky);
         }
+        self.dawdle();
         let claimant = self.stock.claimant;
         let claims = self.transaction.claims.words_mut().as_chunks_mut::<3>().0;
         // In one global order, some worker always gets all of its claims.
@@ -185,7 +193,15 @@ impl Committer {
                 return Err(Verdict::Conflict);
             }
         }
+        self.dawdle();
         Ok(())
+    }
+
+    #[inline]
+    fn dawdle(&mut self) {
+        if self.jitter.as_mut().is_some_and(|random| random.below(JITTER_ODDS) == 0) {
+            std::thread::yield_now();
+        }
     }
 
     #[cold]
@@ -210,7 +226,7 @@ impl Committer {
                 untag(table).0.stripe_of(|cell| Row::at(row).get(cell), self.worker)
             });
             let added = entries(self.transaction.inserts.words())
-                .filter_map(|(table, _, entry)| table.stripe_of(|cell| entry[cell], self.worker));
+                .filter_map(|(table, entry)| table.stripe_of(|cell| entry[cell], self.worker));
             self.locked.extend(claimed.chain(added).map(Stripe::address));
         }
         self.locked.sort_unstable();
@@ -247,7 +263,7 @@ impl Committer {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     unsafe fn apply(&mut self) {
         let (Transaction { claims, writes, inserts, .. }, stock) =
             (&self.transaction, &mut self.stock);
@@ -271,15 +287,9 @@ impl Committer {
                     stock.kill(table, row, seen);
                 }
                 stock.note_change(table);
-                self.is_unfenced = true;
             }
-            for (table, welcome, entry) in entries(inserts.words()) {
-                if welcome == Welcome::Held as Word {
-                    stock.hold(table, entry);
-                } else {
-                    stock.insert(table, entry, welcome == Welcome::Stored as Word);
-                    self.is_unfenced = true;
-                }
+            for (table, entry) in entries(inserts.words()) {
+                stock.insert(table, entry, true);
             }
         }
     }
@@ -288,8 +298,8 @@ impl Committer {
     ///
     /// # Safety
     /// No collection has run since it was made.
-    pub unsafe fn store_hand(&mut self, welcome: Welcome) {
+    pub unsafe fn store_hand(&mut self, arrives: bool) {
         // SAFETY: the caller's promise.
-        self.is_unfenced |= unsafe { self.stock.store_hand(welcome == Welcome::Stored) };
+        self.is_unfenced |= unsafe { self.stock.store_hand(arrives) };
     }
 }

@@ -52,7 +52,19 @@ impl Index {
         // SAFETY: the caller's promise.
         let digest = |(position, ty): &(usize, Type)| unsafe { word::digest(cell(*position), ty) };
         let Some((last, others)) = self.key.split_last() else { return 0 };
-        let (hash, last) = (others.iter().map(digest).fold(0, word::mix), digest(last));
+        self.chain_for(others.iter().map(digest).fold(0, word::mix), digest(last))
+    }
+
+    /// The row that is likely the last of a fact's chain. The key's values equal by their bits.
+    #[inline]
+    pub(super) fn tail_of(&self, entry: &[Word]) -> Option<Row> {
+        let ((last, _), others) = self.key.split_last()?;
+        let hash = others.iter().fold(0, |hash, (cell, _)| word::mix(hash, entry[*cell]));
+        self.chains.tail(self.chain_for(hash, entry[*last]))
+    }
+
+    #[inline]
+    fn chain_for(&self, hash: u64, last: u64) -> usize {
         (last.wrapping_add(word::mix(hash, last >> self.bits) >> Self::SCATTER_SHIFT) & self.mask)
             as usize
     }

@@ -1,6 +1,8 @@
 //! Finds rows for new facts, and keeps those that have arrived until the rules are tried on them.
 
+use super::hand::Hand;
 use super::shape::Reuse;
+use super::table::Revival;
 use super::{Moves, SharedTable, SharedTables};
 use crate::sync::{Claimant, Incarnation, Link, Row};
 use crate::value::{Word, word};
@@ -44,18 +46,17 @@ struct Supply {
 
 pub struct Stock {
     pub claimant: Claimant,
-    pub arrivals: VecDeque<Arrival>,
+    /// The last is tried first.
+    pub arrivals: Vec<Arrival>,
     /// Arrivals that wait for a stamp, oldest first.
     pub unstamped: VecDeque<Arrival>,
     /// The spanning rules that must look at all the facts, each once.
     pub looks: VecDeque<usize>,
-    /// The predicate of the fact in hand.
-    pub held: Option<usize>,
+    pub hand: Hand,
     /// How often this worker has rebuilt an index, after which a place in a chain means nothing.
     pub reindexings: u64,
     pub(super) has_stripes: bool,
-    /// The fact in hand, in the form of a row whose claim word is zero.
-    hand: Vec<Word>,
+
     supplies: Vec<Supply>,
     tables: Arc<SharedTables>,
 }
@@ -65,14 +66,13 @@ impl Stock {
         let widest = tables.iter().map(|table| table.shape.stride()).max().unwrap_or(0);
         Self {
             claimant,
-            arrivals: VecDeque::new(),
+            arrivals: Vec::new(),
             unstamped: VecDeque::new(),
             looks: VecDeque::new(),
-            held: None,
+
             reindexings: 0,
             has_stripes: tables.iter().any(|table| !table.stripes.is_empty()),
-            // The spare words keep another worker's hand off this one's cache line.
-            hand: vec![0; widest + 16],
+            hand: Hand::new(widest),
             supplies: tables.tables.iter().map(|_| Supply::default()).collect(),
             tables,
         }
@@ -93,31 +93,19 @@ impl Stock {
         self.unstamped.retain_mut(|arrival| moves.forward(arrival));
     }
 
-    pub fn hand_address(&self) -> u64 {
-        self.hand.as_ptr() as u64
-    }
-
-    #[inline]
-    pub(super) fn hold(&mut self, table: &SharedTable, entry: &[Word]) {
-        debug_assert!(self.held.is_none());
-        self.hand[1..].iter_mut().zip(&entry[1..]).for_each(|(cell, word)| {
-            // SAFETY: `cell` is a reference. The write is volatile only to keep this from becoming
-            // a call of `memcpy`, which costs more than the few words do.
-            unsafe { std::ptr::write_volatile(cell, *word) }
-        });
-        self.held = Some(table.shape.predicate);
-    }
-
     /// Returns whether there was a fact in hand.
     pub(super) unsafe fn store_hand(&mut self, arrives: bool) -> bool {
-        let Some(predicate) = self.held.take() else { return false };
-        let hand = std::mem::take(&mut self.hand);
-        // SAFETY: `self` keeps the tables alive, and the caller promises that the values are live.
+        let Some(predicate) = self.hand.take() else { return false };
+        // SAFETY: `self` keeps the tables alive, an insertion leaves the hand's buffers alone, and
+        // the caller promises that the values are live.
         unsafe {
             let table = (*Arc::as_ptr(&self.tables)).get(predicate).expect("a held fact is shared");
-            self.insert(table, &hand[..=table.shape.columns.len()], arrives);
+            let entry = std::slice::from_raw_parts(
+                self.hand.address() as *const Word,
+                1 + table.shape.columns.len(),
+            );
+            self.insert(table, entry, arrives);
         }
-        self.hand = hand;
         true
     }
 
@@ -132,13 +120,16 @@ impl Stock {
         self.arrivals.extend(self.unstamped.drain(..count).rev());
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn arrive(&mut self, table: &SharedTable, row: Row, incarnation: Incarnation) {
         if table.shape.is_tried {
             let arrival =
                 Arrival { row, incarnation, predicate: table.shape.predicate as u32, searched: 0 };
-            if table.shape.is_stamped { &mut self.unstamped } else { &mut self.arrivals }
-                .push_back(arrival);
+            if table.shape.is_stamped {
+                self.unstamped.push_back(arrival)
+            } else {
+                self.arrivals.push(arrival)
+            }
         }
     }
 
@@ -176,15 +167,14 @@ impl Stock {
     ///
     /// # Safety
     /// Its values are live.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn insert(&mut self, table: &SharedTable, entry: &[Word], arrives: bool) {
-        // SAFETY: the caller's promise.
-        let taken = match unsafe { self.reuse_row(table, entry) } {
+        let taken = match self.reuse_row(table, entry) {
             Some((row, word)) => {
                 write_columns(row, entry);
                 Some((row, word))
             }
-            // SAFETY: the same.
+            // SAFETY: the caller's promise.
             None => unsafe { self.fill_vacant_row(table, entry) }.map(|row| (row, 0)),
         };
         let Some((row, word)) = taken else { return };
@@ -196,22 +186,19 @@ impl Stock {
     }
 
     /// A dead row that is in the right chains already, and its claim word.
-    #[inline]
-    unsafe fn reuse_row(&mut self, table: &SharedTable, entry: &[Word]) -> Option<(Row, u64)> {
+    #[inline(always)]
+    fn reuse_row(&mut self, table: &SharedTable, entry: &[Word]) -> Option<(Row, u64)> {
         match table.shape.reuse {
             Reuse::Never => None,
             Reuse::Freely => {
                 self.supplies[table.shape.predicate].dead.pop().map(|row| (row, row.get(0)))
             }
             Reuse::InChain => {
-                let first = table.active_indexes().next()?;
-                // SAFETY: the caller's promise.
-                let row = first.chains.tail(unsafe { first.chain_of(|cell| entry[cell]) })?;
+                let Revival { index, key, links } = &table.revival;
+                let row = table.index(*index).tail_of(entry)?;
                 let fits = || {
-                    table.active_indexes().all(|index| {
-                        Link::of(row, index.link).target().is_none()
-                            && index.key.iter().all(|(cell, _)| row.get(*cell) == entry[*cell])
-                    })
+                    key.iter().all(|cell| row.get(*cell) == entry[*cell])
+                        && links.iter().all(|link| Link::of(row, *link).target().is_none())
                 };
                 Some((row, row.revive(self.claimant, fits)?))
             }
@@ -280,5 +267,5 @@ impl Stock {
 
 #[inline]
 fn write_columns(row: Row, entry: &[Word]) {
-    entry.iter().enumerate().skip(1).for_each(|(cell, word)| row.set(cell, *word));
+    (1..entry.len()).for_each(|cell| row.set(cell, entry[cell]));
 }

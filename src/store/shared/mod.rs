@@ -6,6 +6,7 @@
 //! which tries the rules on it. Rows stay where they are until an *upkeep*, in a pause.
 
 mod commit;
+mod hand;
 mod index;
 mod insert;
 #[cfg(all(test, feature = "loom"))]
@@ -19,7 +20,7 @@ pub use index::Index;
 pub use insert::{Arrival, Stock};
 pub use shape::Shape;
 pub use table::SharedTable;
-pub use transaction::{Fate, Transaction, Welcome};
+pub use transaction::{Fate, Transaction};
 
 use crate::sync::{Clock, Signal};
 use std::sync::Arc;

@@ -27,8 +27,18 @@ struct Blocks {
     generation: u64,
 }
 
+/// What a dead row is tested for before it takes a new fact: the cells that must be the same, and the
+/// links that must be its chains' last.
+pub(super) struct Revival {
+    /// Where it is found.
+    pub index: usize,
+    pub key: Vec<usize>,
+    pub links: Vec<usize>,
+}
+
 pub struct SharedTable {
     pub shape: Shape,
+    pub(super) revival: Revival,
     /// The one cell at which a scan starts.
     start: Cells,
     /// Rewritten only while one worker runs.
@@ -79,7 +89,15 @@ impl SharedTable {
             .stripe_key
             .as_ref()
             .map_or(0, |_| if cfg!(feature = "loom") { 2 } else { STRIPES });
+        let active =
+            || (0..shape.indexes.len()).filter(|number| !shape.indexes[*number].is_dormant);
+        let key = active().flat_map(|number| shape.indexes[number].columns.clone()).collect();
         Self {
+            revival: Revival {
+                index: active().next().unwrap_or(0),
+                key,
+                links: active().map(|number| shape.link(number)).collect(),
+            },
             indexes: (0..shape.indexes.len()).map(index).collect(),
             stripes: (0..stripes).map(|_| Stripe::default()).collect(),
             blocks: Mutex::new(blocks),

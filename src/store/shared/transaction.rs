@@ -15,15 +15,6 @@ pub enum Fate {
     Renewed,
 }
 
-/// What becomes of a new fact. It is added to the address of the fact's table.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Welcome {
-    Stored,
-    Held,
-    /// Stored, with the rules already tried on it.
-    Settled,
-}
-
 const TAG: Word = 3;
 
 /// Generated code fills the buffers.
@@ -36,7 +27,7 @@ pub struct Transaction {
     pub writes: WordBuffer,
     /// A row or a stripe, and the word that was seen.
     pub reads: WordBuffer,
-    /// A table with a [`Welcome`], and the columns. So each entry has the form of a row.
+    /// A table, and the columns. So each entry has the form of a row.
     pub inserts: WordBuffer,
     /// The nodes whose guards the firing must visit.
     pub visits: WordBuffer,
@@ -59,18 +50,16 @@ pub(super) unsafe fn untag<'a>(word: Word) -> (&'a SharedTable, Word) {
     (unsafe { &*((word & !TAG) as *const SharedTable) }, word & TAG)
 }
 
-/// The entries of [`Transaction::inserts`], each with its table and its tag.
+/// The entries of [`Transaction::inserts`], each with its table.
 ///
 /// # Safety
 /// `words` are such entries.
 #[inline]
-pub(super) unsafe fn entries(
-    mut words: &[Word],
-) -> impl Iterator<Item = (&SharedTable, Word, &[Word])> {
+pub(super) unsafe fn entries(mut words: &[Word]) -> impl Iterator<Item = (&SharedTable, &[Word])> {
     std::iter::from_fn(move || {
         // SAFETY: the caller's promise.
-        let (table, tag) = unsafe { untag(*words.first()?) };
-        Some((table, tag, words.split_off(..=table.shape.columns.len())?))
+        let (table, _) = unsafe { untag(*words.first()?) };
+        Some((table, words.split_off(..=table.shape.columns.len())?))
     })
 }
 

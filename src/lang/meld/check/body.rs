@@ -40,6 +40,9 @@ impl<'a> Checker<'a> {
         let text = self.text(name);
         let message = match text {
             "just-moved" | "stop-program" | "write-string" => format!("`{text}` is not supported"),
+            "quiet" => {
+                "`quiet` stands only in the body of a rule, with no mark or brackets".to_owned()
+            }
             "thread-list" | "leader-thread" | "other-thread" => {
                 "thread facts are not supported".to_owned()
             }
@@ -99,6 +102,16 @@ impl<'a> Checker<'a> {
                 (None, ItemKind::Term(..)) => {
                     drop(self.error(item.span, "only an atom takes `!` or `$`"))
                 }
+                (None, ItemKind::Loop(written))
+                    if !written.operations.is_empty()
+                        && written.each.is_empty()
+                        && written.last.is_empty() =>
+                {
+                    self.reject(
+                        Diagnostic::error(item.span, "this aggregate is a value, not a test")
+                            .help("compare it with something, as in `[count | item(_)] > 0`"),
+                    );
+                }
                 (None, _) => drop(self.error(item.span, "this can stand only in a head")),
             }
         }
@@ -140,7 +153,12 @@ impl<'a> Checker<'a> {
             let is_home = arguments.is_empty();
             let variable =
                 match scope.home.filter(|_| is_home && self.is_fixed_home(scope, argument)) {
-                    Some(home) => home,
+                    Some(home) => {
+                        scope.host = scope
+                            .host
+                            .or(Some(argument.span).filter(|span| self.text(*span) == "@host"));
+                        home
+                    }
                     None => self.argument(scope, argument, ty, pending),
                 };
             if is_home && scope.home.is_none() && scope.seeks_home {

@@ -162,7 +162,7 @@ impl<'a> Checker<'a> {
             .flat_map(|left| self.unbound(&Scope::default(), left))
             .map(|name| self.text(name))
             .collect();
-        let homes = clause.head.iter().filter_map(|item| self.variable_home(&self.as_atom(item)?));
+        let homes = self.free_homes(&clause.head, &[]).into_iter();
         let tested =
             tests().flat_map(|test| self.unbound(&Scope::default(), test)).map(|name| (name, None));
         let home = homes.chain(tested).find(|(name, _)| !defined.contains(&self.text(*name)));
@@ -193,9 +193,47 @@ impl<'a> Checker<'a> {
         Some(endowment)
     }
 
+    /// The homes of a head's atoms that are variables which nothing in the head binds.
+    fn free_homes(&self, head: &[Item], bound: &[Name]) -> Vec<(Name, Option<NodeKind>)> {
+        let variables = |expr: &ast::Expr| self.unbound(&Scope::default(), expr);
+        let defined =
+            head.iter().filter_map(term).filter_map(equation).flat_map(|(left, _)| variables(left));
+        let bound: Vec<Name> = bound.iter().copied().chain(defined).collect();
+        let is_free =
+            |(home, _): &(Name, _)| bound.iter().all(|name| self.text(*name) != self.text(*home));
+        let homes = |item: &Item| match &item.kind {
+            ItemKind::Term(..) => self
+                .as_atom(item)
+                .and_then(|atom| self.variable_home(&atom))
+                .filter(is_free)
+                .into_iter()
+                .collect(),
+            ItemKind::Conditional { then, otherwise, .. } => {
+                [then, otherwise].map(|branch| self.free_homes(branch, &bound)).concat()
+            }
+            ItemKind::Exists { variables, head } => {
+                self.free_homes(head, &[&bound[..], variables].concat())
+            }
+            ItemKind::Loop(each) => {
+                let matched = each
+                    .body
+                    .iter()
+                    .filter_map(term)
+                    .flat_map(variables)
+                    .chain(each.variables.iter().copied());
+                let inside: Vec<Name> = matched
+                    .chain(each.operations.iter().map(|operation| operation.variable))
+                    .chain(bound.clone())
+                    .collect();
+                [&each.each, &each.last].map(|head| self.free_homes(head, &inside)).concat()
+            }
+        };
+        head.iter().flat_map(homes).collect()
+    }
+
     /// A rule is local if every atom of every body in it is at its home.
     fn new_rule(
-        &self,
+        &mut self,
         label: Option<Name>,
         span: Span,
         role: Role,
@@ -217,6 +255,12 @@ impl<'a> Checker<'a> {
         };
         let is_home = |home: &VariableId| rule.atoms().all(|atom| atom.arguments[0] == *home);
         rule.home = scope.home.filter(is_home).filter(|_| !role.is_exclusive());
+        if let Some(host) = scope.host.filter(|_| rule.home.is_none()) {
+            self.reject(
+                Diagnostic::error(host, "no node is running here")
+                    .help("`@host` is the node of a local rule; name a node by its variable"),
+            );
+        }
         rule
     }
 

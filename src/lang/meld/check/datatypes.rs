@@ -1,8 +1,8 @@
 //! Datatypes and their constructors.
 
 use super::Checker;
-use super::declarations::defined_twice;
-use crate::ir::{Expr, Op, Span};
+use super::declarations::{defined_twice, is_base_type};
+use crate::ir::{Diagnostic, Expr, Op, Span};
 use crate::lang::meld::ast::{self, DatatypeDeclaration, ExprKind, Name};
 use crate::lang::meld::files::Unit;
 use crate::value::{Constructor, Datatype, Type, Value};
@@ -45,6 +45,31 @@ impl Checker<'_> {
             let mut constructors = Vec::new();
             for (tag, (span, fields)) in (0..).zip(&declaration.constructors) {
                 let name = self.text(*span);
+                if matches!(name, "true" | "false") {
+                    self.error(
+                        *span,
+                        format!(
+                            "`{name}` is a value of type `bool`, so it cannot be a constructor"
+                        ),
+                    );
+                } else if declaration.constructors.len() == 1
+                    && fields.is_empty()
+                    && (self.types.contains_key(name) && name != datatype.name()
+                        || is_base_type(name))
+                {
+                    let error = Diagnostic::error(
+                        *span,
+                        format!(
+                            "this makes `{name}` a constructor, and not another name for the type"
+                        ),
+                    );
+                    self.reject(
+                        error.help(format!(
+                            "an alias is written `type {name} {}.`",
+                            datatype.name()
+                        )),
+                    );
+                }
                 let fields: Vec<Type> =
                     fields.iter().map(|field| self.resolve_type(field, *span)).collect();
                 let case = Case { ty: Type::Data(datatype), tag, fields: fields.clone() };
@@ -70,6 +95,8 @@ impl Checker<'_> {
         let name = match expr.kind {
             ExprKind::Call(name) => name,
             ExprKind::Name => expr.span,
+            // A constructor may be called `nil`.
+            ExprKind::Literal(Value::List(_)) => expr.span,
             _ => return None,
         };
         Some((self.constructors.get(self.text(name))?.0.clone(), name))

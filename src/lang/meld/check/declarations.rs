@@ -96,7 +96,7 @@ impl<'a> Checker<'a> {
 
     pub(super) fn refuse_base_type(&mut self, span: Name) {
         let name = self.text(span);
-        if BASE_TYPES.iter().any(|(base, _)| *base == name) {
+        if is_base_type(name) {
             self.error(span, format!("`{name}` is a built-in type"));
         }
     }
@@ -320,4 +320,8 @@ impl<'a> Checker<'a> {
         });
         ConstantId(self.program.constants.len() - 1)
     }
+}
+
+pub(super) fn is_base_type(name: &str) -> bool {
+    BASE_TYPES.iter().any(|(base, _)| *base == name)
 }

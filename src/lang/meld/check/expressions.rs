@@ -4,6 +4,7 @@ use super::coercion::join;
 use super::scope::Scope;
 use super::{Checker, placeholder};
 use crate::ir::{Arithmetic, Comparison, Diagnostic, Expr, Op, Span, VariableId};
+use crate::lang::limits;
 use crate::lang::meld::ast::{self, Binary, ExprKind, Name};
 use crate::value::{Builtin, List, Type, Value};
 
@@ -28,7 +29,15 @@ impl<'a> Checker<'a> {
             return self.construct(case, name, operands, span);
         }
         let mut inferred = match &expr.kind {
+            ExprKind::Ground(ground) => ground.open(|inner| self.ground(scope, inner)),
             ExprKind::Aggregate(written) => self.aggregate_expression(scope, written, span),
+            ExprKind::List { has_tail: true } if self.is_unfinished_aggregate(operands) => {
+                let name = self.text(operands[0].span);
+                self.error(
+                    span,
+                    format!("`{name}` needs a variable, as in `[{name} => X | item(X)]`"),
+                )
+            }
             ExprKind::Binary(Binary::In)
                 if matches!(operands[1].kind, ExprKind::Binary(Binary::Range)) =>
             {
@@ -75,10 +84,31 @@ impl<'a> Checker<'a> {
                 self.apply(scope, kind, operands, span)
             }
         };
+        if inferred.op == Op::If {
+            self.guard_aggregates(scope, &inferred);
+        }
         if !inferred.operands.is_empty() {
             inferred.ty = self.within_limits(inferred.ty, span);
         }
         inferred
+    }
+
+    /// The value of a deep expression, if it needs no evaluation. Otherwise the usual limit holds.
+    fn ground(&mut self, scope: &mut Scope<'a>, written: &ast::Expr) -> Expr {
+        fn height(expr: &Expr) -> usize {
+            1 + expr.operands.iter().map(height).max().unwrap_or(0)
+        }
+        let (errors, expr) = (self.report.errors(), self.infer(scope, written));
+        if self.report.errors() > errors {
+            return super::placeholder(expr.ty, expr.span);
+        }
+        match expr.closed_value() {
+            Some(value) => Expr::literal(value, expr.ty, expr.span),
+            None if height(&expr) < limits::NESTING => expr,
+            None => {
+                self.error(expr.span, format!("this is nested more than {} deep", limits::NESTING))
+            }
+        }
     }
 
     fn apply(
@@ -235,7 +265,7 @@ impl<'a> Checker<'a> {
         self.reject(error)
     }
 
-    fn at_word(&mut self, scope: &Scope<'a>, span: Span) -> Expr {
+    fn at_word(&mut self, scope: &mut Scope<'a>, span: Span) -> Expr {
         let word = self.text(span);
         match (word, scope.home, word.strip_prefix("@arg").map(str::parse)) {
             ("@world", ..) => Expr::literal(
@@ -244,7 +274,10 @@ impl<'a> Checker<'a> {
                 span,
             ),
             ("@cpus", ..) => Expr::new(Op::Threads, vec![], Type::Int, span),
-            ("@host", Some(home), _) => scope.read(home, span),
+            ("@host", Some(home), _) => {
+                scope.host = Some(span);
+                scope.read(home, span)
+            }
             ("@host", None, _) => self.error(span, "no node is running here"),
             ("@thread", ..) if scope.in_hint => placeholder(Type::Thread, span),
             ("@thread", ..) => self.unsupported(span, "thread facts and values"),

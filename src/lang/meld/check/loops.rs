@@ -4,8 +4,10 @@ use super::expressions::empty_list;
 use super::patterns::range;
 use super::scope::{Names, Scope};
 use super::{Checker, placeholder};
-use crate::ir::{Accumulator, Arithmetic, Diagnostic, Expr, ForEach, Op, Span, Statement, Usage};
-use crate::lang::meld::ast::{ItemKind, Loop, Mark, Name, Operation};
+use crate::ir::{
+    Accumulator, Arithmetic, Condition, Diagnostic, Expr, ForEach, Op, Span, Statement, Usage,
+};
+use crate::lang::meld::ast::{self, ItemKind, Loop, Mark, Name, Operation};
 use crate::value::{Builtin, Type, Value};
 
 const OPERATIONS: [&str; 6] = ["count", "sum", "min", "max", "collect", "custom"];
@@ -47,6 +49,35 @@ impl<'a> Checker<'a> {
         scope.read(total, span)
     }
 
+    /// Whether the items and the tail of a list are those of `[sum | item(X)]`.
+    pub(super) fn is_unfinished_aggregate(&self, list: &[ast::Expr]) -> bool {
+        let [operation, ast::Expr { kind: ast::ExprKind::Call(atom), .. }] = list else {
+            return false;
+        };
+        let (operation, atom) = (self.text(operation.span), self.text(*atom));
+        OPERATIONS.contains(&operation)
+            && self.predicates.contains_key(atom)
+            && !self.is_function(atom)
+    }
+
+    /// Aggregates run before their expression, so those in a branch must test that it will be taken.
+    pub(super) fn guard_aggregates(&self, scope: &mut Scope<'a>, choice: &Expr) {
+        let (test, folds) =
+            (&choice.operands[0], scope.aggregates.as_deref_mut().unwrap_or_default());
+        if folds.is_empty() || test.is_impure(&self.program.functions) {
+            return;
+        }
+        let denial = Expr::new(Op::Not, vec![test.clone()], Type::Bool, test.span);
+        for (guard, branch) in [test, &denial].into_iter().zip(&choice.operands[1..]) {
+            let inputs = branch.inputs();
+            for fold in
+                folds.iter_mut().filter(|fold| inputs.contains(&fold.accumulators[0].variable))
+            {
+                fold.body.conditions.insert(0, Condition::Test(guard.clone()));
+            }
+        }
+    }
+
     fn fold(&mut self, scope: &mut Scope<'a>, written: &Loop, span: Span) -> ForEach {
         let start = |operation: &Operation| Some(self.infer(scope, &operation.custom.as_ref()?.1));
         let starts: Vec<Option<Expr>> = written.operations.iter().map(start).collect();
@@ -70,6 +101,16 @@ impl<'a> Checker<'a> {
         written: &Loop,
         span: Span,
     ) -> Vec<Statement> {
+        if !written.operations.is_empty()
+            && written.each.is_empty()
+            && written.last.is_empty()
+            && written.operations[0].name == written.operations[0].variable
+        {
+            self.reject(
+                Diagnostic::error(span, "this aggregate is a value, which nothing uses")
+                    .help("put it in a fact, as in `total([count | item(_)])`"),
+            );
+        }
         let each = self.fold(scope, written, span);
         let last = scope.nested(|scope| {
             for (operation, accumulator) in written.operations.iter().zip(&each.accumulators) {

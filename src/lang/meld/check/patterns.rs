@@ -64,7 +64,8 @@ impl<'a> Checker<'a> {
             let ready = (0..pending.len()).filter(|at| self.is_ready(scope, &pending[*at]));
             let next = ready.min_by_key(|at| matches!(pending[*at], Pending::Match(_, expr) | Pending::Test(expr) if has_aggregate(expr)));
             let (next, before) = (next.unwrap_or(0), conditions.len());
-            let outer: Vec<VariableId> = scope.names.values().copied().chain(scope.home).collect();
+            let mut outer: Vec<VariableId> =
+                scope.names.values().copied().chain(scope.home).collect();
             let parts = match pending.remove(next) {
                 Pending::Match(value, pattern) => {
                     self.pattern(scope, value, pattern, &mut conditions)
@@ -72,10 +73,13 @@ impl<'a> Checker<'a> {
                 Pending::Test(test) => self.test(scope, test, &mut conditions),
             };
             pending.splice(next..next, parts);
-            conditions.splice(
-                before..before,
-                scope.take_aggregates().into_iter().map(|fold| aggregate(fold, &outer)),
-            );
+            let folds = scope.take_aggregates().into_iter().map(|fold| {
+                let total = fold.accumulators[0].variable;
+                let condition = aggregate(fold, &outer);
+                outer.push(total);
+                condition
+            });
+            conditions.splice(before..before, folds);
         }
         scope.aggregates.iter_mut().for_each(|aggregates| aggregates.clone_from(&enclosing));
         pending.is_empty().then_some(conditions)

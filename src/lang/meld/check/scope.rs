@@ -16,6 +16,8 @@ pub struct Scope<'a> {
     pub seeks_home: bool,
     /// The text of the home, where a rule gives it as a literal or a constant.
     pub fixed_home: Option<&'a str>,
+    /// Where the rule says `@host`.
+    pub host: Option<Span>,
     /// Inside a coordination hint, which is checked and then dropped.
     pub in_hint: bool,
     /// The aggregates in the expressions just checked, which must run first. `None` where there

@@ -241,6 +241,12 @@ impl Parser<'_> {
             return Ok(Operation { name, custom, variable: name });
         }
         self.expect(Token::Arrow, "`=>`")?;
-        Ok(Operation { name, custom, variable: self.variable()? })
+        let variable = self.variable()?;
+        if !matches!(self.peek(), Token::Comma | Token::Bar) {
+            return self.unexpected(
+                "`,` or `|`; to aggregate an expression, bind it to a variable in the body",
+            );
+        }
+        Ok(Operation { name, custom, variable })
     }
 }

@@ -3,7 +3,7 @@
 use super::{Parsed, Parser};
 use crate::ir::{Arithmetic, Comparison, Diagnostic, NodeLabel, Span};
 use crate::lang::limits;
-use crate::lang::meld::ast::{Binary, Expr, ExprKind};
+use crate::lang::meld::ast::{Binary, Expr, ExprKind, Ground};
 use crate::lang::meld::lexer::{Token, unquote};
 use crate::value::{List, Value};
 
@@ -17,6 +17,9 @@ enum Level {
     Product,
     Operand,
 }
+
+/// The depth from which a call without variables starts its own count of nesting.
+const GROUND_DEPTH: usize = 64;
 
 impl Level {
     fn tighter(self) -> Self {
@@ -217,6 +220,24 @@ impl Parser<'_> {
         Ok((ExprKind::List { has_tail }, items))
     }
 
+    fn starts_deep_ground_call(&self) -> bool {
+        let is_ground = || {
+            self.bracketed(0)
+                .all(|at| !matches!(self.ahead(at).0, Token::Variable | Token::Wildcard))
+        };
+        self.depth >= GROUND_DEPTH
+            && self.peek() == Token::OpenParen
+            && (self.is_ground || is_ground())
+    }
+
+    fn ground_call(&mut self, name: Span) -> Parsed<ExprKind> {
+        let outer = (std::mem::take(&mut self.depth), std::mem::replace(&mut self.is_ground, true));
+        self.advance();
+        let operands = Ground::with_room(|| self.enclosed(Token::CloseParen, Self::expression))?;
+        (self.depth, self.is_ground) = outer;
+        Ok(ExprKind::Ground(Ground::new(self.make(ExprKind::Call(name), operands, name)?)))
+    }
+
     fn named(&mut self, name: Span) -> Parsed<(ExprKind, Vec<Expr>)> {
         Ok(match self.slice(name) {
             "true" => (ExprKind::Literal(Value::Bool(true)), vec![]),
@@ -239,6 +260,7 @@ impl Parser<'_> {
                 self.expect_word("end")?;
                 (ExprKind::Let(variable), vec![value, result])
             }
+            _ if self.starts_deep_ground_call() => (self.ground_call(name)?, vec![]),
             _ if self.eat(Token::OpenParen) => {
                 (ExprKind::Call(name), self.enclosed(Token::CloseParen, Self::expression)?)
             }

@@ -20,6 +20,8 @@ struct Parser<'a> {
     tokens: Vec<(Token, Span)>,
     at: usize,
     depth: usize,
+    /// Inside a [`Ground`](super::ast::Ground) expression.
+    is_ground: bool,
     file: File,
     report: &'a mut Report,
 }
@@ -51,7 +53,16 @@ pub fn parse_expression(
 impl<'a> Parser<'a> {
     fn new(text: &'a str, base: u32, report: &'a mut Report) -> Self {
         let tokens = lexer::tokens(text, base, report);
-        Self { text, base, tokens, at: 0, depth: 0, file: File::default(), report }
+        Self {
+            text,
+            base,
+            tokens,
+            at: 0,
+            depth: 0,
+            is_ground: false,
+            file: File::default(),
+            report,
+        }
     }
 
     fn ahead(&self, distance: usize) -> (Token, Span) {
@@ -179,7 +190,7 @@ impl<'a> Parser<'a> {
 
     /// Skips past the next full stop that ends a line.
     fn recover(&mut self, start: usize) {
-        self.depth = 0;
+        (self.depth, self.is_ground) = (0, false);
         while self.peek() != Token::End {
             if self.at > start
                 && self.tokens[self.at - 1].0 == Token::Dot

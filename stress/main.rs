@@ -1,0 +1,114 @@
+//! Runs programs that conserve something on real threads, from no contention to every worker on
+//! one fact. Each states what it conserves as properties, and its number of firings is known.
+//!
+//! `STRESS_FIRINGS` is about how many firings all suites make together, and `STRESS_SEED` seeds
+//! their choices. The long form:
+//!
+//! ```text
+//! STRESS_FIRINGS=1000000000 cargo test --release --test stress -- --test-threads 1 --nocapture
+//! ```
+
+use proptest::prelude::Rng;
+use proptest::test_runner::{RngAlgorithm, TestRng};
+use seethe::{Options, Outcome, Program, Runtime};
+use std::path::Path;
+use std::time::Duration;
+
+const SUITES: u64 = 7;
+const SHORT_FIRINGS: u64 = 7_000_000;
+const THREADS: [usize; 6] = [2, 3, 4, 8, 16, 64];
+/// How many resources the actors contend for.
+const WIDTHS: [u64; 4] = [2, 8, 64, 4096];
+const ACTORS: [u64; 4] = [2, 6, 64, 256];
+const LONGEST_RUN: u64 = 2_000_000;
+/// Far more than any run needs. It turns a hang into a failure.
+const PATIENCE: Duration = Duration::from_secs(300);
+
+/// The constants of a program.
+#[derive(Clone, Copy, Debug)]
+struct Size {
+    width: u64,
+    actors: u64,
+    rounds: u64,
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name)
+        .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
+}
+
+/// Returns the run's conflicts.
+fn run(name: &str, size: Size, options: &Options, firings: u64) -> u64 {
+    let path =
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("stress").join(name).with_extension("seethe");
+    let constants = [("width", size.width), ("actors", size.actors), ("rounds", size.rounds)];
+    let constants = constants.map(|(name, value)| (name.to_owned(), value.to_string()));
+    let program = Program::from_file(path, &constants).unwrap_or_else(|error| panic!("{error}"));
+    let mut runtime = Runtime::new(&program, options).unwrap_or_else(|error| panic!("{error}"));
+    let outcome = runtime.run().map_err(|error| error.to_string());
+    assert_eq!(outcome, Ok(Outcome::Quiescent), "{name} with {size:?} and {options:?}");
+    let statistics = runtime.statistics();
+    assert_eq!(statistics.firings, firings, "{name} with {size:?} and {options:?}");
+    statistics.conflicts
+}
+
+/// Goes through every width and thread count, again and again until it has made its share of firings.
+fn suite(name: &str, firings: fn(Size) -> u64) {
+    let share = setting("STRESS_FIRINGS", SHORT_FIRINGS) / SUITES;
+    let seed = setting("STRESS_SEED", 1).to_le_bytes().repeat(4);
+    let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &seed);
+    let length = (share / (WIDTHS.len() * THREADS.len()) as u64).min(LONGEST_RUN);
+    let (mut runs, mut total, mut conflicts) = (0, 0, 0);
+    while total < share {
+        for (width, threads) in
+            WIDTHS.into_iter().flat_map(|width| THREADS.map(|threads| (width, threads)))
+        {
+            let actors = ACTORS[random.next_u32() as usize % ACTORS.len()];
+            let size = Size { width, actors, rounds: (length / actors).max(2) };
+            let mut options = Options::default();
+            // A restless worker does not withdraw from conflicts.
+            (options.threads, options.restless) = (threads, random.next_u32().is_multiple_of(2));
+            (options.seed, options.timeout) = (random.next_u64(), Some(PATIENCE));
+            conflicts += run(name, size, &options, firings(size));
+            (runs, total) = (runs + 1, total + firings(size));
+        }
+    }
+    println!("{name}: {runs} runs, {total} firings, {conflicts} conflicts");
+}
+
+#[test]
+fn transfers_keep_the_money() {
+    suite("bank", |size| size.actors * size.rounds);
+}
+
+#[test]
+fn an_aggregate_never_sees_half_a_move() {
+    suite("audit", |size| size.actors * (size.rounds + size.rounds / 64));
+}
+
+#[test]
+fn philosophers_keep_their_forks() {
+    suite("philosophers", |size| 2 * size.actors * size.rounds);
+}
+
+#[test]
+fn two_firings_never_take_what_the_other_keeps() {
+    suite("on-call", |size| 2 * size.actors * size.rounds);
+}
+
+#[test]
+fn a_ring_keeps_its_tokens_and_its_priorities() {
+    suite("ring", |size| size.actors * (size.rounds + 2 * (size.rounds / 8)));
+}
+
+#[test]
+fn fresh_names_are_distinct() {
+    suite("names", |size| 2 * size.actors * size.rounds);
+}
+
+#[test]
+fn racing_persistent_facts_fire_once() {
+    suite("persistent", |Size { width, actors, rounds }| {
+        actors * rounds + (width - 1).min(actors) * (2 * rounds - 1)
+    });
+}
