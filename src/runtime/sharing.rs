@@ -110,10 +110,14 @@ impl Worker {
         }
     }
 
-    pub(super) fn offer(&mut self, shared: &Shared, crew: &Crew<Offer>, share: Share) {
+    /// Offers about half of the worker's work to an idle one.
+    pub(super) fn share_work(&mut self, shared: &Shared, crew: &Crew<Offer>) {
+        let Some(share) = self.spare_share(shared) else { return };
         self.keep_company(shared, false);
-        self.holding.handovers += 1;
-        crew.offer(Offer::Share(share));
+        match crew.try_offer(Offer::Share(share)) {
+            Err(Offer::Share(share)) => self.adopt(shared, share),
+            _ => self.holding.handovers += 1,
+        }
     }
 
     /// Gives each other worker an equal stretch of the partitions, with their mail. This one holds all.
@@ -121,7 +125,9 @@ impl Worker {
         self.post(shared);
         for worker in (1..crew.size()).rev() {
             let share = self.split_off(worker * shared.partitions.count() / crew.size());
-            self.offer(shared, crew, share);
+            self.keep_company(shared, false);
+            self.holding.handovers += 1;
+            crew.offer(Offer::Share(share));
         }
     }
 
@@ -192,8 +198,7 @@ impl Worker {
         self.holding.claims.is_empty()
     }
 
-    /// About half of the worker's work.
-    pub(super) fn spare_share(&mut self, shared: &Shared) -> Option<Share> {
+    fn spare_share(&mut self, shared: &Shared) -> Option<Share> {
         self.holding.polls_since_handover += 1;
         if self.holding.polls_since_handover <= shared.patience.get() {
             return None;

@@ -363,7 +363,7 @@ impl Worker {
         self.stock().looks.retain(|rule| Some(*rule) != looking);
         self.shelve();
         let stock = self.stock();
-        let running = stock.arrivals.len().min(1);
+        let running = stock.arrivals.len().min(looking.is_none().into());
         stock.arrivals.rotate_right(running);
         if !stock.unstamped.is_empty() {
             stock.stamp();

@@ -208,10 +208,8 @@ impl Worker {
         } else {
             self.sink();
         }
-        if crew.is_hungry()
-            && let Some(share) = self.spare_share(shared)
-        {
-            self.offer(shared, crew, share);
+        if crew.is_hungry() {
+            self.share_work(shared, crew);
         }
         Ok(())
     }

@@ -81,9 +81,23 @@ impl<'run, W> Crew<'run, W> {
         self.hungry.load(Relaxed) as usize + 1 == self.workers && self.roll.lock().has_one_worker()
     }
 
-    /// Leaves work for an idle worker. The caller is active.
+    /// Leaves work for an idle worker, if one is still without an offer. Otherwise the work could lie
+    /// there while every worker waits for it. The caller is active.
+    pub fn try_offer(&self, work: W) -> Result<(), W> {
+        let roll = self.roll.lock();
+        if roll.active + roll.offers.len() >= self.workers {
+            return Err(work);
+        }
+        self.add_offer(roll, work);
+        Ok(())
+    }
+
+    /// Leaves work for a worker that is idle, or is about to rest.
     pub fn offer(&self, work: W) {
-        let mut roll = self.roll.lock();
+        self.add_offer(self.roll.lock(), work);
+    }
+
+    fn add_offer(&self, mut roll: MutexGuard<'_, Roll<W>>, work: W) {
         roll.offers.push_back(work);
         self.recount(&roll);
         self.news.fetch_add(1, Relaxed);

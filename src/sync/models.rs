@@ -1,7 +1,7 @@
 //! loom models of the protocols in this module. A `Cell` stands for the nodes of a partition, so
 //! loom reports any access that a claim fails to order.
 
-use super::{Claim, Crew, Next, Partitions, Signal};
+use super::{Claim, Counter, Crew, Next, Partitions, Signal};
 use loom::cell::Cell;
 use loom::thread;
 
@@ -224,4 +224,20 @@ fn a_stop_ends_every_worker_and_loses_no_offer() {
         }
     };
     crew_model(2, offer_then_stop, note, taken_or_left);
+}
+
+#[test]
+fn no_offer_is_left_without_a_worker_to_take_it() {
+    model(|| {
+        lend(Signal::default(), |signal| {
+            lend((Crew::new(3, signal), Counter::default()), |(crew, accepted)| {
+                crew.offer(());
+                in_parallel(2, move |worker| {
+                    assert!(worker == 0 || matches!(crew.join(), Next::Work(())));
+                    accepted.take((crew.is_hungry() && crew.try_offer(()).is_ok()).into());
+                });
+                assert_eq!(accepted.get(), 1);
+            });
+        });
+    });
 }
