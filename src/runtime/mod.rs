@@ -27,7 +27,7 @@ use contention::Contention;
 use exclusive::Exclusives;
 use pause::Chores;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use sharing::Offer;
+
 use spanning::Attempts;
 use std::sync::Arc;
 use worker::Worker;
@@ -159,7 +159,11 @@ impl Engine {
             patience: Counter::default(),
             recursion_bytes,
         };
-        let workers = frames.into_iter().map(|frame| Mutex::new(Worker::new(frame))).collect();
+        let workers = frames
+            .into_iter()
+            .enumerate()
+            .map(|(number, frame)| Mutex::new(Worker::new(number, frame)))
+            .collect();
         Ok(Self { shared, workers, pool })
     }
 
@@ -202,10 +206,7 @@ impl Engine {
         }
         let (first, others) = workers.split_first().expect("there is a worker");
         let mut left: Vec<_> = others.iter().map(|worker| worker.lock().give_up(shared)).collect();
-        left.extend(crew.take_offers().into_iter().filter_map(|offer| match offer {
-            Offer::Share(share) => Some(share),
-            Offer::Sweep(_) => None,
-        }));
+        left.extend(crew.take_offers().into_iter().filter_map(|offer| offer.into_share(0)));
         self.pool.install(|| first.lock().take_over(shared, left)).unwrap_or(ending)
     }
 

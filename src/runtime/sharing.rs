@@ -9,7 +9,7 @@ use super::agenda::Waiting;
 use super::sweeps::Job;
 use super::worker::Worker;
 use crate::store::Workspace;
-use crate::sync::{Claim, Crew};
+use crate::sync::{Claim, Crew, Mutex};
 use crate::value::{Word, word};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -42,6 +42,8 @@ pub struct Share {
 pub enum Offer {
     Share(Share),
     Sweep(Arc<Job>),
+    /// A share for each worker. One takes its own if it can, whose nodes its cache may still hold.
+    Deal(Arc<Mutex<Vec<Option<Share>>>>),
 }
 
 #[derive(Default)]
@@ -56,6 +58,20 @@ pub struct Holding {
     posted: usize,
     polls_since_handover: u64,
     pub handovers: u64,
+}
+
+impl Offer {
+    /// What a worker gets of an offer that is not a sweep.
+    pub fn into_share(self, worker: usize) -> Option<Share> {
+        match self {
+            Self::Share(share) => Some(share),
+            Self::Deal(shares) => {
+                let mut shares = shares.lock();
+                shares[worker].take().or_else(|| shares.iter_mut().find_map(Option::take))
+            }
+            Self::Sweep(_) => None,
+        }
+    }
 }
 
 impl Shared {
@@ -120,15 +136,29 @@ impl Worker {
         }
     }
 
-    /// Gives each other worker an equal stretch of the partitions, with their mail. This one holds all.
+    /// Gives each worker a stretch of the partitions with an equal part of the mail. This one holds all.
     pub(super) fn deal_out_partitions(&mut self, shared: &Shared, crew: &Crew<Offer>) {
         self.post(shared);
-        for worker in (1..crew.size()).rev() {
-            let share = self.split_off(worker * shared.partitions.count() / crew.size());
-            self.keep_company(shared, false);
-            self.holding.handovers += 1;
-            crew.offer(Offer::Share(share));
-        }
+        let mut total = 0;
+        let mail_before: Vec<usize> = (0..shared.partitions.count())
+            .map(|partition| {
+                let before = total;
+                total += 1 + shared.partitions.backlog(partition);
+                before
+            })
+            .collect();
+        let first = |worker: usize| {
+            mail_before.partition_point(|before| *before < worker * total / crew.size())
+        };
+        let stretches = (0..crew.size()).rev().map(|worker| Some(self.split_off(first(worker))));
+        let mut shares: Vec<Option<Share>> = stretches.collect();
+        shares.reverse();
+        let own = shares[self.number].take();
+        self.adopt(shared, own.unwrap_or_default());
+        self.keep_company(shared, false);
+        self.holding.handovers += crew.size() as u64 - 1;
+        let shares = Arc::new(Mutex::new(shares));
+        (1..crew.size()).for_each(|_| crew.offer(Offer::Deal(Arc::clone(&shares))));
     }
 
     pub(super) fn post(&mut self, shared: &Shared) {

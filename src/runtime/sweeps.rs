@@ -8,6 +8,7 @@ use super::sharing::Offer;
 use super::worker::Worker;
 use crate::codegen::{Extent, Frame, Routine, Status, SweepRequest};
 use crate::ir::Ending;
+use crate::store::Workspace;
 use crate::store::shared::Transaction;
 use crate::sync::{Counter, Crew, Mutex, relax};
 use crate::value::{Fault, Word};
@@ -81,14 +82,13 @@ pub fn lead(
     };
     let is_large = job.pieces.len() >= if shared.settings.restless { 2 } else { LEAST_PIECES };
     let Some(crew) = crew.filter(|crew| is_large && crew.size() > 1) else {
-        return job.run(shared, frame);
+        return job.run(shared, frame, |_| {});
     };
 
     let (offers, job) = (crew.size().min(job.pieces.len()) - 1, Arc::new(job));
     (0..offers).for_each(|_| crew.offer(Offer::Sweep(Arc::clone(&job))));
     frame.workspace.holds.fill(false);
-    let has_finished = job.run(shared, frame);
-    frame.workspace.address_deferred();
+    let has_finished = job.run(shared, frame, |workspace| mail(shared, workspace));
     frame.workspace.holds.fill(true);
     let (helpers, mut tries) = (offers - crew.take_offers().len(), 0);
     while job.results.lock().helpers < helpers {
@@ -101,9 +101,24 @@ pub fn lead(
     has_finished && !results.has_failed
 }
 
+/// Posts what a piece has sent, while that is still in the cache.
+fn mail(shared: &Shared, workspace: &mut Workspace) {
+    workspace.address_deferred();
+    while let Some(partition) = workspace.addressed.pop() {
+        let claim = shared.partitions.post(partition, workspace.outboxes[partition].words());
+        assert!(claim.is_none(), "the leader holds every partition");
+        workspace.outboxes[partition].close();
+    }
+}
+
 impl Job {
     /// Takes pieces until none is left. Returns whether none failed.
-    fn run(&self, shared: &Shared, frame: &mut Frame) -> bool {
+    fn run(
+        &self,
+        shared: &Shared,
+        frame: &mut Frame,
+        after_piece: impl Fn(&mut Workspace),
+    ) -> bool {
         frame.environment = self.environment;
         while let Some(piece) = self.pieces.get(self.taken.take(1) as usize) {
             // SAFETY: the leader's firing is exclusive and waits for its helpers, and the plan has
@@ -116,6 +131,7 @@ impl Job {
                 }
                 return false;
             }
+            after_piece(&mut frame.workspace);
         }
         true
     }
@@ -125,9 +141,9 @@ impl Worker {
     pub(super) fn help(&mut self, shared: &Shared, job: &Job) {
         self.prepare(shared);
         self.frame.workspace.bulk_births = Some(0);
-        let has_finished = job.run(shared, &mut self.frame);
+        let has_finished = job.run(shared, &mut self.frame, |workspace| mail(shared, workspace));
         self.frame.workspace.bulk_births = None;
-        self.frame.workspace.address_deferred();
+        self.frame.workspace.deferred.clear();
         self.post(shared);
         let mut results = job.results.lock();
         results.transaction.absorb(&mut self.frame.workspace.committer.transaction);

@@ -27,6 +27,7 @@ pub(super) struct Stop;
 /// Aligned so that no two share a cache line.
 #[repr(align(128))]
 pub struct Worker {
+    pub(super) number: usize,
     pub(super) frame: Box<Frame>,
     pub(super) agenda: Agenda,
     pub(super) holding: Holding,
@@ -57,8 +58,9 @@ impl Drop for AbortOnPanic {
 }
 
 impl Worker {
-    pub fn new(frame: Frame) -> Self {
+    pub fn new(number: usize, frame: Frame) -> Self {
         Self {
+            number,
             frame: Box::new(frame),
             agenda: Agenda::default(),
             holding: Holding::default(),
@@ -107,16 +109,17 @@ impl Worker {
             if is_first { Next::Work(Offer::Share(Share::default())) } else { crew.join() };
         loop {
             match next {
-                Next::Work(Offer::Share(share)) => {
+                Next::Work(Offer::Sweep(job)) => self.help(shared, &job),
+                Next::Work(offer) => {
                     let start = Instant::now();
                     self.prepare(shared);
                     self.keep_company(shared, crew.is_alone());
-                    self.adopt(shared, share);
+                    self.adopt(shared, offer.into_share(self.number).unwrap_or_default());
                     let result = self.stint(shared, crew);
                     self.end_stint(shared, result);
                     shared.learn_from_stint(start.elapsed());
                 }
-                Next::Work(Offer::Sweep(job)) => self.help(shared, &job),
+
                 Next::Last => match self.find_last_work(shared, crew) {
                     Ok(false) => {
                         self.end_stint(shared, Ok(()));

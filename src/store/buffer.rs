@@ -36,6 +36,7 @@ impl WordBuffer {
         unsafe { std::slice::from_raw_parts_mut(self.storage.as_mut_ptr(), self.len()) }
     }
 
+    #[inline]
     pub fn append(&mut self, words: &[Word]) {
         if self.limit - self.cursor < size_of_val(words) {
             self.reserve(words.len());

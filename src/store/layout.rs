@@ -173,6 +173,7 @@ impl Layout {
     }
 
     /// The types of the fields in a message with this number.
+    #[inline]
     pub fn message_fields(&self, number: usize) -> &[Type] {
         self.tables.get(number).map_or(&[], |table| &table.fields[..table.given])
     }

@@ -210,7 +210,9 @@ impl Workspace {
                 messages.words_mut().copy_within(read..read + length, kept);
                 kept += length;
             } else {
-                self.open_outbox(partition, length);
+                if self.outboxes[partition].is_empty() {
+                    self.addressed.push(partition);
+                }
                 self.outboxes[partition].append(&messages.words()[read..read + length]);
             }
             read += length;

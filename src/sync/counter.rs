@@ -60,11 +60,13 @@ pub struct MarkBits(std::sync::atomic::AtomicU64);
 
 impl MarkBits {
     /// Sets a mark, and returns whether this call was the one that set it.
+    #[inline]
     pub fn set(&self, bit: usize) -> bool {
         let mask = 1 << bit;
         self.get() & mask == 0 && self.0.fetch_or(mask, Relaxed) & mask == 0
     }
 
+    #[inline]
     pub fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }

@@ -65,6 +65,7 @@ impl Signal {
         self.has(Self::ABORT)
     }
 
+    #[inline]
     fn has(&self, request: u32) -> bool {
         self.requests.load(Relaxed) & request != 0
     }
@@ -74,6 +75,7 @@ impl Signal {
         self.ticks.fetch_add(1, Relaxed);
     }
 
+    #[inline]
     pub fn ticks(&self) -> u32 {
         self.ticks.load(Relaxed)
     }
