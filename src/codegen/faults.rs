@@ -32,6 +32,8 @@ pub struct OnFault {
     pub fallback: Option<Block>,
     /// The shared rows in hand that others may have changed, each with the claim word that was seen.
     pub unverified: Vec<(Variable, Variable)>,
+    /// Whether an aggregate has gone over rows that others may have changed.
+    pub has_unverified_total: bool,
 }
 
 impl OnFault {

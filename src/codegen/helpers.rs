@@ -107,6 +107,11 @@ pub unsafe extern "C" fn end_visit(frame: &mut Frame, node: Word) {
     unsafe { frame.workspace.committer.guard(node) }.end_visit();
 }
 
+pub unsafe extern "C" fn is_outdated(frame: &mut Frame) -> u64 {
+    // SAFETY: see the module.
+    unsafe { !frame.workspace.committer.is_current() }.into()
+}
+
 pub extern "C" fn cast_doubt(_: *mut Frame, doubt: &Counter) {
     doubt.set(1);
 }

@@ -29,6 +29,7 @@ impl<'a> Assembler<'a> {
             None => self.run_loop(rule, each, &each.steps, None),
         }
         for accumulator in &each.accumulators {
+            self.on_fault.has_unverified_total |= self.is_optimistic(rule);
             self.reveal(accumulator.variable, Binding::Variable);
         }
     }

@@ -175,6 +175,7 @@ impl<'a> Assembler<'a> {
         let unsure = self.ins().iconst(I32, 1);
         self.jump(done, &[unsure]);
         self.enter(done);
+        self.on_fault.has_unverified_total |= check.fold.is_some() && self.is_optimistic(rule);
         nest.doubted.push((check, doubt));
     }
 

@@ -65,9 +65,13 @@ impl<'a> Assembler<'a> {
         rule.plan.staged.rule.is_spanning() && !self.target.is_solo
     }
 
-    /// Gives up unless the rows in hand are still as they were seen, and so belong together. This
+    /// Gives up unless the rows in hand and the totals are still as they were seen, and so belong together. This
     /// comes before work that values which never did could make endless.
     pub fn verify_rows(&mut self) {
+        if self.on_fault.has_unverified_total {
+            let is_outdated = self.call_with_frame(helpers::is_outdated as _, &[]);
+            self.divert(is_outdated, Odds::Rare, |this| this.return_status(Status::Conflict));
+        }
         for (row, seen) in self.on_fault.unverified.clone() {
             let [row, seen] = [row, seen].map(|variable| self.builder.use_var(variable));
             let (now, unclaimed) =

@@ -126,7 +126,10 @@ pub fn describe(program: &Program, staged: &[Staged], relations: &mut [Relation]
                 cursor: None,
                 is_renewed: false,
             });
-            sharing.may_be_held &= atom.usage == Usage::Consumed && rule.selector.is_none();
+            // A look would not find the fact in hand.
+            let is_trigger =
+                rule.selector.is_none() && (at == 0 || !staged.searches_everything(program));
+            sharing.may_be_held &= atom.usage == Usage::Consumed && is_trigger;
         }
         let matched = rule.body.atoms.iter().filter(|_| staged.searches_everything(program));
         for atom in matched.chain(rule.body.observed()) {
@@ -230,6 +233,9 @@ impl super::Plan {
         };
         let mut searches: Vec<(usize, usize)> = watchers.iter().filter_map(search).collect();
         searches.dedup();
+        let has_trigger =
+            |(rule, search): &(usize, usize)| self.rules[*rule].searches[*search].trigger.is_some();
+        assert!(!self.relations[predicate.0].can_be_held() || searches.iter().all(has_trigger));
         searches
     }
 }

@@ -41,7 +41,8 @@ impl Worker {
         let start = std::time::Instant::now();
         crew.pause(|| {
             self.frame.workspace.committer.set_company(Company::Alone, true);
-            self.lose_place();
+            // Another worker may rebuild an index.
+            self.start_afresh();
             self.commit_delivered();
             alone(self);
             self.shelve();

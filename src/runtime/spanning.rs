@@ -77,6 +77,8 @@ pub struct Pursuit {
     /// The row from which its search goes on, or zero; and the reindexings before that was found.
     place: u64,
     reindexings: u64,
+    /// Whether that search has fired and left its trigger where it was.
+    is_looping: bool,
     /// The fewest arrivals that there have been since the last poll.
     low_water: usize,
 }
@@ -147,7 +149,7 @@ impl Worker {
             }
         };
         self.pursuit.low_water = self.pursuit.low_water.min(stock.arrivals.len());
-        self.pursuit.place = 0;
+        self.start_afresh();
         self.frame.workspace.committer.prepare_to_search();
         Some(quarry)
     }
@@ -171,6 +173,7 @@ impl Worker {
     #[inline]
     fn try_arrival(&mut self, shared: &Shared, mut arrival: Arrival) -> Result<(), Setback> {
         let attempts = &shared.attempts.on_arrival[arrival.predicate as usize];
+        let attempts = &attempts[..attempts.len().min(arrival.end as usize)];
         while let (Some(attempt), Some(word)) =
             (attempts.get(arrival.searched as usize), arrival.observe())
         {
@@ -178,10 +181,11 @@ impl Worker {
             let has_fired = self.resume(shared, attempt, [arrival.row.address(), word])?;
             if has_fired && attempt.after_match != AfterMatch::Exhaust {
                 self.pursuit.quarry = arrival.observe().and(self.pursuit.quarry);
+                self.pursuit.is_looping = true;
                 return Ok(());
             }
             arrival.searched += 1;
-            self.pursuit.place = 0;
+            self.start_afresh();
             if has_fired {
                 self.pursuit.quarry = Some(Quarry::Arrival(arrival))
                     .filter(|_| (arrival.searched as usize) < attempts.len());
@@ -316,9 +320,10 @@ impl Worker {
         self.store_hand();
     }
 
-    /// Forgets where a search had got to, after another worker may have rebuilt its index.
-    pub(super) fn lose_place(&mut self) {
-        self.pursuit.place = 0;
+    /// Forgets how far a search had got.
+    #[inline]
+    pub(super) fn start_afresh(&mut self) {
+        (self.pursuit.place, self.pursuit.is_looping) = (0, false);
     }
 
     /// Lets what the running chain has left behind since the last poll go before it, and drops what
@@ -360,6 +365,19 @@ impl Worker {
     pub(super) fn yield_to_others(&mut self) {
         let looking =
             if let Some(Quarry::Look(rule)) = self.pursuit.quarry { Some(rule) } else { None };
+        // A fact that keeps one rule firing gets to the later rules meanwhile.
+        if let Pursuit { quarry: Some(Quarry::Arrival(arrival)), is_looping: true, .. } =
+            &mut self.pursuit
+        {
+            let later = Arrival { searched: arrival.searched + 1, ..*arrival };
+            arrival.end = later.searched;
+            self.frame
+                .workspace
+                .committer
+                .stock
+                .arrivals
+                .extend((later.searched < later.end).then_some(later));
+        }
         self.stock().looks.retain(|rule| Some(*rule) != looking);
         self.shelve();
         let stock = self.stock();
@@ -370,7 +388,7 @@ impl Worker {
         }
         // Looks and arrivals take turns.
         self.pursuit.quarry = stock.looks.pop_front_if(|_| looking.is_none()).map(Quarry::Look);
-        self.lose_place();
+        self.start_afresh();
         self.frame.workspace.committer.prepare_to_search();
     }
 }

@@ -25,6 +25,8 @@ pub struct Job {
     routine: Routine,
     environment: usize,
     pieces: Vec<[Word; 2]>,
+    /// The leader's list of the nodes, for loops further in.
+    nodes: Vec<Word>,
     taken: Counter,
     results: Mutex<Results>,
 }
@@ -77,6 +79,7 @@ pub fn lead(
         routine: shared.code.piece(request.site.rule, request.site.number),
         environment: request.environment,
         pieces: pieces(shared, frame, request),
+        nodes: frame.workspace.census.all.words().to_vec(),
         taken: Counter::default(),
         results: Mutex::default(),
     };
@@ -140,6 +143,7 @@ impl Job {
 impl Worker {
     pub(super) fn help(&mut self, shared: &Shared, job: &Job) {
         self.prepare(shared);
+        self.frame.workspace.census.adopt(&job.nodes);
         self.frame.workspace.bulk_births = Some(0);
         let has_finished = job.run(shared, &mut self.frame, |workspace| mail(shared, workspace));
         self.frame.workspace.bulk_births = None;

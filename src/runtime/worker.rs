@@ -7,7 +7,7 @@ use super::sharing::{Holding, Offer, Share};
 use super::spanning::Pursuit;
 use crate::codegen::{Frame, Status};
 use crate::ir::{Ending, Failure, Span, Tally};
-use crate::sync::{Company, Crew, Next};
+use crate::sync::{Company, Crew, Next, relax};
 use crate::value::{Fault, Word};
 
 use std::time::Instant;
@@ -122,6 +122,7 @@ impl Worker {
 
                 Next::Last => match self.find_last_work(shared, crew) {
                     Ok(false) => {
+                        self.wait_for_helpers(shared, crew);
                         self.end_stint(shared, Ok(()));
                         return crew.finish();
                     }
@@ -148,6 +149,17 @@ impl Worker {
         let has_work = self.has_spanning_work() || self.fire_quiet(shared, crew)?;
         self.keep_company(shared, self.is_alone);
         Ok(has_work)
+    }
+
+    /// Those who helped with a sweep may not be idle yet, and may be waiting in a pause.
+    fn wait_for_helpers(&mut self, shared: &Shared, crew: &Crew<Offer>) {
+        let mut tries = 0;
+        while !crew.is_alone() {
+            if shared.signal.is_pausing() {
+                self.pause(shared, crew, |_| {});
+            }
+            relax(&mut tries);
+        }
     }
 
     /// Works until there is nothing left to do and every partition has been let go.

@@ -20,13 +20,16 @@ pub struct Census {
 impl Census {
     /// Lists the nodes as they are now, in stretches of about so many.
     pub fn take(&mut self, store: &Store, stretch: usize) {
-        self.all.clear();
-        self.all.extend(
-            store
-                .record_pieces(stretch)
-                .into_iter()
-                .flat_map(|piece| [piece.start as Word, piece.end as Word]),
+        let pieces = store.record_pieces(stretch).into_iter();
+        self.adopt(
+            &pieces.flat_map(|piece| [piece.start as Word, piece.end as Word]).collect::<Vec<_>>(),
         );
+    }
+
+    /// Takes over a list of the nodes.
+    pub fn adopt(&mut self, all: &[Word]) {
+        self.all.clear();
+        self.all.append(all);
         self.directories.clear();
     }
 

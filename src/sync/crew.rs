@@ -125,9 +125,10 @@ impl<'run, W> Crew<'run, W> {
         self.wait_for_work(roll)
     }
 
-    /// Ends the run, after [`Next::Last`].
+    /// Ends the run. The caller [is alone](Crew::is_alone).
     pub fn finish(&self) {
         let mut roll = self.roll.lock();
+        debug_assert!(roll.has_one_worker());
         (roll.active, roll.done) = (0, true);
         self.news.fetch_add(1, Relaxed);
         self.idle.notify_all();

@@ -245,6 +245,16 @@ impl Committer {
     unsafe fn validate(&mut self) -> bool {
         self.is_unfenced |= !self.transaction.claims.is_empty() || !self.locked.is_empty();
         self.prepare_to_search();
+        // SAFETY: the promise of `commit`.
+        unsafe { self.is_current() }
+    }
+
+    /// Whether all that the transaction has read is as it was.
+    ///
+    /// # Safety
+    /// As for [`Committer::commit`].
+    #[inline]
+    pub unsafe fn is_current(&self) -> bool {
         self.transaction.reads.words().as_chunks::<2>().0.iter().all(|&[address, seen]| {
             // SAFETY: the promise of `commit`, and a stripe's word is a cell like a row's.
             unsafe { Row::at(address) }.is_unchanged(seen)

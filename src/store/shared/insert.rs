@@ -20,10 +20,11 @@ const STAMP_BATCH: usize = 1024;
 #[derive(Clone, Copy)]
 pub struct Arrival {
     pub row: Row,
-    incarnation: Incarnation,
+    pub incarnation: Incarnation,
     pub predicate: u32,
-    /// How many of the predicate's searches have nothing more to find.
+    /// Of the predicate's searches, those from `searched` and before `end` are left.
     pub searched: u32,
+    pub end: u32,
 }
 
 impl Arrival {
@@ -123,8 +124,13 @@ impl Stock {
     #[inline(always)]
     pub(super) fn arrive(&mut self, table: &SharedTable, row: Row, incarnation: Incarnation) {
         if table.shape.is_tried {
-            let arrival =
-                Arrival { row, incarnation, predicate: table.shape.predicate as u32, searched: 0 };
+            let arrival = Arrival {
+                row,
+                incarnation,
+                predicate: table.shape.predicate as u32,
+                searched: 0,
+                end: u32::MAX,
+            };
             if table.shape.is_stamped {
                 self.unstamped.push_back(arrival)
             } else {
@@ -158,7 +164,7 @@ impl Stock {
         row.bury(row.after(table.shape.stride()));
         let burials = &mut self.supplies[table.shape.predicate].burials;
         *burials += 1;
-        if burials.is_multiple_of(BURIALS_PER_REPORT) && table.report_burials(*burials) {
+        if *burials == BURIALS_PER_REPORT && table.report_burials(std::mem::take(burials)) {
             self.tables.signal.pause();
         }
     }

@@ -8,7 +8,7 @@ use crate::value::{Word, word};
 use std::cell::UnsafeCell;
 use std::ops::Range;
 
-const STRIPES: usize = 64;
+const STRIPES: usize = u64::BITS as usize;
 const FIRST_ALLOWANCE: usize = if cfg!(feature = "loom") { 4 } else { 256 };
 /// The rows for each worker that a busy table may use between upkeeps, however few are live.
 const CHURN_ROWS: usize = 4096;
@@ -20,6 +20,8 @@ struct Blocks {
     /// The cell at which a scan ends.
     end: Row,
     rows: usize,
+    /// About how many of them are gone.
+    buried: usize,
     /// With more rows than this, an upkeep is due.
     allowance: usize,
     is_due: bool,
@@ -81,6 +83,7 @@ impl SharedTable {
             old_blocks: Vec::new(),
             end: span(&start).start,
             rows: 0,
+            buried: 0,
             allowance: FIRST_ALLOWANCE,
             is_due: false,
             generation: 0,
@@ -127,8 +130,8 @@ impl SharedTable {
     }
 
     /// The stripe for the hash of a key.
-    pub(super) fn stripe(&self, hash: u64) -> &Stripe {
-        &self.stripes[(hash >> Index::SCATTER_SHIFT) as usize % self.stripes.len()]
+    pub(super) fn stripe_number(&self, hash: u64) -> usize {
+        (hash >> Index::SCATTER_SHIFT) as usize % self.stripes.len()
     }
 
     /// The stripe of a fact, if the table has any. Without a key any will do, but equal persistent
@@ -151,7 +154,7 @@ impl SharedTable {
         let digests = key.iter().map(|position| unsafe {
             word::digest(cell(*position), self.shape.type_of(*position))
         });
-        Some(self.stripe(digests.fold(0, word::mix)))
+        Some(&self.stripes[self.stripe_number(digests.fold(0, word::mix))])
     }
 
     fn add_block(&self, blocks: &mut Blocks, rows: usize) -> Range<Row> {
@@ -179,10 +182,11 @@ impl SharedTable {
         }
     }
 
-    /// Notes that a worker has left so many rows for scans to pass. Returns whether an upkeep is due.
+    /// Notes that a worker has left so many more rows for scans to pass. Returns whether an upkeep is due.
     pub(super) fn report_burials(&self, count: usize) -> bool {
         let mut blocks = self.blocks.lock();
-        blocks.is_due |= 2 * count * self.workers > blocks.rows;
+        blocks.buried += count;
+        blocks.is_due |= 3 * blocks.buried > blocks.rows;
         blocks.is_due
     }
 
@@ -258,6 +262,7 @@ impl SharedTable {
         if !std::mem::take(&mut blocks.is_due) {
             return false;
         }
+        blocks.buried = 0;
         let live = self.rows().count();
         let floor = (4 * blocks.allowance).min(CHURN_ROWS * self.workers);
         let moves = 4 * live < 3 * blocks.rows;

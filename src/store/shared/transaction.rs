@@ -33,8 +33,8 @@ pub struct Transaction {
     pub visits: WordBuffer,
     /// How many of those visits a commit has begun.
     pub(super) opened: usize,
-    /// The predicates of which every stripe is in `reads`.
-    watched: Vec<usize>,
+    /// The predicates that have stripes in `reads`, each with a bit for every such stripe.
+    watched: Vec<(usize, u64)>,
     /// The rows that loops must pass, and of those the ones that will be shown again.
     withheld: FxHashSet<Row>,
     hidden: Vec<Row>,
@@ -110,13 +110,22 @@ impl Transaction {
     }
 
     pub(super) fn watch(&mut self, table: &SharedTable, hash: Option<u64>) {
-        if self.watched.contains(&table.shape.predicate) {
-            return;
+        let predicate = table.shape.predicate;
+        let position =
+            self.watched.iter().position(|(known, _)| *known == predicate).unwrap_or_else(|| {
+                self.watched.push((predicate, 0));
+                self.watched.len() - 1
+            });
+        let wanted = hash.map_or(u64::MAX >> (u64::BITS as usize - table.stripes.len()), |hash| {
+            1 << table.stripe_number(hash)
+        });
+        let mut new = wanted & !self.watched[position].1;
+        self.watched[position].1 |= wanted;
+        while new != 0 {
+            let stripe = &table.stripes[new.trailing_zeros() as usize];
+            self.reads.extend([stripe.address(), stripe.observe()]);
+            new &= new - 1;
         }
-        let stripes =
-            hash.map_or(&table.stripes[..], |hash| std::slice::from_ref(table.stripe(hash)));
-        self.reads.extend(stripes.iter().flat_map(|stripe| [stripe.address(), stripe.observe()]));
-        self.watched.extend(hash.is_none().then_some(table.shape.predicate));
     }
 
     pub fn withhold(&mut self, row: Row) {
