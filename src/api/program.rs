@@ -1,7 +1,7 @@
 //! A checked program.
 
 use super::{Error, ErrorKind};
-use crate::ir::{self, Diagnostic, Environment, Failure, PredicateId, Severity};
+use crate::ir::{self, Diagnostic, Environment, Failure, Origin, PredicateId, Severity};
 use crate::lang::{self, Loaded};
 use crate::plan::{self, Plan};
 use crate::sync::Signal;
@@ -20,12 +20,23 @@ pub struct Program {
 pub struct Selection {
     /// In order.
     names: Vec<String>,
+    pub(super) has_private: bool,
 }
 
 impl Selection {
+    /// These predicates, and also the facts of module instances and the nested rules that wait.
+    /// After a run that ended in quiescence, instances that are garbage are left out.
+    #[must_use]
+    pub fn with_private(self) -> Self {
+        Self { has_private: true, ..self }
+    }
+
     pub(super) fn resolve(&self, program: &ir::Program) -> Vec<PredicateId> {
-        let is_chosen =
-            |id: &PredicateId| self.names.binary_search(&program.predicates[*id].name).is_ok();
+        let is_chosen = |id: &PredicateId| match program.predicates[*id].origin {
+            Origin::Declared => self.names.binary_search(&program.predicates[*id].name).is_ok(),
+            Origin::Member | Origin::Waiting { .. } => self.has_private,
+            Origin::Generated => false,
+        };
         let mut chosen: Vec<PredicateId> = program.predicate_ids().filter(is_chosen).collect();
         chosen.sort_by_key(|id| &program.predicates[*id].name);
         chosen
@@ -111,15 +122,15 @@ impl Program {
         self.core
             .predicates
             .iter()
-            .filter(|predicate| !predicate.generated)
+            .filter(|predicate| predicate.origin == Origin::Declared)
             .map(|predicate| &*predicate.name)
     }
 
-    /// Every predicate.
+    /// Every predicate that is declared outside a module.
     pub fn select_all(&self) -> Selection {
         let mut names: Vec<String> = self.names().map(str::to_owned).collect();
         names.sort();
-        Selection { names }
+        Selection { names, has_private: false }
     }
 
     /// The predicates with these names, which may have their `!`.
@@ -134,6 +145,6 @@ impl Program {
             return Err(Error::new(ErrorKind::Input, error.render(&self.core.sources)));
         }
         names.sort();
-        Ok(Selection { names })
+        Ok(Selection { names, has_private: false })
     }
 }

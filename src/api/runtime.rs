@@ -199,6 +199,13 @@ impl Runtime {
             (_, Machine::Native(engine)) => &**engine,
             (_, Machine::Reference(_, facts)) => facts,
         };
+        let is_quiescent = matches!(
+            self.result,
+            Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))
+        );
+        let reachable = (selection.has_private && is_quiescent)
+            .then(|| io::Reachable::new(&self.program.core, state));
+        let state = reachable.as_ref().map_or(state, |reachable| reachable);
         let write = match format {
             Format::Facts => io::write_facts,
             Format::Meld => io::write_meld_dump,
@@ -215,8 +222,11 @@ impl Runtime {
             .filter(|(rule, _)| self.options.count_by_rule && rule.role.is_counted())
             .collect();
         rules.sort_by_key(|(rule, _)| rule.span);
-        let rules =
-            rules.into_iter().map(|(rule, firings)| (rule.name.clone(), *firings)).collect();
+        // A rule has a copy for each predicate that its variables can stand for.
+        let total = |copies: &[(&Rule, &u64)]| {
+            (copies[0].0.name.clone(), copies.iter().map(|(_, firings)| *firings).sum())
+        };
+        let rules = rules.chunk_by(|(a, _), (b, _)| a.span == b.span).map(total).collect();
         Statistics { firings, rules, conflicts, collections, handovers }
     }
 }

@@ -1,5 +1,7 @@
 //! Results as text.
 
 mod output;
+mod reachable;
 
 pub use output::{write_counts, write_facts, write_meld_dump};
+pub use reachable::Reachable;

@@ -1,6 +1,6 @@
 //! The output formats. Each takes the predicates to show, in order of name.
 
-use crate::ir::{PredicateId, Program, State};
+use crate::ir::{Origin, Predicate, PredicateId, Program, State};
 use crate::value::{NodeId, Notation, Printer, Type, Value};
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -23,13 +23,10 @@ pub fn write_counts(
 fn write_atom(
     line: &mut String,
     printer: &Printer,
-    program: &Program,
-    id: PredicateId,
+    predicate: &Predicate,
     fields: &[Value],
     types: &[Type],
 ) {
-    let predicate = &program.predicates[id];
-    line.push_str(if predicate.linear { "" } else { "!" });
     line.push_str(&predicate.name);
     if fields.is_empty() && printer.notation == Notation::Source {
         return;
@@ -40,6 +37,36 @@ fn write_atom(
         printer.write(line, field, ty);
     }
     line.push(')');
+}
+
+/// A fact of an instance comes after its node and a dot, and so does a rule that waits at a node.
+fn write_fact(
+    line: &mut String,
+    printer: &Printer,
+    program: &Program,
+    id: PredicateId,
+    row: &[Value],
+) {
+    let predicate @ Predicate { columns, origin, .. } = &program.predicates[id];
+    line.push_str(if predicate.linear { "" } else { "!" });
+    let first = if *origin == Origin::Declared { predicate.first_written() } else { 1 };
+    if first == 1 && predicate.has_node() {
+        printer.write(line, &row[0], &columns[0]);
+        line.push('.');
+    }
+    let Origin::Waiting { names, .. } = origin else {
+        return write_atom(line, printer, predicate, &row[first..], &columns[first..]);
+    };
+    line.push_str(&predicate.name);
+    let named = names
+        .iter()
+        .zip(row.iter().zip(columns))
+        .skip(1)
+        .filter_map(|(name, field)| Some((name.as_ref()?, field)));
+    for (position, (name, (value, ty))) in named.enumerate() {
+        line.extend([if position == 0 { " with " } else { ", " }, name, " = "]);
+        printer.write(line, value, ty);
+    }
 }
 
 /// One fact a line, as source, in order of value.
@@ -63,8 +90,7 @@ pub fn write_facts(
         });
         for row in rows {
             line.clear();
-            let first = program.predicates[predicate].first_written();
-            write_atom(&mut line, &printer, program, predicate, &row[first..], &types[first..]);
+            write_fact(&mut line, &printer, program, predicate, row);
             writeln!(out, "{line}.")?;
         }
     }
@@ -95,8 +121,9 @@ pub fn write_meld_dump(
                     _ = dump.entry(Some(nodes.dump_number(id))).or_default()
                 });
             }
-            let mut line = String::new();
-            write_atom(&mut line, &printer, program, predicate, &row[1..], &types[1..]);
+            let mut line =
+                String::from(if program.predicates[predicate].linear { "" } else { "!" });
+            write_atom(&mut line, &printer, &program.predicates[predicate], &row[1..], &types[1..]);
             let node = types[0].is_node().then(|| nodes.dump_number(row[0].as_node()));
             dump.entry(node).or_default().push((rank, line));
         }

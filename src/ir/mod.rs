@@ -19,7 +19,7 @@ pub use expr::{Arithmetic, Comparison, Expr, Op};
 pub use nodes::{InitialNode, NodeLabel, Nodes};
 pub use outcome::{Ending, Failure, State, Tally};
 pub use print::Scope;
-pub use program::{Axioms, Birth, Constant, Function, Predicate, Program};
+pub use program::{Birth, Constant, Function, Origin, Predicate, Program};
 pub use rule::{
     Accumulator, Atom, Body, Condition, Emit, ForEach, Preference, Replacement, Role, Rule,
     Selector, Statement, Usage, Variable,

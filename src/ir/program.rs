@@ -10,13 +10,37 @@ pub struct Predicate {
     /// The first is the place of a fact: its node, or if it has none a zero of type `Nothing`.
     pub columns: Vec<Type>,
     pub linear: bool,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Declared,
+    /// A predicate of a module's instances, or one that `exists` makes. Its node is the instance.
+    Member,
+    /// Each fact is a nested rule that waits, with the values that it has captured.
+    Waiting {
+        /// For each column, the variable's name if the user wrote one.
+        names: Vec<Option<String>>,
+        /// For a fact without a node, the columns of the instances whose facts alone the rule reads.
+        instances: Vec<usize>,
+    },
     /// Made by the compiler, and never shown.
-    pub generated: bool,
+    Generated,
 }
 
 impl Predicate {
     pub fn has_node(&self) -> bool {
         self.columns[0].is_node()
+    }
+
+    /// If there are any, a fact is garbage unless something live refers to an instance in one of these columns.
+    pub fn anchors(&self) -> &[usize] {
+        match &self.origin {
+            _ if self.columns[0].is_instance() => &[0],
+            Origin::Waiting { instances, .. } => instances,
+            _ => &[],
+        }
     }
 
     /// The first column that the user wrote.
@@ -77,6 +101,12 @@ pub struct Program {
 impl Program {
     pub fn predicate_ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
         (0..self.predicates.len()).map(PredicateId)
+    }
+
+    pub fn add_predicate(&mut self, predicate: Predicate) -> PredicateId {
+        self.predicates.push(predicate);
+        self.axioms.push(Axioms::default());
+        PredicateId(self.predicates.len() - 1)
     }
 
     /// The initial facts of a predicate.

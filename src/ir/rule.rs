@@ -15,6 +15,8 @@ pub struct Variable {
 pub enum Role {
     /// Places the axioms of a new node. It does not count as a firing.
     Setup,
+    /// Gives a module's new instance its contents.
+    Instantiation,
     /// Has only persistent atoms, and no comprehension or selector.
     Derivation,
     Ordinary,
@@ -40,7 +42,7 @@ impl Role {
     }
 
     pub fn is_counted(self) -> bool {
-        matches!(self, Self::Derivation | Self::Ordinary | Self::Quiet)
+        matches!(self, Self::Instantiation | Self::Derivation | Self::Ordinary | Self::Quiet)
     }
 }
 
@@ -406,6 +408,24 @@ impl Rule {
     pub fn add_variable(&mut self, ty: Type) -> VariableId {
         self.variables.push(Variable { name: None, ty });
         VariableId(self.variables.len() - 1)
+    }
+
+    /// The variables that conditions and expressions read.
+    pub fn inputs(&mut self) -> Vec<VariableId> {
+        let mut inputs: Vec<VariableId> =
+            self.bodies().flat_map(|body| &body.conditions).flat_map(Condition::inputs).collect();
+        self.exprs_mut(&mut |expr| inputs.extend(expr.inputs()));
+        inputs
+    }
+
+    /// Every variable that the rule reads or matches.
+    pub fn mentions(&mut self) -> Vec<VariableId> {
+        let mut variables = self.inputs();
+        variables.extend(self.atoms().flat_map(|atom| &atom.arguments));
+        variables.extend(self.selector.map(|selector| selector.variable));
+        variables.sort_unstable();
+        variables.dedup();
+        variables
     }
 
     /// Visits each outermost expression.

@@ -57,6 +57,10 @@ impl Sources {
         self.files.last()
     }
 
+    pub fn texts(&self) -> impl Iterator<Item = &str> + Clone {
+        self.files.iter().map(|file| &*file.text)
+    }
+
     pub fn file(&self, span: Span) -> &SourceFile {
         &self.files[self.files.partition_point(|file| file.start <= span.start) - 1]
     }

@@ -42,7 +42,10 @@ impl Rule {
                 taken[atom] = true;
                 let mut fields = 1..emit.arguments.len();
                 let keyed = fields.any(|column| is_key(body, atom, column));
-                Replacement { atom, keeps_place: atom == 0 || keyed }
+                // The fact that stands for a nested rule has no text.
+                let is_first =
+                    body.atoms[..atom].iter().all(|earlier| earlier.span.start == earlier.span.end);
+                Replacement { atom, keeps_place: is_first || keyed }
             });
         }
     }

@@ -1,6 +1,7 @@
 //! The front ends: each parses and checks one language, and lowers it to `ir`.
 
 mod decode;
+mod elaborate;
 pub mod meld;
 mod order;
 mod report;
@@ -28,6 +29,10 @@ pub mod limits {
     pub const PREDICATES: usize = 4000;
     pub const BODY_ATOMS: usize = 32;
     pub const BODY_CONDITIONS: usize = 500;
+    /// The copies of one body, one for each choice of what its predicate variables stand for, and
+    /// those of all bodies.
+    pub const BODY_COPIES: usize = 256;
+    pub const PROGRAM_COPIES: usize = 20_000;
     /// Unused node numbers that become empty nodes when the source's numbers are kept.
     pub const EMPTY_NODES: u64 = 1 << 24;
     pub const NODE_NUMBER: u64 = 1 << 62;

@@ -3,14 +3,14 @@
 use super::{
     Action, AfterMatch, Loop, Plan, Relation, Route, RowId, Rows, RulePlan, Search, Step, Visit,
 };
-use crate::ir::{Body, Predicate, Role, Scope};
+use crate::ir::{Body, Origin, Predicate, Role, Scope};
 use std::fmt::{self, Display, Formatter};
 
 impl Display for Plan {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "predicates, each sharded by its node unless it is shared")?;
         for (predicate, relation) in self.program.predicates.iter().zip(&self.relations) {
-            if !predicate.generated {
+            if matches!(predicate.origin, Origin::Declared | Origin::Member) {
                 writeln!(f, "  {}", self.describe(predicate, relation))?;
             }
         }

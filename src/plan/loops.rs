@@ -148,15 +148,7 @@ impl Planner<'_> {
             head: vec![Statement::ForEach(each.clone())],
             ..self.rule.clone()
         };
-        let mut variables: Vec<VariableId> =
-            alone.atoms().flat_map(|atom| atom.arguments.clone()).collect();
-        variables.extend(
-            alone
-                .bodies()
-                .flat_map(|body| &body.conditions)
-                .flat_map(|condition| condition.inputs()),
-        );
-        alone.exprs_mut(&mut |expr| variables.extend(expr.inputs()));
+        let mut variables = alone.mentions();
         variables.retain(|variable| outside.known.contains(variable));
         for step in plan.steps.iter().take_while(|step| !step.is_loop()) {
             if let Step::Check(check) = step {

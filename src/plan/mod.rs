@@ -75,11 +75,7 @@ impl Plan {
             let before = relations.clone();
             let plan = |position: usize| {
                 let mut rule = staged[position].rule.clone();
-                let mut read = Known::default();
-                rule.exprs_mut(&mut |expr| read.extend(expr.inputs()));
-                rule.bodies_mut(&mut |body| {
-                    read.extend(body.conditions.iter().flat_map(|condition| condition.inputs()))
-                });
+                let mut read = Known::from_iter(rule.inputs());
                 read.extend(
                     rule.atoms().filter(|_| rule.home.is_none()).map(|atom| atom.arguments[0]),
                 );

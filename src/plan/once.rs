@@ -12,7 +12,7 @@
 use super::sharing::shared_predicates;
 use super::{Options, Staged};
 use crate::ir::{
-    Accumulator, Atom, Axioms, Body, Condition, Emit, Expr, ForEach, Op, Predicate, PredicateId,
+    Accumulator, Atom, Body, Condition, Emit, Expr, ForEach, Op, Origin, Predicate, PredicateId,
     Program, Role, Rule, RuleId, Statement, Usage, VariableId,
 };
 use crate::value::{Type, Value};
@@ -124,11 +124,10 @@ fn declare(
     carried.dedup();
     carried.insert(0, rule.home.unwrap_or_else(|| rule.add_variable(Type::Nothing)));
 
-    let predicate = PredicateId(program.predicates.len());
     let columns = carried.iter().map(|variable| rule.variables[*variable].ty.clone()).collect();
-    let name = format!("_{}{}", if linear { "match" } else { "fired" }, predicate.0);
-    program.predicates.push(Predicate { name, columns, linear, generated: true });
-    program.axioms.push(Axioms::default());
+    let name = format!("_{}{}", if linear { "match" } else { "fired" }, program.predicates.len());
+    let predicate =
+        program.add_predicate(Predicate { name, columns, linear, origin: Origin::Generated });
 
     let read = |variable: &VariableId| match rule.variables[*variable].ty.clone() {
         Type::Nothing => Expr::literal(Value::Int(0), Type::Nothing, rule.span),

@@ -117,6 +117,17 @@ impl Contention {
         self.commons.lock().bias_cost += cost;
     }
 
+    /// Shows the arrivals that no worker has.
+    pub fn inspect(&self, mut look: impl FnMut(&[Arrival])) {
+        let commons = self.commons.lock();
+        commons
+            .offered
+            .iter()
+            .chain(&commons.returned)
+            .flat_map(|bundle| [&bundle.arrivals, &bundle.unstamped])
+            .for_each(|arrivals| look(arrivals));
+    }
+
     /// Runs once in each pause.
     pub fn review(&self, moves: &Moves) {
         let commons = &mut *self.commons.lock();

@@ -57,6 +57,11 @@ impl Worker {
                     let moves = store.shared.begin_upkeep();
                     shared.contention.review(&moves);
                     let roots = store.heap.is_collection_due().then(|| store.begin_collection());
+                    if let Some(roots) = &roots {
+                        shared
+                            .contention
+                            .inspect(|arrivals| store.tracer(roots).mark_arrivals(arrivals.iter()));
+                    }
                     *shared.chores.lock() = Arc::new(Chores { moves, roots });
                 },
                 || {
@@ -69,10 +74,12 @@ impl Worker {
                             .addressed
                             .iter()
                             .map(|partition| &workspace.outboxes[*partition]);
+                        let (mut tracer, stock) = (store.tracer(roots), &workspace.committer.stock);
                         outboxes
                             .chain([&workspace.homeward])
-                            .for_each(|buffer| store.mark_messages(buffer.words()));
-                        store.mark_shares(roots, &shared.partitions);
+                            .for_each(|buffer| tracer.mark_messages(buffer.words()));
+                        tracer.mark_arrivals(stock.arrivals.iter().chain(&stock.unstamped));
+                        tracer.mark_shares(&shared.partitions);
                     }
                 },
                 || {

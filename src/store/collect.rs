@@ -1,13 +1,18 @@
 //! Finds what is live during a collection. The roots are the facts, stored or in flight, and the
 //! literals. A fresh node lives while it has a fact or a turn to come, or a root refers to it.
+//!
+//! The facts of an instance are no roots. They are *anchored*: live only if their instance is, which
+//! takes a turn to come, an arrival, or a reference from something live.
 
 use super::layout::{MESSAGE_HEADER_WORDS, record};
-use super::shared::SharedTable;
-use super::{Store, Table};
+use super::shared::{Arrival, Shape, SharedTable};
+use super::{Store, Table, TableLayout};
 use crate::sync::{Counter, Partitions, Row};
+use crate::value::Word;
 use crate::value::heap::{Marker, Survivors};
-use crate::value::word::WORD_BYTES;
-use crate::value::{Type, Word};
+use crate::value::word::{self, WORD_BYTES};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use std::ops::Range;
 
 /// The initial records, or the shared rows, in one share of the work.
@@ -26,6 +31,20 @@ pub struct Roots {
     rows: Vec<(usize, Range<Row>)>,
     rows_taken: Counter,
     mail_taken: Counter,
+    /// For the record of an instance, the shared rows that are anchored in it, each with its predicate.
+    anchored: FxHashMap<usize, SmallVec<[(usize, Row); 1]>>,
+}
+
+/// One worker's part in marking. Its methods ask that the roots are those of the collection in
+/// progress, and that what they are given was live at the last one or has been made since.
+pub struct Tracer<'a> {
+    store: &'a Store,
+    roots: &'a Roots,
+    marker: Marker<'a>,
+}
+
+fn anchors(shape: &Shape, row: Row) -> impl Iterator<Item = usize> {
+    shape.anchors.iter().map(move |cell| word::node_record(row.get(*cell)) as usize)
 }
 
 /// These run in order, in one pause, while no other code touches the store.
@@ -35,74 +54,141 @@ impl Store {
     pub unsafe fn begin_collection(&self) -> Roots {
         // SAFETY: the caller's promise.
         unsafe { self.heap.begin_collection() };
-        let marker = self.marker();
-        let traced = self
-            .shared
-            .iter()
-            .filter(|table| table.shape.columns.iter().any(|ty| marker.follows(ty)));
-        let rows = traced.flat_map(|table| {
-            table.pieces(SHARE_ROWS).into_iter().map(|rows| (table.shape.predicate, rows))
-        });
         // A small graph can hold many facts, so it is still cut into many shares.
         let records = (self.nodes.initial().len() / self.partitions).clamp(1, SHARE_RECORDS);
-        Roots { shares: self.record_pieces(records), rows: rows.collect(), ..Roots::default() }
+        let (mut roots, marker) =
+            (Roots { shares: self.record_pieces(records), ..Roots::default() }, self.marker());
+        for table @ SharedTable { shape, .. } in self.shared.iter() {
+            if !shape.anchors.is_empty() {
+                for row in table.rows() {
+                    anchors(shape, row).for_each(|record| {
+                        roots.anchored.entry(record).or_default().push((shape.predicate, row))
+                    });
+                }
+            } else if shape.columns.iter().any(|ty| marker.follows(ty)) {
+                roots.rows.extend(
+                    table.pieces(SHARE_ROWS).into_iter().map(|rows| (shape.predicate, rows)),
+                );
+            }
+        }
+        roots
     }
 
     fn marker(&self) -> Marker<'_> {
         Marker::new(self.makes_nodes.then(|| self.records.clone()))
     }
 
-    /// Marks from the mailboxes, and from shares of the records until none is left.
+    pub fn tracer<'a>(&'a self, roots: &'a Roots) -> Tracer<'a> {
+        Tracer { store: self, roots, marker: self.marker() }
+    }
+
+    /// # Safety
+    /// All shares of the roots, and all messages and arrivals, have been marked.
+    pub unsafe fn finish_collection(&self) -> Survivors {
+        let (literals, mut marker) = (self.literals.lock(), self.marker());
+        // SAFETY: every collection marks the literals, so they are live; they are the last roots,
+        // and hold no instance. What is not marked now is never used again.
+        unsafe {
+            literals.iter().for_each(|(word, ty)| marker.mark(*word, ty));
+            for table in self.shared.iter().filter(|table| !table.shape.anchors.is_empty()) {
+                table.retain(|row| {
+                    anchors(&table.shape, row).any(|record| Marker::is_marked(record))
+                });
+            }
+            if self.layout.has_instances {
+                self.heap
+                    .node_blocks()
+                    .into_iter()
+                    .for_each(|block| block.zero_unmarked(self.layout.record_bytes));
+            }
+            self.heap.sweep(
+                self.records.len() + self.shared.iter().map(SharedTable::bytes).sum::<usize>(),
+            )
+        }
+    }
+}
+
+impl<'a> Tracer<'a> {
+    /// Marks from the mailboxes, and from shares of the rows and records until none is left.
     ///
     /// # Safety
-    /// `roots` are those of the collection in progress.
-    pub unsafe fn mark_shares(&self, roots: &Roots, partitions: &Partitions) {
+    /// See the type.
+    pub unsafe fn mark_shares(&mut self, partitions: &Partitions) {
+        let Self { store, roots, .. } = *self;
         let untaken = std::iter::repeat_with(|| roots.mail_taken.take(1) as usize);
-        for partition in untaken.take_while(|partition| *partition < partitions.count()) {
-            // SAFETY: mailboxes hold whole messages, which earlier collections marked.
-            partitions.inspect(partition, |mail| unsafe { self.mark_messages(mail) });
-        }
-        let mut marker = self.marker();
-        while let Some((predicate, rows)) = roots.rows.get(roots.rows_taken.take(1) as usize) {
-            let shape = &self.shared.get(*predicate).expect("the rows are shared").shape;
-            let rows =
-                std::iter::successors(Some(rows.start), |row| Some(row.after(shape.stride())))
-                    .take_while(|row| *row < rows.end);
-            for row in rows.filter(|row| row.observe().is_some()) {
-                for (ty, cell) in shape.columns.iter().zip(1..) {
-                    // SAFETY: a row that holds a fact holds live values.
-                    unsafe { marker.mark(row.get(cell), ty) };
-                }
+        // SAFETY: mailboxes hold whole messages, and no worker changes a row or a record in a pause.
+        unsafe {
+            for partition in untaken.take_while(|partition| *partition < partitions.count()) {
+                partitions.inspect(partition, |mail| self.mark_messages(mail));
             }
-        }
-        while let Some(share) = roots.shares.get(roots.taken.take(1) as usize) {
-            let is_fresh = !self.records.contains(&share.start);
-            for record in share.clone().step_by(self.layout.record_bytes) {
-                // SAFETY: no worker changes a record during a pause, and live rows hold live words.
-                unsafe {
-                    let state = (record + record::QUEUED) as *const Word;
-                    let words = (self.layout.record_bytes - record::QUEUED) / WORD_BYTES;
-                    let flags = state.read() & !PARTITION_BITS;
-                    if std::slice::from_raw_parts(state, words)[1..]
-                        .iter()
-                        .fold(flags, |any, word| any | word)
-                        == 0
-                    {
-                        continue;
-                    }
+            while let Some((predicate, rows)) = roots.rows.get(roots.rows_taken.take(1) as usize) {
+                let stride = self.shape(*predicate).stride();
+                let rows = std::iter::successors(Some(rows.start), |row| Some(row.after(stride)))
+                    .take_while(|row| *row < rows.end);
+                rows.filter(|row| row.observe().is_some())
+                    .for_each(|row| self.mark_row(*predicate, row));
+                self.mark_instances();
+            }
+            while let Some(share) = roots.shares.get(roots.taken.take(1) as usize) {
+                let is_fresh = !store.records.contains(&share.start);
+                for record in share
+                    .clone()
+                    .step_by(store.layout.record_bytes)
+                    .filter(|record| Self::is_root(store, *record))
+                {
                     if is_fresh {
-                        marker.mark_node_record(record);
+                        self.marker.mark_node_record(record, store.layout.has_instances);
                     }
-                    self.mark_tables(record, &mut marker);
+                    self.mark_tables(record, false);
+                    self.mark_instances();
                 }
             }
         }
     }
 
-    unsafe fn mark_tables<'a>(&'a self, record: usize, marker: &mut Marker<'a>) {
-        for layout in
-            self.layout.tables.iter().filter(|layout| layout.is_private && !layout.is_counter)
-        {
+    unsafe fn is_root(store: &Store, record: usize) -> bool {
+        let words = (store.layout.anchored_slots - record::QUEUED) / WORD_BYTES;
+        // SAFETY: these words lie in the record.
+        let state =
+            unsafe { std::slice::from_raw_parts((record + record::QUEUED) as *const Word, words) };
+        state[1..].iter().fold(state[0] & !PARTITION_BITS, |any, word| any | word) != 0
+    }
+
+    fn shape(&self, predicate: usize) -> &'a Shape {
+        &self.store.shared.get(predicate).expect("the predicate is shared").shape
+    }
+
+    unsafe fn mark_row(&mut self, predicate: usize, row: Row) {
+        for (ty, cell) in self.shape(predicate).columns.iter().zip(1..) {
+            // SAFETY: a row that holds a fact holds live values.
+            unsafe { self.marker.mark(row.get(cell), ty) };
+        }
+    }
+
+    /// Marks the facts of the instances that have been reached, and of those that they reach.
+    unsafe fn mark_instances(&mut self) {
+        while let Some(record) = self.marker.reached.pop() {
+            // SAFETY: only the worker that marked a record goes through its anchored facts.
+            unsafe {
+                self.mark_tables(record, true);
+                self.roots
+                    .anchored
+                    .get(&record)
+                    .into_iter()
+                    .flatten()
+                    .for_each(|(predicate, row)| self.mark_row(*predicate, *row));
+            }
+        }
+    }
+
+    unsafe fn mark_tables(&mut self, record: usize, are_anchored: bool) {
+        let (marker, layout) = (&mut self.marker, &self.store.layout);
+        let is_chosen = |table: &&TableLayout| {
+            table.is_private
+                && !table.is_counter
+                && (table.slot >= layout.anchored_slots) == are_anchored
+        };
+        for layout in layout.tables.iter().filter(is_chosen) {
             // SAFETY: as in `mark_shares`; a table and an index each know their size class.
             unsafe {
                 let Some(table) = Table::of(record, layout) else { continue };
@@ -127,32 +213,37 @@ impl Store {
     }
 
     /// # Safety
-    /// `messages` are whole messages with live fields.
-    pub unsafe fn mark_messages(&self, mut messages: &[Word]) {
-        let mut marker = self.marker();
-        while let [predicate, node, ..] = *messages {
-            let types = self.layout.message_fields(predicate as usize);
+    /// See the type. `messages` are whole messages.
+    pub unsafe fn mark_messages(&mut self, mut messages: &[Word]) {
+        let layout = &self.store.layout;
+        while let [number, node, ..] = *messages {
+            let types = layout.message_fields(number as usize);
             let (message, rest) = messages.split_at(MESSAGE_HEADER_WORDS + types.len());
             let fields = message[MESSAGE_HEADER_WORDS..].iter().zip(types);
             // SAFETY: the caller's promise.
             fields
-                .chain([(&node, &Type::NODE)])
-                .for_each(|(word, ty)| unsafe { marker.mark(*word, ty) });
+                .chain([(&node, &layout.addressee)])
+                .for_each(|(word, ty)| unsafe { self.marker.mark(*word, ty) });
             messages = rest;
         }
+        // SAFETY: the same.
+        unsafe { self.mark_instances() };
     }
 
+    /// A fact that is yet to be tried may fire a rule, so its instance is not garbage.
+    ///
     /// # Safety
-    /// All shares of the roots, and all messages in flight, have been marked.
-    pub unsafe fn finish_collection(&self) -> Survivors {
-        let literals = self.literals.lock();
-        let mut marker = self.marker();
-        // SAFETY: every collection marks the literals, so they are live; they are the last roots.
+    /// See the type.
+    pub unsafe fn mark_arrivals<'b>(&mut self, arrivals: impl Iterator<Item = &'b Arrival>) {
+        if self.roots.anchored.is_empty() {
+            return;
+        }
+        // SAFETY: the caller's promise.
         unsafe {
-            literals.iter().for_each(|(word, ty)| marker.mark(*word, ty));
-            self.heap.sweep(
-                self.records.len() + self.shared.iter().map(SharedTable::bytes).sum::<usize>(),
-            )
+            arrivals
+                .filter(|arrival| arrival.observe().is_some())
+                .for_each(|arrival| self.mark_row(arrival.predicate as usize, arrival.row));
+            self.mark_instances();
         }
     }
 }

@@ -119,24 +119,36 @@ pub struct Layout {
     pub record_bytes: usize,
     /// The offset of the guard in a record, if spanning rules visit nodes.
     pub guard: Option<usize>,
+    /// The offset from which a record has only the slots of an instance's predicates.
+    pub anchored_slots: usize,
+    pub has_instances: bool,
+    /// The type at which the node of a message is marked.
+    pub addressee: Type,
 }
 
 impl Layout {
     pub fn new(plan: &Plan, groups: usize) -> Self {
         let mut bytes = (record::ALERTS + groups * size_of::<u32>()).next_multiple_of(WORD_BYTES);
-        let mut take_word = |is_wanted: bool| {
-            is_wanted.then(|| {
+        let guard = plan.has_visits().then_some(bytes);
+        bytes += guard.map_or(0, |_| WORD_BYTES);
+        let mut slots = vec![0; plan.relations.len()];
+        let is_anchored = |id: &PredicateId| plan.program.predicates[*id].columns[0].is_instance();
+        let (anchored, others): (Vec<PredicateId>, Vec<PredicateId>) =
+            plan.program.predicate_ids().partition(is_anchored);
+        let [anchored_slots, bytes] = [others, anchored].map(|ids| {
+            for id in ids.into_iter().filter(|id| plan.relations[id.0].is_private) {
+                slots[id.0] = bytes;
                 bytes += WORD_BYTES;
-                bytes - WORD_BYTES
-            })
-        };
-        let guard = take_word(plan.has_visits());
+            }
+            bytes
+        });
+        let has_instances = plan.program.predicate_ids().any(|id| is_anchored(&id));
         let table = |id: PredicateId| {
             let (predicate, relation) = (&plan.program.predicates[id], &plan.relations[id.0]);
             let mut layout = TableLayout {
                 predicate: id,
                 is_private: relation.is_private,
-                slot: take_word(relation.is_private).unwrap_or(0),
+                slot: slots[id.0],
                 is_linear: predicate.linear,
                 is_counter: relation.is_counter,
                 is_numbered: relation.is_numbered,
@@ -165,7 +177,14 @@ impl Layout {
             layout
         };
         let tables: Vec<TableLayout> = plan.program.predicate_ids().map(table).collect();
-        Self { tables, record_bytes: bytes.next_multiple_of(2 * WORD_BYTES), guard }
+        Self {
+            tables,
+            record_bytes: bytes.next_multiple_of(2 * WORD_BYTES),
+            guard,
+            anchored_slots,
+            has_instances,
+            addressee: if has_instances { Type::instance() } else { Type::NODE },
+        }
     }
 
     pub fn notice(&self, notice: Notice) -> usize {

@@ -5,13 +5,16 @@ use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
 use std::sync::{LazyLock, OnceLock};
 
+#[derive(Clone)]
 pub struct Constructor {
     pub name: String,
+    /// If the first is an instance, the constructor is that instance's own.
     pub fields: Vec<Type>,
 }
 
 struct Declaration {
     name: String,
+    family: String,
     constructors: OnceLock<Vec<Constructor>>,
 }
 
@@ -20,27 +23,26 @@ struct Declaration {
 #[derive(Clone, Copy)]
 pub struct Datatype(&'static Declaration);
 
-type Interned = HashMap<String, Datatype>;
-
-/// By context, and then by name.
-static INTERNED: LazyLock<parking_lot::Mutex<HashMap<String, Interned>>> =
+/// By context and identity.
+static INTERNED: LazyLock<parking_lot::Mutex<HashMap<(u128, String), Datatype>>> =
     LazyLock::new(Default::default);
 
 impl Datatype {
-    /// `context` is the text of all the declarations that decide what its constructors are.
-    pub fn declare(name: &str, context: &str) -> Self {
+    /// `context` is a digest of all the text that decides what its constructors are, and `identity`
+    /// tells it from the other types there. A value of one type of a `family` is a value of all.
+    pub fn declare(context: u128, identity: &str, name: &str, family: &str) -> Self {
         let new = || {
             Self(Box::leak(Box::new(Declaration {
                 name: name.to_owned(),
+                family: family.to_owned(),
                 constructors: OnceLock::new(),
             })))
         };
-        *INTERNED
-            .lock()
-            .entry(context.to_owned())
-            .or_default()
-            .entry(name.to_owned())
-            .or_insert_with(new)
+        *INTERNED.lock().entry((context, identity.to_owned())).or_insert_with(new)
+    }
+
+    pub fn family(self) -> &'static str {
+        &self.0.family
     }
 
     /// Gives it its constructors, unless the same declarations have done so before.
@@ -67,7 +69,7 @@ impl Eq for Datatype {}
 
 impl Hash for Datatype {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name().hash(state);
+        std::ptr::hash(self.0, state);
     }
 }
 

@@ -74,6 +74,10 @@ impl Printer<'_> {
             Type::Struct(_) => (":(", ')'),
             Type::Data(datatype) => {
                 let tag = items.next().map_or(0, |(tag, _)| tag.as_int());
+                if let Some((owner, ty)) = items.next_if(|(_, ty)| ty.is_instance()) {
+                    self.write(out, owner, ty);
+                    out.push('.');
+                }
                 out.push_str(&datatype.constructors()[tag as usize].name);
                 if items.peek().is_none() {
                     return;

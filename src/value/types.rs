@@ -29,6 +29,16 @@ pub enum Type {
 impl Type {
     pub const NODE: Self = Self::Node(None);
 
+    /// An implicit node: a module's instance, or a fresh predicate. No declared kind has its name.
+    pub fn instance() -> Self {
+        Self::Node(Some("".into()))
+    }
+
+    #[inline]
+    pub fn is_instance(&self) -> bool {
+        matches!(self, Self::Node(Some(kind)) if kind.is_empty())
+    }
+
     pub fn list(element: Self) -> Self {
         Self::List(Arc::new(element))
     }
@@ -101,6 +111,7 @@ impl fmt::Display for Type {
             Self::Float => f.write_str("float"),
             Self::Bool => f.write_str("bool"),
             Self::String => f.write_str("string"),
+            Self::Node(_) if self.is_instance() => f.write_str("instance"),
             Self::Node(kind) => f.write_str(kind.as_deref().unwrap_or("node")),
             Self::Thread => f.write_str("thread"),
             Self::List(element) => write!(f, "list {element}"),

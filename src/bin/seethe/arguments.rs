@@ -44,6 +44,9 @@ pub struct Run {
     /// Print only these predicates
     #[arg(long, value_name = "P,Q", value_delimiter = ',')]
     pub show: Vec<String>,
+    /// Also print the facts of module instances, and the nested rules that wait
+    #[arg(long)]
+    pub all: bool,
     /// Print how many facts each predicate holds
     #[arg(long)]
     pub count: bool,

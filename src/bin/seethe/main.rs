@@ -83,6 +83,7 @@ fn run(arguments: &Run) -> Result<Status, Error> {
     } else {
         program.select(&arguments.show)?
     };
+    let selection = if arguments.all { selection.with_private() } else { selection };
     phases.end("check");
     let mut runtime = Runtime::new(&program, &options(arguments))?;
     phases.end("compile");

@@ -18,6 +18,10 @@ pub struct File {
     /// The predicates that storage hints name, each with the field if it names one.
     pub hinted: Vec<(Name, Option<usize>)>,
     pub keeps_node_numbers: bool,
+    pub interfaces: Vec<Interface>,
+    pub modules: Vec<Module>,
+    /// Whether it writes the type of a predicate.
+    pub has_predicate_types: bool,
     pub clauses: Vec<Clause>,
     pub properties: Vec<Property>,
     /// Every node literal, in order.
@@ -30,6 +34,48 @@ pub enum TypeExpr {
     Array(Box<TypeExpr>),
     Set(Box<TypeExpr>),
     Struct(Vec<TypeExpr>),
+    /// A type that a module provides, after the module's name.
+    Provided(Name, Name),
+    Predicate {
+        mode: Mode,
+        linear: bool,
+        columns: Vec<TypeExpr>,
+    },
+    /// A module with these parameters, whose instances have this interface.
+    Functor(Vec<TypeExpr>, Name),
+}
+
+/// What a client may do with a predicate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    Both,
+    /// Only consume it.
+    In,
+    /// Only produce it.
+    Out,
+}
+
+pub struct Member {
+    pub declaration: PredicateDeclaration,
+    /// `None` for a local one.
+    pub mode: Option<Mode>,
+}
+
+pub struct Interface {
+    pub name: Name,
+    pub members: Vec<Member>,
+}
+
+pub struct Module {
+    pub name: Name,
+    pub parameters: Vec<(Name, TypeExpr)>,
+    pub interface: Option<Name>,
+    pub members: Vec<Member>,
+    /// Each with whether it is provided.
+    pub datatypes: Vec<(DatatypeDeclaration, bool)>,
+    pub clauses: Vec<Clause>,
+    /// Its first line.
+    pub span: Span,
 }
 
 pub struct TypeDeclaration {
@@ -104,9 +150,20 @@ pub enum ItemKind {
         then: Vec<Item>,
         otherwise: Vec<Item>,
     },
+    /// A variable without a type is a node.
     Exists {
-        variables: Vec<Name>,
+        variables: Vec<(Name, Option<TypeExpr>)>,
         head: Vec<Item>,
+    },
+    /// `name as module. (head)`.
+    Instance {
+        name: Name,
+        module: Box<Expr>,
+        head: Vec<Item>,
+    },
+    Nested {
+        clause: Box<Clause>,
+        is_reusable: bool,
     },
     Loop(Box<Loop>),
 }
@@ -157,6 +214,13 @@ pub enum ExprKind {
     /// `@world`, `@arg1` and the like.
     AtWord,
     Call(Name),
+    /// The same with a variable in place of the name.
+    Apply(Name),
+    /// `instance.name`, perhaps with arguments.
+    Member {
+        instance: Name,
+        name: Name,
+    },
     Binary(Binary),
     Negate,
     Not,

@@ -3,7 +3,7 @@
 use super::ast::{Expr, File};
 use super::graph_file::{self, Graph};
 use super::numbering::{self, Mentions};
-use super::parser;
+use super::{library, parser};
 use crate::ir::{Diagnostic, Sources, Span};
 use crate::lang::{Report, decode, limits};
 use rustc_hash::FxHashSet;
@@ -103,6 +103,24 @@ impl Reader<'_> {
         Some(Span { start: source.start, end: source.start + source.text.len() as u32 })
     }
 
+    /// A file of the user's hides one of the library's.
+    fn include(&mut self, folder: &Path, name: &Path, span: Span) -> Option<Mentions> {
+        let path = folder.join(name);
+        if !name.starts_with("std") || path.exists() {
+            return self.file(&path, None, Some(span));
+        }
+        let Some((name, text)) = library::find(name) else {
+            let (name, known) = (name.to_string_lossy(), library::SOURCES.map(|(known, _)| known));
+            let error = Diagnostic::error(
+                span,
+                format!("there is no file `{name}`, here or in the library"),
+            );
+            self.report.add(error.suggest(&name, known));
+            return None;
+        };
+        self.file(&Path::new(name).with_extension("seethe"), Some(text), Some(span))
+    }
+
     /// Reads a file and its includes, and returns their node literals.
     fn file(
         &mut self,
@@ -143,7 +161,7 @@ impl Reader<'_> {
         self.unit.files.push(file);
         self.open.push(identity);
         for (include, span) in includes.into_iter().rev() {
-            if let Some(included) = self.file(&folder.join(include), None, Some(span)) {
+            if let Some(included) = self.include(folder, &include, span) {
                 mentions = numbering::merge(mentions, included);
             }
         }

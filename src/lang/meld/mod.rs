@@ -5,6 +5,7 @@ mod check;
 mod files;
 mod graph_file;
 mod lexer;
+mod library;
 mod numbering;
 mod parser;
 

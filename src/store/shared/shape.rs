@@ -25,9 +25,11 @@ pub struct Shape {
     pub columns: Vec<Type>,
     /// How many of them the user wrote.
     pub written: usize,
-    /// These and the next hold cells, not columns.
+    /// These and the next two hold cells, not columns.
     pub indexes: Vec<SharedIndex>,
     pub stripe_key: Option<Vec<usize>>,
+    /// The instances of which one must be live for the fact to be.
+    pub anchors: Vec<usize>,
     pub reuse: Reuse,
     pub is_stamped: bool,
     /// Some spanning rule is tried on each new fact.
@@ -55,6 +57,7 @@ impl Shape {
                 .map(|index| SharedIndex { columns: cells(&index.columns), ..*index })
                 .collect(),
             stripe_key: sharing.stripe_key.as_ref().map(cells),
+            anchors: cells(&predicate.anchors().to_vec()),
             reuse: Reuse::Never,
             is_stamped: sharing.is_stamped,
             is_tried: !plan.arrival_searches(id).is_empty(),

@@ -256,6 +256,21 @@ impl SharedTable {
         }
     }
 
+    /// Drops the facts that are garbage. Their values may be freed, so they leave the chains at once.
+    ///
+    /// # Safety
+    /// Nobody else touches the table, and no arrival is of such a fact.
+    pub unsafe fn retain(&self, is_live: impl Fn(Row) -> bool) {
+        let garbage: Vec<Row> = self.rows().filter(|row| !is_live(*row)).collect();
+        garbage.iter().for_each(|row| row.bury(row.after(self.shape.stride())));
+        if !garbage.is_empty() {
+            // SAFETY: the caller's promise.
+            unsafe {
+                self.rebuild(self.active_indexes().next().map_or(0, |_| self.chain_count()), false)
+            };
+        }
+    }
+
     /// Returns whether the rows have moved.
     pub(super) unsafe fn keep_up(&self) -> bool {
         let blocks = &mut *self.blocks.lock();

@@ -61,8 +61,31 @@ impl Block {
     /// # Safety
     /// `cell` is the start of a cell of a live heap.
     pub(super) unsafe fn mark(cell: usize) -> bool {
-        let granule = cell % BLOCK_BYTES / GRANULE;
-        Self(cell - cell % BLOCK_BYTES).marks()[granule / 64].set(granule % 64)
+        let (block, granule) = Self::locate(cell);
+        block.marks()[granule / 64].set(granule % 64)
+    }
+
+    /// # Safety
+    /// As for [`Block::mark`].
+    pub(super) unsafe fn is_marked(cell: usize) -> bool {
+        let (block, granule) = Self::locate(cell);
+        block.marks()[granule / 64].get() >> (granule % 64) & 1 != 0
+    }
+
+    #[inline]
+    fn locate(cell: usize) -> (Self, usize) {
+        (Self(cell - cell % BLOCK_BYTES), cell % BLOCK_BYTES / GRANULE)
+    }
+
+    /// # Safety
+    /// No unmarked cell of the block is in use.
+    pub unsafe fn zero_unmarked(self, cell_bytes: usize) {
+        let mut from = self.cells(cell_bytes).start;
+        while let Some(run) = self.free_run(from, cell_bytes) {
+            // SAFETY: the run is of the block's own cells, which nobody uses.
+            unsafe { (run.start as *mut u8).write_bytes(0, run.len()) };
+            from = run.end;
+        }
     }
 
     pub(super) fn clear_marks(self) {

@@ -10,11 +10,13 @@ pub struct Marker<'types> {
     pending: Vec<(Word, &'types Type)>,
     /// The records of initial nodes, which are not in the heap; `None` if there are no others.
     initial_nodes: Option<Range<usize>>,
+    /// The records of the instances that have been marked, and whose facts have not.
+    pub reached: Vec<usize>,
 }
 
 impl<'types> Marker<'types> {
     pub fn new(initial_nodes: Option<Range<usize>>) -> Self {
-        Self { pending: Vec::new(), initial_nodes }
+        Self { pending: Vec::new(), initial_nodes, reached: Vec::new() }
     }
 
     /// Whether a word of this type can lead into the heap.
@@ -35,9 +37,18 @@ impl<'types> Marker<'types> {
 
     /// # Safety
     /// `record` is a cell in a block of node records.
-    pub unsafe fn mark_node_record(&self, record: usize) {
+    pub unsafe fn mark_node_record(&mut self, record: usize, may_be_instance: bool) {
         // SAFETY: the caller's promise.
-        unsafe { Block::mark(record) };
+        if unsafe { Block::mark(record) } && may_be_instance {
+            self.reached.push(record);
+        }
+    }
+
+    /// # Safety
+    /// `record` is a cell in a block of node records.
+    pub unsafe fn is_marked(record: usize) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { Block::is_marked(record) }
     }
 
     /// Marks a value and all inside it.
@@ -61,7 +72,7 @@ impl<'types> Marker<'types> {
                     let record = word::node_record(word) as usize;
                     if self.initial_nodes.as_ref().is_some_and(|initial| !initial.contains(&record))
                     {
-                        self.mark_node_record(record);
+                        self.mark_node_record(record, ty.is_instance());
                     }
                 }
                 Type::String => {

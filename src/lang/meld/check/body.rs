@@ -2,100 +2,30 @@
 
 use super::Checker;
 use super::coercion::fits;
-use super::head::is_coordination;
 use super::patterns::Pending;
+use super::predicates::{Naming, Written};
 use super::scope::Scope;
-use crate::ir::{Atom, Body, Diagnostic, PredicateId, Span, Usage, VariableId};
+use super::symbols::Access;
+use crate::ir::{Atom, Body, Diagnostic, Span, Usage, VariableId};
 use crate::lang::limits;
-use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark, Name};
+use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark};
 use crate::value::Type;
 
-/// An atom as it is written.
-pub(super) struct Written<'t> {
-    pub name: Name,
-    pub mark: Mark,
-    pub arguments: &'t [ast::Expr],
-    pub span: Span,
-}
-
 impl<'a> Checker<'a> {
-    /// The item as an atom, unless it is a test or something else.
-    pub(super) fn as_atom<'t>(&self, item: &'t Item) -> Option<Written<'t>> {
-        let ItemKind::Term(mark, expr) = &item.kind else { return None };
-        let name = match expr.kind {
-            ExprKind::Call(name) => name,
-            ExprKind::Name => expr.span,
-            _ => return None,
-        };
-        let text = self.text(name);
-        let is_value = || {
-            self.is_function(text)
-                || matches!(expr.kind, ExprKind::Name) && self.constants.contains_key(text)
-        };
-        let is_atom = *mark != Mark::None || self.predicates.contains_key(text) || !is_value();
-        is_atom.then_some(Written { name, mark: *mark, arguments: &expr.operands, span: item.span })
-    }
-
-    pub(super) fn unknown_predicate(&self, name: Name) -> Diagnostic {
-        let text = self.text(name);
-        let message = match text {
-            "just-moved" | "stop-program" | "write-string" => format!("`{text}` is not supported"),
-            "quiet" => {
-                "`quiet` stands only in the body of a rule, with no mark or brackets".to_owned()
-            }
-            "thread-list" | "leader-thread" | "other-thread" => {
-                "thread facts are not supported".to_owned()
-            }
-            _ if is_coordination(text) => {
-                format!("`{text}` is carried out and not stored, so no body can match it")
-            }
-            _ => {
-                let known = self.predicates.keys().copied().chain(self.function_names());
-                return Diagnostic::error(name, format!("unknown predicate `{text}`"))
-                    .suggest(text, known);
-            }
-        };
-        Diagnostic::error(name, message)
-    }
-
-    /// The atom's predicate, if it is declared with this many arguments.
-    pub(super) fn predicate_of(&mut self, atom: &Written) -> Option<PredicateId> {
-        let text = self.text(atom.name);
-        let Some(&(id, declared)) = self.predicates.get(text) else {
-            self.reject(self.unknown_predicate(atom.name));
-            return None;
-        };
-        let predicate = &self.program.predicates[id];
-        let (linear, arity) =
-            (predicate.linear, predicate.columns.len() - predicate.first_written());
-        match (linear, atom.mark) {
-            (true, Mark::Persistent) => {
-                let error =
-                    Diagnostic::error(atom.span, format!("`{text}` is linear, so it takes no `!`"));
-                self.reject(error.also(declared, "declared here"));
-            }
-            (false, Mark::None) => {
-                let warning = Diagnostic::warning(
-                    atom.name,
-                    format!("`{text}` is persistent, and is written `!{text}`"),
-                );
-                self.report.add(warning.also(declared, "declared without `linear` here"));
-            }
-            _ => {}
-        }
-        self.has_arity(atom.name, atom.arguments.len(), arity).then_some(id)
-    }
-
     pub(super) fn body(&mut self, scope: &mut Scope<'a>, items: &[&Item], span: Span) -> Body {
         let mut body = Body::default();
         let mut pending = Vec::new();
         let mut undeclared = Vec::new();
         for &item in items {
             match (self.as_atom(item), &item.kind) {
-                (Some(atom), _) => match self.predicate_of(&atom) {
-                    Some(predicate) => {
-                        body.atoms.push(self.atom(scope, predicate, &atom, &mut pending))
-                    }
+                (Some(atom), _)
+                    if atom.naming == Naming::Variable
+                        && !scope.names.contains_key(self.text(atom.name)) =>
+                {
+                    pending.push(Pending::Atom(atom))
+                }
+                (Some(atom), _) => match self.atom(scope, &atom, false, &mut pending) {
+                    Some(atom) => body.atoms.push(atom),
                     None => undeclared.extend(atom.arguments),
                 },
                 (None, ItemKind::Term(Mark::None, test)) => pending.push(Pending::Test(test)),
@@ -115,15 +45,9 @@ impl<'a> Checker<'a> {
                 (None, _) => drop(self.error(item.span, "this can stand only in a head")),
             }
         }
-        for name in undeclared
-            .into_iter()
-            .flat_map(|argument| self.unbound(scope, argument))
-            .collect::<Vec<_>>()
-        {
-            scope.bind(self.text(name), Type::Nothing);
-        }
+        undeclared.into_iter().for_each(|argument| self.excuse(scope, argument));
         scope.seeks_home = false;
-        let conditions = self.conditions(scope, pending);
+        let conditions = self.conditions(scope, pending, &mut body.atoms);
         if body.atoms.len() > limits::BODY_ATOMS || conditions.is_none() {
             let (atoms, conditions) = (limits::BODY_ATOMS, limits::BODY_CONDITIONS);
             self.error(
@@ -136,20 +60,25 @@ impl<'a> Checker<'a> {
         Body { conditions: conditions.unwrap_or_default(), ..body }
     }
 
-    fn atom<'t>(
+    /// `None` after an error. An atom `is_late` if conditions may have bound its variables.
+    pub(super) fn atom<'t>(
         &mut self,
         scope: &mut Scope<'a>,
-        predicate: PredicateId,
         atom: &Written<'t>,
+        is_late: bool,
         pending: &mut Vec<Pending<'t>>,
-    ) -> Atom {
-        let declared = &self.program.predicates[predicate];
-        let usage =
-            if declared.linear && atom.mark != Mark::Kept { Usage::Consumed } else { Usage::Read };
-        let columns = declared.columns.clone();
-        let mut arguments: Vec<VariableId> =
-            (0..declared.first_written()).map(|_| scope.anonymous(Type::Nothing)).collect();
-        for (argument, ty) in atom.arguments.iter().zip(columns.into_iter().skip(arguments.len())) {
+    ) -> Option<Atom> {
+        let resolved = self.resolve(scope, atom, Access::Consume)?;
+        let usage = if resolved.is_linear && atom.mark != Mark::Kept {
+            Usage::Consumed
+        } else {
+            Usage::Read
+        };
+        let place = resolved
+            .place
+            .or_else(|| (!resolved.has_home()).then(|| scope.anonymous(Type::Nothing)));
+        let mut arguments: Vec<VariableId> = place.into_iter().collect();
+        for (argument, ty) in atom.arguments.iter().zip(resolved.columns) {
             let is_home = arguments.is_empty();
             let variable =
                 match scope.home.filter(|_| is_home && self.is_fixed_home(scope, argument)) {
@@ -159,7 +88,7 @@ impl<'a> Checker<'a> {
                             .or(Some(argument.span).filter(|span| self.text(*span) == "@host"));
                         home
                     }
-                    None => self.argument(scope, argument, ty, pending),
+                    None => self.argument(scope, argument, ty, is_late, pending),
                 };
             if is_home && scope.home.is_none() && scope.seeks_home {
                 scope.home = Some(variable);
@@ -168,7 +97,14 @@ impl<'a> Checker<'a> {
             }
             arguments.push(variable);
         }
-        Atom { predicate, arguments, usage, span: atom.span }
+        Some(Atom { predicate: resolved.predicate, arguments, usage, span: atom.span })
+    }
+
+    /// Binds the variables of what has an error, so that their uses give no more.
+    pub(super) fn excuse(&self, scope: &mut Scope<'a>, expr: &ast::Expr) {
+        self.unbound(scope, expr)
+            .into_iter()
+            .for_each(|name| _ = scope.bind(self.text(name), Type::Nothing));
     }
 
     pub(super) fn is_fixed_home(&self, scope: &Scope<'a>, argument: &ast::Expr) -> bool {
@@ -181,9 +117,14 @@ impl<'a> Checker<'a> {
         scope: &mut Scope<'a>,
         argument: &'t ast::Expr,
         ty: Type,
+        is_late: bool,
         pending: &mut Vec<Pending<'t>>,
     ) -> VariableId {
-        if !matches!(argument.kind, ExprKind::Variable) {
+        let name = self.text(argument.span);
+        let is_named =
+            |variable: &VariableId| !is_late && !scope.fresh_predicates.contains_key(variable);
+        let is_plain = scope.names.get(name).map_or(!self.is_instance(name), is_named);
+        if !(matches!(argument.kind, ExprKind::Variable) && is_plain) {
             let variable = scope.anonymous(ty);
             pending.extend(
                 (!matches!(argument.kind, ExprKind::Wildcard))
@@ -191,7 +132,6 @@ impl<'a> Checker<'a> {
             );
             return variable;
         }
-        let name = self.text(argument.span);
         let Some(&variable) = scope.names.get(name) else { return scope.bind(name, ty) };
         let known = scope.variables[variable].ty.clone();
         if (&known, &ty) == (&Type::Int, &Type::Float) {

@@ -127,8 +127,13 @@ impl<'a> Checker<'a> {
         if built_in {
             return self.intrinsic(name, operands, span);
         }
-        let error = if self.predicates.contains_key(text) {
-            Diagnostic::error(name, format!("`{text}` is a predicate, and has no value"))
+        let error = if self.is_predicate(text) {
+            Diagnostic::error(
+                name,
+                format!("`{text}` is a predicate, so this is a fact and has no value"),
+            )
+        } else if let Some(error) = self.out_of_reach(name) {
+            error
         } else {
             Diagnostic::error(name, format!("unknown function `{text}`"))
                 .suggest(text, self.function_names())
@@ -170,6 +175,8 @@ impl<'a> Checker<'a> {
         for (shape, operand) in signature.parameters.iter().zip(&operands) {
             instance.learn(*shape, &operand.ty);
         }
+        instance.any =
+            self.meeting_type(instance.any, operands.iter().map(|operand| &operand.ty), span);
         let convert = |(operand, shape): (Expr, &Shape)| {
             let ty = instance.type_of(*shape, &operand.ty);
             self.coerce(operand, &ty)

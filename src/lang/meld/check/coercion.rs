@@ -11,7 +11,7 @@ pub fn fits(from: &Type, to: &Type) -> bool {
     match (from, to) {
         (Type::Nothing, _) => true,
         (Type::Node(Some(a)), Type::Node(Some(b))) => a == b,
-        (Type::Data(_), _) => from == to,
+        (Type::Data(a), Type::Data(b)) => a.family() == b.family(),
         _ => {
             std::mem::discriminant(from) == std::mem::discriminant(to)
                 && from.parts().len() == to.parts().len()
@@ -53,6 +53,7 @@ impl Checker<'_> {
             return expr;
         }
         if fits(&expr.ty, to) {
+            self.link(&expr.ty, to, expr.span);
             return Expr { ty: to.clone(), ..expr };
         }
         let count = expr.operands.len();
@@ -107,6 +108,7 @@ impl Checker<'_> {
     /// Converts expressions to their common type.
     pub(super) fn unify(&mut self, exprs: Vec<Expr>) -> (Vec<Expr>, Type) {
         let ty = exprs.iter().fold(Type::Nothing, |ty, expr| join(&ty, &expr.ty));
+        let ty = self.meeting_type(ty, exprs.iter().map(|expr| &expr.ty), exprs[0].span);
         (exprs.into_iter().map(|expr| self.coerce(expr, &ty)).collect(), ty)
     }
 

@@ -1,9 +1,10 @@
 //! Types, predicates, constants and functions, which may be declared in any order.
 
 use super::scope::Scope;
+use super::symbols::{Sort, listed};
 use super::{Checker, Definitions, FunctionSignature};
 use crate::ir::{
-    Axioms, Constant, ConstantId, Diagnostic, Expr, Function, FunctionId, Op, Predicate,
+    Constant, ConstantId, Diagnostic, Expr, Function, FunctionId, Op, Origin, Predicate,
     PredicateId, Severity, Span,
 };
 use crate::lang::meld::ast::{self, ExprKind, Name, TypeExpr};
@@ -50,11 +51,13 @@ fn announce<'a, T>(
 impl<'a> Checker<'a> {
     pub(super) fn declarations(&mut self, unit: &Unit) {
         self.announce_datatypes(unit);
+        self.announce_signatures(unit);
         self.type_declarations(unit);
         self.define_datatypes(unit);
         for declaration in unit.files.iter().flat_map(|file| &file.predicates) {
             self.predicate_declaration(declaration);
         }
+        self.define_signatures(unit);
         for &(name, field) in unit.files.iter().flat_map(|file| &file.hinted) {
             self.storage_hint(name, field);
         }
@@ -74,7 +77,10 @@ impl<'a> Checker<'a> {
             match ty {
                 TypeExpr::Named(name) => vec![*name],
                 TypeExpr::List(part) | TypeExpr::Array(part) | TypeExpr::Set(part) => named(part),
-                TypeExpr::Struct(fields) => fields.iter().flat_map(named).collect(),
+                TypeExpr::Struct(parts)
+                | TypeExpr::Predicate { columns: parts, .. }
+                | TypeExpr::Functor(parts, _) => parts.iter().flat_map(named).collect(),
+                TypeExpr::Provided(..) => Vec::new(),
             }
         }
         let sources = self.sources;
@@ -104,6 +110,19 @@ impl<'a> Checker<'a> {
     pub(super) fn resolve_type(&mut self, ty: &TypeExpr, span: Span) -> Type {
         let resolved = match ty {
             TypeExpr::Named(name) => self.named_type(*name),
+            TypeExpr::Provided(module, name) => self.provided_type(*module, *name),
+            &TypeExpr::Predicate { mode, linear: is_linear, ref columns } => {
+                let columns =
+                    columns.iter().map(|column| self.resolve_type(column, span)).collect();
+                self.symbol_type(Sort::Predicate { mode, is_linear, columns }, span)
+            }
+            TypeExpr::Functor(parameters, result) => {
+                let parameters =
+                    parameters.iter().map(|parameter| self.resolve_type(parameter, span)).collect();
+                self.interface(*result).map_or(Type::Nothing, |signature| {
+                    self.symbol_type(Sort::Module { parameters, signature }, span)
+                })
+            }
             TypeExpr::List(element) => Type::list(self.resolve_type(element, span)),
             TypeExpr::Array(element) => Type::Array(Arc::new(self.resolve_type(element, span))),
             TypeExpr::Set(element) => Type::Set(Arc::new(self.resolve_type(element, span))),
@@ -116,6 +135,14 @@ impl<'a> Checker<'a> {
 
     fn named_type(&mut self, span: Name) -> Type {
         let name = self.text(span);
+        if let Some(((ty, _), _)) =
+            self.module.and_then(|module| self.signatures[module].types.get(name))
+        {
+            return ty.clone();
+        }
+        if let Some(&(signature, _)) = self.interfaces.get(name) {
+            return self.symbol_type(Sort::Module { parameters: Vec::new(), signature }, span);
+        }
         let diagnostic =
             match (BASE_TYPES.iter().find(|(base, _)| *base == name), self.types.get(name)) {
                 (Some((_, Type::Thread)), _) => {
@@ -125,11 +152,19 @@ impl<'a> Checker<'a> {
                 (None, Some((None, _))) => {
                     Diagnostic::error(span, format!("the type `{name}` is defined by itself"))
                 }
+                (None, None) if name == "pred" => Diagnostic::error(
+                    span,
+                    "the type of a predicate lists its arguments, as in `pred(int)` or `pred()`",
+                ),
+                (None, None) if self.modules.contains_key(name) => Diagnostic::error(
+                    span,
+                    format!("`{name}` is a module; the type of one is an interface"),
+                ),
                 (None, None) => {
                     let known = BASE_TYPES
                         .map(|(base, _)| base)
                         .into_iter()
-                        .chain(self.types.keys().copied());
+                        .chain(self.types.keys().chain(self.interfaces.keys()).copied());
                     Diagnostic::error(span, format!("unknown type `{name}`")).suggest(name, known)
                 }
             };
@@ -150,7 +185,7 @@ impl<'a> Checker<'a> {
             name: name.to_owned(),
             columns,
             linear: declaration.linear,
-            generated: false,
+            origin: Origin::Declared,
         };
         match self.predicates.get(name) {
             None => {
@@ -159,7 +194,9 @@ impl<'a> Checker<'a> {
             }
             Some(&(id, first)) => {
                 let known = &self.program.predicates[id];
-                if (known.linear, &known.columns) != (predicate.linear, &predicate.columns) {
+                if (known.linear, listed(&known.columns, Type::to_string))
+                    != (predicate.linear, listed(&predicate.columns, Type::to_string))
+                {
                     self.reject(defined_twice(name, span, first));
                 }
             }
@@ -170,9 +207,7 @@ impl<'a> Checker<'a> {
         if self.program.predicates.len() == limits::PREDICATES {
             self.error(span, format!("a program has at most {} predicates", limits::PREDICATES));
         }
-        self.program.predicates.push(predicate);
-        self.program.axioms.push(Axioms::default());
-        PredicateId(self.program.predicates.len() - 1)
+        self.program.add_predicate(predicate)
     }
 
     /// The planner chooses indexes and layouts itself, so a hint is only checked.

@@ -66,7 +66,13 @@ impl<'a> Checker<'a> {
             ExprKind::Wildcard => {
                 self.error(span, "`_` has no value, and stands only in a pattern")
             }
-            ExprKind::Name => self.constant(span),
+            ExprKind::Name => self
+                .named_predicate(span)
+                .or_else(|| self.unhidden_module(scope, expr))
+                .unwrap_or_else(|| self.constant(span)),
+            &ExprKind::Member { instance, name } => self.member_value(instance, name, expr),
+            &ExprKind::Apply(name) => self.apply_functor(scope, name, expr),
+            ExprKind::Call(_) if let Some(module) = self.unhidden_module(scope, expr) => module,
             ExprKind::AtWord => self.at_word(scope, span),
             ExprKind::Let(name) => scope.nested(|scope| {
                 let value = self.infer(scope, &operands[0]);
@@ -91,6 +97,19 @@ impl<'a> Checker<'a> {
             inferred.ty = self.within_limits(inferred.ty, span);
         }
         inferred
+    }
+
+    /// The value of a module, if no constant or function has its name.
+    fn unhidden_module(&mut self, scope: &mut Scope<'a>, expr: &ast::Expr) -> Option<Expr> {
+        let is_hidden = match expr.kind {
+            ExprKind::Call(name) => self.is_function(self.text(name)),
+            _ => self.constants.contains_key(self.text(expr.span)),
+        };
+        if is_hidden { None } else { self.module_value(scope, expr) }
+    }
+
+    pub(super) fn is_instance(&self, name: &str) -> bool {
+        self.instances.iter().any(|instance| instance.name == name)
     }
 
     /// The value of a deep expression, if it needs no evaluation. Otherwise the usual limit holds.
@@ -153,7 +172,9 @@ impl<'a> Checker<'a> {
         }
         let known =
             if let Type::List(element) = &tail.ty { (**element).clone() } else { Type::Nothing };
-        let element = items.iter().fold(known, |ty, item| join(&ty, &item.ty));
+        let element = items.iter().fold(known.clone(), |ty, item| join(&ty, &item.ty));
+        let element =
+            self.meeting_type(element, items.iter().map(|item| &item.ty).chain([&known]), span);
         let mut operands: Vec<Expr> =
             items.into_iter().map(|item| self.coerce(item, &element)).collect();
         let ty = Type::list(element);
@@ -212,13 +233,27 @@ impl<'a> Checker<'a> {
         operands: Vec<Expr>,
         span: Span,
     ) -> Expr {
-        Expr::new(Op::Compare(comparison), self.unify(operands).0, Type::Bool, span)
+        self.symbols.is_muted = true;
+        let (operands, _) = self.unify(operands);
+        self.symbols.is_muted = false;
+        Expr::new(Op::Compare(comparison), operands, Type::Bool, span)
     }
 
     pub(super) fn variable(&mut self, scope: &mut Scope<'a>, span: Name) -> Expr {
         let name = self.text(span);
-        if let Some(variable) = scope.names.get(name) {
-            return scope.read(*variable, span);
+        if let Some(&variable) = scope.names.get(name) {
+            return match scope.fresh_predicates.get(&variable) {
+                Some(predicate) => self.fresh_predicate_value(*predicate, variable, span),
+                None => scope.read(variable, span),
+            };
+        }
+        if self.is_instance(name) {
+            let error =
+                Diagnostic::error(span, format!("`{name}` is an instance, which is not a value"));
+            return self
+                .reject(error.help(format!(
+                    "hand over the predicates that are needed, as in `{name}.name`"
+                )));
         }
         let error = Diagnostic::error(span, format!("nothing binds the variable `{name}`"));
         let rejected = self.reject(error.suggest(name, scope.names.keys().copied()));
@@ -295,9 +330,13 @@ impl<'a> Checker<'a> {
     pub(super) fn unbound(&self, scope: &Scope<'a>, expr: &ast::Expr) -> Vec<Name> {
         match expr.kind {
             ExprKind::Wildcard => vec![expr.span],
-            ExprKind::Variable if !scope.names.contains_key(self.text(expr.span)) => {
+            ExprKind::Variable
+                if !scope.names.contains_key(self.text(expr.span))
+                    && !self.is_instance(self.text(expr.span)) =>
+            {
                 vec![expr.span]
             }
+            ExprKind::Apply(name) if !scope.names.contains_key(self.text(name)) => vec![name],
             ExprKind::Let(name) => {
                 let mut unbound = self.unbound(scope, &expr.operands[1]);
                 unbound.retain(|other| self.text(*other) != self.text(name));

@@ -1,9 +1,10 @@
 //! Heads. Whatever their written order, the parts run as bindings, conditionals, comprehensions,
-//! aggregates, `exists` and then atoms.
+//! aggregates, `exists` and `as`, and then atoms and nested rules.
 
-use super::body::Written;
 use super::patterns::equation;
+use super::predicates::{Naming, Written};
 use super::scope::Scope;
+use super::symbols::Access;
 use super::{Checker, placeholder};
 use crate::ir::{Emit, Statement};
 use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark, Name};
@@ -38,8 +39,8 @@ fn stage(item: &Item) -> u8 {
         ItemKind::Conditional { .. } => 0,
         ItemKind::Loop(comprehension) if comprehension.operations.is_empty() => 1,
         ItemKind::Loop(_) => 2,
-        ItemKind::Exists { .. } => 3,
-        ItemKind::Term(..) => 4,
+        ItemKind::Exists { .. } | ItemKind::Instance { .. } => 3,
+        ItemKind::Term(..) | ItemKind::Nested { .. } => 4,
     }
 }
 
@@ -72,18 +73,37 @@ impl<'a> Checker<'a> {
                     statements.extend(self.for_each(scope, written, item.span))
                 }
                 ItemKind::Exists { variables, head } => scope.nested(|scope| {
-                    for name in variables {
-                        statements.push(Statement::Fresh(self.bind_new(scope, *name, Type::NODE)));
+                    for (name, ty) in variables {
+                        let predicate = ty.as_ref().and_then(|ty| self.fresh_predicate(ty, *name));
+                        let variable = self.bind_new(
+                            scope,
+                            *name,
+                            predicate.map_or(Type::NODE, |_| Type::instance()),
+                        );
+                        scope
+                            .fresh_predicates
+                            .extend(predicate.map(|predicate| (variable, predicate)));
+                        statements.push(Statement::Fresh(variable));
                     }
                     statements.extend(self.head(scope, head));
                 }),
-                ItemKind::Term(..) => match self.as_atom(item) {
-                    Some(atom) => statements.extend(self.emit(scope, &atom).map(Statement::Emit)),
-                    None => drop(self.error(
-                        item.span,
-                        "expected a fact or a binding; a test belongs in the body",
-                    )),
-                },
+                ItemKind::Instance { name, module, head } => {
+                    statements.extend(self.instantiate(scope, *name, module, head))
+                }
+                ItemKind::Nested { clause, is_reusable } => {
+                    statements.push(self.nested_rule(scope, clause, *is_reusable, None))
+                }
+                ItemKind::Term(_, expr) => {
+                    match self.as_atom(item).or(Written::of_variable(expr)) {
+                        Some(atom) => {
+                            statements.extend(self.emit(scope, &atom).map(Statement::Emit))
+                        }
+                        None => drop(self.error(
+                            item.span,
+                            "expected a fact or a binding; a test belongs in the body",
+                        )),
+                    }
+                }
             }
         }
         // Aggregate expressions come first, so that they see what comprehensions will use up.
@@ -101,7 +121,9 @@ impl<'a> Checker<'a> {
         if atom.mark == Mark::Kept {
             self.error(atom.span, "`$` can stand only in a body");
         }
-        if let Some(fields) = hint_fields(name).filter(|_| !self.predicates.contains_key(name)) {
+        if let Some(fields) =
+            hint_fields(name).filter(|_| atom.naming == Naming::Plain && !self.is_predicate(name))
+        {
             scope.in_hint = true;
             let operands = self.infer_all(scope, atom.arguments);
             scope.in_hint = false;
@@ -109,18 +131,22 @@ impl<'a> Checker<'a> {
             return None;
         }
         let mut operands = self.infer_all(scope, atom.arguments);
-        let predicate = self.predicate_of(atom)?;
-        let declared = &self.program.predicates[predicate];
-        let (first, columns) = (declared.first_written(), declared.columns.clone());
-        if let Some(home) =
-            scope.home.filter(|_| first == 0 && self.is_fixed_home(scope, &atom.arguments[0]))
+        let resolved = self.resolve(scope, atom, Access::Produce)?;
+        if let Some(home) = scope
+            .home
+            .filter(|_| resolved.has_home() && self.is_fixed_home(scope, &atom.arguments[0]))
         {
             operands[0] = scope.read(home, operands[0].span);
         }
-        let nowhere = (0..first).map(|_| placeholder(Type::Nothing, atom.span));
+        let place = resolved.place.map(|place| scope.read(place, atom.name));
+        let place =
+            place.or_else(|| (!resolved.has_home()).then(|| placeholder(Type::Nothing, atom.span)));
         Some(Emit::new(
-            predicate,
-            nowhere.chain(self.arguments(atom.name, operands, &columns[first..])).collect(),
+            resolved.predicate,
+            place
+                .into_iter()
+                .chain(self.arguments(atom.name, operands, &resolved.columns))
+                .collect(),
         ))
     }
 }

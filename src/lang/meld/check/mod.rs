@@ -1,8 +1,9 @@
-//! Resolves names, checks types and lowers to `ir`, in one pass.
+//! Resolves names, checks types and lowers to drafts of `ir` rules, in one pass.
 //!
 //! An expression with an error gets the type `Nothing`, which fits anywhere, so checking goes on
 //! and one mistake gives one message.
 
+mod axioms;
 mod body;
 mod calls;
 mod clauses;
@@ -12,8 +13,12 @@ mod declarations;
 mod expressions;
 mod head;
 mod loops;
+mod modules;
 mod patterns;
+mod predicates;
 mod scope;
+mod signatures;
+mod symbols;
 
 use super::ast;
 use super::files::Unit;
@@ -22,8 +27,10 @@ use crate::ir::{
     ConstantId, Diagnostic, Expr, FunctionId, NodeLabel, PredicateId, Program, Sources, Span,
 };
 use crate::lang::Report;
+use crate::lang::elaborate::{Sketch, elaborate};
 use crate::value::{NodeId, Type, Value};
 use rustc_hash::FxHashMap;
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 /// A definition, with the place of its name.
@@ -48,6 +55,22 @@ struct Checker<'a> {
     predicates: Definitions<'a, PredicateId>,
     /// Each file may have its own function of one name.
     functions: FxHashMap<&'a str, Vec<FunctionSignature>>,
+    /// The interfaces, and then the modules. The next two give positions in it.
+    signatures: Vec<signatures::Signature<'a>>,
+    interfaces: Definitions<'a, usize>,
+    modules: Definitions<'a, usize>,
+    /// The provided predicates, by name, linearity and columns.
+    exports: FxHashMap<(&'a str, bool, String), PredicateId>,
+    /// The module being checked, and the instances that are named round the place being checked.
+    module: Option<usize>,
+    instances: Vec<modules::Instance<'a>>,
+    symbols: symbols::Symbols,
+    /// For the predicates that are used as values. A type is also by the place of its mode.
+    predicate_tags: FxHashMap<PredicateId, usize>,
+    predicate_types: FxHashMap<(PredicateId, Option<Span>), Type>,
+    fresh_families: FxHashMap<String, PredicateId>,
+    whole_context: OnceCell<u128>,
+    sketch: Sketch,
 }
 
 pub fn check(unit: &Unit, sources: &Arc<Sources>, report: &mut Report) -> Program {
@@ -71,9 +94,26 @@ pub fn check(unit: &Unit, sources: &Arc<Sources>, report: &mut Report) -> Progra
         constructors: FxHashMap::default(),
         predicates: FxHashMap::default(),
         functions: FxHashMap::default(),
+        signatures: Vec::new(),
+        interfaces: FxHashMap::default(),
+        modules: FxHashMap::default(),
+        exports: FxHashMap::default(),
+        module: None,
+        instances: Vec::new(),
+        symbols: symbols::Symbols::default(),
+        predicate_tags: FxHashMap::default(),
+        predicate_types: FxHashMap::default(),
+        fresh_families: FxHashMap::default(),
+        whole_context: OnceCell::new(),
+        sketch: Sketch::default(),
     };
     checker.declarations(unit);
     checker.clauses(unit);
+    checker.module_rules(unit);
+    checker.resolve_symbols();
+    if checker.report.errors() == 0 {
+        elaborate(&checker.sketch, &mut checker.program, checker.report);
+    }
     checker.program
 }
 

@@ -2,8 +2,10 @@
 
 use super::Checker;
 use super::expressions::empty_list;
+use super::modules::OWN_INSTANCE;
+use super::predicates::Written;
 use super::scope::Scope;
-use crate::ir::{Comparison, Condition, Expr, ForEach, Op, VariableId};
+use crate::ir::{Atom, Comparison, Condition, Expr, ForEach, Op, VariableId};
 use crate::lang::limits;
 use crate::lang::meld::ast::{self, Binary, ExprKind};
 use crate::value::Type;
@@ -12,6 +14,12 @@ pub(super) enum Pending<'t> {
     /// The variable's value must fit the pattern, or equal the expression.
     Match(VariableId, &'t ast::Expr),
     Test(&'t ast::Expr),
+    /// An atom whose predicate is a variable that is yet to be bound.
+    Atom(Written<'t>),
+}
+
+pub(super) fn term(item: &ast::Item) -> Option<&ast::Expr> {
+    if let ast::ItemKind::Term(_, expr) = &item.kind { Some(expr) } else { None }
 }
 
 /// The two sides of `A = B`.
@@ -55,6 +63,7 @@ impl<'a> Checker<'a> {
         &mut self,
         scope: &mut Scope<'a>,
         mut pending: Vec<Pending>,
+        atoms: &mut Vec<Atom>,
     ) -> Option<Vec<Condition>> {
         let enclosing = scope.take_aggregates();
         let mut conditions = Vec::new();
@@ -62,11 +71,33 @@ impl<'a> Checker<'a> {
             // An aggregate waits, since a variable in it is its own unless it is bound by then. If
             // nothing is ready, checking the first reports the variable that it lacks.
             let ready = (0..pending.len()).filter(|at| self.is_ready(scope, &pending[*at]));
-            let next = ready.min_by_key(|at| matches!(pending[*at], Pending::Match(_, expr) | Pending::Test(expr) if has_aggregate(expr)));
+            let next = ready.min_by_key(|at| match pending[*at] {
+                Pending::Atom(_) => 0,
+                Pending::Match(_, expr) | Pending::Test(expr) => 1 + u8::from(has_aggregate(expr)),
+            });
+            let next =
+                next.or_else(|| pending.iter().position(|item| matches!(item, Pending::Atom(_))));
             let (next, before) = (next.unwrap_or(0), conditions.len());
             let mut outer: Vec<VariableId> =
                 scope.names.values().copied().chain(scope.home).collect();
-            let parts = match pending.remove(next) {
+            outer.extend(
+                self.instances
+                    .iter()
+                    .map(|instance| instance.variable)
+                    .chain(self.module.map(|_| OWN_INSTANCE)),
+            );
+            let parts = match self.recognise(scope, pending.remove(next)) {
+                Pending::Atom(written) => {
+                    let mut parts = Vec::new();
+                    match self.atom(scope, &written, true, &mut parts) {
+                        Some(atom) => atoms.push(atom),
+                        None => written
+                            .arguments
+                            .iter()
+                            .for_each(|argument| self.excuse(scope, argument)),
+                    }
+                    parts
+                }
                 Pending::Match(value, pattern) => {
                     self.pattern(scope, value, pattern, &mut conditions)
                 }
@@ -85,6 +116,21 @@ impl<'a> Checker<'a> {
         pending.is_empty().then_some(conditions)
     }
 
+    /// A variable that stands alone is a test, unless it turns out to hold a predicate.
+    fn recognise<'t>(&self, scope: &Scope<'a>, item: Pending<'t>) -> Pending<'t> {
+        let Pending::Test(test) = item else { return item };
+        Written::of_variable(test)
+            .filter(|_| self.holds_predicate(scope, test))
+            .map_or(item, Pending::Atom)
+    }
+
+    pub(super) fn holds_predicate(&self, scope: &Scope<'a>, expr: &ast::Expr) -> bool {
+        scope
+            .names
+            .get(self.text(expr.span))
+            .is_some_and(|variable| self.is_predicate_variable(scope, *variable))
+    }
+
     pub(super) fn can_bind(&self, expr: &ast::Expr) -> bool {
         matches!(
             expr.kind,
@@ -95,6 +141,7 @@ impl<'a> Checker<'a> {
     fn is_ready(&self, scope: &Scope<'a>, item: &Pending) -> bool {
         let known = |expr: &ast::Expr| self.unbound(scope, expr).is_empty();
         match item {
+            Pending::Atom(atom) => scope.names.contains_key(self.text(atom.name)),
             Pending::Match(_, pattern) => self.can_bind(pattern) || known(pattern),
             Pending::Test(test) => {
                 known(test)
@@ -146,9 +193,7 @@ impl<'a> Checker<'a> {
             // The right side lacks a variable. Blame that, and not the one which it would bind.
             if !self.unbound(scope, pattern).is_empty() {
                 self.infer(scope, value);
-                self.unbound(scope, pattern)
-                    .into_iter()
-                    .for_each(|name| _ = scope.bind(self.text(name), Type::Nothing));
+                self.excuse(scope, pattern);
                 return Vec::new();
             }
         }
@@ -194,7 +239,21 @@ impl<'a> Checker<'a> {
             let types = case.fields.into_iter().chain(std::iter::repeat(Type::Nothing));
             let parts: Vec<VariableId> =
                 pattern.operands.iter().zip(types).map(|(_, ty)| scope.anonymous(ty)).collect();
-            conditions.push(Condition::Unpack { value, tag: Some(case.tag), parts: parts.clone() });
+            let maker = case.owner.map(|_| scope.anonymous(Type::instance()));
+            conditions.push(Condition::Unpack {
+                value,
+                tag: Some(case.tag),
+                parts: maker.into_iter().chain(parts.clone()).collect(),
+            });
+            let is_own = |(maker, owner)| {
+                Expr::compare(
+                    Comparison::Equal,
+                    scope.read(maker, span),
+                    scope.read(owner, span),
+                    span,
+                )
+            };
+            conditions.extend(maker.zip(case.owner).map(is_own).map(Condition::Test));
             return parts
                 .into_iter()
                 .zip(&pattern.operands)

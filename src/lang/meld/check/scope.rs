@@ -1,12 +1,12 @@
 //! The variables of one rule, function or constant.
 
-use crate::ir::{Expr, ForEach, Span, Variable, VariableId};
+use crate::ir::{Expr, ForEach, PredicateId, Span, Variable, VariableId};
 use crate::value::Type;
 use rustc_hash::FxHashMap;
 
 pub type Names<'a> = FxHashMap<&'a str, VariableId>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Scope<'a> {
     pub variables: Vec<Variable>,
     /// The variables that are bound here.
@@ -18,6 +18,8 @@ pub struct Scope<'a> {
     pub fixed_home: Option<&'a str>,
     /// Where the rule says `@host`.
     pub host: Option<Span>,
+    /// The variables that hold the instances of predicates that `exists` has made.
+    pub fresh_predicates: FxHashMap<VariableId, PredicateId>,
     /// Inside a coordination hint, which is checked and then dropped.
     pub in_hint: bool,
     /// The aggregates in the expressions just checked, which must run first. `None` where there

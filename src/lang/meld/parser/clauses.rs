@@ -8,7 +8,18 @@ use crate::lang::meld::ast::{
 use crate::lang::meld::lexer::Token;
 
 impl Parser<'_> {
-    pub(super) fn clause(&mut self) -> Parsed<()> {
+    pub(super) fn clause(&mut self) -> Parsed<Clause> {
+        let start = self.span();
+        let clause = self.open_clause()?;
+        self.expect(
+            Token::Dot,
+            if clause.body.is_some() { "`,` or `.`" } else { "`,`, `-o` or `.`" },
+        )?;
+        Ok(Clause { span: self.since(start), ..clause })
+    }
+
+    /// A clause up to what ends it.
+    fn open_clause(&mut self) -> Parsed<Clause> {
         let start = self.span();
         let label = self.label();
         let mut selector = None;
@@ -31,9 +42,53 @@ impl Parser<'_> {
         } else {
             (None, first)
         };
-        self.expect(Token::Dot, if body.is_some() { "`,` or `.`" } else { "`,`, `-o` or `.`" })?;
-        self.file.clauses.push(Clause { label, selector, body, head, span: self.since(start) });
-        Ok(())
+        Ok(Clause { label, selector, body, head, span: self.since(start) })
+    }
+
+    /// Whether the bracket at this distance holds a rule.
+    fn is_nested_rule(&self, distance: usize) -> bool {
+        let is_arrow = |at: usize| matches!(self.ahead(at).0, Token::Lolli | Token::Turnstile);
+        self.ahead(distance).0 == Token::OpenParen
+            && self.word(distance + 1) != "if"
+            && self.bracketed(distance).any(is_arrow)
+    }
+
+    fn nested_rule(&mut self) -> Parsed<ItemKind> {
+        let is_reusable = self.eat(Token::Bang);
+        self.advance();
+        let clause = Box::new(self.open_clause()?);
+        if clause.body.is_none() {
+            return self.unexpected("`,` or `-o`");
+        }
+        self.expect(Token::CloseParen, "`,` or `)`")?;
+        Ok(ItemKind::Nested { clause, is_reusable })
+    }
+
+    fn instance(&mut self) -> Parsed<ItemKind> {
+        let name = self.advance();
+        self.advance();
+        if !matches!(self.peek(), Token::Name | Token::Variable) {
+            return self.unexpected("a module");
+        }
+        let module = Box::new(self.expression()?);
+        self.expect(Token::Dot, "`.` and a head in brackets")?;
+        self.instances.push(self.slice(name));
+        let head = self.bracketed_head()?;
+        self.instances.pop();
+        Ok(ItemKind::Instance { name, module, head })
+    }
+
+    fn bracketed_head(&mut self) -> Parsed<Vec<Item>> {
+        self.expect(Token::OpenParen, "`(`")?;
+        let head = self.items()?;
+        if self.peek() == Token::Lolli {
+            return self.fail(
+                Diagnostic::error(self.span(), "a nested rule needs brackets of its own")
+                    .help("write `((body -o head))`"),
+            );
+        }
+        self.expect(Token::CloseParen, "`,` or `)`")?;
+        Ok(head)
     }
 
     fn label(&mut self) -> Option<Name> {
@@ -109,7 +164,12 @@ impl Parser<'_> {
 
     fn item(&mut self) -> Parsed<Item> {
         let start = self.span();
+        self.item_start = self.at;
         let kind = match (self.peek(), self.word(1)) {
+            (Token::Variable, "as") => self.instance()?,
+            (token, _) if self.is_nested_rule(usize::from(token == Token::Bang)) => {
+                self.nested_rule()?
+            }
             (Token::OpenBrace, _) => self.comprehension()?,
             _ if self.is_aggregate(0) && self.ends_item(self.bracketed(0).count()) => {
                 ItemKind::Loop(self.aggregate()?)
@@ -129,6 +189,7 @@ impl Parser<'_> {
         };
         if matches!(self.peek(), Token::Bang | Token::Dollar | Token::Question) {
             self.advance();
+            self.item_start = self.at;
         }
         let expr = self.expression()?;
         if self.peek() == Token::Delay {
@@ -144,7 +205,13 @@ impl Parser<'_> {
         let mut open = 0;
         for distance in 2.. {
             match (self.ahead(distance).0, self.word(distance)) {
-                (Token::End | Token::Lolli, _) => break,
+                (Token::End, _) => break,
+                (Token::Dot, _)
+                    if self.starts_line((self.at + distance + 1).min(self.tokens.len() - 1))
+                        && self.ahead(distance + 1).0 != Token::OpenParen =>
+                {
+                    break;
+                }
                 (_, "else") if open == 0 => break,
                 (_, "otherwise" | "end") if open == 0 => return true,
                 (_, "if" | "let") => open += 1,
@@ -169,12 +236,15 @@ impl Parser<'_> {
 
     fn exists(&mut self) -> Parsed<ItemKind> {
         self.advance();
-        let variables = self.separated(Self::variable)?;
+        let typed = |parser: &mut Self| {
+            Ok((
+                parser.variable()?,
+                parser.eat(Token::Colon).then(|| parser.type_expr()).transpose()?,
+            ))
+        };
+        let variables = self.separated(typed)?;
         self.expect(Token::Dot, "`,` or `.`")?;
-        self.expect(Token::OpenParen, "`(`")?;
-        let head = self.items()?;
-        self.expect(Token::CloseParen, "`,` or `)`")?;
-        Ok(ItemKind::Exists { variables, head })
+        Ok(ItemKind::Exists { variables, head: self.bracketed_head()? })
     }
 
     /// The list of variables and the bar after it, if that is what comes next.

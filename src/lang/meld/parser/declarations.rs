@@ -23,7 +23,9 @@ impl Parser<'_> {
     pub(super) fn top_level(&mut self) -> Parsed<()> {
         let declaration: fn(&mut Self) -> Parsed<()> = match (self.word(0), self.ahead(1).0) {
             ("include", Token::Path) => return self.include(),
-            ("type", Token::Name | Token::OpenStruct) => Self::type_declaration,
+            ("module", Token::Name) => return self.module(),
+            ("interface", Token::Name) => return self.interface(),
+            ("type", Token::Name | Token::OpenStruct | Token::Bang) => Self::type_declaration,
             ("node", Token::Name) => Self::node_kind,
             ("const", Token::Name | Token::Variable) => Self::constant,
             ("fun", Token::Name) => Self::function,
@@ -43,7 +45,7 @@ impl Parser<'_> {
             {
                 return self.property();
             }
-            _ => return self.clause(),
+            _ => return self.clause().map(|clause| self.file.clauses.push(clause)),
         };
         self.advance();
         declaration(self)?;
@@ -51,7 +53,7 @@ impl Parser<'_> {
     }
 
     /// Whether a bracket follows the next word and closes at the end of an atom.
-    fn is_call(&self) -> bool {
+    pub(super) fn is_call(&self) -> bool {
         let ends_atom =
             |token| matches!(token, Token::Comma | Token::Dot | Token::Lolli | Token::Turnstile);
         self.ahead(1).0 == Token::OpenParen
@@ -76,12 +78,15 @@ impl Parser<'_> {
     fn type_declaration(&mut self) -> Parsed<()> {
         let is_predicate = matches!(self.word(0), "linear" | "route" | "action")
             || matches!(self.ahead(1).0, Token::OpenParen | Token::Dot)
-                && self.peek() == Token::Name;
+                && self.peek() == Token::Name
+                && !(self.word(0) == "pred"
+                    && self.after_brackets(1) == Token::Name
+                    && self.ahead(1).0 == Token::OpenParen);
         if is_predicate {
             return self.predicate();
         }
         if self.ahead(1).0 == Token::Equal {
-            return self.datatype();
+            return self.datatype().map(|datatype| self.file.datatypes.push(datatype));
         }
         let start = self.span();
         let alias_of = Some(self.type_expr()?);
@@ -90,22 +95,17 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn datatype(&mut self) -> Parsed<()> {
+    pub(super) fn datatype(&mut self) -> Parsed<DatatypeDeclaration> {
         let name = self.name("the name of a type")?;
-        self.advance();
+        self.expect(Token::Equal, "`=`")?;
         let mut constructors = Vec::new();
         while self.eat(Token::Bar) || constructors.is_empty() {
             constructors.push((self.name("a constructor")?, self.columns()?));
         }
-        self.file.datatypes.push(DatatypeDeclaration {
-            name,
-            constructors,
-            span: self.since(name),
-        });
-        Ok(())
+        Ok(DatatypeDeclaration { name, constructors, span: self.since(name) })
     }
 
-    fn columns(&mut self) -> Parsed<Vec<TypeExpr>> {
+    pub(super) fn columns(&mut self) -> Parsed<Vec<TypeExpr>> {
         if self.eat(Token::OpenParen) {
             self.enclosed(Token::CloseParen, Self::column)
         } else {
@@ -143,12 +143,15 @@ impl Parser<'_> {
         Ok(ty)
     }
 
-    fn type_expr(&mut self) -> Parsed<TypeExpr> {
+    pub(super) fn type_expr(&mut self) -> Parsed<TypeExpr> {
         self.nested(|parser| {
             if parser.eat(Token::OpenStruct) {
                 let fields = parser.separated(Self::type_expr)?;
                 parser.expect(Token::CloseParen, "`,` or `)`")?;
                 return Ok(TypeExpr::Struct(fields));
+            }
+            if let Some(ty) = parser.symbol_type()? {
+                return Ok(ty);
             }
             let name = parser.name("a type")?;
             Ok(match parser.slice(name) {

@@ -126,6 +126,9 @@ impl Parser<'_> {
         if !starts_operand || matches!(self.word(0), "then" | "else" | "otherwise" | "end") {
             return self.unexpected("an expression");
         }
+        // Elsewhere a variable and a dot may end a clause, with the next right after it.
+        let is_member = self.is_dotted(0)
+            && (self.at == self.item_start || self.instances.contains(&text) || self.is_argument());
         self.advance();
         let leaf = |kind| (kind, Vec::new());
         let (kind, operands) = match token {
@@ -137,6 +140,21 @@ impl Parser<'_> {
             Token::Minus => (ExprKind::Negate, vec![self.binary(Level::Operand, word_in)?]),
             Token::Tilde => (ExprKind::Not, vec![self.binary(Level::Comparison, word_in)?]),
             Token::String => leaf(ExprKind::Literal(Value::string(unquote(text)))),
+            Token::Variable if is_member => {
+                self.advance();
+                let kind = ExprKind::Member { instance: start, name: self.advance() };
+                (
+                    kind,
+                    if self.eat(Token::OpenParen) {
+                        self.enclosed(Token::CloseParen, Self::expression)?
+                    } else {
+                        Vec::new()
+                    },
+                )
+            }
+            Token::Variable if self.eat(Token::OpenParen) => {
+                (ExprKind::Apply(start), self.enclosed(Token::CloseParen, Self::expression)?)
+            }
             Token::Variable => leaf(ExprKind::Variable),
             Token::Wildcard => leaf(ExprKind::Wildcard),
             Token::AtWord if text.as_bytes()[1].is_ascii_lowercase() => leaf(ExprKind::AtWord),
@@ -162,6 +180,11 @@ impl Parser<'_> {
             _ => self.named(start)?,
         };
         self.make(kind, operands, start)
+    }
+
+    /// Whether the next token starts an argument.
+    fn is_argument(&self) -> bool {
+        self.at > 0 && matches!(self.tokens[self.at - 1].0, Token::OpenParen | Token::Comma)
     }
 
     fn number(&mut self, sign: &str, span: Span) -> Parsed<ExprKind> {

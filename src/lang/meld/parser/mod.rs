@@ -3,6 +3,7 @@
 mod clauses;
 mod declarations;
 mod expressions;
+mod modules;
 
 use super::ast::{Expr, File, Name};
 use super::lexer::{self, Token};
@@ -22,6 +23,10 @@ struct Parser<'a> {
     depth: usize,
     /// Inside a [`Ground`](super::ast::Ground) expression.
     is_ground: bool,
+    /// The instances that `as` has named round the place being parsed.
+    instances: Vec<&'a str>,
+    /// The token that starts the innermost item.
+    item_start: usize,
     file: File,
     report: &'a mut Report,
 }
@@ -60,6 +65,8 @@ impl<'a> Parser<'a> {
             at: 0,
             depth: 0,
             is_ground: false,
+            instances: Vec::new(),
+            item_start: 0,
             file: File::default(),
             report,
         }
@@ -108,6 +115,15 @@ impl<'a> Parser<'a> {
             };
             is_inside
         })
+    }
+
+    /// Whether the tokens from this distance are a word, a dot and a name, with no spaces.
+    fn is_dotted(&self, distance: usize) -> bool {
+        let [(_, first), (dot, middle), (name, last)] =
+            [0, 1, 2].map(|at| self.ahead(distance + at));
+        (dot, name) == (Token::Dot, Token::Name)
+            && first.end == middle.start
+            && middle.end == last.start
     }
 
     fn after_brackets(&self, distance: usize) -> Token {
@@ -191,6 +207,7 @@ impl<'a> Parser<'a> {
     /// Skips past the next full stop that ends a line.
     fn recover(&mut self, start: usize) {
         (self.depth, self.is_ground) = (0, false);
+        self.instances.clear();
         while self.peek() != Token::End {
             if self.at > start
                 && self.tokens[self.at - 1].0 == Token::Dot

@@ -1,0 +1,96 @@
+//! Gives flat rules their homes, their roles and their order.
+
+use super::Draft;
+use crate::ir::{
+    Birth, Diagnostic, Emit, Expr, Program, Role, Rule, Span, Statement, Usage, Variable,
+    VariableId,
+};
+use crate::lang::{Report, limits};
+use crate::value::Type;
+
+/// The node of a local rule: one whose every atom, in every body, is there.
+pub fn common_home(rule: &Rule, program: &Program) -> Option<VariableId> {
+    let first =
+        rule.body.atoms.first().filter(|atom| program.predicates[atom.predicate].has_node())?;
+    let is_local = !rule.role.is_exclusive()
+        && rule.atoms().all(|atom| atom.arguments[0] == first.arguments[0]);
+    is_local.then_some(first.arguments[0])
+}
+
+fn is_derivation(rule: &Rule, program: &Program) -> bool {
+    rule.body.atoms.iter().all(|atom| !program.predicates[atom.predicate].linear)
+        && rule.selector.is_none()
+        && Statement::loops(&rule.head).is_empty()
+        && rule.body.aggregates().next().is_none()
+}
+
+pub fn finish(drafts: Vec<Draft>, program: &mut Program, report: &mut Report) {
+    if program.predicates.len() > limits::PREDICATES {
+        let message = format!(
+            "a program has at most {} predicates, and each nested rule counts as one",
+            limits::PREDICATES
+        );
+        return report.add(Diagnostic::placeless(message));
+    }
+    for Draft { mut rule, host, is_in_module } in drafts {
+        rule.home = common_home(&rule, program);
+        if let Some(host) = host.filter(|_| rule.home.is_none()) {
+            let error = Diagnostic::error(host, "no node is running here");
+            report.add(
+                error.help("`@host` is the node of a local rule; name a node by its variable"),
+            );
+        }
+        if rule.role == Role::Ordinary && is_derivation(&rule, program) {
+            rule.role = Role::Derivation;
+        }
+        if !is_in_module {
+            endow_fresh_nodes(&program.births, &rule.variables, &mut rule.head);
+        }
+        rule.find_successors(&program.predicates, &program.functions);
+        if !rule.body.only_reads()
+            && rule.body.atoms.iter().all(|atom| atom.usage != Usage::Consumed)
+        {
+            let warning = Diagnostic::warning(
+                rule.span,
+                "this rule gives back all that it consumes, so it may fire for ever",
+            );
+            report.add(warning.help("with `$` on each linear atom, it fires once for each match"));
+        }
+        program.rules.push(rule);
+    }
+    // Files lie in order of priority, and a node's plain axioms come before its others.
+    program
+        .rules
+        .sort_by_key(|rule| (rule.role, (rule.role != Role::Setup).then_some(rule.span.start)));
+}
+
+/// Sends each fresh node the tokens for its axioms. It has the kind of each position it is put in.
+fn endow_fresh_nodes(births: &[Birth], variables: &[Variable], head: &mut Vec<Statement>) {
+    for at in (0..head.len()).rev() {
+        match &mut head[at] {
+            Statement::If { then, otherwise, .. } => {
+                endow_fresh_nodes(births, variables, then);
+                endow_fresh_nodes(births, variables, otherwise);
+            }
+            Statement::ForEach(each) => endow_fresh_nodes(births, variables, &mut each.head),
+            &mut Statement::Fresh(node) if !variables[node.0].ty.is_instance() => {
+                let uses =
+                    Statement::emits(&head[at..]).into_iter().flat_map(|emit| &emit.arguments);
+                let types: Vec<&Type> = uses
+                    .filter(|used| used.as_variable() == Some(node))
+                    .map(|used| &used.ty)
+                    .collect();
+                let applies = |birth: &&Birth| {
+                    birth.kind.is_none() || types.contains(&&Type::Node(birth.kind.clone()))
+                };
+                let token = |birth: &Birth| {
+                    let arguments = vec![Expr::variable(node, Type::NODE, Span::default())];
+                    Statement::Emit(Emit::new(birth.token, arguments))
+                };
+                let tokens: Vec<Statement> = births.iter().filter(applies).map(token).collect();
+                head.splice(at + 1..at + 1, tokens);
+            }
+            Statement::Let(..) | Statement::Emit(_) | Statement::Fresh(_) => {}
+        }
+    }
+}
