@@ -33,7 +33,10 @@ mod runtime;
 mod store;
 mod sync;
 mod value;
+mod verify;
 
 pub use api::{
-    Engine, Error, ErrorKind, Format, Options, Outcome, Program, Runtime, Selection, Statistics,
+    Engine, Error, ErrorKind, Exploration, ExploreOptions, Finding, FindingKind, Format, Label,
+    Log, Options, Outcome, Program, Recording, Replay, Runtime, Selection, Statistics, Stress,
+    StressOptions,
 };

@@ -10,7 +10,7 @@ pub enum ErrorKind {
     Input,
     /// A rule raised an error, such as an overflow.
     Rule,
-    /// The system refused threads or memory.
+    /// The system refused threads or memory, or a log could not be written.
     System,
 }
 
@@ -29,6 +29,10 @@ impl Error {
 
     pub(super) fn plain(kind: ErrorKind, message: impl ToString) -> Self {
         Self::new(kind, Diagnostic::placeless(message.to_string()).render(&Sources::default()))
+    }
+
+    pub(super) fn system(error: impl ToString) -> Self {
+        Self::plain(ErrorKind::System, error)
     }
 
     /// Whose fault it is.

@@ -1,11 +1,21 @@
 //! The public types, which join the layers.
 
 mod error;
+mod explore;
+mod finding;
 mod options;
 mod program;
+mod recording;
+mod replay;
 mod runtime;
+mod stress;
 
 pub use error::{Error, ErrorKind};
+pub use explore::{Exploration, ExploreOptions};
+pub use finding::{Finding, FindingKind};
 pub use options::{Engine, Options};
-pub use program::{Program, Selection};
+pub use program::{Label, Program, Selection};
+pub use recording::Recording;
+pub use replay::{Log, Replay};
 pub use runtime::{Format, Outcome, Runtime, Statistics};
+pub use stress::{Stress, StressOptions};

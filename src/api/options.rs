@@ -1,5 +1,7 @@
 //! How to run a program.
 
+use super::{Error, ErrorKind};
+use crate::ir::Environment;
 use std::time::Duration;
 
 /// What runs the rules.
@@ -39,6 +41,18 @@ pub struct Options {
 impl Options {
     /// The most workers that a runtime can have.
     pub const MAX_THREADS: usize = 1024;
+
+    pub(super) fn environment(&self) -> Result<Environment, Error> {
+        let Self { threads, seed, .. } = *self;
+        if !(1..=Self::MAX_THREADS).contains(&threads) {
+            let message = format!(
+                "the number of threads must be from 1 to {}, not {threads}",
+                Self::MAX_THREADS
+            );
+            return Err(Error::plain(ErrorKind::Input, message));
+        }
+        Ok(Environment { arguments: self.arguments.clone(), threads, seed, rehearsal: false })
+    }
 }
 
 impl Default for Options {

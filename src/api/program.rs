@@ -1,19 +1,27 @@
 //! A checked program.
 
 use super::{Error, ErrorKind};
-use crate::ir::{self, Diagnostic, Environment, Failure, Origin, PredicateId, Severity};
+use crate::ir::{self, Bound, Diagnostic, Environment, Failure, Origin, PredicateId, Severity};
 use crate::lang::{self, Loaded};
 use crate::plan::{self, Plan};
+use crate::runtime::supervise;
 use crate::sync::Signal;
+use crate::value::Fault;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Instant;
 
 /// A program that has been parsed and checked. Clones share it.
 #[derive(Clone)]
 pub struct Program {
     pub(super) core: Arc<ir::Program>,
+    pub(super) constants: Arc<[(String, String)]>,
     warnings: Arc<[String]>,
 }
+
+/// One rule of a program.
+#[derive(Clone, Debug)]
+pub struct Label(pub(super) String);
 
 /// Some of a program's predicates, to be written out.
 #[derive(Clone, Debug)]
@@ -79,6 +87,7 @@ impl Program {
         match program {
             Some(core) => Ok(Self {
                 core: Arc::new(core),
+                constants: constants.into(),
                 warnings: report.render(Severity::Warning, &sources).into(),
             }),
             None => Err(Error::new(
@@ -124,6 +133,34 @@ impl Program {
             .iter()
             .filter(|predicate| predicate.origin == Origin::Declared)
             .map(|predicate| &*predicate.name)
+    }
+
+    /// The rule with this label, or at this place, such as `bank.seethe:12`.
+    pub fn label(&self, name: &str) -> Result<Label, Error> {
+        let names =
+            || self.core.rules.iter().filter(|rule| rule.role.is_counted()).map(|rule| &*rule.name);
+        if names().any(|known| known == name) {
+            return Ok(Label(name.to_owned()));
+        }
+        let error = Diagnostic::placeless(format!("the program has no rule `{name}`"))
+            .suggest(name, names());
+        Err(Error::new(ErrorKind::Input, error.render(&self.core.sources)))
+    }
+
+    /// Evaluates the constants, unless the deadline passes first.
+    pub(super) fn bind(
+        &self,
+        environment: &Environment,
+        signal: &Signal,
+        deadline: Option<Instant>,
+    ) -> Result<Option<Bound>, Error> {
+        match supervise(signal, deadline, || self.core.bind(environment, signal))
+            .map_err(Error::system)?
+        {
+            Ok(bound) => Ok(Some(bound)),
+            Err(Failure { fault: Fault::Interrupted, .. }) => Ok(None),
+            Err(failure) => Err(self.error(&failure)),
+        }
     }
 
     /// Every predicate that is declared outside a module.

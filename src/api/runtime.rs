@@ -1,11 +1,13 @@
 //! A program with its facts, ready to run.
 
-use super::{Engine, Error, ErrorKind, Options, Program, Selection};
-use crate::ir::{Bound, Ending, Environment, Failure, Rule, RuleId, State, Tally};
+use super::recording::Recorder;
+use super::{Engine, Error, ErrorKind, Label, Options, Program, Recording, Selection};
+use crate::io::log::{Closing, Header};
+use crate::ir::{Bound, Ending, Environment, Failure, Listener, Rule, RuleId, State, Tally};
 use crate::runtime::{self, supervise};
 use crate::sync::Signal;
 use crate::value::Fault;
-use crate::{io, reference};
+use crate::{io, reference, verify};
 use std::io::Write;
 use std::sync::Arc;
 use std::time::Instant;
@@ -65,11 +67,25 @@ pub struct Statistics {
     pub handovers: u64,
 }
 
-enum Machine {
-    /// The timeout passed before there were any facts.
-    Absent,
+enum Running {
     Native(Box<runtime::Engine>),
-    Reference(Box<(Bound, Environment)>, reference::Facts),
+    Reference(Option<Listener>, Box<reference::Facts>),
+}
+
+struct Machine {
+    bound: Bound,
+    environment: Environment,
+    recorder: Option<Recorder>,
+    engine: Running,
+}
+
+impl Machine {
+    fn state(&self) -> &dyn State {
+        match &self.engine {
+            Running::Native(engine) => &**engine,
+            Running::Reference(_, facts) => &**facts,
+        }
+    }
 }
 
 /// A program with its facts, compiled for an engine.
@@ -78,51 +94,48 @@ pub struct Runtime {
     options: Options,
     deadline: Option<Instant>,
     signal: Arc<Signal>,
-    machine: Machine,
+    /// There is none if the timeout passed before there were any facts.
+    machine: Option<Machine>,
     tally: Tally,
     result: Option<Result<Outcome, Error>>,
-}
-
-fn system(error: impl ToString) -> Error {
-    Error::plain(ErrorKind::System, error)
 }
 
 impl Runtime {
     /// Evaluates the program's constants, compiles its rules and loads its axioms.
     pub fn new(program: &Program, options: &Options) -> Result<Self, Error> {
+        Self::recorded(program, options, Recording::default())
+    }
+
+    /// Like [`Runtime::new`], for a run that writes down its firings. That slows it a good deal.
+    pub fn recorded(
+        program: &Program,
+        options: &Options,
+        recording: Recording,
+    ) -> Result<Self, Error> {
         let Options { threads, seed, max_steps, count_by_rule, restless, .. } = *options;
-        if !(1..=Options::MAX_THREADS).contains(&threads) {
-            let message = format!(
-                "the number of threads must be from 1 to {}, not {threads}",
-                Options::MAX_THREADS
-            );
-            return Err(Error::plain(ErrorKind::Input, message));
-        }
+        let (environment, signal) = (options.environment()?, Arc::new(Signal::default()));
         let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let signal = Arc::new(Signal::default());
-        let environment =
-            Environment { arguments: options.arguments.clone(), threads, seed, rehearsal: false };
-        let bound = supervise(&signal, deadline, || program.core.bind(&environment, &signal))
-            .map_err(system)?;
-        let machine = match (bound, options.engine) {
-            (Err(Failure { fault: Fault::Interrupted, .. }), _) => Machine::Absent,
-            (Err(failure), _) => return Err(program.error(&failure)),
-            (Ok(bound), Engine::Reference) => {
-                Machine::Reference(Box::new((bound, environment)), reference::Facts::default())
-            }
-            (Ok(bound), Engine::Native) => {
-                let settings = runtime::Settings {
-                    threads,
-                    seed,
-                    max_steps,
-                    counts_by_rule: count_by_rule,
-                    restless,
-                };
-                Machine::Native(Box::new(
-                    runtime::Engine::new(&bound, settings, &signal).map_err(system)?,
-                ))
-            }
+        let machine = |bound: Bound| {
+            let header = || Header::new(&bound, &program.constants, &environment);
+            let (recorder, listener) = recording.start(&program.core, header)?.unzip();
+            let settings = runtime::Settings {
+                threads,
+                seed,
+                max_steps,
+                counts_by_rule: count_by_rule,
+                restless,
+                perturbation: None,
+            };
+            let engine = match options.engine {
+                Engine::Reference => Running::Reference(listener, Box::default()),
+                Engine::Native => Running::Native(Box::new(
+                    runtime::Engine::new(&bound, settings, &signal, listener)
+                        .map_err(Error::system)?,
+                )),
+            };
+            Ok(Machine { bound, environment: environment.clone(), recorder, engine })
         };
+        let machine = program.bind(&environment, &signal, deadline)?.map(machine).transpose()?;
         let (program, options) = (program.clone(), options.clone());
         Ok(Self {
             program,
@@ -142,20 +155,27 @@ impl Runtime {
     }
 
     fn run_once(&mut self) -> Result<Outcome, Error> {
-        let run = || match &mut self.machine {
-            Machine::Absent => None,
-            Machine::Native(engine) => Some((engine.run(), engine.tally())),
-            Machine::Reference(input, facts) => {
-                let (ending, tally, left) =
-                    reference::run(&input.0, &input.1, &self.signal, self.options.max_steps);
-                *facts = left;
-                Some((ending, tally))
-            }
-        };
-        let Some((ending, tally)) = supervise(&self.signal, self.deadline, run).map_err(system)?
-        else {
+        let Some(machine) = &mut self.machine else {
             return Ok(Outcome::Abandoned { during: "the evaluation of a constant".to_owned() });
         };
+        let run = || match &mut machine.engine {
+            Running::Native(engine) => (engine.run(), engine.tally()),
+            Running::Reference(listener, facts) => {
+                let (ending, tally, left) = reference::run(
+                    &machine.bound,
+                    &machine.environment,
+                    &self.signal,
+                    self.options.max_steps,
+                    listener.take(),
+                );
+                **facts = left;
+                (ending, tally)
+            }
+        };
+        let (ending, tally) = supervise(&self.signal, self.deadline, run).map_err(Error::system)?;
+        if let Some(recorder) = &machine.recorder {
+            recorder.close(|| Closing::new(&machine.bound, &ending, machine.state()))?;
+        }
         self.tally = tally;
         match ending {
             Ending::Quiescent => Ok(Outcome::Quiescent),
@@ -184,6 +204,21 @@ impl Runtime {
         }
     }
 
+    /// The machine, if a run has left it in a state of the program.
+    fn ended(&self) -> Option<&Machine> {
+        self.machine
+            .as_ref()
+            .filter(|_| !matches!(self.result, None | Some(Err(_) | Ok(Outcome::Abandoned { .. }))))
+    }
+
+    /// Which premise keeps a rule from firing in the state that a run ended with, as it would be shown
+    /// to a person. There is no answer if there is no such state.
+    pub fn why_not(&self, rule: &Label) -> Option<String> {
+        let machine @ Machine { bound, environment, .. } = self.ended()?;
+        let copies = bound.rules_where(|copy| copy.role.is_counted() && copy.name == rule.0);
+        Some(verify::why_not(bound, environment, machine.state(), &copies)?.render(&bound.sources))
+    }
+
     /// Writes the facts that a run ended with. It writes nothing before a run, or after one that
     /// failed or was abandoned.
     pub fn write(
@@ -192,13 +227,8 @@ impl Runtime {
         format: Format,
         selection: &Selection,
     ) -> std::io::Result<()> {
-        let state: &dyn State = match (&self.result, &self.machine) {
-            (None | Some(Err(_) | Ok(Outcome::Abandoned { .. })), _) | (_, Machine::Absent) => {
-                return Ok(());
-            }
-            (_, Machine::Native(engine)) => &**engine,
-            (_, Machine::Reference(_, facts)) => facts,
-        };
+        let Some(state) = self.ended().map(Machine::state) else { return Ok(()) };
+
         let is_quiescent = matches!(
             self.result,
             Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))

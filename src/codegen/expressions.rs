@@ -113,6 +113,8 @@ impl<'a> Assembler<'a> {
                 self.load_as(ty, fields, word::block_bytes(*position))
             }
             Op::Builtin(builtin, any) => self.builtin(*builtin, any, expr),
+            Op::Note(remark) => self.note(remark, operands),
+            Op::Generator => self.load_frame(offset_of!(Frame, random)),
             Op::Call(function) => {
                 let arguments = self.exprs(operands);
                 self.verify_rows();

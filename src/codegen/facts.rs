@@ -30,6 +30,8 @@ pub struct Fact<'f> {
     pub fields: &'f [Value],
     /// The rules that it may enable.
     pub wakes: &'f [usize],
+    /// In a logged run, a word with the label of its parcel, if it may be in one.
+    pub label: Option<Value>,
 }
 
 impl<'a> Assembler<'a> {
@@ -39,6 +41,7 @@ impl<'a> Assembler<'a> {
 
     /// Stores a fact at a node. One that is not running is put in the `queue` at that offset.
     pub fn store_fact(&mut self, node: Value, fact: Fact, queue: Option<usize>) {
+        self.note_delivery(node, fact);
         let fields = self.with_computed(node, fact);
         let (record, layout, fact) =
             (self.record_of(node), self.layout(fact.predicate), Fact { fields: &fields, ..fact });
@@ -222,7 +225,7 @@ impl<'a> Assembler<'a> {
     }
 
     pub fn message(&mut self, node: Value, fact: Fact) -> Vec<Value> {
-        [&[self.size(fact.predicate.0), node], fact.fields].concat()
+        [&[self.heading(fact), node], fact.fields].concat()
     }
 
     /// Sends a fact to any node, from the node `home` if the rule is local.
@@ -274,8 +277,8 @@ impl<'a> Assembler<'a> {
             predicates.iter().map(|predicate| predicate.0).chain(notices).collect();
         let mut handlers = vec![done; layout.tables.len() + notices.len()];
         numbers.iter().for_each(|number| handlers[*number] = self.block(Odds::Even));
-        let (number, node) = (self.load(message, 0), self.load(message, WORD_BYTES));
-        let number = self.ins().ireduce(I32, number);
+        let (heading, node) = (self.load(message, 0), self.load(message, WORD_BYTES));
+        let number = self.ins().ireduce(I32, heading);
         self.switch(number, &handlers, done);
 
         for number in numbers {
@@ -289,6 +292,7 @@ impl<'a> Assembler<'a> {
                     predicate: PredicateId(number),
                     fields: &fields,
                     wakes: &relation.woken_rules(),
+                    label: plan.options.takes_notes.then_some(heading),
                 };
                 self.store_fact(node, fact, Some(WOKEN));
             } else {

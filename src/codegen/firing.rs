@@ -1,7 +1,7 @@
 //! The actions of a head.
 
 use super::assembler::{Assembler, Odds};
-use super::facts::{CURSOR, DEFERRED, Fact, HIDDEN, NEWBORN, START};
+use super::facts::{CURSOR, DEFERRED, Fact, HIDDEN, HOMEWARD, NEWBORN, START};
 use super::rules::Running;
 use super::{Frame, Unit, helpers};
 use crate::plan::{Action, Add, Route, RowId, Update};
@@ -145,13 +145,20 @@ impl<'a> Assembler<'a> {
             let frame = self.frame();
             self.add_in_place(I64, frame, serial, 1);
         }
-        let fact = Fact { predicate: add.predicate, fields: &fields, wakes: &add.wakes };
+        let label =
+            (add.is_sent && self.target.plan.options.takes_notes).then(|| self.parcel_label());
+        let fact = Fact { predicate: add.predicate, fields: &fields, wakes: &add.wakes, label };
         match add.route {
+            Route::Newborn | Route::Anywhere if self.target.delays && rule.home.is_some() => {
+                let message = self.message(node, fact);
+                self.push(HOMEWARD, &message);
+            }
             Route::Home => self.store_fact(node, fact, None),
             Route::Newborn => self.store_fact(node, fact, Some(NEWBORN)),
             Route::Anywhere => self.send(rule.home.map(|home| home.node), node, fact),
             Route::Deferred => self.defer(node, fact),
             Route::Shared | Route::Mirrored | Route::Hand => {
+                self.note_delivery(node, fact);
                 let fields = self.with_computed(node, fact);
                 let put = if add.route == Route::Hand { Self::hold } else { Self::share };
                 put(self, node, Fact { fields: &fields, ..fact });

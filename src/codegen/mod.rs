@@ -15,6 +15,7 @@ mod groups;
 mod helpers;
 mod loops;
 mod matching;
+mod notes;
 mod rules;
 mod selectors;
 mod shared_loops;
@@ -88,6 +89,8 @@ pub struct Target<'a> {
     /// Whether one worker holds every partition throughout.
     pub is_solo: bool,
     pub counts_by_rule: bool,
+    /// Whether all that local rules send is left with the worker, to be delayed.
+    pub delays: bool,
 }
 
 /// Takes the address of a unit, and two words that the unit may ignore.

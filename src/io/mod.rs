@@ -1,5 +1,6 @@
 //! Results as text.
 
+pub mod log;
 mod output;
 mod reachable;
 

@@ -1,7 +1,7 @@
 //! The output formats. Each takes the predicates to show, in order of name.
 
-use crate::ir::{Origin, Predicate, PredicateId, Program, State};
-use crate::value::{NodeId, Notation, Printer, Type, Value};
+use crate::ir::{PredicateId, Program, State};
+use crate::value::{NodeId, Notation, Printer, Value};
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
@@ -18,55 +18,6 @@ pub fn write_counts(
         }
     }
     Ok(())
-}
-
-fn write_atom(
-    line: &mut String,
-    printer: &Printer,
-    predicate: &Predicate,
-    fields: &[Value],
-    types: &[Type],
-) {
-    line.push_str(&predicate.name);
-    if fields.is_empty() && printer.notation == Notation::Source {
-        return;
-    }
-    line.push('(');
-    for (position, (field, ty)) in fields.iter().zip(types).enumerate() {
-        line.push_str(if position == 0 { "" } else { ", " });
-        printer.write(line, field, ty);
-    }
-    line.push(')');
-}
-
-/// A fact of an instance comes after its node and a dot, and so does a rule that waits at a node.
-fn write_fact(
-    line: &mut String,
-    printer: &Printer,
-    program: &Program,
-    id: PredicateId,
-    row: &[Value],
-) {
-    let predicate @ Predicate { columns, origin, .. } = &program.predicates[id];
-    line.push_str(if predicate.linear { "" } else { "!" });
-    let first = if *origin == Origin::Declared { predicate.first_written() } else { 1 };
-    if first == 1 && predicate.has_node() {
-        printer.write(line, &row[0], &columns[0]);
-        line.push('.');
-    }
-    let Origin::Waiting { names, .. } = origin else {
-        return write_atom(line, printer, predicate, &row[first..], &columns[first..]);
-    };
-    line.push_str(&predicate.name);
-    let named = names
-        .iter()
-        .zip(row.iter().zip(columns))
-        .skip(1)
-        .filter_map(|(name, field)| Some((name.as_ref()?, field)));
-    for (position, (name, (value, ty))) in named.enumerate() {
-        line.extend([if position == 0 { " with " } else { ", " }, name, " = "]);
-        printer.write(line, value, ty);
-    }
 }
 
 /// One fact a line, as source, in order of value.
@@ -90,7 +41,7 @@ pub fn write_facts(
         });
         for row in rows {
             line.clear();
-            write_fact(&mut line, &printer, program, predicate, row);
+            program.predicates[predicate].write_fact(&mut line, &printer, row);
             writeln!(out, "{line}.")?;
         }
     }
@@ -123,7 +74,7 @@ pub fn write_meld_dump(
             }
             let mut line =
                 String::from(if program.predicates[predicate].linear { "" } else { "!" });
-            write_atom(&mut line, &printer, &program.predicates[predicate], &row[1..], &types[1..]);
+            program.predicates[predicate].write_atom(&mut line, &printer, row, 1);
             let node = types[0].is_node().then(|| nodes.dump_number(row[0].as_node()));
             dump.entry(node).or_default().push((rank, line));
         }

@@ -4,7 +4,7 @@ use super::evaluate::apply;
 use super::{ConstantId, Evaluator, Expr, Failure, Op, Program, Statement};
 use crate::sync::Signal;
 use crate::value::builtin::{Behaviour, OwnedRealm};
-use crate::value::{Builtin, Fault, NodeId, NodeKind, Random, Type, Value, deeper};
+use crate::value::{Builtin, Dice, Fault, NodeId, NodeKind, Random, Type, Value, deeper};
 use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
@@ -172,7 +172,7 @@ impl Folder<'_> {
         if builtin.signature().behaviour == Behaviour::Impure || builtin == Builtin::ArrayInit {
             return None;
         }
-        let mut realm = OwnedRealm { random: &mut Random::new(0, 0), signal: self.signal };
+        let mut realm = OwnedRealm { dice: &mut Dice::Seeded(Random(0)), signal: self.signal };
         builtin.apply(&mut realm, &expr.literal_operands()?).ok()
     }
 }

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::sync::Signal;
 use crate::value::builtin::{Behaviour, OwnedRealm};
-use crate::value::{Fault, Random, Value};
+use crate::value::{Dice, Fault, Random, Value};
 
 /// Function calls may be nested this deep.
 const MAX_CALL_DEPTH: usize = 10_000_000;
@@ -32,7 +32,7 @@ pub struct Evaluator<'p> {
     program: &'p Program,
     environment: &'p Environment,
     signal: &'p Signal,
-    pub random: Random,
+    pub dice: Dice,
     constants: Vec<Memo>,
     calls_left: u64,
     tasks: Vec<Task<'p>>,
@@ -53,7 +53,7 @@ impl<'p> Evaluator<'p> {
             program,
             environment,
             signal,
-            random,
+            dice: Dice::Seeded(random),
             constants: vec![Memo::Unknown; program.constants.len()],
             calls_left: if environment.rehearsal { REHEARSAL_CALLS } else { u64::MAX },
             tasks: Vec::new(),
@@ -208,8 +208,7 @@ impl<'p> Evaluator<'p> {
                         {
                             return Err(Fault::Interrupted);
                         }
-                        let mut realm =
-                            OwnedRealm { random: &mut self.random, signal: self.signal };
+                        let mut realm = OwnedRealm { dice: &mut self.dice, signal: self.signal };
                         builtin.apply(&mut realm, operands)?
                     }
                     _ => apply(op, operands)?,

@@ -1,6 +1,6 @@
 //! Typed expressions.
 
-use super::{ConstantId, Function, FunctionId, Span, VariableId};
+use super::{ConstantId, Function, FunctionId, Remark, Span, VariableId};
 use crate::value::builtin::Behaviour;
 use crate::value::{Builtin, Type, Value};
 
@@ -50,6 +50,10 @@ pub enum Op {
     /// With the type that the signature's `Any` stands for.
     Builtin(Builtin, Type),
     Call(FunctionId),
+    /// Reports its operands to the journal. This and the next are only in the plan of a logged run.
+    Note(Box<Remark>),
+    /// The state of the random generator.
+    Generator,
 }
 
 #[derive(Clone, Debug)]

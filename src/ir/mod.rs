@@ -1,8 +1,10 @@
 //! The core that every language lowers to: predicates and flat, typed rules with source spans.
 
 mod bind;
+mod choice;
 mod diagnostic;
 mod evaluate;
+mod event;
 mod expr;
 mod nodes;
 mod outcome;
@@ -15,6 +17,7 @@ mod succession;
 pub use bind::{Bound, Environment};
 pub use diagnostic::{Diagnostic, Severity};
 pub use evaluate::Evaluator;
+pub use event::{AtomShape, Event, Fact, Firing, Listener, Lot, Matched, Note, Remark, Used};
 pub use expr::{Arithmetic, Comparison, Expr, Op};
 pub use nodes::{InitialNode, NodeLabel, Nodes};
 pub use outcome::{Ending, Failure, State, Tally};

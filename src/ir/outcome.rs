@@ -77,15 +77,9 @@ impl Failure {
         if !(rule.span.start..rule.span.end).contains(&self.span.start) {
             diagnostic = diagnostic.also(rule.span, "while this rule ran");
         }
-        let show = |(variable, value): &(VariableId, Value)| {
-            let variable = rule.variables.get(variable.0)?;
-            Some(format!("{} = {}", variable.name.as_ref()?, program.show(value, &variable.ty)))
-        };
-        let bindings: Vec<String> = self.bindings.iter().filter_map(show).collect();
-        if bindings.is_empty() {
-            diagnostic
-        } else {
-            diagnostic.note(format!("with {}", bindings.join(", ")))
+        match program.show_bindings(rule, &self.bindings) {
+            Some(bindings) => diagnostic.note(format!("with {bindings}")),
+            None => diagnostic,
         }
     }
 }

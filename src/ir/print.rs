@@ -1,9 +1,12 @@
-//! Parts of rules as text, for explanations and messages.
+//! Facts and parts of rules as text.
 
 use super::{
-    Arithmetic, Atom, Comparison, Condition, Expr, Op, Program, Usage, Variable, VariableId,
+    Arithmetic, Atom, Comparison, Condition, Expr, Fact, Firing, Note, Op, Origin, Predicate,
+    Program, Rule, Usage, Variable, VariableId,
 };
 use crate::value::{Notation, Printer, Type, Value};
+
+const MOST_FACTS_SHOWN: usize = 24;
 
 impl Program {
     /// A value in brief.
@@ -12,6 +15,98 @@ impl Program {
         let node = |id, out: &mut String| self.nodes.write_label(id, out);
         Printer { notation: Notation::Brief, node: &node }.write(&mut text, value, ty);
         text
+    }
+
+    /// A fact in brief.
+    pub fn show_fact(&self, fact: &Fact) -> String {
+        let mut text = String::new();
+        let node = |id, out: &mut String| self.nodes.write_label(id, out);
+        self.predicates[fact.predicate].write_fact(
+            &mut text,
+            &Printer { notation: Notation::Brief, node: &node },
+            &fact.fields,
+        );
+        text
+    }
+
+    /// A firing on one line, in the form of a rule, unless it only places axioms. A fact that it keeps has a `$`.
+    pub fn show_firing(&self, firing: &Firing) -> Option<String> {
+        let rule = Some(&self.rules[firing.rule]).filter(|rule| rule.role.is_counted())?;
+        let (mut body, mut head) = (Vec::new(), Vec::new());
+        for note in &firing.notes {
+            match note {
+                Note::Match(matched) => {
+                    body.extend(matched.facts.iter().map(|used| (&used.fact, !used.is_consumed)))
+                }
+                Note::Product(fact) => head.push((fact, false)),
+                Note::Draw(_) | Note::Fresh(_) | Note::EndLoop => {}
+            }
+        }
+        Some(format!("{}: {} -o {}", rule.name, self.show_facts(body), self.show_facts(head)))
+    }
+
+    /// The first few of some facts, each of which is kept or not.
+    pub fn show_facts(&self, mut facts: Vec<(&Fact, bool)>) -> String {
+        facts.retain(|(fact, _)| self.predicates[fact.predicate].origin != Origin::Generated);
+        let show = |(fact, is_kept): &(&Fact, bool)| {
+            format!(
+                "{}{}",
+                if *is_kept && self.predicates[fact.predicate].linear { "$" } else { "" },
+                self.show_fact(fact)
+            )
+        };
+        let mut shown: Vec<String> = facts.iter().take(MOST_FACTS_SHOWN).map(show).collect();
+        shown.extend(
+            (facts.len() > MOST_FACTS_SHOWN)
+                .then(|| format!("and {} more", facts.len() - MOST_FACTS_SHOWN)),
+        );
+        if shown.is_empty() { "1".to_owned() } else { shown.join(", ") }
+    }
+
+    /// Those that the user wrote, if there are any.
+    pub fn show_bindings(&self, rule: &Rule, bindings: &[(VariableId, Value)]) -> Option<String> {
+        let show = |(variable, value): &(VariableId, Value)| {
+            let variable = rule.variables.get(variable.0)?;
+            Some(format!("{} = {}", variable.name.as_ref()?, self.show(value, &variable.ty)))
+        };
+        let shown: Vec<String> = bindings.iter().filter_map(show).collect();
+        (!shown.is_empty()).then(|| shown.join(", "))
+    }
+}
+
+impl Predicate {
+    /// Its name, and the fields of a row from this column on.
+    pub fn write_atom(&self, line: &mut String, printer: &Printer, row: &[Value], first: usize) {
+        line.push_str(&self.name);
+        if row.len() == first && printer.notation != Notation::Meld {
+            return;
+        }
+        line.push('(');
+        for (position, (field, ty)) in row.iter().zip(&self.columns).skip(first).enumerate() {
+            line.push_str(if position == 0 { "" } else { ", " });
+            printer.write(line, field, ty);
+        }
+        line.push(')');
+    }
+
+    /// A fact of an instance comes after its node and a dot, and so does a rule that waits at a node.
+    pub fn write_fact(&self, line: &mut String, printer: &Printer, row: &[Value]) {
+        line.push_str(if self.linear { "" } else { "!" });
+        let first = if self.origin == Origin::Declared { self.first_written() } else { 1 };
+        if first == 1 && self.has_node() {
+            printer.write(line, &row[0], &self.columns[0]);
+            line.push('.');
+        }
+        let Origin::Waiting { names, .. } = &self.origin else {
+            return self.write_atom(line, printer, row, first);
+        };
+        line.push_str(&self.name);
+        let fields = names.iter().zip(row.iter().zip(&self.columns)).skip(1);
+        let named = fields.filter_map(|(name, field)| Some((name.as_ref()?, field)));
+        for (position, (name, (value, ty))) in named.enumerate() {
+            line.extend([if position == 0 { " with " } else { ", " }, name, " = "]);
+            printer.write(line, value, ty);
+        }
     }
 }
 
@@ -135,6 +230,8 @@ impl Scope<'_> {
             },
             Op::Field(position) => format!("{}.{position}", tight(0)),
             Op::Builtin(builtin, _) => call(builtin.signature().name),
+            Op::Note(_) => call("note"),
+            Op::Generator => call("generator"),
             Op::Call(function) => call(&self.program.functions[*function].name),
         }
     }

@@ -1,6 +1,6 @@
 //! A checked program.
 
-use super::{Expr, Nodes, PredicateId, Rule, Sources, Span, Variable};
+use super::{Expr, Fact, Nodes, PredicateId, Rule, Sources, Span, Variable};
 use crate::value::{NodeKind, Type, Value};
 use std::sync::Arc;
 
@@ -107,6 +107,12 @@ impl Program {
         self.predicates.push(predicate);
         self.axioms.push(Axioms::default());
         PredicateId(self.predicates.len() - 1)
+    }
+
+    pub fn axiom_facts(&self) -> impl Iterator<Item = Fact> {
+        self.predicate_ids().flat_map(|predicate| {
+            self.axiom_rows(predicate).map(move |row| Fact { predicate, fields: row.into() })
+        })
     }
 
     /// The initial facts of a predicate.

@@ -20,6 +20,8 @@ pub struct SourceFile {
     pub name: String,
     pub text: String,
     pub start: u32,
+    /// Whether it comes with the binary.
+    pub is_built_in: bool,
     line_starts: Vec<u32>,
 }
 
@@ -46,19 +48,30 @@ impl Sources {
     pub const MAX_BYTES: usize = 1 << 30;
 
     /// Adds a file, unless that would pass [`Sources::MAX_BYTES`].
-    pub fn add(&mut self, name: String, text: String) -> Option<&SourceFile> {
+    pub fn add(&mut self, name: String, text: String) -> Option<&mut SourceFile> {
         let start = self.files.last().map_or(0, |last| last.start as usize + last.text.len() + 1);
         if start + text.len() > Self::MAX_BYTES {
             return None;
         }
         let breaks = memchr::memchr_iter(b'\n', text.as_bytes()).map(|at| at as u32 + 1);
         let line_starts = std::iter::once(0).chain(breaks).collect();
-        self.files.push(SourceFile { name, text, start: start as u32, line_starts });
-        self.files.last()
+        self.files.push(SourceFile {
+            name,
+            text,
+            start: start as u32,
+            is_built_in: false,
+            line_starts,
+        });
+        self.files.last_mut()
     }
 
     pub fn texts(&self) -> impl Iterator<Item = &str> + Clone {
         self.files.iter().map(|file| &*file.text)
+    }
+
+    /// Those that the user wrote.
+    pub fn own_texts(&self) -> impl Iterator<Item = &str> {
+        self.files.iter().filter(|file| !file.is_built_in).map(|file| &*file.text)
     }
 
     pub fn file(&self, span: Span) -> &SourceFile {

@@ -16,7 +16,7 @@ impl Report {
     pub fn add(&mut self, diagnostic: Diagnostic) {
         let count = match diagnostic.severity {
             Severity::Error => &mut self.errors,
-            Severity::Warning => &mut self.warnings,
+            Severity::Warning | Severity::Note => &mut self.warnings,
         };
         *count += 1;
         if *count <= KEPT {
@@ -42,7 +42,7 @@ impl Report {
         texts.dedup();
         let (count, word) = match severity {
             Severity::Error => (self.errors, "error"),
-            Severity::Warning => (self.warnings, "warning"),
+            Severity::Warning | Severity::Note => (self.warnings, "warning"),
         };
         if count > KEPT {
             texts.push(format!("{word}: {} more are not shown", count - KEPT));

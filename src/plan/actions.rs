@@ -319,6 +319,7 @@ impl Planner<'_> {
             route,
             wakes,
             announces,
+            is_sent: !emit.is_immediate,
         }
     }
 

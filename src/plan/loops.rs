@@ -4,10 +4,8 @@ use super::actions::{Context, walked_by};
 use super::ordering::Goal;
 use super::{Action, Known, Loop, Planner, RowId, Rows, Step, Sweep, Visit};
 use crate::ir::{
-    Accumulator, Arithmetic, Body, Expr, ForEach, Op, PredicateId, Role, Rule, Statement, Usage,
-    VariableId,
+    Accumulator, Body, Expr, ForEach, PredicateId, Role, Rule, Statement, Usage, VariableId,
 };
-use crate::value::{Builtin, Type};
 
 impl Planner<'_> {
     /// The shared predicates of which a loop could meet a fact that the firing has consumed.
@@ -163,17 +161,8 @@ impl Planner<'_> {
 
     /// A sum of floats depends on its order, so it has none.
     fn merge(&mut self, accumulator: &Accumulator) -> Option<(VariableId, Expr)> {
-        let Accumulator { variable, start, step } = accumulator;
-        let can_merge = match step.op {
-            Op::Arithmetic(Arithmetic::Add) => step.ty == Type::Int,
-            Op::Builtin(Builtin::Min | Builtin::Max, _) => true,
-            _ => false,
-        };
-        if !can_merge
-            || start.as_literal().is_none()
-            || !step.ty.is_number()
-            || step.operands[0].as_variable() != Some(*variable)
-        {
+        let Accumulator { start, step, .. } = accumulator;
+        if !accumulator.is_order_free() || start.as_literal().is_none() || !step.ty.is_number() {
             return None;
         }
         let (part, mut merge) = (self.rule.add_variable(step.ty.clone()), step.clone());

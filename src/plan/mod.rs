@@ -7,6 +7,7 @@
 
 mod actions;
 mod explain;
+mod instrument;
 mod loops;
 mod once;
 mod ordering;
@@ -28,6 +29,10 @@ type Known = FxHashSet<VariableId>;
 pub struct Options {
     /// Whether a run must be able to stop after any one firing.
     pub exact_steps: bool,
+    /// Whether firings and deliveries are reported to a journal.
+    pub takes_notes: bool,
+    /// Whether a rule takes a random match where it would take the first.
+    pub shuffles: bool,
 }
 
 pub struct Plan {

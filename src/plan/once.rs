@@ -10,7 +10,7 @@
 //! the rule instead *remembers* each match in a persistent fact, and tests that there is none.
 
 use super::sharing::shared_predicates;
-use super::{Options, Staged};
+use super::{Options, Staged, instrument};
 use crate::ir::{
     Accumulator, Atom, Body, Condition, Emit, Expr, ForEach, Op, Origin, Predicate, PredicateId,
     Program, Role, Rule, RuleId, Statement, Usage, VariableId,
@@ -56,12 +56,17 @@ fn method(rule: &Rule, program: &Program, is_shared: &[bool], options: Options) 
 
 pub fn rewrite(source: &Program, options: Options) -> Rewritten {
     let mut program = source.clone();
-    let rules = std::mem::take(&mut program.rules);
+    let mut rules = std::mem::take(&mut program.rules);
+    rules.iter_mut().filter(|_| options.shuffles).for_each(instrument::shuffle);
     let is_shared = shared_predicates(source, rules.iter());
     let method = |rule: &Rule| method(rule, source, &is_shared, options);
     let read = rules
         .iter()
-        .filter(|rule| matches!(method(rule), Method::Tokens | Method::Remember))
+        .filter(|rule| match method(rule) {
+            Method::Unneeded => false,
+            Method::Exhaust => options.takes_notes,
+            Method::Tokens | Method::Remember => true,
+        })
         .flat_map(|rule| &rule.body.atoms);
     let mut numbered: Vec<PredicateId> =
         read.map(|atom| atom.predicate).filter(|p| program.predicates[*p].linear).collect();
@@ -73,6 +78,9 @@ pub fn rewrite(source: &Program, options: Options) -> Rewritten {
     let mut staged = Vec::new();
     for (position, mut rule) in rules.into_iter().enumerate() {
         add_serial_variables(&mut rule, &numbered);
+        if options.takes_notes {
+            instrument::take_notes(RuleId(position), &mut rule, source);
+        }
         let stage = |rule: Rule, counted: bool, exhausts: bool| Staged {
             counted: counted && rule.role.is_counted(),
             rule,
@@ -171,10 +179,11 @@ fn remember(mut rule: Rule, program: &mut Program) -> Rule {
 fn split(mut rule: Rule, program: &mut Program) -> [Rule; 3] {
     let is_linear = |atom: &&Atom| program.predicates[atom.predicate].linear;
     let kept: Vec<Atom> = rule.body.atoms.iter().filter(is_linear).cloned().collect();
+    let read = Rule { body: Body::default(), ..rule.clone() }.inputs();
     let matched = rule.body.atoms.iter().flat_map(|atom| atom.arguments.iter().copied());
     let bound = matched.chain(rule.body.conditions.iter().flat_map(Condition::outputs));
     let mut carried: Vec<VariableId> =
-        bound.filter(|v| rule.variables[*v].name.is_some()).collect();
+        bound.filter(|v| rule.variables[*v].name.is_some() || read.contains(v)).collect();
     carried.extend(kept.iter().filter_map(|atom| atom.arguments.last()));
     let (atom, token) = declare(&mut rule, program, true, carried);
 

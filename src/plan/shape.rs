@@ -178,6 +178,8 @@ pub struct Add {
     pub wakes: Vec<usize>,
     /// Whether it comes with an [`Action::Announce`] of its node.
     pub announces: bool,
+    /// Whether the language has it in flight for a while.
+    pub is_sent: bool,
 }
 
 pub struct Loop {

@@ -1,17 +1,9 @@
 //! The facts that nodes hold.
 
-use crate::ir::{PredicateId, Program, RuleId};
+use crate::ir::{Fact, PredicateId, Program, RuleId, State};
 use crate::value::{NodeId, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeMap;
-use std::sync::Arc;
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Fact {
-    pub predicate: PredicateId,
-    /// The first is its place.
-    pub fields: Arc<[Value]>,
-}
+use std::collections::{BTreeMap, BTreeSet};
 
 /// One stored copy of a fact.
 #[derive(Clone)]
@@ -23,33 +15,42 @@ pub struct Stored {
     pub place: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Facts {
     /// Each fact is in the table of its node, if it has one, and in that of its whole predicate.
     /// No table is empty.
     tables: FxHashMap<(Option<NodeId>, PredicateId), BTreeMap<u64, Stored>>,
+    /// The places of each fact, if facts are to be looked up by value.
+    copies: Option<FxHashMap<Fact, BTreeSet<u64>>>,
     persistent: FxHashSet<Fact>,
     /// The matches on which rules that use nothing up have fired, by identities.
     history: FxHashSet<(RuleId, Vec<u64>)>,
+    /// The identity of each copy that has been named by a serial number, and the reverse.
+    identities: FxHashMap<u64, u64>,
+    serials: FxHashMap<u64, u64>,
     last_identity: u64,
 }
 
-impl Fact {
-    pub fn node(&self) -> Option<NodeId> {
-        if let Value::Node(node) = self.fields[0] { Some(node) } else { None }
-    }
-
-    fn tables(&self) -> impl Iterator<Item = (Option<NodeId>, PredicateId)> + use<> {
-        let predicate = self.predicate;
-        self.node().map(Some).into_iter().chain([None]).map(move |node| (node, predicate))
-    }
+fn tables(fact: &Fact) -> impl Iterator<Item = (Option<NodeId>, PredicateId)> + use<> {
+    let predicate = fact.predicate;
+    fact.node().map(Some).into_iter().chain([None]).map(move |node| (node, predicate))
 }
 
 impl Facts {
-    pub(super) fn insert(&mut self, program: &Program, fact: Fact) {
+    /// No facts, and an index of those to come by value.
+    pub fn indexed() -> Self {
+        Self { copies: Some(FxHashMap::default()), ..Self::default() }
+    }
+
+    pub fn insert(&mut self, program: &Program, fact: Fact) {
         if program.predicates[fact.predicate].linear || self.persistent.insert(fact.clone()) {
             self.insert_at(self.last_identity + 1, fact);
         }
+    }
+
+    pub fn insert_numbered(&mut self, program: &Program, fact: Fact, serial: Option<u64>) {
+        self.insert(program, fact);
+        serial.into_iter().for_each(|serial| self.number(self.last_identity, serial));
     }
 
     pub(super) fn insert_at(&mut self, place: u64, fact: Fact) {
@@ -58,19 +59,34 @@ impl Facts {
     }
 
     pub(super) fn restore(&mut self, stored: Stored) {
-        for key in stored.fact.tables() {
+        for key in tables(&stored.fact) {
             self.tables.entry(key).or_default().insert(stored.place, stored.clone());
+        }
+        if let Some(copies) = &mut self.copies {
+            copies.entry(stored.fact).or_default().insert(stored.place);
         }
     }
 
     pub(super) fn remove(&mut self, stored: &Stored) {
-        for key in stored.fact.tables() {
+        for key in tables(&stored.fact) {
             let table = self.tables.get_mut(&key).expect("the fact is stored");
             table.remove(&stored.place);
             if table.is_empty() {
                 self.tables.remove(&key);
             }
         }
+        if let Some(copies) = &mut self.copies {
+            let places = copies.get_mut(&stored.fact).expect("the fact is stored");
+            places.remove(&stored.place);
+            if places.is_empty() {
+                copies.remove(&stored.fact);
+            }
+        }
+    }
+
+    /// Removes a copy of a linear fact, if there is one.
+    pub fn remove_copy(&mut self, fact: &Fact) {
+        self.copy_from(fact, None, 0).cloned().inspect(|stored| self.remove(stored));
     }
 
     /// The oldest fact at or after a place, at a node or else anywhere.
@@ -81,6 +97,29 @@ impl Facts {
         place: u64,
     ) -> Option<&Stored> {
         self.tables.get(&(node, predicate))?.range(place..).next().map(|(_, stored)| stored)
+    }
+
+    /// The oldest copy of a fact at or after a place, that has this serial number or can be given it.
+    pub fn copy_from(&self, fact: &Fact, serial: Option<u64>, place: u64) -> Option<&Stored> {
+        let places = self.copies.as_ref().expect("the facts are indexed").get(fact)?.range(place..);
+        let table = &self.tables[&(None, fact.predicate)];
+        places.map(|place| &table[place]).find(|stored| {
+            match serial.map(|serial| self.identities.get(&serial)) {
+                None => true,
+                Some(Some(identity)) => stored.identity == *identity,
+                // A copy that has never been in a match is as good as any other such.
+                Some(None) => !self.serials.contains_key(&stored.identity),
+            }
+        })
+    }
+
+    pub(super) fn number(&mut self, identity: u64, serial: u64) {
+        self.identities.insert(serial, identity);
+        self.serials.insert(identity, serial);
+    }
+
+    pub(super) fn serial(&self, stored: &Stored) -> u64 {
+        self.serials.get(&stored.identity).copied().unwrap_or(stored.identity)
     }
 
     pub(super) fn holds(&self, stored: &Stored) -> bool {
@@ -97,11 +136,21 @@ impl Facts {
         self.history.insert((rule, identity));
     }
 
-    pub(super) fn all(&self, predicate: PredicateId) -> impl Iterator<Item = &[Value]> {
+    pub fn all(&self, predicate: PredicateId) -> impl Iterator<Item = &Fact> {
         self.tables
             .get(&(None, predicate))
             .into_iter()
             .flat_map(BTreeMap::values)
-            .map(|stored| &*stored.fact.fields)
+            .map(|stored| &stored.fact)
+    }
+}
+
+impl State for Facts {
+    fn count(&self, predicate: PredicateId) -> u64 {
+        self.all(predicate).count() as u64
+    }
+
+    fn rows(&self, predicate: PredicateId) -> Vec<Value> {
+        self.all(predicate).flat_map(|fact| fact.fields.iter()).cloned().collect()
     }
 }

@@ -1,39 +1,49 @@
 //! Finds the matches of a body: atoms from left to right, and facts from oldest to youngest.
 
-use super::Machine;
+use super::Stepper;
 use super::facts::Stored;
-use super::firing::Products;
-use crate::ir::{Body, Condition, Failure, Preference, Role, RuleId, Span, VariableId};
+use super::firing::Progress;
+use crate::ir::{Body, Condition, Failure, Lot, Matched, Span, VariableId};
 use crate::value::{Fault, NodeId, Value};
 use std::ops::ControlFlow;
 
+pub type Bindings = Vec<Option<Value>>;
+
 #[derive(Clone)]
 pub struct Match {
-    pub bindings: Vec<Option<Value>>,
+    pub(super) bindings: Bindings,
     /// A fact for each atom so far.
-    pub facts: Vec<Stored>,
+    pub(super) facts: Vec<Stored>,
     /// Which conditions have been evaluated.
     decided: Vec<bool>,
     /// The fault of the earliest condition that had one. It counts only if the rest matches.
     doubt: Option<(usize, Failure)>,
+    /// If notes are taken, the lots of chancy conditions, each with its position.
+    pub(super) lots: Vec<(usize, Lot)>,
 }
 
-const MOST_MATCHES: usize = 4096;
+/// Which matches of a body are sought.
+#[derive(Clone, Copy)]
+pub struct Query<'p, 'q> {
+    pub body: &'p Body,
+    /// Only those with these facts, and with these ranges and lots as far as they go.
+    pub wanted: Option<&'q Matched>,
+    /// Those of a part: of so many atoms, without these conditions. A fault is then no obstacle.
+    pub part: Option<(usize, &'q [usize])>,
+}
 
 pub type Flow = Result<ControlFlow<()>, Failure>;
+pub type Visit<'v, 'p> = &'v mut dyn FnMut(&mut Stepper<'p>, Match) -> Flow;
+
+impl<'p> Query<'p, '_> {
+    pub fn all(body: &'p Body) -> Self {
+        Self { body, wanted: None, part: None }
+    }
+}
 
 impl Match {
-    pub fn new(body: &Body, bindings: Vec<Option<Value>>) -> Self {
-        Self {
-            bindings,
-            facts: Vec::new(),
-            decided: vec![false; body.conditions.len()],
-            doubt: None,
-        }
-    }
-
     /// What tells this match of a body from every other.
-    pub fn identity(&self, body: &Body) -> Vec<u64> {
+    pub(super) fn identity(&self, body: &Body) -> Vec<u64> {
         let ranges = body.ranges().map(|variable| self.value(variable).as_int() as u64);
         self.facts.iter().map(|stored| stored.identity).chain(ranges).collect()
     }
@@ -41,80 +51,45 @@ impl Match {
     pub fn value(&self, variable: VariableId) -> &Value {
         self.bindings[variable.0].as_ref().expect("a match binds its variables")
     }
+
+    pub fn bound(&self) -> Vec<(VariableId, Value)> {
+        bound(&self.bindings)
+    }
 }
 
-/// Adds the bindings to a failure that has none.
-pub fn with_bindings(mut failure: Failure, bindings: &[Option<Value>]) -> Failure {
-    let bound = bindings
+fn bound(bindings: &[Option<Value>]) -> Vec<(VariableId, Value)> {
+    bindings
         .iter()
         .enumerate()
-        .filter_map(|(at, value)| Some((VariableId(at), value.clone()?)));
-    failure.bindings = bound.collect();
-    failure
+        .filter_map(|(at, value)| Some((VariableId(at), value.clone()?)))
+        .collect()
 }
 
-impl<'p> Machine<'p> {
-    /// The match on which a rule would fire, at its node if it is local. A derivation gives all of
-    /// its matches, since no firing can disable another.
-    pub(super) fn select(
-        &mut self,
-        id: RuleId,
-        node: Option<NodeId>,
-    ) -> Result<Vec<Match>, Failure> {
-        let rule = &self.program.rules[id];
-        let has_facts =
-            |atom: &crate::ir::Atom| self.facts.first_from(node, atom.predicate, 0).is_some();
-        if !rule.body.atoms.iter().all(has_facts) {
-            return Ok(Vec::new());
-        }
-        let mut bindings = vec![None; rule.variables.len()];
-        if let Some(home) = rule.home {
-            bindings[home.0] = node.map(Value::Node);
-        }
-        let mut all = Vec::new();
-        let mut best: Option<Match> = None;
-        let mut seen = 0;
-        let _ =
-            self.search(&rule.body, Match::new(&rule.body, bindings), &mut |machine, found| {
-                if rule.body.only_reads() && machine.facts.has_fired(id, found.identity(&rule.body))
-                {
-                    return Ok(ControlFlow::Continue(()));
-                }
-                if rule.role == Role::Derivation {
-                    all.push(found);
-                    return Ok(if all.len() < MOST_MATCHES {
-                        ControlFlow::Continue(())
-                    } else {
-                        ControlFlow::Break(())
-                    });
-                }
-                let Some(selector) = rule.selector else {
-                    best = Some(found);
-                    return Ok(ControlFlow::Break(()));
-                };
-                seen += 1;
-                let key = found.value(selector.variable);
-                if best.as_ref().is_none_or(|best| match selector.preference {
-                    Preference::Least => key < best.value(selector.variable),
-                    Preference::Greatest => key > best.value(selector.variable),
-                    Preference::Random => machine.evaluator.random.below(seen) == 0,
-                }) {
-                    best = Some(found);
-                }
-                Ok(ControlFlow::Continue(()))
-            })?;
-        all.extend(best);
-        Ok(all)
-    }
+pub fn with_bindings(failure: Failure, bindings: &[Option<Value>]) -> Failure {
+    Failure { bindings: bound(bindings), ..failure }
+}
 
-    /// Calls `visit` on each match that extends `partial`. `visit` may remove facts.
+impl<'p> Stepper<'p> {
+    /// Calls `visit` on each match that agrees with `bindings`. `visit` may remove facts.
     pub(super) fn search(
         &mut self,
-        body: &'p Body,
-        mut partial: Match,
-        visit: &mut dyn FnMut(&mut Self, Match) -> Flow,
-    ) -> Flow {
-        if !self.decide_conditions(body, &mut partial) {
+        query: Query<'p, '_>,
+        bindings: Bindings,
+        visit: Visit<'_, 'p>,
+    ) -> Result<(), Failure> {
+        let mut decided = vec![false; query.body.conditions.len()];
+        query
+            .part
+            .iter()
+            .flat_map(|(_, ignored)| *ignored)
+            .for_each(|position| decided[*position] = true);
+        let start = Match { bindings, facts: Vec::new(), decided, doubt: None, lots: Vec::new() };
+        self.extend(query, start, visit).map(drop)
+    }
+
+    fn extend(&mut self, query: Query<'p, '_>, mut partial: Match, visit: Visit<'_, 'p>) -> Flow {
+        let body = query.body;
+        if !self.decide_conditions(query, &mut partial) {
             return Ok(ControlFlow::Continue(()));
         }
         let is_open = |(position, condition): &(usize, &Condition)| {
@@ -124,29 +99,34 @@ impl<'p> Machine<'p> {
             body.conditions.iter().enumerate().find(is_open)
         {
             partial.decided[position] = true;
-            for int in partial.value(from).as_int()..partial.value(to).as_int() {
+            let mut ints = partial.value(from).as_int()..partial.value(to).as_int();
+            let given = query.wanted.and_then(|wanted| {
+                body.ranges().zip(&wanted.ranges).find(|(ranging, _)| *ranging == variable)
+            });
+            if let Some((_, &int)) = given {
+                ints = ints.start.max(int)..ints.end.min(int.saturating_add(1));
+            }
+            for int in ints {
                 let mut next = partial.clone();
                 next.bindings[variable.0] = Some(Value::Int(int));
-                if let Some(flow) = self.descend(body, &partial, next, visit)? {
+                if let Some(flow) = self.descend(query, &partial, next, visit)? {
                     return Ok(flow);
                 }
             }
             return Ok(ControlFlow::Continue(()));
         }
-        let Some(atom) = body.atoms.get(partial.facts.len()) else {
+        let atoms = &body.atoms[..query.part.map_or(body.atoms.len(), |(atoms, _)| atoms)];
+        let Some(atom) = atoms.get(partial.facts.len()) else {
             return match partial.doubt {
-                Some((_, failure)) => Err(with_bindings(failure, &partial.bindings)),
-                None => visit(self, partial),
+                Some((_, failure)) if query.part.is_none() => {
+                    Err(with_bindings(failure, &partial.bindings))
+                }
+                _ => visit(self, partial),
             };
-        };
-        let node = if let Some(Value::Node(node)) = partial.bindings[atom.arguments[0].0] {
-            Some(node)
-        } else {
-            None
         };
         let linear = self.program.predicates[atom.predicate].linear;
         let mut place = 0;
-        while let Some(stored) = self.facts.first_from(node, atom.predicate, place) {
+        while let Some(stored) = self.candidate(query, &partial, place) {
             place = stored.place + 1;
             let taken =
                 linear && partial.facts.iter().any(|other| other.identity == stored.identity);
@@ -156,25 +136,48 @@ impl<'p> Machine<'p> {
                 continue;
             };
             next.facts.push(stored.clone());
-            if let Some(flow) = self.descend(body, &partial, next, visit)? {
+            if let Some(flow) = self.descend(query, &partial, next, visit)? {
                 return Ok(flow);
+            }
+            // Only having been read before makes one copy of a fact differ from another.
+            if query.wanted.is_some() && !body.only_reads() {
+                break;
             }
         }
         Ok(ControlFlow::Continue(()))
     }
 
+    /// The oldest fact at or after a place that the next atom might match.
+    fn candidate(&self, query: Query, partial: &Match, place: u64) -> Option<&Stored> {
+        let atom = &query.body.atoms[partial.facts.len()];
+        if let Some(wanted) = query.wanted {
+            let used = wanted
+                .facts
+                .get(partial.facts.len())
+                .filter(|used| used.fact.predicate == atom.predicate)?;
+            return self.facts.copy_from(&used.fact, used.serial, place);
+        }
+        let node: Option<NodeId> =
+            if let Some(Value::Node(node)) = partial.bindings[atom.arguments[0].0] {
+                Some(node)
+            } else {
+                None
+            };
+        self.facts.first_from(node, atom.predicate, place)
+    }
+
     /// Searches on from one choice. Returns how to leave `partial`, unless its next choice is to be tried.
     fn descend(
         &mut self,
-        body: &'p Body,
+        query: Query<'p, '_>,
         partial: &Match,
         next: Match,
-        visit: &mut dyn FnMut(&mut Self, Match) -> Flow,
+        visit: Visit<'_, 'p>,
     ) -> Result<Option<ControlFlow<()>>, Failure> {
         if self.signal.is_aborting() {
             return Err(Failure::new(Fault::Interrupted, Span::default()));
         }
-        let flow = self.search(body, next, visit)?;
+        let flow = self.extend(query, next, visit)?;
         let is_used_up = !partial.facts.iter().all(|earlier| self.facts.holds(earlier));
         Ok((flow.is_break() || is_used_up).then_some(flow))
     }
@@ -188,7 +191,8 @@ impl<'p> Machine<'p> {
     }
 
     /// Evaluates each condition whose inputs have become known. Returns whether none was false.
-    fn decide_conditions(&mut self, body: &'p Body, partial: &mut Match) -> bool {
+    fn decide_conditions(&mut self, query: Query<'p, '_>, partial: &mut Match) -> bool {
+        let body = query.body;
         for (position, condition) in body.conditions.iter().enumerate() {
             if matches!(condition, Condition::Range { .. })
                 || !self.is_ready(body, position, partial)
@@ -196,7 +200,13 @@ impl<'p> Machine<'p> {
                 continue;
             }
             partial.decided[position] = true;
-            match self.decide(condition, &mut partial.bindings) {
+            let is_witnessed = self.takes_notes || query.wanted.is_some();
+            let decision = if is_witnessed && condition.is_chancy(&self.program.functions) {
+                self.decide_by_lot(query, position, partial)
+            } else {
+                self.decide(condition, &mut partial.bindings)
+            };
+            match decision {
                 Ok(true) => {}
                 Ok(false) => return false,
                 Err(failure) => {
@@ -209,10 +219,10 @@ impl<'p> Machine<'p> {
         true
     }
 
-    fn decide(
+    pub(super) fn decide(
         &mut self,
         condition: &'p Condition,
-        bindings: &mut Vec<Option<Value>>,
+        bindings: &mut Bindings,
     ) -> Result<bool, Failure> {
         match condition {
             Condition::Test(test) => return Ok(self.evaluator.evaluate(test, bindings)?.is_true()),
@@ -231,7 +241,7 @@ impl<'p> Machine<'p> {
                 parts.iter().zip(fields).for_each(|(part, field)| bindings[part.0] = Some(field));
             }
             Condition::Aggregate { fold, .. } => {
-                self.for_each(fold, bindings, &mut Products::default())?
+                self.for_each(fold, bindings, &mut Progress::default())?
             }
             Condition::Range { .. } => unreachable!("a range is a choice, not a decision"),
         }

@@ -1,250 +1,61 @@
 //! The semantics, sequential and plainly written. It is the oracle for the native engine, and
 //! shares no matching code with it.
 //!
-//! Nodes take turns. In a turn, a node takes in what has arrived, and then fires its earliest
-//! enabled rule, on the oldest facts, until none is enabled. After each round of turns one
-//! spanning rule fires, and a quiet one when nothing else can.
+//! A [`Stepper`] holds facts, tells which firings are enabled and applies one. [`run`] gives it a
+//! schedule, and `verify` gives it others.
 
+mod choices;
+mod enabled;
 mod facts;
 mod firing;
 mod matching;
+mod notes;
+mod schedule;
 
-use crate::ir::{
-    Bound, Ending, Environment, Evaluator, Failure, PredicateId, Role, Rule, RuleId, State, Tally,
-};
-use crate::sync::Signal;
-use crate::value::{Fault, NodeId, Random, Value};
-use facts::Fact;
+pub use choices::{Attempt, Obstacle, Prospect};
 pub use facts::Facts;
-use matching::{Match, with_bindings};
-use rustc_hash::FxHashMap;
-use std::collections::VecDeque;
+pub use firing::Effects;
+pub use matching::{Match, Query};
+pub use schedule::run;
 
-/// A node that has fired this often in one turn lets the others have theirs.
-const TURN_FIRINGS: usize = 4096;
+use crate::ir::{Bound, Environment, Evaluator};
+use crate::sync::Signal;
+use crate::value::Random;
 
-struct Machine<'p> {
+pub struct Stepper<'p> {
     program: &'p Bound,
     signal: &'p Signal,
     evaluator: Evaluator<'p>,
-    facts: Facts,
-    /// Nodes in the order of their next turns, and what has been sent to each since its last.
-    waiting: VecDeque<NodeId>,
-    in_flight: FxHashMap<NodeId, Vec<Fact>>,
-    /// The nodes from which the firing in hand has taken facts.
-    thinned: Vec<NodeId>,
-    next_fresh: u64,
-    rounds: usize,
-    max_steps: Option<u64>,
-    tally: Tally,
+    tracked: Vec<bool>,
+    pub facts: Facts,
+    pub next_fresh: u64,
+    /// Whether the effects of a firing include its notes.
+    pub takes_notes: bool,
+    /// Whether the dice also choose the order of a loop, where that matters.
+    is_exploring: bool,
 }
 
-/// Runs a program to its end, or for at most `max_steps` firings.
-pub fn run(
-    program: &Bound,
-    environment: &Environment,
-    signal: &Signal,
-    max_steps: Option<u64>,
-) -> (Ending, Tally, Facts) {
-    let mut machine = Machine {
-        program,
-        signal,
-        evaluator: Evaluator::new(program, environment, signal, Random::new(environment.seed, 0)),
-        facts: Facts::default(),
-        waiting: VecDeque::new(),
-        in_flight: FxHashMap::default(),
-        thinned: Vec::new(),
-        rounds: 0,
-        max_steps,
-        next_fresh: program.nodes.first_fresh(),
-        tally: Tally { rule_firings: vec![0; program.rules.len()], ..Tally::default() },
-    };
-    for node in program.nodes.initial() {
-        machine.wake(node.id);
-    }
-    for predicate in program.predicate_ids() {
-        for row in program.axiom_rows(predicate) {
-            machine.facts.insert(program, Fact { predicate, fields: row.into() });
+impl<'p> Stepper<'p> {
+    pub fn new(
+        program: &'p Bound,
+        environment: &'p Environment,
+        signal: &'p Signal,
+        facts: Facts,
+    ) -> Self {
+        Self {
+            program,
+            signal,
+            evaluator: Evaluator::new(
+                program,
+                environment,
+                signal,
+                Random::new(environment.seed, 0),
+            ),
+            tracked: program.tracked(),
+            facts,
+            next_fresh: program.nodes.first_fresh(),
+            takes_notes: false,
+            is_exploring: false,
         }
-    }
-    let ending = machine.run_to_the_end();
-    (ending, machine.tally, machine.facts)
-}
-
-impl Machine<'_> {
-    /// Gives a node a turn to come, and returns what is on its way to it.
-    fn wake(&mut self, node: NodeId) -> &mut Vec<Fact> {
-        self.in_flight.entry(node).or_insert_with(|| {
-            self.waiting.push_back(node);
-            Vec::new()
-        })
-    }
-
-    fn run_to_the_end(&mut self) -> Ending {
-        let (ending, last_property) = match self.start().and_then(|()| self.fire_all()) {
-            Ok(()) => (Ending::Quiescent, Role::Final),
-            Err(limit @ (Ending::OutOfSteps | Ending::Stopped)) => (limit, Role::Invariant),
-            Err(ending) => return ending,
-        };
-        match self.settle().and_then(|()| self.violations(last_property)) {
-            Ok(violations) if violations.is_empty() => ending,
-            Ok(violations) => Ending::violated(violations, last_property == Role::Final),
-            Err(other) => other,
-        }
-    }
-
-    fn violations(&mut self, last_property: Role) -> Result<Vec<Failure>, Ending> {
-        let mut violations = Vec::new();
-        let rules = self.program.rules.iter().zip((0..).map(RuleId));
-        for (rule, id) in
-            rules.filter(|(rule, _)| rule.role.is_property() && rule.role <= last_property)
-        {
-            let matches =
-                self.select(id, None).map_err(|failure| ending(failure, id, Ending::Torn(id)))?;
-            let violation = |found: &Match| {
-                with_bindings(
-                    Failure { rule: Some(id), ..Failure::new(Fault::Violation, rule.span) },
-                    &found.bindings,
-                )
-            };
-            violations.extend(matches.first().map(violation));
-        }
-        Ok(violations)
-    }
-
-    fn start(&mut self) -> Result<(), Ending> {
-        let rules = &self.program.rules;
-        if rules.iter().any(|rule| rule.home.is_none()) {
-            self.settle()?;
-        }
-        while self.step(None, |rule| rule.role == Role::Start)? {
-            self.settle()?;
-        }
-        Ok(())
-    }
-
-    fn fire_all(&mut self) -> Result<(), Ending> {
-        loop {
-            for _ in 0..self.waiting.len() {
-                self.turn()?;
-            }
-            if !self.span()?
-                && self.waiting.is_empty()
-                && !self.step(None, |rule| rule.role == Role::Quiet)?
-            {
-                return Ok(());
-            }
-        }
-    }
-
-    /// Fires the earliest spanning rule that can fire. Now and then the search starts from a later
-    /// one, so that a rule which loops starves no other.
-    fn span(&mut self) -> Result<bool, Ending> {
-        self.rounds += 1;
-        if self.rounds.is_multiple_of(TURN_FIRINGS)
-            && let Some(first) =
-                self.program.rules.get(self.rounds / TURN_FIRINGS % self.program.rules.len().max(1))
-            && self.step(None, |rule| rule.is_spanning() && rule.span >= first.span)?
-        {
-            return Ok(true);
-        }
-        self.step(None, Rule::is_spanning)
-    }
-
-    fn turn(&mut self) -> Result<(), Ending> {
-        let Some(node) = self.waiting.pop_front() else { return Ok(()) };
-        for fact in self.in_flight.remove(&node).unwrap_or_default() {
-            self.facts.insert(self.program, fact);
-        }
-        let mut result = Ok(true);
-        for _ in 0..TURN_FIRINGS {
-            result = self.step(Some(node), |_| true);
-            if !matches!(result, Ok(true)) {
-                break;
-            }
-        }
-        if !matches!(result, Ok(false)) {
-            self.wake(node);
-        }
-        result.map(drop)
-    }
-
-    /// Fires the earliest of some rules that can fire, and returns whether there was one.
-    fn step(
-        &mut self,
-        node: Option<NodeId>,
-        is_wanted: impl Fn(&Rule) -> bool,
-    ) -> Result<bool, Ending> {
-        let Some((rule, matches)) = self.enabled(node, is_wanted)? else { return Ok(false) };
-        for found in matches {
-            if self.program.rules[rule].role.is_counted() {
-                if Some(self.tally.firings) == self.max_steps {
-                    return Err(Ending::OutOfSteps);
-                }
-                if self.signal.is_stopping() {
-                    return Err(Ending::Stopped);
-                }
-                self.tally.firings += 1;
-                self.tally.rule_firings[rule.0] += 1;
-            }
-            self.fire(rule, found)?;
-        }
-        Ok(true)
-    }
-
-    /// Delivers all that is in flight, and places the axioms of nodes that have had no turn.
-    fn settle(&mut self) -> Result<(), Ending> {
-        let mut position = 0;
-        while let Some(&node) = self.waiting.get(position) {
-            self.deliver_to(node);
-            while self.step(Some(node), |rule| rule.role == Role::Setup)? {}
-            position += 1;
-        }
-        self.waiting.clone().into_iter().for_each(|node| self.deliver_to(node));
-        Ok(())
-    }
-
-    fn deliver_to(&mut self, node: NodeId) {
-        for fact in std::mem::take(self.wake(node)) {
-            self.facts.insert(self.program, fact);
-        }
-    }
-
-    /// The earliest of some rules that can fire: of the local ones at a node, or else of the others.
-    fn enabled(
-        &mut self,
-        node: Option<NodeId>,
-        is_wanted: impl Fn(&Rule) -> bool,
-    ) -> Result<Option<(RuleId, Vec<Match>)>, Ending> {
-        let rules = self.program.rules.iter().zip((0..).map(RuleId));
-        for (rule, id) in
-            rules.filter(|(rule, _)| rule.home.is_some() == node.is_some() && is_wanted(rule))
-        {
-            let if_interrupted =
-                if rule.role.is_counted() { Ending::Stopped } else { Ending::Torn(id) };
-            let matches =
-                self.select(id, node).map_err(|failure| ending(failure, id, if_interrupted))?;
-            if !matches.is_empty() {
-                return Ok(Some((id, matches)));
-            }
-        }
-        Ok(None)
-    }
-}
-
-fn ending(failure: Failure, rule: RuleId, if_interrupted: Ending) -> Ending {
-    match failure.fault {
-        Fault::Interrupted => if_interrupted,
-        _ => Ending::Failed(Failure { rule: Some(rule), ..failure }),
-    }
-}
-
-impl State for Facts {
-    fn count(&self, predicate: PredicateId) -> u64 {
-        self.all(predicate).count() as u64
-    }
-
-    fn rows(&self, predicate: PredicateId) -> Vec<Value> {
-        self.all(predicate).flatten().cloned().collect()
     }
 }

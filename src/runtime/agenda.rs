@@ -71,6 +71,16 @@ impl Agenda {
         Some(self.round.words()[self.position - 1])
     }
 
+    /// The node at some position among all that wait. The worker never takes the `next`.
+    pub fn any(&mut self, workspace: &mut Workspace, position: usize) -> Option<Word> {
+        self.suspended.drain(..).for_each(|node| resume(node, workspace));
+        workspace.woken.append(workspace.newborn.words());
+        workspace.newborn.clear();
+        let last = workspace.woken.len().checked_sub(1)?;
+        workspace.woken.words_mut().swap(position % (last + 1), last);
+        workspace.woken.pop()
+    }
+
     #[inline]
     pub fn end_turn(&mut self, node: Word, finished: bool) {
         replace_flag(node, QUEUED, false);

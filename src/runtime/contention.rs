@@ -72,6 +72,7 @@ pub struct Contention {
     commons: Mutex<Commons>,
     /// A hint.
     returned: Counter,
+    may_bias: bool,
     /// Changes only in a pause.
     is_biased: Counter,
 }
@@ -89,7 +90,7 @@ pub struct Friction {
 }
 
 impl Contention {
-    pub fn new() -> Self {
+    pub fn new(may_bias: bool) -> Self {
         let commons = Commons {
             offered: Vec::new(),
             returned: Vec::new(),
@@ -100,7 +101,8 @@ impl Contention {
         Self {
             commons: Mutex::new(commons),
             returned: Counter::default(),
-            is_biased: Counter::new(1),
+            may_bias,
+            is_biased: Counter::new(may_bias.into()),
         }
     }
 
@@ -110,7 +112,7 @@ impl Contention {
 
     /// Whether a pause would turn bias on again.
     pub fn wants_bias(&self) -> bool {
-        self.company() == Company::Open && self.commons.lock().bias.is_over()
+        self.may_bias && self.company() == Company::Open && self.commons.lock().bias.is_over()
     }
 
     pub fn charge_bias(&self, cost: Duration) {
@@ -141,7 +143,7 @@ impl Contention {
             commons.bias.begin();
             commons.bias_cost = Duration::ZERO;
         }
-        self.is_biased.set(commons.bias.is_over().into());
+        self.is_biased.set((self.may_bias && commons.bias.is_over()).into());
     }
 }
 
@@ -228,9 +230,11 @@ impl Worker {
 
     /// Sets aside the older half of the arrivals for an offer. Returns whether there were any.
     pub(super) fn spare_spanning_work(&mut self, shared: &Shared) -> bool {
-        let is_busy = self.is_pursuing();
+        let (is_busy, is_perturbed) = (self.is_pursuing(), self.perturber.is_some());
         let stock = self.stock();
-        if stock.arrivals.len() + stock.unstamped.len() + usize::from(is_busy) < 2
+        // Two workers that look at the same rules only race, which is what a stress test wants.
+        let looks: Vec<usize> = stock.looks.iter().copied().filter(|_| is_perturbed).collect();
+        if stock.arrivals.len() + stock.unstamped.len() + looks.len() + usize::from(is_busy) < 2
             || !shared.contention.commons.lock().sharing.is_over()
         {
             return false;
@@ -239,13 +243,9 @@ impl Worker {
         let arrivals: Vec<Arrival> =
             stock.arrivals.drain(..half).filter(|arrival| arrival.observe().is_some()).collect();
         let unstamped: Vec<Arrival> = stock.unstamped.drain(..stock.unstamped.len() / 2).collect();
-        let has_any = !(arrivals.is_empty() && unstamped.is_empty());
+        let has_any = !(arrivals.is_empty() && unstamped.is_empty() && looks.is_empty());
         if has_any {
-            shared.contention.commons.lock().offered.push(Bundle {
-                arrivals,
-                unstamped,
-                looks: Vec::new(),
-            });
+            shared.contention.commons.lock().offered.push(Bundle { arrivals, unstamped, looks });
         }
         has_any
     }

@@ -8,24 +8,30 @@
 mod agenda;
 mod contention;
 mod exclusive;
+mod ledger;
 mod pause;
+mod perturbation;
 mod sharing;
 mod spanning;
 mod sweeps;
 mod watchdog;
 mod worker;
 
+pub use perturbation::Perturbation;
 pub use watchdog::supervise;
 
 use crate::codegen::{Code, Frame, Groups, Target};
-use crate::ir::{Bound, Ending, PredicateId, State, Tally};
+use crate::ir::{Bound, Ending, Listener, PredicateId, State, Tally};
 use crate::plan::{self, Plan};
+use crate::store::shared::{Jitter, Journal};
 use crate::store::{Sizing, Store, Workspace};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
 use crate::value::{Random, Value};
 use contention::Contention;
 use exclusive::Exclusives;
+use ledger::Ledger;
 use pause::Chores;
+use perturbation::Perturber;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use spanning::Attempts;
@@ -49,6 +55,8 @@ pub struct Settings {
     pub counts_by_rule: bool,
     /// Collect after little allocation, and hand work over at every chance, to exercise both.
     pub restless: bool,
+    /// Only for a restless run with a listener.
+    pub perturbation: Option<Perturbation>,
 }
 
 /// What the workers share.
@@ -65,6 +73,9 @@ struct Shared {
     attempts: Attempts,
     exclusives: Exclusives,
     contention: Contention,
+    ledger: Option<Mutex<Ledger>>,
+    /// The numbers of the predicates that bring nodes their axioms.
+    birth_tokens: Vec<usize>,
     chores: Mutex<Arc<Chores>>,
     /// How many pauses have moved shared rows.
     upkeeps: Counter,
@@ -83,15 +94,25 @@ pub struct Engine {
 
 impl Engine {
     /// Compiles a program and loads its axioms.
-    pub fn new(program: &Bound, settings: Settings, signal: &Arc<Signal>) -> Result<Self, String> {
-        let threads = settings.threads;
+    pub fn new(
+        program: &Bound,
+        settings: Settings,
+        signal: &Arc<Signal>,
+        listener: Option<Listener>,
+    ) -> Result<Self, String> {
+        let Settings { threads, perturbation, .. } = settings;
         let recursion_bytes = if program.functions.is_empty() { 0 } else { RECURSION_BYTES };
         let pool =
             ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES + recursion_bytes);
         let pool = pool.thread_name(|index| format!("seethe-{index}")).build();
         let pool = pool.map_err(|error| format!("cannot start {threads} threads: {error}"))?;
 
-        let plan = Plan::new(program, plan::Options { exact_steps: settings.max_steps.is_some() });
+        let options = plan::Options {
+            exact_steps: settings.max_steps.is_some(),
+            takes_notes: listener.is_some(),
+            shuffles: perturbation.is_some_and(|plan| plan.shuffles),
+        };
+        let plan = Plan::new(program, options);
         let groups = Groups::new(&plan);
         let sizing = Sizing {
             workers: threads,
@@ -108,10 +129,16 @@ impl Engine {
         };
         let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
         let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
+        let tickets = Arc::default();
         let frame = |index: usize| {
             let mut workspace = Workspace::new(&store, signal, index);
-            workspace.committer.jitter =
-                settings.restless.then(|| Random::new(!settings.seed, index as u64));
+            let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
+            workspace.committer.jitter = settings.restless.then(|| Jitter {
+                random: Random::new(!settings.seed, index as u64),
+                longest_spin,
+            });
+            workspace.committer.journal =
+                options.takes_notes.then(|| Box::new(Journal::new(&tickets, index, threads)));
             Frame::new(&plan, workspace, Random::new(settings.seed, index as u64))
         };
         let mut frames: Vec<Frame> = (0..threads).map(frame).collect();
@@ -125,6 +152,7 @@ impl Engine {
             literal: &|value, ty| store.literal(&mut workspace.lock(), value, ty),
             is_solo: threads == 1,
             counts_by_rule: settings.counts_by_rule,
+            delays: perturbation.is_some_and(|plan| plan.delay > 0),
         };
         let code = pool
             .install(|| Code::compile(&target))
@@ -151,7 +179,9 @@ impl Engine {
             partitions: Partitions::new(sizing.partitions),
             steps: Allowance::new(settings.max_steps.unwrap_or(u64::MAX)),
             ending: Mutex::new(None),
-            contention: Contention::new(),
+            contention: Contention::new(perturbation.is_none_or(|plan| plan.is_biased)),
+            ledger: listener.map(|listener| Mutex::new(Ledger::new(listener))),
+            birth_tokens: program.births.iter().map(|birth| birth.token.0).collect(),
             chores: Mutex::default(),
             upkeeps: Counter::default(),
             collections: Counter::default(),
@@ -159,16 +189,25 @@ impl Engine {
             patience: Counter::default(),
             recursion_bytes,
         };
+        let perturber = |number: usize| {
+            Some(Perturber::new(perturbation?, Random::new(!settings.seed, !number as u64)))
+        };
         let workers = frames
             .into_iter()
             .enumerate()
-            .map(|(number, frame)| Mutex::new(Worker::new(number, frame)))
+            .map(|(number, frame)| Mutex::new(Worker::new(number, frame, perturber(number))))
             .collect();
         Ok(Self { shared, workers, pool })
     }
 
     /// Runs until no rule can fire, the steps are used up, a rule fails or the signal stops it.
     pub fn run(&mut self) -> Ending {
+        let ending = self.run_and_check();
+        self.workers.iter().for_each(|worker| worker.lock().hand_in(&self.shared));
+        ending
+    }
+
+    fn run_and_check(&mut self) -> Ending {
         let (shared, first) = (&self.shared, &self.workers[0]);
         shared.signal.restart();
         first.lock().claim_everything(shared);

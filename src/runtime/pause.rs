@@ -78,6 +78,10 @@ impl Worker {
                         outboxes
                             .chain([&workspace.homeward])
                             .for_each(|buffer| tracer.mark_messages(buffer.words()));
+                        self.perturber
+                            .iter()
+                            .flat_map(|perturber| perturber.held_back())
+                            .for_each(|parcel| tracer.mark_messages(parcel));
                         tracer.mark_arrivals(stock.arrivals.iter().chain(&stock.unstamped));
                         tracer.mark_shares(&shared.partitions);
                     }

@@ -10,7 +10,7 @@ use crate::codegen::{Code, Routine, Status};
 use crate::ir::Ending;
 use crate::plan::{AfterMatch, Plan};
 use crate::store::layout::Notice;
-use crate::store::shared::{Arrival, Stock, Verdict};
+use crate::store::shared::{Arrival, Entry, Stock, Verdict};
 use crate::value::{Random, Word};
 
 /// One search of a spanning rule.
@@ -278,6 +278,7 @@ impl Worker {
     ) -> Setback {
         let workspace = &mut self.frame.workspace;
         workspace.deferred.clear();
+        let entries = std::mem::take(&mut workspace.committer.transaction.entries);
         workspace.committer.transaction.abandon();
         workspace.committer.stock.hand.drop_next();
         if setback == Setback::Fault
@@ -285,6 +286,12 @@ impl Worker {
         {
             setback = Setback::Stop;
             if workspace.committer.is_alone() {
+                // Of matches that fire together, none has fired.
+                let last = entries
+                    .iter()
+                    .rposition(|entry| matches!(entry, Entry::End))
+                    .map_or(0, |end| end + 1);
+                workspace.committer.transaction.entries.extend(entries.into_iter().skip(last));
                 self.note_fault(shared);
             }
         }
@@ -297,6 +304,7 @@ impl Worker {
     /// Sends what a committed firing has deferred, and after it the end of each of its visits.
     #[inline(never)]
     pub(super) fn send_deferred(&mut self, shared: &Shared) {
+        self.hold_back(shared, None, |frame| &mut frame.workspace.deferred);
         let (workspace, farewell) =
             (&mut self.frame.workspace, shared.store.layout.notice(Notice::Farewell));
         let visited = workspace.committer.transaction.open_visits();
@@ -359,6 +367,25 @@ impl Worker {
         if let Some(last) = arrivals.len().checked_sub(1) {
             arrivals.swap(position % (last + 1), last);
         }
+    }
+
+    /// Exchanges the running chain for the arrival or look at some position.
+    pub(super) fn switch_to_any(&mut self, position: usize) {
+        self.shelve();
+        let stock = self.stock();
+        if !stock.unstamped.is_empty() {
+            stock.stamp();
+        }
+        let position = position % (stock.arrivals.len() + stock.looks.len()).max(1);
+        match stock.looks.remove(position) {
+            Some(rule) => self.pursuit.quarry = Some(Quarry::Look(rule)),
+            None => {
+                let position = position - stock.looks.len();
+                self.switch_to(position);
+            }
+        }
+        self.start_afresh();
+        self.frame.workspace.committer.prepare_to_search();
     }
 
     /// Lets everything else go before the running chain.

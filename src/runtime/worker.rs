@@ -3,16 +3,17 @@
 use super::Shared;
 use super::agenda::Agenda;
 use super::contention::Friction;
+use super::perturbation::Perturber;
 use super::sharing::{Holding, Offer, Share};
 use super::spanning::Pursuit;
 use crate::codegen::{Frame, Status};
 use crate::ir::{Ending, Failure, Span, Tally};
+use crate::store::shared::Entry;
 use crate::sync::{Company, Crew, Next, relax};
 use crate::value::{Fault, Word};
 
 use std::time::Instant;
 
-/// A node that has fired this often in one turn lets the others have theirs.
 const TURN_FIRINGS: u64 = 4096;
 /// The firings and turns between two exchanges of mail.
 pub(super) const POLL_WORK: u64 = 2048;
@@ -33,6 +34,9 @@ pub struct Worker {
     pub(super) holding: Holding,
     pub(super) pursuit: Pursuit,
     pub(super) friction: Friction,
+    pub(super) perturber: Option<Box<Perturber>>,
+    /// A node that has fired this often in one turn lets the others have theirs.
+    pub(super) turn_firings: u64,
     /// Whether all other workers are idle, and stay so until this one makes an offer.
     pub(super) is_alone: bool,
     steps_in_hand: u64,
@@ -58,7 +62,7 @@ impl Drop for AbortOnPanic {
 }
 
 impl Worker {
-    pub fn new(number: usize, frame: Frame) -> Self {
+    pub fn new(number: usize, frame: Frame, perturber: Option<Perturber>) -> Self {
         Self {
             number,
             frame: Box::new(frame),
@@ -66,6 +70,8 @@ impl Worker {
             holding: Holding::default(),
             pursuit: Pursuit::default(),
             friction: Friction::default(),
+            perturber: perturber.map(Box::new),
+            turn_firings: TURN_FIRINGS,
             is_alone: true,
             upkeeps_seen: 0,
             steps_in_hand: 0,
@@ -164,6 +170,9 @@ impl Worker {
 
     /// Works until there is nothing left to do and every partition has been let go.
     fn stint(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
+        if self.perturber.is_some() {
+            return self.perturbed_stint(shared, crew);
+        }
         loop {
             self.poll(shared, crew)?;
             let spans = self.has_spanning_work();
@@ -194,12 +203,17 @@ impl Worker {
             shared.signal.stop();
         }
         shared.steps.give_back(std::mem::take(&mut self.steps_in_hand));
+        while self.holds_parcels_back() {
+            self.release_parcel(shared);
+        }
         self.return_spanning_work(shared);
         self.post(shared);
+        self.hand_in(shared);
     }
 
     #[inline(never)]
-    fn poll(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
+    pub(super) fn poll(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
+        self.hand_in(shared);
         let work = std::mem::take(&mut self.work_since_poll);
         let has_ticked =
             std::mem::replace(&mut self.ticks_seen, shared.signal.ticks()) != self.ticks_seen;
@@ -223,7 +237,7 @@ impl Worker {
         } else {
             self.sink();
         }
-        if crew.is_hungry() {
+        if crew.is_hungry() && !self.holds_parcels_back() {
             self.share_work(shared, crew);
         }
         Ok(())
@@ -254,7 +268,12 @@ impl Worker {
     }
 
     #[inline]
-    fn turn(&mut self, shared: &Shared, crew: &Crew<Offer>, node: Word) -> Result<(), Stop> {
+    pub(super) fn turn(
+        &mut self,
+        shared: &Shared,
+        crew: &Crew<Offer>,
+        node: Word,
+    ) -> Result<(), Stop> {
         // SAFETY: a node on the agenda is live.
         let guard = shared
             .store
@@ -265,7 +284,7 @@ impl Worker {
             self.agenda.end_turn(node, true);
             return Ok(());
         }
-        let status = self.fire(shared, node, TURN_FIRINGS);
+        let status = self.fire(shared, node, self.turn_firings);
         let (finished, result) = match status {
             (Status::Proceed, _) => (true, Ok(())),
             (status, fired) => self.go_on(shared, crew, node, status, fired),
@@ -312,7 +331,7 @@ impl Worker {
             if self.heed_signal(shared, crew).is_err() {
                 return (false, Err(Stop));
             }
-            if fired >= TURN_FIRINGS {
+            if fired >= self.turn_firings {
                 return (false, Ok(()));
             }
             // Unless a signal made it, the code yielded because it had found a match.
@@ -320,7 +339,7 @@ impl Worker {
                 shared.end(Ending::OutOfSteps);
                 return (false, Err(Stop));
             }
-            let (next_status, more) = self.fire(shared, node, TURN_FIRINGS - fired);
+            let (next_status, more) = self.fire(shared, node, self.turn_firings - fired);
             (status, fired) = (next_status, fired + more);
         }
     }
@@ -328,6 +347,15 @@ impl Worker {
     pub(super) fn note_fault(&mut self, shared: &Shared) {
         // SAFETY: the code has just returned with a fault.
         let mishap = unsafe { self.frame.take_mishap() };
+        let committer = &mut self.frame.workspace.committer;
+        let is_fatal = mishap.is_torn || mishap.failure.fault != Fault::Interrupted;
+        committer.transaction.entries.extend(
+            mishap
+                .failure
+                .rule
+                .filter(|_| is_fatal && committer.journal.is_some())
+                .map(Entry::Breakdown),
+        );
         // The matches of a new fact that did fire may have deferred their products.
         self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
         match (&mishap.failure.fault, mishap.failure.rule) {
@@ -341,6 +369,7 @@ impl Worker {
     fn end_turn(&mut self, shared: &Shared, node: Word, finished: bool) {
         self.agenda.end_turn(node, finished);
         if !self.frame.workspace.homeward.is_empty() {
+            self.hold_back(shared, Some(node), |frame| &mut frame.workspace.homeward);
             self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
         }
     }
@@ -361,8 +390,9 @@ impl Worker {
 
     /// Commits what cannot conflict. If that must wait for a pause, the next thing is a poll.
     pub(super) fn commit_delivered(&mut self) {
+        let transaction = &self.frame.workspace.committer.transaction;
         // SAFETY: generated code filled the transaction, and each pause starts by committing it.
-        if self.frame.workspace.committer.transaction.is_open()
+        if (transaction.is_open() || !transaction.entries.is_empty())
             && unsafe { self.frame.workspace.commit_or_pause() }
         {
             self.work_since_poll += POLL_WORK;

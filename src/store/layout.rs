@@ -58,6 +58,8 @@ pub mod index {
 
 /// A message is a predicate's number, a node and the fields.
 pub const MESSAGE_HEADER_WORDS: usize = 2;
+/// In a logged run, a fact that is in flight has the label of its parcel above that number.
+pub const PARCEL_SHIFT: u32 = 32;
 
 /// A message with no fields that has a node look at its sensitive rules. Its number comes after
 /// those of the predicates.
@@ -191,9 +193,9 @@ impl Layout {
         self.tables.len() + notice as usize
     }
 
-    /// The types of the fields in a message with this number.
+    /// The types of the fields in a message that starts with this word.
     #[inline]
-    pub fn message_fields(&self, number: usize) -> &[Type] {
-        self.tables.get(number).map_or(&[], |table| &table.fields[..table.given])
+    pub fn message_fields(&self, first: usize) -> &[Type] {
+        self.tables.get(first as u32 as usize).map_or(&[], |table| &table.fields[..table.given])
     }
 }

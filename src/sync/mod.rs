@@ -24,5 +24,5 @@ pub use row::{
     Cells, Claimant, Company, Incarnation, Refusal, Row, cells, separate, word as claim_word,
 };
 pub use signal::Signal;
-pub use stamp::Clock;
+pub use stamp::{Clock, Tickets};
 pub use stripe::Stripe;

@@ -1,4 +1,4 @@
-//! A total order of facts, so that of the facts in a match just the latest fires it.
+//! Total orders: of commits, and of facts, so that of those in a match just the latest fires it.
 //!
 //! A fact is stamped after it is published and before its matches are sought. Whoever has a stamp
 //! sees every fact that has an earlier one.
@@ -37,5 +37,17 @@ impl Clock {
                 stamp => return stamp,
             }
         }
+    }
+}
+
+/// Puts the commits of a logged run in a serial order.
+#[derive(Default)]
+pub struct Tickets(CachePadded<AtomicU64>);
+
+impl Tickets {
+    /// A commit draws one when it holds all that it changes, and before it validates what it read.
+    pub fn draw(&self) -> u64 {
+        // AcqRel pairs with itself: a commit's validation sees the claims of those with earlier tickets.
+        self.0.fetch_add(1, AcqRel)
     }
 }

@@ -19,6 +19,9 @@ pub enum Fault {
     /// Not the program's fault: the run was told to end at once.
     #[error("interrupted")]
     Interrupted,
+    /// Not the program's fault: a logged firing does what its rule does not.
+    #[error("{0}")]
+    Illegal(Box<str>),
     #[error("{0}")]
     Invalid(Box<str>),
 }

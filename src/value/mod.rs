@@ -6,6 +6,7 @@
 
 pub mod builtin;
 mod datatype;
+mod dice;
 mod fault;
 pub mod heap;
 mod list;
@@ -17,9 +18,10 @@ pub mod word;
 
 pub use builtin::Builtin;
 pub use datatype::{Constructor, Datatype, deeper};
+pub use dice::{Dice, Script};
 pub use fault::Fault;
 pub use list::List;
-pub use owned::{NodeId, Value};
+pub use owned::{NodeId, Value, canonical_bits};
 pub use random::Random;
 pub use text::{Notation, Printer};
 pub use types::{NodeKind, Type};

@@ -37,7 +37,7 @@ pub(super) fn compare_floats(a: f64, b: f64) -> Ordering {
 }
 
 /// Bits that are the same for floats that [`compare_floats`] calls equal.
-pub(super) fn canonical_bits(float: f64) -> u64 {
+pub fn canonical_bits(float: f64) -> u64 {
     if float.is_nan() { f64::NAN.to_bits() } else { (float + 0.0).to_bits() }
 }
 
@@ -119,6 +119,40 @@ impl Value {
             }
             _ => {}
         }
+    }
+
+    /// The same value with other nodes. The items of a set stay in their order.
+    pub fn rename(&self, new: &impl Fn(NodeId) -> NodeId) -> Self {
+        let items = || deeper(|| self.items().map(|item| item.rename(new)).collect());
+        match self {
+            Self::Node(node) => Self::Node(new(*node)),
+            Self::List(_) => Self::list(items()),
+            Self::Block(_) => Self::block(items()),
+            plain => plain.clone(),
+        }
+    }
+
+    /// For a value that comes from outside the program.
+    pub fn has_type(&self, ty: &Type) -> bool {
+        let has_shape = match (self, ty) {
+            (Self::Int(_), Type::Int | Type::Thread | Type::Nothing)
+            | (Self::Float(_), Type::Float)
+            | (Self::Bool(_), Type::Bool)
+            | (Self::Node(_), Type::Node(_))
+            | (Self::String(_), Type::String)
+            | (Self::List(_), Type::List(_))
+            | (Self::Block(_), Type::Array(_) | Type::Set(_)) => true,
+            (Self::Block(items), Type::Struct(fields)) => items.0.len() == fields.len(),
+            (Self::Block(items), Type::Data(datatype)) => match items.0.split_first() {
+                Some((Self::Int(tag), fields)) => datatype
+                    .constructors()
+                    .get(*tag as usize)
+                    .is_some_and(|made| made.fields.len() == fields.len()),
+                _ => false,
+            },
+            _ => false,
+        };
+        has_shape && deeper(|| self.typed_items(ty).all(|(item, ty)| item.has_type(ty)))
     }
 
     /// Compares values of one type, with nodes in the order that `nodes` gives.

@@ -3,7 +3,8 @@
 /// SplitMix64. It is spelt out here because the numbers that a seed gives must not change with a
 /// dependency's version.
 #[derive(Clone, Debug)]
-pub struct Random(u64);
+#[repr(transparent)]
+pub struct Random(pub u64);
 
 impl Random {
     /// One of the independent streams of a seed.
@@ -11,7 +12,7 @@ impl Random {
         Self(Self(seed).next() ^ Self(!stream).next())
     }
 
-    fn next(&mut self) -> u64 {
+    pub fn next(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9E37_79B9_7F4A_7C15);
         let mut bits = self.0;
         bits = (bits ^ (bits >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);

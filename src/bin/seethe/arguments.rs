@@ -20,6 +20,12 @@ pub enum Command {
     Check(Source),
     /// Show how facts are stored and how each rule is matched
     Explain(Source),
+    /// Look for a schedule that breaks a program, in many perturbed parallel runs
+    Stress(Stress),
+    /// Look for a schedule that breaks a program, in every reachable state
+    Explore(Explore),
+    /// Verify a log that `run`, `stress` or `explore` has written
+    Replay(Replay),
 }
 
 #[derive(Args)]
@@ -35,18 +41,24 @@ pub struct Source {
 }
 
 #[derive(Args)]
-pub struct Run {
-    #[command(flatten)]
-    pub source: Source,
-    /// The number of workers [default: one for each core]
-    #[arg(short = 'j', long, value_name = "N")]
-    pub threads: Option<usize>,
+pub struct Shown {
     /// Print only these predicates
     #[arg(long, value_name = "P,Q", value_delimiter = ',')]
     pub show: Vec<String>,
     /// Also print the facts of module instances, and the nested rules that wait
     #[arg(long)]
     pub all: bool,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub source: Source,
+    /// The number of workers [default: one for each core]
+    #[arg(short = 'j', long, value_name = "N")]
+    pub threads: Option<usize>,
+    #[command(flatten)]
+    pub shown: Shown,
     /// Print how many facts each predicate holds
     #[arg(long)]
     pub count: bool,
@@ -74,9 +86,102 @@ pub struct Run {
     /// Stop after this many seconds and print the state reached
     #[arg(long, value_name = "SECS", value_parser = seconds)]
     pub timeout: Option<Duration>,
+    /// Record every firing and delivery, for `replay`
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
+    /// Print each firing on standard error
+    #[arg(long)]
+    pub trace: bool,
+    /// Say which premise keeps this rule from firing in the final state
+    #[arg(long, value_name = "LABEL")]
+    pub why_not: Vec<String>,
     /// Collect garbage and move work between threads at every chance, to test the engine
     #[arg(long, hide = true)]
     pub restless: bool,
+}
+
+#[derive(Args)]
+pub struct Stress {
+    #[command(flatten)]
+    pub source: Source,
+    /// How many runs to make
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u64).range(1..))]
+    pub runs: u64,
+    /// The seed of the runs' choices and random numbers
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// The number of workers [default: one for each core, from 2 to 4]
+    #[arg(short = 'j', long, value_name = "N")]
+    pub threads: Option<usize>,
+    /// Treat the end of a run as a failure
+    #[arg(long)]
+    pub deadlock: bool,
+    #[command(flatten)]
+    pub shown: Shown,
+    /// Stop each run after about this many firings [default: 250000, and 2000 once a run has got there]
+    #[arg(long, value_name = "N")]
+    pub max_steps: Option<u64>,
+    /// Stop each run after this many seconds [default: 20]
+    #[arg(long, value_name = "SECS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Where to save the log of a failure [default: NAME.failure.log]
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Explore {
+    #[command(flatten)]
+    pub source: Source,
+    /// The number of workers [default: one for each core]
+    #[arg(short = 'j', long, value_name = "N")]
+    pub threads: Option<usize>,
+    /// Treat a terminal state as a failure
+    #[arg(long)]
+    pub deadlock: bool,
+    /// Print the terminal states
+    #[arg(long)]
+    pub terminals: bool,
+    /// Draw the states for Graphviz, in a file or else on standard output
+    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
+    pub dot: Option<PathBuf>,
+    #[command(flatten)]
+    pub shown: Shown,
+    /// Stop rather than visit more states than this
+    #[arg(long, value_name = "N")]
+    pub max_states: Option<u64>,
+    /// Stop when the states take this much memory, such as 500M or 2G [default: 4G]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub max_memory: Option<u64>,
+    /// Stop after this many seconds
+    #[arg(long, value_name = "SECS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// The seed of random numbers in constants
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Where to save the log of a failure
+    #[arg(long, value_name = "FILE")]
+    pub log: Option<PathBuf>,
+    /// Print the time and memory on standard error
+    #[arg(long)]
+    pub stats: bool,
+}
+
+#[derive(Args)]
+pub struct Replay {
+    /// The program that was run
+    pub file: PathBuf,
+    /// Its log, which has the constants, arguments and seed of the run
+    pub log: PathBuf,
+    /// Print each firing on standard error
+    #[arg(long)]
+    pub trace: bool,
+    /// Check that the run had this constant
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
+    pub constants: Vec<(String, String)>,
+    /// Check that the run had these arguments
+    #[arg(last = true, value_name = "ARGS")]
+    pub arguments: Vec<String>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -103,4 +208,9 @@ fn setting(text: &str) -> Result<(String, String), &'static str> {
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.ok_or("expected a number of seconds, such as 2 or 0.5")
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    let size = parse_size::Config::new().with_binary().parse_size(text);
+    size.map_err(|_| "expected a number of bytes, such as 500M or 2G")
 }

@@ -92,6 +92,7 @@ impl Reader<'_> {
         let Some(source) = self.sources.add(path.display().to_string(), decoded.text) else {
             return self.fail(named_at, "the program's files are larger than 1 GiB in all".into());
         };
+        source.is_built_in = text.is_some() && named_at.is_some();
         if let Some(at) = decoded.guessed_at {
             let start = source.start + at as u32;
             let warning = Diagnostic::warning(

@@ -3,14 +3,13 @@
 use super::insert::Stock;
 use super::shape::Reuse;
 use super::transaction::{Fate, entries, untag};
-use super::{SharedTable, SharedTables, Transaction};
+use super::{Jitter, Journal, SharedTable, SharedTables, Transaction};
 use crate::sync::{Claimant, Company, Guard, Refusal, Row, Stripe, separate};
-use crate::value::{Random, Word, word};
+use crate::value::{Word, word};
 use std::sync::Arc;
 
 /// A transaction with more words of new facts than this may need more chains than there are.
 const BULK_WORDS: usize = 4096;
-const JITTER_ODDS: u64 = 64;
 
 /// Unless it is `Committed`, the transaction is as it was, and has changed nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,8 +39,8 @@ pub struct Committer {
     /// Whether rows have changed since the last fence.
     is_unfenced: bool,
     has_met_foreign_row: bool,
-    /// If set, the worker now and then yields in the middle of a commit, to test the protocol.
-    pub jitter: Option<Random>,
+    pub jitter: Option<Jitter>,
+    pub journal: Option<Box<Journal>>,
 }
 
 fn stripe_at<'a>(address: u64) -> &'a Stripe {
@@ -61,6 +60,7 @@ impl Committer {
             is_unfenced: true,
             has_met_foreign_row: false,
             jitter: None,
+            journal: None,
         }
     }
 
@@ -139,6 +139,9 @@ impl Committer {
         }
         self.unlock(true);
         self.transaction.clear();
+        if let Some(journal) = &mut self.journal {
+            journal.file(&mut self.transaction.entries);
+        }
         Verdict::Committed
     }
 
@@ -187,7 +190,13 @@ impl Committer {
             if self.stock.has_stripes {
                 self.lock_stripes();
             }
+            if let Some(journal) = &mut self.journal {
+                journal.draw_ticket();
+            }
             if !self.transaction.reads.is_empty() && !self.validate() {
+                if let Some(journal) = &mut self.journal {
+                    journal.file(&mut Vec::new());
+                }
                 self.unlock(false);
                 self.release(usize::MAX);
                 return Err(Verdict::Conflict);
@@ -199,8 +208,8 @@ impl Committer {
 
     #[inline]
     fn dawdle(&mut self) {
-        if self.jitter.as_mut().is_some_and(|random| random.below(JITTER_ODDS) == 0) {
-            std::thread::yield_now();
+        if let Some(jitter) = &mut self.jitter {
+            jitter.dawdle();
         }
     }
 

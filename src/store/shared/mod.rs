@@ -9,6 +9,8 @@ mod commit;
 mod hand;
 mod index;
 mod insert;
+mod jitter;
+mod journal;
 #[cfg(all(test, feature = "loom"))]
 mod models;
 mod shape;
@@ -18,6 +20,8 @@ mod transaction;
 pub use commit::{Committer, Verdict};
 pub use index::Index;
 pub use insert::{Arrival, Stock};
+pub use jitter::Jitter;
+pub use journal::{Entry, Journal};
 pub use shape::Shape;
 pub use table::SharedTable;
 pub use transaction::{Fate, Transaction};

@@ -1,6 +1,6 @@
 //! What one firing has read of the shared tables, and would do to them.
 
-use super::SharedTable;
+use super::{Entry, SharedTable};
 use crate::store::WordBuffer;
 use crate::sync::Row;
 use crate::value::Word;
@@ -31,6 +31,8 @@ pub struct Transaction {
     pub inserts: WordBuffer,
     /// The nodes whose guards the firing must visit.
     pub visits: WordBuffer,
+    /// What a logged run has reported of it.
+    pub entries: Vec<Entry>,
     /// How many of those visits a commit has begun.
     pub(super) opened: usize,
     /// The predicates that have stripes in `reads`, each with a bit for every such stripe.
@@ -76,7 +78,7 @@ impl Transaction {
         !(self.claims.is_empty() && self.inserts.is_empty())
     }
 
-    /// Gives the firing up. The visits that it has opened remain.
+    /// Gives the firing up. The visits that it has opened remain, and so do its entries.
     pub fn abandon(&mut self) {
         self.visits.truncate(self.opened);
         self.clear();
@@ -88,7 +90,7 @@ impl Transaction {
         std::iter::from_fn(|| self.visits.pop())
     }
 
-    /// Forgets all but the visits.
+    /// Forgets all but the visits and the entries.
     #[inline]
     pub fn clear(&mut self) {
         self.claims.clear();
@@ -106,6 +108,7 @@ impl Transaction {
     pub fn absorb(&mut self, other: &mut Self) {
         self.claims.append(other.claims.words());
         self.inserts.append(other.inserts.words());
+        self.entries.append(&mut other.entries);
         other.clear();
     }
 

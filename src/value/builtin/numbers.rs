@@ -52,13 +52,13 @@ pub fn node_to_int<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
 
 pub fn random_int<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     match R::int(&args[0]) {
-        bound @ 1.. => Ok(R::from_int(realm.random().below(bound as u64) as i64)),
+        bound @ 1.. => Ok(R::from_int(realm.below(bound as u64) as i64)),
         bound => Err(Fault::invalid(format!("there is no random number in 0..{bound}"))),
     }
 }
 
 pub fn uniform<R: Realm>(realm: &mut R, _: &[R::Value]) -> Outcome<R> {
-    Ok(R::from_float(realm.random().uniform()))
+    Ok(R::from_float(realm.uniform()))
 }
 
 pub fn waste_time<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
@@ -82,7 +82,7 @@ pub fn new_sketch<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
         return Err(Fault::invalid(format!("a mask has 2 to 64 bits, not {bits}")));
     }
     let highest = bits as u32 - 2;
-    let mut mask = || 1 << highest.saturating_sub(realm.random().below(u64::MAX).leading_zeros());
+    let mut mask = || 1 << highest.saturating_sub(realm.below(u64::MAX).leading_zeros());
     let masks: Vec<i64> = (0..masks).map(|_| mask()).collect();
     Ok(realm.make_list(masks.into_iter().map(R::from_int)))
 }

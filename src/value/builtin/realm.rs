@@ -2,7 +2,7 @@
 
 use crate::sync::Signal;
 use crate::value::heap::Allocator;
-use crate::value::{List, NodeId, Random, Type, Value, Word, word};
+use crate::value::{Dice, List, NodeId, Random, Type, Value, Word, word};
 use std::cmp::Ordering;
 
 /// Reads and makes values. A reader is only given a value of the type that it reads.
@@ -30,7 +30,8 @@ pub trait Realm {
 
     /// Orders two values of the signature's `Any` type.
     fn compare(&self, a: &Self::Value, b: &Self::Value) -> Ordering;
-    fn random(&mut self) -> &mut Random;
+    fn below(&mut self, bound: u64) -> u64;
+    fn uniform(&mut self) -> f64;
     fn signal(&self) -> &Signal;
 
     fn equal(&self, a: &Self::Value, b: &Self::Value) -> bool {
@@ -43,7 +44,7 @@ pub trait Realm {
 }
 
 pub struct OwnedRealm<'a> {
-    pub random: &'a mut Random,
+    pub dice: &'a mut Dice,
     pub signal: &'a Signal,
 }
 
@@ -106,8 +107,12 @@ impl Realm for OwnedRealm<'_> {
         a.cmp(b)
     }
 
-    fn random(&mut self) -> &mut Random {
-        self.random
+    fn below(&mut self, bound: u64) -> u64 {
+        self.dice.below(bound)
+    }
+
+    fn uniform(&mut self) -> f64 {
+        self.dice.uniform()
     }
 
     fn signal(&self) -> &Signal {
@@ -210,8 +215,12 @@ impl Realm for WordRealm<'_> {
         unsafe { word::equal(*a, *b, self.any) }
     }
 
-    fn random(&mut self) -> &mut Random {
-        self.random
+    fn below(&mut self, bound: u64) -> u64 {
+        self.random.below(bound)
+    }
+
+    fn uniform(&mut self) -> f64 {
+        self.random.uniform()
     }
 
     fn signal(&self) -> &Signal {

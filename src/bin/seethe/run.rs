@@ -1,0 +1,85 @@
+//! `seethe run`.
+
+use crate::arguments::{self, Run};
+use crate::console::{Ending, Status, create, load, print, tell};
+use crate::stats::{self, Phases};
+use seethe::{Engine, Format, Options, Outcome, Recording, Runtime};
+
+fn options(arguments: &Run) -> Options {
+    let mut options = Options::default();
+    options.engine = match arguments.engine {
+        arguments::Engine::Native => Engine::Native,
+        arguments::Engine::Reference => Engine::Reference,
+    };
+    options.threads = arguments.threads.unwrap_or(options.threads);
+    options.arguments.clone_from(&arguments.source.arguments);
+    options.seed = arguments.seed;
+    options.max_steps = arguments.max_steps;
+    options.timeout = arguments.timeout;
+    options.count_by_rule = arguments.stats;
+    options.restless = arguments.restless;
+    options
+}
+
+pub fn run(arguments: &Run) -> Ending {
+    let mut phases = Phases::start();
+    let program = load(&arguments.source)?;
+    let selection = arguments.shown.select(&program)?;
+    let questions =
+        arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
+    let mut recording = Recording::default();
+    if let Some(path) = &arguments.log {
+        recording.log = Some(Box::new(create(path)?));
+    }
+    if arguments.trace {
+        recording.trace = Some(Box::new(std::io::stderr()));
+    }
+
+    phases.end("check");
+    let mut runtime = Runtime::recorded(&program, &options(arguments), recording)?;
+    phases.end("compile");
+    let outcome = runtime.run();
+    phases.end("run");
+
+    let format = match arguments.format {
+        _ if arguments.count => Format::Counts,
+        arguments::Format::Facts => Format::Facts,
+        arguments::Format::Meld => Format::Meld,
+    };
+    let written = print(|out| {
+        if arguments.quiet && !arguments.count {
+            Ok(())
+        } else {
+            runtime.write(out, format, &selection)
+        }
+    });
+    questions.iter().filter_map(|rule| runtime.why_not(rule)).for_each(tell);
+    phases.end("output");
+    let statistics = runtime.statistics();
+    if arguments.stats {
+        tell(stats::describe(&statistics, &phases));
+    }
+    // The process is about to end, which frees a large store sooner than dropping it would.
+    std::mem::forget((program, runtime));
+
+    let reason = match outcome? {
+        Outcome::Quiescent => return written.and(Ok(Status::Success)),
+        Outcome::Violated { report, is_quiescent, .. } => {
+            if !is_quiescent {
+                tell(format_args!(
+                    "stopped after {} firings: a limit was reached",
+                    statistics.firings
+                ));
+            }
+            tell(report);
+            return Ok(Status::Failed);
+        }
+        Outcome::StepLimit => "the step limit was reached".to_owned(),
+        Outcome::Abandoned { during } => {
+            format!("the timeout passed during {during}, so there is no state to print")
+        }
+        _ => "the timeout passed".to_owned(),
+    };
+    tell(format_args!("stopped after {} firings: {reason}", statistics.firings));
+    written.and(Ok(Status::Stopped))
+}

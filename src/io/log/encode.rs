@@ -1,0 +1,184 @@
+//! Writes a log.
+
+use super::frames::FrameWriter;
+use super::{Closing, Digest, Header, note, record, value};
+use crate::ir::{Event, Fact, Firing, Lot, Note, Used};
+use crate::value::{Value, canonical_bits, deeper};
+use std::io::{self, Write};
+use xxhash_rust::xxh3::xxh3_64;
+
+/// A frame ends with the record that takes it past this.
+const FRAME_BYTES: usize = 1 << 16;
+
+pub struct Writer<W> {
+    frames: FrameWriter<W>,
+    frame: Encoder,
+}
+
+#[derive(Default)]
+struct Encoder {
+    bytes: Vec<u8>,
+    /// Whether floats that are equal as facts get the same bytes.
+    is_canonical: bool,
+}
+
+/// It does not depend on the order of the rows.
+pub(super) fn digest<'a>(rows: impl Iterator<Item = &'a [Value]>) -> Digest {
+    let mut encoder = Encoder { is_canonical: true, ..Encoder::default() };
+    rows.fold(Digest::default(), |Digest { count, hash }, row| {
+        encoder.bytes.clear();
+        row.iter().for_each(|field| encoder.value(field));
+        Digest { count: count + 1, hash: hash.wrapping_add(xxh3_64(&encoder.bytes)) }
+    })
+}
+
+impl<W: Write> Writer<W> {
+    pub fn new(out: W, header: &Header) -> io::Result<Self> {
+        let mut writer = Self { frames: FrameWriter::new(out)?, frame: Encoder::default() };
+        writer.frame.header(header);
+        writer.end_frame()?;
+        Ok(writer)
+    }
+
+    fn end_frame(&mut self) -> io::Result<()> {
+        self.frames.write(&self.frame.bytes)?;
+        self.frame.bytes.clear();
+        Ok(())
+    }
+
+    pub fn write(&mut self, event: &Event) -> io::Result<()> {
+        self.frame.event(event);
+        if self.frame.bytes.len() > FRAME_BYTES { self.end_frame() } else { Ok(()) }
+    }
+
+    pub fn close(mut self, closing: &Closing) -> io::Result<()> {
+        self.frame.closing(closing);
+        self.end_frame()?;
+        self.frames.write(&[])
+    }
+}
+
+impl Encoder {
+    fn number(&mut self, number: u64) {
+        leb128::write::unsigned(&mut self.bytes, number)
+            .expect("a vector takes all that is written");
+    }
+
+    fn int(&mut self, int: i64) {
+        leb128::write::signed(&mut self.bytes, int).expect("a vector takes all that is written");
+    }
+
+    fn word(&mut self, word: u64) {
+        self.bytes.extend(word.to_le_bytes());
+    }
+
+    fn text(&mut self, text: &str) {
+        self.number(text.len() as u64);
+        self.bytes.extend(text.as_bytes());
+    }
+
+    fn tag(&mut self, tag: u8) -> &mut Self {
+        self.bytes.push(tag);
+        self
+    }
+
+    fn many<T>(&mut self, items: &[T], write: impl Fn(&mut Self, &T)) {
+        self.number(items.len() as u64);
+        items.iter().for_each(|item| write(self, item));
+    }
+
+    fn value(&mut self, value: &Value) {
+        match value {
+            Value::Int(int) => self.tag(value::INT).int(*int),
+            Value::Float(float) => {
+                let bits = if self.is_canonical { canonical_bits(*float) } else { float.to_bits() };
+                self.tag(value::FLOAT).word(bits);
+            }
+            Value::Bool(truth) => self.bytes.push(if *truth { value::TRUE } else { value::FALSE }),
+            Value::Node(node) => self.tag(value::NODE).number(node.0),
+            Value::String(text) => self.tag(value::STRING).text(text),
+            Value::List(_) | Value::Block(_) => {
+                let tag = if matches!(value, Value::List(_)) { value::LIST } else { value::BLOCK };
+                self.tag(tag).number(value.items().count() as u64);
+                deeper(|| value.items().for_each(|item| self.value(item)));
+            }
+        }
+    }
+
+    fn fact(&mut self, fact: &Fact) {
+        self.number(fact.predicate.0 as u64);
+        fact.fields.iter().for_each(|field| self.value(field));
+    }
+
+    fn used(&mut self, used: &Used) {
+        self.tag(u8::from(used.is_consumed) | u8::from(used.serial.is_some()) << 1)
+            .fact(&used.fact);
+        used.serial.into_iter().for_each(|serial| self.number(serial));
+    }
+
+    fn lot(&mut self, lot: &Lot) {
+        match lot {
+            Lot::Seed(state) => self.tag(note::SEED).word(*state),
+            Lot::Picks(picks) => self.tag(note::PICKS).many(picks, |this, pick| this.number(*pick)),
+            Lot::Totals(totals) => self.tag(note::TOTALS).many(totals, Self::value),
+        }
+    }
+
+    fn note(&mut self, note: &Note) {
+        match note {
+            Note::Match(matched) => {
+                self.tag(note::MATCH).many(&matched.facts, Self::used);
+                self.many(&matched.ranges, |this, int| this.int(*int));
+                self.many(&matched.lots, Self::lot);
+            }
+            Note::Draw(lot) => self.tag(note::DRAW).lot(lot),
+            Note::Fresh(name) => self.tag(note::FRESH).number(name.0),
+            Note::Product(fact) => self.tag(note::PRODUCT).fact(fact),
+            Note::EndLoop => self.bytes.push(note::END_LOOP),
+        }
+    }
+
+    fn firing(&mut self, firing: &Firing) {
+        self.number(firing.rule.0 as u64);
+        self.number(firing.parcel.into());
+        self.many(&firing.notes, Self::note);
+    }
+
+    fn event(&mut self, event: &Event) {
+        match event {
+            Event::Firing(firing) => self.tag(record::FIRING).firing(firing),
+            Event::Breakdown(firing) => self.tag(record::BREAKDOWN).firing(firing),
+            Event::Delivery { parcel, fact } => {
+                self.tag(record::DELIVERY).number((*parcel).into());
+                self.fact(fact);
+            }
+        }
+    }
+
+    fn header(&mut self, header: &Header) {
+        [header.fingerprint.source, header.fingerprint.axioms, header.seed]
+            .into_iter()
+            .for_each(|word| self.word(word));
+        self.tag(header.must_go_on.into()).number(header.threads as u64);
+        self.many(&header.constants, |this, (name, value)| {
+            [name, value].into_iter().for_each(|text| this.text(text))
+        });
+        self.many(&header.arguments, |this, argument| this.text(argument));
+    }
+
+    fn closing(&mut self, closing: &Closing) {
+        let state = |this: &mut Self, digests: &Option<Vec<Digest>>| {
+            this.many(digests.as_deref().unwrap_or_default(), |this, digest| {
+                this.number(digest.count);
+                this.word(digest.hash);
+            });
+        };
+        self.tag(record::CLOSING);
+        match closing {
+            Closing::Quiescent(digests) => state(self.tag(0), digests),
+            Closing::Stopped(digests) => state(self.tag(1), digests),
+            Closing::Failed(error) => self.tag(2).text(error),
+            Closing::Abandoned => self.bytes.push(3),
+        }
+    }
+}

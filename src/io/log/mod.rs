@@ -1,0 +1,169 @@
+//! The log of a run: a [`Header`], its events and a [`Closing`]. `docs/log-format.md` has the bytes.
+
+mod decode;
+mod encode;
+mod frames;
+
+pub use decode::Reader;
+pub use encode::Writer;
+
+use crate::ir::{Ending, Environment, PredicateId, Program, State};
+use xxhash_rust::xxh3::Xxh3;
+
+const MAGIC: &[u8; 12] = b"seethe log\n\0";
+const VERSION: u32 = 1;
+
+/// The first byte of a record.
+mod record {
+    pub const FIRING: u8 = 1;
+    pub const DELIVERY: u8 = 2;
+    pub const BREAKDOWN: u8 = 3;
+    pub const CLOSING: u8 = 4;
+}
+
+/// The first byte of a note, or of a lot.
+mod note {
+    pub const MATCH: u8 = 1;
+    pub const DRAW: u8 = 2;
+    pub const FRESH: u8 = 3;
+    pub const PRODUCT: u8 = 4;
+    pub const END_LOOP: u8 = 5;
+    pub const SEED: u8 = 6;
+    pub const PICKS: u8 = 7;
+    pub const TOTALS: u8 = 8;
+}
+
+/// The first byte of a value.
+mod value {
+    pub const INT: u8 = 0;
+    pub const FLOAT: u8 = 1;
+    pub const FALSE: u8 = 2;
+    pub const TRUE: u8 = 3;
+    pub const NODE: u8 = 4;
+    pub const STRING: u8 = 5;
+    pub const LIST: u8 = 6;
+    pub const BLOCK: u8 = 7;
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum LogError {
+    #[error("{0}")]
+    Io(#[from] std::io::Error),
+    #[error("it is not a Seethe log")]
+    NotALog,
+    #[error("it has format version {0}, and this release reads version {VERSION}")]
+    Version(u32),
+    #[error("it is cut off at byte {0}, so the run did not end or the file is not whole")]
+    CutOff(u64),
+    #[error("it is damaged in the part that starts at byte {0}")]
+    Damaged(u64),
+}
+
+/// What is needed to start the same run again, and to know that it is the same.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Header {
+    pub fingerprint: Fingerprint,
+    pub constants: Vec<(String, String)>,
+    pub arguments: Vec<String>,
+    pub threads: usize,
+    pub seed: u64,
+    /// Whether it counted as a failure for the run to end.
+    pub must_go_on: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fingerprint {
+    /// Of the text that the user wrote.
+    pub source: u64,
+    /// Of the initial facts, which may come from other files.
+    pub axioms: u64,
+}
+
+/// The facts of one predicate.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Digest {
+    pub count: u64,
+    pub hash: u64,
+}
+
+/// How a run ended, and with which facts if that is known.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Closing {
+    Quiescent(Option<Vec<Digest>>),
+    /// A limit stopped it, and all that was in flight was then delivered.
+    Stopped(Option<Vec<Digest>>),
+    /// With the error as it was shown.
+    Failed(String),
+    /// It has no final state, and no rule is to blame.
+    Abandoned,
+}
+
+impl Header {
+    /// `program` is bound to `environment`.
+    pub fn new(
+        program: &Program,
+        constants: &[(String, String)],
+        environment: &Environment,
+    ) -> Self {
+        let mut axioms = Xxh3::new();
+        for predicate in program.predicate_ids() {
+            let Digest { count, hash } = encode::digest(program.axiom_rows(predicate));
+            [count, hash].iter().for_each(|word| axioms.update(&word.to_le_bytes()));
+        }
+        Self {
+            fingerprint: Fingerprint { source: source_digest(program), axioms: axioms.digest() },
+            constants: constants.to_vec(),
+            arguments: environment.arguments.clone(),
+            threads: environment.threads,
+            seed: environment.seed,
+            must_go_on: false,
+        }
+    }
+
+    pub fn environment(&self) -> Environment {
+        Environment {
+            arguments: self.arguments.clone(),
+            threads: self.threads,
+            seed: self.seed,
+            rehearsal: false,
+        }
+    }
+}
+
+pub fn source_digest(program: &Program) -> u64 {
+    let mut digest = Xxh3::new();
+    for text in program.sources.own_texts() {
+        digest.update(text.trim_end().as_bytes());
+        digest.update(&[0]);
+    }
+    digest.digest()
+}
+
+/// One for each predicate. The facts of instances are left out, since garbage may or may not be there.
+pub fn digests(program: &Program, state: &dyn State) -> Vec<Digest> {
+    let digest = |id: PredicateId| match &program.predicates[id] {
+        predicate if predicate.anchors().is_empty() => {
+            encode::digest(state.rows(id).chunks_exact(predicate.columns.len()))
+        }
+        _ => Digest::default(),
+    };
+    program.predicate_ids().map(digest).collect()
+}
+
+impl Closing {
+    pub fn new(program: &Program, ending: &Ending, state: &dyn State) -> Self {
+        let state = || Some(digests(program, state));
+        match ending {
+            Ending::Quiescent | Ending::Violated { is_quiescent: true, .. } => {
+                Self::Quiescent(state())
+            }
+            Ending::OutOfSteps | Ending::Stopped | Ending::Violated { .. } => {
+                Self::Stopped(state())
+            }
+            Ending::Failed(failure) if failure.rule.is_some() => {
+                Self::Failed(failure.diagnostic(program).render(&program.sources))
+            }
+            Ending::Failed(_) | Ending::Torn(_) => Self::Abandoned,
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Rewrites rules for runs that are to be verified: so that they report what they do, or so that
+//! they take any of their matches.
+
+use crate::ir::{
+    Atom, AtomShape, Body, Condition, Expr, ForEach, Op, Preference, Program, Remark, Role, Rule,
+    RuleId, Selector, Span, Statement, Usage, VariableId,
+};
+use crate::value::{Type, Value};
+
+/// Has a rule choose among its matches at random, where the language leaves the choice open.
+pub fn shuffle(rule: &mut Rule) {
+    if let (Role::Ordinary | Role::Quiet, None, Some(atom)) =
+        (rule.role, rule.selector, rule.body.atoms.first())
+    {
+        rule.selector =
+            Some(Selector { preference: Preference::Random, variable: atom.arguments[0] });
+    }
+}
+
+/// Adds the notes of a firing to a rule of `source`, whose atoms have been given their serial numbers.
+pub fn take_notes(id: RuleId, rule: &mut Rule, source: &Program) {
+    if rule.role.is_property() {
+        return;
+    }
+    let (mut body, head) = (std::mem::take(&mut rule.body), std::mem::take(&mut rule.head));
+    let mut scribe = Scribe { rule, source };
+    let mut noted = vec![scribe.note(Remark::Begin(id), Vec::new()), scribe.note_match(&mut body)];
+    noted.extend(scribe.statements(head));
+    noted.push(scribe.note(Remark::End, Vec::new()));
+    (rule.body, rule.head) = (body, noted);
+}
+
+struct Scribe<'a> {
+    rule: &'a mut Rule,
+    source: &'a Program,
+}
+
+fn generator(span: Span) -> Expr {
+    Expr::new(Op::Generator, Vec::new(), Type::Int, span)
+}
+
+impl Scribe<'_> {
+    fn read(&self, variable: VariableId) -> Expr {
+        match self.rule.variables[variable].ty.clone() {
+            Type::Nothing => Expr::literal(Value::Int(0), Type::Nothing, self.rule.span),
+            ty => Expr::variable(variable, ty, self.rule.span),
+        }
+    }
+
+    fn remark(&self, remark: Remark, operands: Vec<Expr>) -> Expr {
+        Expr::new(Op::Note(Box::new(remark)), operands, Type::Int, self.rule.span)
+    }
+
+    fn note(&mut self, remark: Remark, operands: Vec<Expr>) -> Statement {
+        Statement::Let(self.rule.add_variable(Type::Int), self.remark(remark, operands))
+    }
+
+    /// A condition is tried on many matches, so it keeps the state of the generator beside its value.
+    fn note_match(&mut self, body: &mut Body) -> Statement {
+        let shape = |atom: &Atom| {
+            let columns = self.source.predicates[atom.predicate].columns.len();
+            AtomShape {
+                predicate: atom.predicate,
+                columns,
+                has_serial: atom.arguments.len() > columns,
+                is_consumed: atom.usage == Usage::Consumed,
+            }
+        };
+        let atoms = body.atoms.iter().map(shape).collect();
+        let matched =
+            body.atoms.iter().flat_map(|atom| atom.arguments.iter().copied()).chain(body.ranges());
+        let (mut operands, mut lots): (Vec<Expr>, _) =
+            (matched.map(|variable| self.read(variable)).collect(), Vec::new());
+        for mut condition in std::mem::take(&mut body.conditions) {
+            match (condition.is_chancy(&self.source.functions), &mut condition) {
+                (false, _) => {}
+                (true, Condition::Test(expr) | Condition::Let(_, expr)) => {
+                    let (span, ty) = (expr.span, Type::Struct([Type::Int, expr.ty.clone()].into()));
+                    let pair = self.rule.add_variable(ty.clone());
+                    let field = |position: usize| {
+                        Expr::new(
+                            Op::Field(position),
+                            vec![self.read(pair)],
+                            ty.part(position).clone(),
+                            span,
+                        )
+                    };
+                    operands.push(field(0));
+                    lots.push(None);
+                    let parts = vec![generator(span), std::mem::replace(expr, field(1))];
+                    body.conditions
+                        .push(Condition::Let(pair, Expr::new(Op::Struct, parts, ty, span)));
+                }
+                (true, aggregate) => {
+                    operands.extend(aggregate.outputs().into_iter().map(|total| self.read(total)));
+                    lots.push(Some(aggregate.outputs().len()));
+                }
+            }
+            body.conditions.push(condition);
+        }
+        self.note(Remark::Match { atoms, ranges: body.ranges().count(), lots }, operands)
+    }
+
+    fn note_draw(&mut self, expr: &mut Expr) {
+        if expr.is_impure(&self.source.functions) {
+            let note = self.remark(Remark::Draw, vec![generator(expr.span)]);
+            *expr = Expr::new(
+                Op::Let(self.rule.add_variable(Type::Int)),
+                vec![note, expr.clone()],
+                expr.ty.clone(),
+                expr.span,
+            );
+        }
+    }
+
+    /// Binds an expression to a variable, if evaluating it twice or early would show or be slow.
+    fn pin(&mut self, expr: &mut Expr, noted: &mut Vec<Statement>) {
+        if expr.is_impure(&self.source.functions)
+            || expr.any(&|part| matches!(part.op, Op::Call(_)))
+        {
+            self.note_draw(expr);
+            let variable = self.rule.add_variable(expr.ty.clone());
+            noted.push(Statement::Let(variable, std::mem::replace(expr, self.read(variable))));
+        }
+    }
+
+    fn statements(&mut self, statements: Vec<Statement>) -> Vec<Statement> {
+        let mut noted = Vec::new();
+        for mut statement in statements {
+            let mut after = None;
+            match &mut statement {
+                Statement::Let(_, value) => self.note_draw(value),
+                Statement::If { test, then, otherwise } => {
+                    self.pin(test, &mut noted);
+                    for branch in [then, otherwise] {
+                        *branch = self.statements(std::mem::take(branch));
+                    }
+                }
+                Statement::Fresh(name) => {
+                    after = Some(self.note(Remark::Fresh, vec![self.read(*name)]))
+                }
+                Statement::Emit(emit) => {
+                    emit.arguments.iter_mut().for_each(|argument| self.pin(argument, &mut noted));
+                    noted.push(self.note(Remark::Product(emit.predicate), emit.arguments.clone()));
+                }
+                Statement::ForEach(each) => {
+                    self.for_each(each);
+                    after = Some(self.note(Remark::EndLoop, Vec::new()));
+                }
+            }
+            noted.push(statement);
+            noted.extend(after);
+        }
+        noted
+    }
+
+    fn for_each(&mut self, each: &mut ForEach) {
+        for accumulator in &mut each.accumulators {
+            self.note_draw(&mut accumulator.start);
+            self.note_draw(&mut accumulator.step);
+        }
+        each.head = self.statements(std::mem::take(&mut each.head));
+        let matched = self.note_match(&mut each.body);
+        each.head.insert(0, matched);
+    }
+}

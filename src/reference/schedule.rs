@@ -1,0 +1,263 @@
+//! One fair schedule.
+//!
+//! Nodes take turns. In a turn, a node takes in what has arrived, and then fires its earliest
+//! enabled rule, on the oldest facts, until none is enabled. After each round of turns one
+//! spanning rule fires, and a quiet one when nothing else can.
+
+use super::{Facts, Match, Stepper};
+use crate::ir::{
+    Bound, Ending, Environment, Event, Fact, Failure, Firing, Listener, Role, Rule, RuleId, Tally,
+};
+use crate::sync::Signal;
+use crate::value::{Fault, NodeId};
+
+use rustc_hash::FxHashMap;
+use std::collections::VecDeque;
+
+/// A node that has fired this often in one turn lets the others have theirs.
+const TURN_FIRINGS: usize = 4096;
+
+struct Machine<'p> {
+    program: &'p Bound,
+    signal: &'p Signal,
+    stepper: Stepper<'p>,
+    listener: Option<Listener>,
+    /// Nodes in the order of their next turns, and what has been sent to each since its last.
+    waiting: VecDeque<NodeId>,
+    in_flight: FxHashMap<NodeId, Vec<(u32, Fact)>>,
+    last_parcel: u32,
+    rounds: usize,
+    max_steps: Option<u64>,
+    tally: Tally,
+}
+
+/// Runs a program to its end, or for at most `max_steps` firings.
+pub fn run(
+    program: &Bound,
+    environment: &Environment,
+    signal: &Signal,
+    max_steps: Option<u64>,
+    listener: Option<Listener>,
+) -> (Ending, Tally, Facts) {
+    let mut stepper = Stepper::new(program, environment, signal, Facts::default());
+    stepper.takes_notes = listener.is_some();
+    program.axiom_facts().for_each(|fact| stepper.facts.insert(program, fact));
+    let mut machine = Machine {
+        program,
+        signal,
+        stepper,
+        listener,
+        waiting: VecDeque::new(),
+        in_flight: FxHashMap::default(),
+        last_parcel: 0,
+        rounds: 0,
+        max_steps,
+
+        tally: Tally { rule_firings: vec![0; program.rules.len()], ..Tally::default() },
+    };
+    for node in program.nodes.initial() {
+        machine.wake(node.id);
+    }
+
+    let ending = machine.run_to_the_end();
+    (ending, machine.tally, machine.stepper.facts)
+}
+
+impl Machine<'_> {
+    /// Gives a node a turn to come, and returns what is on its way to it.
+    fn wake(&mut self, node: NodeId) -> &mut Vec<(u32, Fact)> {
+        self.in_flight.entry(node).or_insert_with(|| {
+            self.waiting.push_back(node);
+            Vec::new()
+        })
+    }
+
+    fn run_to_the_end(&mut self) -> Ending {
+        let (ending, last_property) = match self.start().and_then(|()| self.fire_all()) {
+            Ok(()) => (Ending::Quiescent, Role::Final),
+            Err(limit @ (Ending::OutOfSteps | Ending::Stopped)) => (limit, Role::Invariant),
+            Err(ending) => return ending,
+        };
+        match self.settle().and_then(|()| self.violations(last_property)) {
+            Ok(violations) if violations.is_empty() => ending,
+            Ok(violations) => Ending::violated(violations, last_property == Role::Final),
+            Err(other) => other,
+        }
+    }
+
+    fn violations(&mut self, last_property: Role) -> Result<Vec<Failure>, Ending> {
+        let mut violations = Vec::new();
+        for id in
+            self.program.rules_where(|rule| rule.role.is_property() && rule.role <= last_property)
+        {
+            violations.extend(
+                self.stepper
+                    .violation(id)
+                    .map_err(|failure| ending(failure, id, Ending::Torn(id)))?,
+            );
+        }
+
+        Ok(violations)
+    }
+
+    fn start(&mut self) -> Result<(), Ending> {
+        let rules = &self.program.rules;
+        if rules.iter().any(|rule| rule.home.is_none()) {
+            self.settle()?;
+        }
+        while self.step(None, |rule| rule.role == Role::Start)? {
+            self.settle()?;
+        }
+        Ok(())
+    }
+
+    fn fire_all(&mut self) -> Result<(), Ending> {
+        loop {
+            for _ in 0..self.waiting.len() {
+                self.turn()?;
+            }
+            if !self.span()?
+                && self.waiting.is_empty()
+                && !self.step(None, |rule| rule.role == Role::Quiet)?
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Fires the earliest spanning rule that can fire. Now and then the search starts from a later
+    /// one, so that a rule which loops starves no other.
+    fn span(&mut self) -> Result<bool, Ending> {
+        self.rounds += 1;
+        if self.rounds.is_multiple_of(TURN_FIRINGS)
+            && let Some(first) =
+                self.program.rules.get(self.rounds / TURN_FIRINGS % self.program.rules.len().max(1))
+            && self.step(None, |rule| rule.is_spanning() && rule.span >= first.span)?
+        {
+            return Ok(true);
+        }
+        self.step(None, Rule::is_spanning)
+    }
+
+    fn turn(&mut self) -> Result<(), Ending> {
+        let Some(node) = self.waiting.pop_front() else { return Ok(()) };
+        self.deliver_to(node);
+        self.in_flight.remove(&node);
+        let mut result = Ok(true);
+        for _ in 0..TURN_FIRINGS {
+            result = self.step(Some(node), |_| true);
+            if !matches!(result, Ok(true)) {
+                break;
+            }
+        }
+        if !matches!(result, Ok(false)) {
+            self.wake(node);
+        }
+        result.map(drop)
+    }
+
+    /// Fires the earliest of some rules that can fire, and returns whether there was one.
+    fn step(
+        &mut self,
+        node: Option<NodeId>,
+        is_wanted: impl Fn(&Rule) -> bool,
+    ) -> Result<bool, Ending> {
+        let Some((rule, matches)) = self.enabled(node, is_wanted)? else { return Ok(false) };
+        for found in matches {
+            if self.program.rules[rule].role.is_counted() {
+                if Some(self.tally.firings) == self.max_steps {
+                    return Err(Ending::OutOfSteps);
+                }
+                if self.signal.is_stopping() {
+                    return Err(Ending::Stopped);
+                }
+                self.tally.firings += 1;
+                self.tally.rule_firings[rule.0] += 1;
+            }
+            self.fire(rule, found)?;
+        }
+        Ok(true)
+    }
+
+    /// Delivers all that is in flight, and places the axioms of nodes that have had no turn.
+    fn settle(&mut self) -> Result<(), Ending> {
+        let mut position = 0;
+        while let Some(&node) = self.waiting.get(position) {
+            self.deliver_to(node);
+            while self.step(Some(node), |rule| rule.role == Role::Setup)? {}
+            position += 1;
+        }
+        self.waiting.clone().into_iter().for_each(|node| self.deliver_to(node));
+        Ok(())
+    }
+
+    fn deliver_to(&mut self, node: NodeId) {
+        for (parcel, fact) in std::mem::take(self.wake(node)) {
+            self.stepper.facts.insert(self.program, fact.clone());
+            self.report(Event::Delivery { parcel, fact });
+        }
+    }
+
+    fn report(&mut self, event: Event) {
+        if self.listener.as_mut().is_some_and(|listen| listen(vec![event]).is_break()) {
+            self.signal.stop();
+        }
+    }
+
+    fn fire(&mut self, rule: RuleId, found: Match) -> Result<(), Ending> {
+        self.last_parcel = self.last_parcel % u32::MAX + 1;
+        let (parcel, (effects, result)) = (self.last_parcel, self.stepper.fire(rule, found));
+        let firing = Firing { rule, parcel, notes: effects.notes };
+        if let Err(failure) = result {
+            self.report(Event::Breakdown(firing));
+            return Err(ending(failure, rule, Ending::Torn(rule)));
+        }
+        self.report(Event::Firing(firing));
+        // A local rule changes only the node whose turn it is.
+        if self.program.rules[rule].home.is_none() {
+            let changed =
+                effects.placed.iter().chain(effects.consumed.iter().map(|used| &used.fact));
+            changed.filter_map(Fact::node).for_each(|node| _ = self.wake(node));
+        }
+        for fact in effects.sent {
+            self.wake(fact.fields[0].as_node()).push((parcel, fact));
+        }
+        Ok(())
+    }
+
+    /// The earliest of some rules that can fire: of the local ones at a node, or else of the others.
+    fn enabled(
+        &mut self,
+        node: Option<NodeId>,
+        is_wanted: impl Fn(&Rule) -> bool,
+    ) -> Result<Option<(RuleId, Vec<Match>)>, Ending> {
+        let rules = self.program.rules.iter().zip((0..).map(RuleId));
+        for (rule, id) in
+            rules.filter(|(rule, _)| rule.home.is_some() == node.is_some() && is_wanted(rule))
+        {
+            let if_interrupted =
+                if rule.role.is_counted() { Ending::Stopped } else { Ending::Torn(id) };
+            let matches = self.stepper.select(id, node).map_err(|failure| {
+                if failure.fault != Fault::Interrupted {
+                    self.report(Event::Breakdown(Firing {
+                        rule: id,
+                        parcel: 1,
+                        notes: Vec::new(),
+                    }));
+                }
+                ending(failure, id, if_interrupted)
+            })?;
+            if !matches.is_empty() {
+                return Ok(Some((id, matches)));
+            }
+        }
+        Ok(None)
+    }
+}
+
+fn ending(failure: Failure, rule: RuleId, if_interrupted: Ending) -> Ending {
+    match failure.fault {
+        Fault::Interrupted => if_interrupted,
+        _ => Ending::Failed(Failure { rule: Some(rule), ..failure }),
+    }
+}

@@ -1,0 +1,121 @@
+//! What a worker of a logged run has committed, and when.
+
+use crate::ir::{AtomShape, Event, Fact, Firing, Lot, Matched, Note, Remark, RuleId, Used};
+use crate::sync::Tickets;
+use crate::value::Value;
+use std::sync::Arc;
+
+/// What generated code has reported since the last commit.
+pub enum Entry {
+    Begin(RuleId, u32),
+    Note(Note),
+    End,
+    /// Inside a firing, it is of a fact that goes straight to its node.
+    Delivery(u32, Fact),
+    Breakdown(RuleId),
+}
+
+pub struct Journal {
+    tickets: Arc<Tickets>,
+    ticket: Option<u64>,
+    /// Every ticket that the worker has drawn since these were last taken, with its events.
+    pub commits: Vec<(u64, Vec<Event>)>,
+    /// The label of the last firing's parcels. Workers count in steps of their number.
+    pub parcel: u32,
+    workers: u32,
+}
+
+fn matched(
+    atoms: &[AtomShape],
+    ranges: usize,
+    lots: &[Option<usize>],
+    mut values: impl Iterator<Item = Value>,
+) -> Matched {
+    let values = &mut values;
+    let int = |values: &mut dyn Iterator<Item = Value>| {
+        values.next().expect("the shape fits the values").as_int()
+    };
+    let used = |atom: &AtomShape| Used {
+        fact: Fact { predicate: atom.predicate, fields: values.take(atom.columns).collect() },
+        serial: atom.has_serial.then(|| int(values) as u64),
+        is_consumed: atom.is_consumed,
+    };
+    let facts = atoms.iter().map(used).collect();
+    let ranges = (0..ranges).map(|_| int(values)).collect();
+    let lot = |totals: &Option<usize>| match totals {
+        Some(totals) => Lot::Totals(values.take(*totals).collect()),
+        None => Lot::Seed(int(values) as u64),
+    };
+    Matched { facts, ranges, lots: lots.iter().map(lot).collect() }
+}
+
+impl Journal {
+    pub fn new(tickets: &Arc<Tickets>, worker: usize, workers: usize) -> Self {
+        Self {
+            tickets: Arc::clone(tickets),
+            ticket: None,
+            commits: Vec::new(),
+            parcel: worker as u32,
+            workers: workers as u32,
+        }
+    }
+
+    pub fn entry(&mut self, remark: &Remark, mut values: impl Iterator<Item = Value>) -> Entry {
+        let mut operand = || values.next().expect("the remark has an operand");
+        Entry::Note(match remark {
+            Remark::Begin(rule) => {
+                self.parcel = self
+                    .parcel
+                    .checked_add(self.workers)
+                    .unwrap_or(self.parcel % self.workers + self.workers);
+                return Entry::Begin(*rule, self.parcel);
+            }
+            Remark::End => return Entry::End,
+            Remark::Draw => Note::Draw(Lot::Seed(operand().as_int() as u64)),
+            Remark::Fresh => Note::Fresh(operand().as_node()),
+            Remark::Match { atoms, ranges, lots } => {
+                Note::Match(matched(atoms, *ranges, lots, values))
+            }
+            Remark::Product(predicate) => {
+                Note::Product(Fact { predicate: *predicate, fields: values.collect() })
+            }
+            Remark::EndLoop => Note::EndLoop,
+        })
+    }
+
+    /// Fixes the place of the commit in hand in the serial order.
+    #[cold]
+    pub(super) fn draw_ticket(&mut self) {
+        self.ticket = Some(self.tickets.draw());
+    }
+
+    /// Ends the commit in hand, which has no entries if it failed. A firing that was given up
+    /// before its end, and changed nothing, is left out.
+    #[cold]
+    pub(super) fn file(&mut self, entries: &mut Vec<Entry>) {
+        let (mut events, mut open) = (Vec::new(), None);
+        for entry in entries.drain(..) {
+            match entry {
+                Entry::Begin(rule, parcel) => {
+                    open = Some((events.len(), Firing { rule, parcel, notes: Vec::new() }))
+                }
+                Entry::Note(note) => open
+                    .iter_mut()
+                    .zip([note])
+                    .for_each(|((_, firing), note)| firing.notes.push(note)),
+                Entry::Delivery(parcel, fact) => events.push(Event::Delivery { parcel, fact }),
+                Entry::End => open
+                    .take()
+                    .into_iter()
+                    .for_each(|(start, firing)| events.insert(start, Event::Firing(firing))),
+                Entry::Breakdown(rule) => {
+                    let (start, firing) = open
+                        .take()
+                        .unwrap_or((events.len(), Firing { rule, parcel: 1, notes: Vec::new() }));
+                    events.insert(start, Event::Breakdown(firing));
+                }
+            }
+        }
+        self.commits.push((self.ticket.take().unwrap_or_else(|| self.tickets.draw()), events));
+    }
+}
