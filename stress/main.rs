@@ -1,5 +1,6 @@
 //! Runs programs that conserve something on real threads, from no contention to every worker on
 //! one fact. Each states what it conserves as properties, and its number of firings is known.
+//! Short perturbed runs of each are also verified by replay, firing by firing.
 //!
 //! `STRESS_FIRINGS` is about how many firings all suites make together, and `STRESS_SEED` seeds
 //! their choices. The long form:
@@ -10,12 +11,15 @@
 
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};
-use seethe::{Options, Outcome, Program, Runtime};
+use seethe::{Options, Outcome, Program, Runtime, StressOptions};
 use std::path::Path;
 use std::time::Duration;
 
 const SUITES: u64 = 7;
-const SHORT_FIRINGS: u64 = 7_000_000;
+const SHORT_FIRINGS: u64 = 3_500_000;
+/// The rounds of a run that is replayed, and how many such runs there are of each size.
+const REPLAYED_ROUNDS: u64 = 64;
+const REPLAYED_RUNS: u64 = 4;
 const THREADS: [usize; 6] = [2, 3, 4, 8, 16, 64];
 /// How many resources the actors contend for.
 const WIDTHS: [u64; 4] = [2, 8, 64, 4096];
@@ -37,14 +41,31 @@ fn setting(name: &str, default: u64) -> u64 {
         .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
 }
 
-/// Returns the run's conflicts.
-fn run(name: &str, size: Size, options: &Options, firings: u64) -> u64 {
+fn load(name: &str, size: Size) -> Program {
     let path =
         Path::new(env!("CARGO_MANIFEST_DIR")).join("stress").join(name).with_extension("seethe");
     let constants = [("width", size.width), ("actors", size.actors), ("rounds", size.rounds)];
     let constants = constants.map(|(name, value)| (name.to_owned(), value.to_string()));
-    let program = Program::from_file(path, &constants).unwrap_or_else(|error| panic!("{error}"));
-    let mut runtime = Runtime::new(&program, options).unwrap_or_else(|error| panic!("{error}"));
+    Program::from_file(path, &constants).unwrap_or_else(|error| panic!("{error}"))
+}
+
+fn replay(name: &str, size: Size, options: &Options, firings: u64) {
+    let mut settings = StressOptions::default();
+    settings.runs = REPLAYED_RUNS;
+    let stress =
+        load(name, size).stress(options, &settings).unwrap_or_else(|error| panic!("{error}"));
+    let report = stress.finding.map(|finding| finding.report);
+    assert_eq!(
+        (report, stress.firings),
+        (None, REPLAYED_RUNS * firings),
+        "{name} with {size:?} and {options:?}"
+    );
+}
+
+/// Returns the run's conflicts.
+fn run(name: &str, size: Size, options: &Options, firings: u64) -> u64 {
+    let mut runtime =
+        Runtime::new(&load(name, size), options).unwrap_or_else(|error| panic!("{error}"));
     let outcome = runtime.run().map_err(|error| error.to_string());
     assert_eq!(outcome, Ok(Outcome::Quiescent), "{name} with {size:?} and {options:?}");
     let statistics = runtime.statistics();
@@ -71,6 +92,10 @@ fn suite(name: &str, firings: fn(Size) -> u64) {
             (options.seed, options.timeout) = (random.next_u64(), Some(PATIENCE));
             conflicts += run(name, size, &options, firings(size));
             (runs, total) = (runs + 1, total + firings(size));
+            if width <= 8 && threads <= 8 {
+                let size = Size { width, actors: actors.min(6), rounds: REPLAYED_ROUNDS };
+                replay(name, size, &options, firings(size));
+            }
         }
     }
     println!("{name}: {runs} runs, {total} firings, {conflicts} conflicts");

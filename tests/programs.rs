@@ -2,10 +2,13 @@
 //!
 //! | Comment | Meaning |
 //! |---|---|
-//! | `// run: ARGS` | a case: `seethe run FILE ARGS`, on both engines and at several thread counts |
+//! | `// run: ARGS` | a case: `seethe run FILE ARGS`, on both engines and at several thread counts; one run is logged and replayed |
 //! | `// run native: ARGS` | the same, for a program too large for the reference engine |
 //! | `// run once: ARGS` | a case that is run just as it stands |
 //! | `// check: ARGS`, `// explain: ARGS` | a case for that command |
+//! | `// stress: ARGS` | a case for that command; the log of a failure must replay as that failure |
+//! | `// explore: ARGS` | the same, at several thread counts |
+//! | `//~ TEXT` | text that its standard output holds, which may then hold more |
 //! | `//> TEXT` | the next line of the case's whole standard output |
 //! | `//! TEXT` | text that its standard error holds; without any, that must be empty |
 //! | `// status: N` | its exit status, if not 0 |
@@ -13,15 +16,19 @@
 //! A file in a folder named `parts` is there to be included, and has no cases.
 
 use libtest_mimic::{Arguments, Failed, Trial};
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, ExitStatus};
 use std::time::Duration;
 use wait_timeout::ChildExt;
 
 const NATIVE: [&str; 4] = ["-j 1", "-j 2", "-j 8", "-j 3 --restless"];
 const REFERENCE: &str = "--engine reference";
+/// The path of a log comes after it.
+const LOG: &str = "--log";
+const LOGGED: &str = "-j 3 --restless --log";
 /// Far more than any case needs. It turns a hang into a failure.
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -33,6 +40,7 @@ struct Case {
     variants: Vec<&'static str>,
     arguments: String,
     output: String,
+    excerpts: Vec<String>,
     complaints: Vec<String>,
     status: i32,
 }
@@ -42,11 +50,13 @@ fn cases(source: &str) -> Vec<Case> {
     for (line, text) in (1..).zip(source.lines()) {
         let (directive, rest) = text.split_once(':').unwrap_or_default();
         let start = match directive {
-            "// run" => Some(("run", [&NATIVE[..], &[REFERENCE]].concat())),
+            "// run" => Some(("run", [&NATIVE[..], &[REFERENCE, LOGGED]].concat())),
             "// run native" => Some(("run", NATIVE[..3].to_vec())),
             "// run once" => Some(("run", vec![""])),
             "// check" => Some(("check", vec![""])),
             "// explain" => Some(("explain", vec![""])),
+            "// stress" => Some(("stress", vec![LOG])),
+            "// explore" => Some(("explore", vec!["-j 1", "-j 2 --log", "-j 8"])),
             _ => None,
         };
         if let Some((command, variants)) = start {
@@ -62,6 +72,8 @@ fn cases(source: &str) -> Vec<Case> {
         if let Some(output) = text.strip_prefix("//>") {
             case.output += output.strip_prefix(' ').unwrap_or(output);
             case.output.push('\n');
+        } else if let Some(excerpt) = text.strip_prefix("//~ ") {
+            case.excerpts.push(excerpt.to_owned());
         } else if let Some(complaint) = text.strip_prefix("//! ") {
             case.complaints.push(complaint.to_owned());
         } else if directive == "// status" {
@@ -78,36 +90,84 @@ fn contents(mut file: File) -> std::io::Result<String> {
     Ok(text)
 }
 
-fn run(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {
+struct Finished {
+    status: ExitStatus,
+    output: String,
+    errors: String,
+}
+
+impl Finished {
+    fn failure(&self, problem: &str) -> Failed {
+        format!("{problem}\n--- output\n{}--- errors\n{}", self.output, self.errors).into()
+    }
+}
+
+fn seethe(command: &str, file: &Path, arguments: &[&OsStr]) -> Result<Finished, Failed> {
     let (output, errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
     let mut child = Command::new(env!("CARGO_BIN_EXE_seethe"))
         .current_dir(file.parent().expect("a file is in a folder"))
-        .arg(case.command)
+        .arg(command)
         .arg(file.file_name().expect("a file has a name"))
-        .args(variant.split_whitespace().chain(case.arguments.split_whitespace()))
+        .args(arguments)
         .stdout(output.try_clone()?)
         .stderr(errors.try_clone()?)
         .spawn()?;
     let Some(status) = child.wait_timeout(PATIENCE)? else {
         child.kill()?;
         child.wait()?;
-        return Err(format!("with `{variant}`: the run did not end").into());
+        return Err(format!("`{command}` with {arguments:?} did not end").into());
     };
-    let (output, errors) = (contents(output)?, contents(errors)?);
-    let problem = if status.code() != Some(case.status) {
-        format!("expected status {}, got {status}", case.status)
-    } else if output != case.output {
-        format!("expected this output:\n{}", case.output)
-    } else if let Some(missing) =
-        case.complaints.iter().find(|complaint| !errors.contains(*complaint))
-    {
-        format!("expected on standard error: {missing}")
-    } else if case.complaints.is_empty() && !errors.is_empty() {
-        "expected nothing on standard error".to_owned()
+    Ok(Finished { status, output: contents(output)?, errors: contents(errors)? })
+}
+
+fn problem(case: &Case, Finished { status, output, errors }: &Finished) -> Option<String> {
+    let missing =
+        |texts: &[String], whole: &str| texts.iter().find(|text| !whole.contains(*text)).cloned();
+    if status.code() != Some(case.status) {
+        Some(format!("expected status {}, got {status}", case.status))
+    } else if case.excerpts.is_empty() && *output != case.output {
+        Some(format!("expected this output:\n{}", case.output))
+    } else if let Some(excerpt) = missing(&case.excerpts, output) {
+        Some(format!("expected on standard output: {excerpt}"))
+    } else if let Some(complaint) = missing(&case.complaints, errors) {
+        Some(format!("expected on standard error: {complaint}"))
     } else {
-        return Ok(());
+        (case.complaints.is_empty() && !errors.is_empty())
+            .then(|| "expected nothing on standard error".to_owned())
+    }
+}
+
+/// A replay may fail where a plain run did not, since it checks properties after every firing.
+fn replay(file: &Path, log: &Path, case: &Case, logged: &Finished) -> Result<(), Failed> {
+    let replayed = seethe("replay", file, &[log.as_os_str()])?;
+    let agrees = match replayed.status.code() {
+        _ if replayed.errors.contains("engine fault") => false,
+        Some(0) => case.status != 1,
+        Some(1) if case.command == "run" => {
+            case.status == 1 || replayed.errors.contains("does not hold")
+        }
+        Some(1) => {
+            logged.output.ends_with(&replayed.output) && logged.errors.starts_with(&replayed.errors)
+        }
+        _ => false,
     };
-    Err(format!("with `{variant}`: {problem}\n--- output\n{output}--- errors\n{errors}").into())
+    if agrees { Ok(()) } else { Err(replayed.failure("its log replays otherwise")) }
+}
+
+fn run(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {
+    let folder = tempfile::tempdir()?;
+    let log = Some(folder.path().join("run.log")).filter(|_| variant.ends_with(LOG));
+    let words = |text| str::split_whitespace(text).map(OsStr::new);
+    let arguments: Vec<&OsStr> = words(variant)
+        .chain(log.as_deref().map(Path::as_os_str))
+        .chain(words(&case.arguments))
+        .collect();
+    let finished = seethe(case.command, file, &arguments)?;
+    if let Some(problem) = problem(case, &finished) {
+        return Err(finished.failure(&format!("with `{variant}`: {problem}")));
+    }
+    let has_log = case.status == 1 || (case.command == "run" && case.status != 2);
+    log.filter(|_| has_log).map_or(Ok(()), |log| replay(file, &log, case, &finished))
 }
 
 fn programs(folder: &Path) -> Vec<PathBuf> {

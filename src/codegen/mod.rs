@@ -220,7 +220,8 @@ impl Target<'_> {
         for rule in &self.plan.rules {
             Action::walk(&rule.actions, &mut |action| match action {
                 Action::Add(add)
-                    if matches!(add.route, Route::Anywhere | Route::Deferred | Route::Mirrored) =>
+                    if matches!(add.route, Route::Anywhere | Route::Deferred | Route::Mirrored)
+                        || (self.delays && add.route == Route::Newborn) =>
                 {
                     predicates.push(add.predicate)
                 }

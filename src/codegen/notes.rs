@@ -8,6 +8,7 @@ use crate::store::layout::PARCEL_SHIFT;
 use crate::store::shared::Entry;
 use crate::value::{self, Type, Word, word};
 use cranelift_codegen::ir::{InstBuilder, Value};
+use smallvec::SmallVec;
 
 /// A place in the code that reports some words, and their types.
 struct Site<T>(T, Vec<Type>);
@@ -25,7 +26,9 @@ unsafe extern "C" fn note(frame: &mut Frame, site: &Site<Remark>, words: *const 
     let committer = &mut frame.workspace.committer;
     let journal = committer.journal.as_mut().expect("the run is logged");
     // SAFETY: the code has put the site's operands in a stack slot.
-    committer.transaction.entries.push(journal.entry(&site.0, unsafe { site.values(words) }));
+    let values: SmallVec<[value::Value; 16]> = unsafe { site.values(words) }.collect();
+    journal.weigh(&values);
+    committer.transaction.entries.push(journal.entry(&site.0, values.into_iter()));
 }
 
 unsafe extern "C" fn note_delivery(

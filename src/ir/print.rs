@@ -103,8 +103,10 @@ impl Predicate {
         line.push_str(&self.name);
         let fields = names.iter().zip(row.iter().zip(&self.columns)).skip(1);
         let named = fields.filter_map(|(name, field)| Some((name.as_ref()?, field)));
+        // In a list of facts, a comma would seem to start the next.
+        let separator = if printer.notation == Notation::Brief { " and " } else { ", " };
         for (position, (name, (value, ty))) in named.enumerate() {
-            line.extend([if position == 0 { " with " } else { ", " }, name, " = "]);
+            line.extend([if position == 0 { " with " } else { separator }, name, " = "]);
             printer.write(line, value, ty);
         }
     }

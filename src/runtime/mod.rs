@@ -23,7 +23,7 @@ pub use watchdog::supervise;
 use crate::codegen::{Code, Frame, Groups, Target};
 use crate::ir::{Bound, Ending, Listener, PredicateId, State, Tally};
 use crate::plan::{self, Plan};
-use crate::store::shared::{Jitter, Journal};
+use crate::store::shared::{Jitter, Journal, Scales};
 use crate::store::{Sizing, Store, Workspace};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
 use crate::value::{Random, Value};
@@ -46,6 +46,8 @@ const MAX_NURSERIES: usize = 32;
 /// The stack is only reserved: memory is used as recursion reaches it.
 const STACK_BYTES: usize = 16 << 20;
 const RECURSION_BYTES: usize = 512 << 20;
+/// The events of a perturbed run stay in memory until it has been verified.
+const MOST_NOTED_WORDS: u64 = 1 << 23;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -130,6 +132,13 @@ impl Engine {
         let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
         let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
         let tickets = Arc::default();
+        let scales = perturbation.map(|_| {
+            Arc::new(Scales {
+                weight: Counter::default(),
+                limit: MOST_NOTED_WORDS,
+                signal: Arc::clone(signal),
+            })
+        });
         let frame = |index: usize| {
             let mut workspace = Workspace::new(&store, signal, index);
             let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
@@ -137,8 +146,9 @@ impl Engine {
                 random: Random::new(!settings.seed, index as u64),
                 longest_spin,
             });
-            workspace.committer.journal =
-                options.takes_notes.then(|| Box::new(Journal::new(&tickets, index, threads)));
+            workspace.committer.journal = options
+                .takes_notes
+                .then(|| Box::new(Journal::new(&tickets, scales.clone(), index, threads)));
             Frame::new(&plan, workspace, Random::new(settings.seed, index as u64))
         };
         let mut frames: Vec<Frame> = (0..threads).map(frame).collect();

@@ -111,6 +111,15 @@ impl Value {
         self.items().enumerate().map(move |(position, item)| (item, ty.item(first, position)))
     }
 
+    /// About how many words it takes.
+    pub fn weight(&self) -> u64 {
+        1 + match self {
+            Self::String(text) => (text.len() / size_of::<u64>()) as u64,
+            Self::List(_) | Self::Block(_) => deeper(|| self.items().map(Self::weight).sum()),
+            _ => 0,
+        }
+    }
+
     pub fn visit_nodes(&self, visit: &mut impl FnMut(NodeId)) {
         match self {
             Self::Node(node) => visit(*node),

@@ -1,13 +1,16 @@
-//! Generates programs whose results do not depend on the order of firings, and compares the
-//! engines on them. The seed is fixed; `PROPTEST_CASES` and `PROPTEST_RNG_SEED` try others.
+//! Generates programs. Where the order of firings does not matter the engines must agree, and where
+//! it does each parallel run must replay. The seed is fixed; `PROPTEST_CASES` and `PROPTEST_RNG_SEED` try others.
 
 mod confluent;
 mod expressions;
+mod nets;
 mod terminating;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use seethe::{Engine, Format, Options, Outcome, Program, Runtime};
+use seethe::{
+    Engine, ExploreOptions, Format, Options, Outcome, Program, Runtime, Stress, StressOptions,
+};
 
 fn config() -> ProptestConfig {
     let mut config = ProptestConfig { failure_persistence: None, ..ProptestConfig::default() };
@@ -39,6 +42,20 @@ fn load(source: &str) -> Program {
         .unwrap_or_else(|error| panic!("{error}\n{source}"))
 }
 
+/// Perturbed parallel runs, each of which has been verified by replay.
+fn verified_runs(source: &str, seed: u64, runs: u64) -> Result<Stress, TestCaseError> {
+    let (mut options, mut settings) = (options(Engine::Native, 3, false), StressOptions::default());
+    (options.seed, settings.runs) = (seed, runs);
+    let stress = load(source).stress(&options, &settings).unwrap_or_else(|error| panic!("{error}"));
+    match &stress.finding {
+        Some(finding) => Err(TestCaseError::fail(format!(
+            "{}\n{:#?}\n{source}",
+            finding.report, finding.schedule
+        ))),
+        None => Ok(stress),
+    }
+}
+
 proptest! {
     #![proptest_config(config())]
 
@@ -56,13 +73,36 @@ proptest! {
 
     /// Whatever the order, a run may end only when the reference finds nothing left to fire.
     #[test]
-    fn a_run_ends_with_no_rule_enabled(program in terminating::program()) {
+    fn a_run_ends_with_no_rule_enabled(program in terminating::program(120, 8)) {
         let source = format!("{}{}", program.rules, program.axioms);
         for (threads, restless) in [(1, false), (3, true)] {
             let (_, _, facts) = run(&load(&source), &options(Engine::Native, threads, restless));
             let (_, firings, _) = run(&load(&format!("{}{facts}", program.rules)), &options(Engine::Reference, 1, false));
             prop_assert_eq!(firings, 0, "at {} threads:\n{}\nended with\n{}", threads, source, facts);
         }
+    }
+
+    #[test]
+    fn parallel_runs_replay(program in terminating::program(120, 8), seed: u64) {
+        let stress = verified_runs(&program.with_nested_rules(), seed, 3)?;
+        prop_assert_eq!((stress.runs, stress.unfinished), (3, 0));
+    }
+
+    #[test]
+    fn runs_end_in_states_that_the_search_finds(program in terminating::program(9, 3), seed: u64) {
+        let (source, mut settings) = (program.with_nested_rules(), ExploreOptions::default());
+        (settings.lists_terminals, settings.max_states) = (true, Some(3000));
+        let found = load(&source).explore(&options(Engine::Native, 2, false), &settings).unwrap();
+        prop_assume!(found.limit.is_none());
+        for (_, state) in verified_runs(&source, seed, 4)?.final_states {
+            prop_assert!(found.terminal_states.contains(&state), "{}\nended with {:?}, not {:#?}", source, state, found.terminal_states);
+        }
+    }
+
+    #[test]
+    fn the_search_counts_the_markings_of_a_net(net in nets::net(), threads in 1..4usize) {
+        let found = load(&net.source()).explore(&options(Engine::Native, threads, false), &ExploreOptions::default()).unwrap();
+        prop_assert_eq!([found.states, found.transitions, found.terminal], net.counts(), "{}", net.source());
     }
 
     #[test]

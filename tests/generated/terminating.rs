@@ -11,10 +11,28 @@ const VARIABLES: [&str; 4] = ["X", "Y", "Z", "W"];
 const DECLARATIONS: &str = "type linear p(node, int, int, int). type linear q(node, int, int, int).
     type linear r(node, int, int, int). type linear token(node). type seen(node, int). type next(node, node).\n";
 
+const NESTED: &[&str] = &[
+    "p(A, X, _, F), F > 0, X < 2 -o (q(A, X, Y, G), G > 0 -o r(A, Y, X, G - 1)).",
+    "r(A, X, _, _), X > 1 -o (p(B, Y, X, F), $token(A) -o q(B, X, Y, F)).",
+    "q(A, X, 1, _) -o !(r(A, X, Y, F), F > 0 -o p(A, Y, Y, F - 1)).",
+    "q(A, X, Y, F), X < Y -o exists P: pred(int). (P(X), P(Y), (P(V) -o r(A, V, V, 0))).",
+    "r(A, X, X, _) -o {Y | !seen(A, Y) | (token(B) -o !seen(B, X + Y))}.",
+    "include #std/cell\np(A, X, Y, 1) -o C as cell(X). (C.get, (token(A) -o C.set(Y)), (C.got(V) -o q(A, V, V, 0))).",
+    "token(A), p(A, X, _, F), F > 0 -o exists B. (p(B, X, random(2), F - 1), !next(B, A)).",
+];
+
 #[derive(Clone, Debug)]
 pub struct Program {
     pub rules: String,
     pub axioms: String,
+    /// More rules, whose state does not print as axioms.
+    nested: Vec<&'static str>,
+}
+
+impl Program {
+    pub fn with_nested_rules(&self) -> String {
+        [&self.nested.join("\n"), "\n", &self.rules, &self.axioms].concat()
+    }
 }
 
 /// What becomes of a body atom's fact.
@@ -105,18 +123,22 @@ fn rule(mut atoms: Vec<Atom>, extras: [u8; 4]) -> String {
     format!("{body} -o {}.\n", head.join(", "))
 }
 
-pub fn program() -> impl Strategy<Value = Program> {
+pub fn program(most_facts: usize, most_fuel: u8) -> impl Strategy<Value = Program> {
     let rules = vec((vec(atom(), 1..4), any::<[u8; 4]>()), 1..6);
-    let facts = vec((0..PREDICATES.len(), 0..2u8, 0..9u8, 0..9u8, 0..8u8), 0..120);
-    (rules, facts).prop_map(|(rules, facts)| {
+    let facts = vec((0..PREDICATES.len(), 0..2u8, 0..9u8, 0..9u8, 0..most_fuel), 0..most_facts);
+    let nested = prop::sample::subsequence(NESTED, 0..3);
+    // Few facts seldom match unless they have few values.
+    let values = if most_facts < 20 { 3 } else { 9 };
+    (rules, facts, nested).prop_map(move |(rules, facts, nested)| {
         let rules = rules.into_iter().map(|(atoms, extras)| rule(atoms, extras));
-        let fact = |(predicate, node, x, y, fuel): (usize, _, _, _, _)| {
-            format!("{}(@{node}, {x}, {y}, {fuel}). ", PREDICATES[predicate])
+        let fact = |(predicate, node, x, y, fuel): (usize, _, u8, u8, _)| {
+            format!("{}(@{node}, {}, {}, {fuel}). ", PREDICATES[predicate], x % values, y % values)
         };
         let graph = "!next(@0, @1). !next(@1, @0). !seen(@0, 1). token(@0). token(@0). ".to_owned();
         Program {
             rules: std::iter::once(DECLARATIONS.to_owned()).chain(rules).collect(),
             axioms: facts.into_iter().map(fact).chain([graph]).collect(),
+            nested,
         }
     })
 }

@@ -1,7 +1,7 @@
 //! What a worker of a logged run has committed, and when.
 
 use crate::ir::{AtomShape, Event, Fact, Firing, Lot, Matched, Note, Remark, RuleId, Used};
-use crate::sync::Tickets;
+use crate::sync::{Counter, Signal, Tickets};
 use crate::value::Value;
 use std::sync::Arc;
 
@@ -15,7 +15,16 @@ pub enum Entry {
     Breakdown(RuleId),
 }
 
+/// Ends a run whose notes are all kept in memory before they fill it.
+pub struct Scales {
+    pub weight: Counter,
+    /// Past this the run is stopped, and past twice this the firing in hand is abandoned.
+    pub limit: u64,
+    pub signal: Arc<Signal>,
+}
+
 pub struct Journal {
+    scales: Option<Arc<Scales>>,
     tickets: Arc<Tickets>,
     ticket: Option<u64>,
     /// Every ticket that the worker has drawn since these were last taken, with its events.
@@ -50,13 +59,29 @@ fn matched(
 }
 
 impl Journal {
-    pub fn new(tickets: &Arc<Tickets>, worker: usize, workers: usize) -> Self {
+    pub fn new(
+        tickets: &Arc<Tickets>,
+        scales: Option<Arc<Scales>>,
+        worker: usize,
+        workers: usize,
+    ) -> Self {
         Self {
+            scales,
             tickets: Arc::clone(tickets),
             ticket: None,
             commits: Vec::new(),
             parcel: worker as u32,
             workers: workers as u32,
+        }
+    }
+
+    pub fn weigh(&self, values: &[Value]) {
+        let Some(Scales { weight, limit, signal }) = self.scales.as_deref() else { return };
+        let added = 1 + values.iter().map(Value::weight).sum::<u64>();
+        match (weight.take(added) + added) / limit {
+            0 => {}
+            1 => signal.stop(),
+            _ => signal.abort(),
         }
     }
 

@@ -21,7 +21,7 @@ pub use commit::{Committer, Verdict};
 pub use index::Index;
 pub use insert::{Arrival, Stock};
 pub use jitter::Jitter;
-pub use journal::{Entry, Journal};
+pub use journal::{Entry, Journal, Scales};
 pub use shape::Shape;
 pub use table::SharedTable;
 pub use transaction::{Fate, Transaction};
