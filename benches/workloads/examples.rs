@@ -127,6 +127,13 @@ const EXAMPLES: &[Example] = &[
         show: "population",
         peers: &[],
     },
+    Example {
+        name: "instances",
+        program: "modules/accounts.seethe",
+        sizes: &[("size", 1_000_000), ("rounds", 10)],
+        show: "total",
+        peers: &[Peer::Flat("accounts.seethe")],
+    },
 ];
 
 pub fn contests(options: &Options) -> Result<Vec<Contest>> {
@@ -135,10 +142,11 @@ pub fn contests(options: &Options) -> Result<Vec<Contest>> {
 
 impl Example {
     fn contest(&self, options: &Options) -> Result<Contest> {
-        let mut contenders = self.on_seethe(options);
+        let on_seethe = |name, program: &str| self.on_seethe(name, program, options);
+        let mut contenders = on_seethe(SEETHE, self.program);
         let values: Vec<_> = self.sizes.iter().map(|(_, value)| value.to_string()).collect();
         for peer in self.peers {
-            contenders.push(peer.contender(self.name, &values)?);
+            contenders.extend(peer.contenders(self.name, &values, on_seethe)?);
         }
         let sizes: Vec<_> =
             self.sizes.iter().map(|(name, value)| format!("{name}={value}")).collect();
@@ -146,15 +154,15 @@ impl Example {
         Ok(Contest { name, input, answer: Answer::Whole, contenders })
     }
 
-    fn on_seethe(&self, options: &Options) -> Vec<Contender> {
+    fn on_seethe(&self, name: &'static str, program: &str, options: &Options) -> Vec<Contender> {
         let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
         let run = Invocation::new(&options.seethe)
             .with(["run", "--show", self.show])
-            .with([folder.join(self.program)])
+            .with([folder.join(program)])
             .with(self.sizes.iter().map(|(name, value)| format!("--set={name}={value}")));
         let contender = |&threads: &NonZeroUsize| {
             let entry = Entry::Answering(run.clone().with(["-j", &threads.to_string()]));
-            Contender { name: SEETHE, threads, entry }
+            Contender { name, threads, entry }
         };
         options.threads.iter().map(contender).collect()
     }

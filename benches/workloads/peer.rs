@@ -1,4 +1,4 @@
-//! The other systems that solve the problems in `examples`, and how each is started.
+//! The other programs that solve the problems in `examples`, and how each is started.
 
 use crate::Result;
 use crate::contest::{Contender, Entry};
@@ -10,24 +10,32 @@ use std::path::{Path, PathBuf};
 /// Makes this binary run a plain Rust program: `--plain NAME SIZE...`.
 pub const PLAIN: &str = "--plain";
 
-/// A program that takes the values of a workload's sizes, in order, and runs on one thread.
+/// Unless it runs on Seethe, it takes the values of a workload's sizes, in order, and has one thread.
 pub enum Peer {
     /// A function in `plain`.
     Rust(fn(&[usize])),
     /// A file in `benches/chr`, for SWI-Prolog's Constraint Handling Rules.
     Chr(&'static str),
+    /// Another file in `examples`, for Seethe at each thread count. It has no modules.
+    Flat(&'static str),
 }
 
 impl Peer {
-    pub fn contender(&self, workload: &str, sizes: &[String]) -> Result<Contender> {
+    pub fn contenders(
+        &self,
+        workload: &str,
+        sizes: &[String],
+        on_seethe: impl Fn(&'static str, &str) -> Vec<Contender>,
+    ) -> Result<Vec<Contender>> {
         let (name, run) = match self {
             Self::Rust(_) => {
                 ("Rust", Some(Invocation::new(env::current_exe()?).with([PLAIN, workload])))
             }
             Self::Chr(program) => ("CHR", chr(program)),
+            Self::Flat(program) => return Ok(on_seethe("flat", program)),
         };
         let entry = run.map_or(Entry::Absent, |run| Entry::Answering(run.with(sizes)));
-        Ok(Contender { name, threads: NonZeroUsize::MIN, entry })
+        Ok(vec![Contender { name, threads: NonZeroUsize::MIN, entry }])
     }
 }
 

@@ -2,18 +2,26 @@
 //! they take any of their matches.
 
 use crate::ir::{
-    Atom, AtomShape, Body, Condition, Expr, ForEach, Op, Preference, Program, Remark, Role, Rule,
-    RuleId, Selector, Span, Statement, Usage, VariableId,
+    Atom, AtomShape, Body, Condition, Expr, ForEach, Op, Origin, Predicate, Preference, Program,
+    Remark, Role, Rule, RuleId, Selector, Span, Statement, Usage, VariableId,
 };
 use crate::value::{Type, Value};
 
-/// Has a rule choose among its matches at random, where the language leaves the choice open.
-pub fn shuffle(rule: &mut Rule) {
-    if let (Role::Ordinary | Role::Quiet, None, Some(atom)) =
-        (rule.role, rule.selector, rule.body.atoms.first())
-    {
-        rule.selector =
-            Some(Selector { preference: Preference::Random, variable: atom.arguments[0] });
+/// Has each rule choose among its matches at random, where the language leaves the choice open.
+pub fn shuffle(rules: &mut [Rule], predicates: &mut [Predicate]) {
+    for rule in rules {
+        if let (Role::Ordinary | Role::Quiet, None, Some(atom)) =
+            (rule.role, rule.selector, rule.body.atoms.first())
+        {
+            rule.selector =
+                Some(Selector { preference: Preference::Random, variable: atom.arguments[0] });
+        }
+    }
+    // A rule with a selector looks at all facts, so no arrival keeps its instances alive for it.
+    for predicate in predicates {
+        if let Origin::Waiting { instances, .. } = &mut predicate.origin {
+            instances.clear();
+        }
     }
 }
 

@@ -57,7 +57,9 @@ fn method(rule: &Rule, program: &Program, is_shared: &[bool], options: Options) 
 pub fn rewrite(source: &Program, options: Options) -> Rewritten {
     let mut program = source.clone();
     let mut rules = std::mem::take(&mut program.rules);
-    rules.iter_mut().filter(|_| options.shuffles).for_each(instrument::shuffle);
+    if options.shuffles {
+        instrument::shuffle(&mut rules, &mut program.predicates);
+    }
     let is_shared = shared_predicates(source, rules.iter());
     let method = |rule: &Rule| method(rule, source, &is_shared, options);
     let read = rules

@@ -284,6 +284,7 @@ impl<'a> Checker<'a> {
             Some(_) => {
                 Diagnostic::error(span, format!("the constant `{name}` is defined by itself"))
             }
+            None if let Some(error) = self.out_of_reach(span) => error,
             None => {
                 let error = Diagnostic::error(span, format!("unknown constant `{name}`"));
                 match name.split_once('-') {

@@ -1,7 +1,8 @@
 //! What interfaces and modules declare.
 //!
 //! All modules that provide a predicate of one name and type share it, so a client of an interface
-//! needs no dispatch, and a module has an interface if it has its predicates.
+//! needs no dispatch, and a module has an interface if it has its predicates. One that holds
+//! predicates or modules is shared only if an interface lists it, since their modes would be pooled.
 
 use super::datatypes::Case;
 use super::declarations::defined_twice;
@@ -180,7 +181,9 @@ impl<'a> Checker<'a> {
         let predicate = predicate.unwrap_or_else(|| {
             self.hidden_predicate(name.to_owned(), &columns, linear, Origin::Member, span)
         });
-        self.exports.extend(key.map(|key| (key, predicate)));
+        let is_pooled =
+            self.module.is_none() || !columns.iter().any(|ty| self.symbols.has_slot(ty));
+        self.exports.extend(key.filter(|_| is_pooled).map(|key| (key, predicate)));
         let Signature { members, constructors, .. } = &mut self.signatures[signature];
         let rival = members
             .insert(name, (Member { predicate, mode: member.mode }, span))
@@ -228,6 +231,13 @@ impl<'a> Checker<'a> {
                         mode_name(mode)
                     ))
                     .also(own, "declared here")
+                }
+                Some(&(member, own))
+                    if member.predicate != predicate
+                        && declared(member.predicate) == declared(predicate) =>
+                {
+                    error(format!("no interface lists `{}` for both", declared(predicate)))
+                        .also(own, "declared here")
                 }
                 Some(&(member, own)) if member.predicate != predicate => error(format!(
                     "it has `{}`, and not `{}`",

@@ -117,6 +117,10 @@ impl Symbols {
         self.numbers.get(datatype).map(|slot| (*slot, &self.slots[*slot].sort))
     }
 
+    pub fn has_slot(&self, ty: &Type) -> bool {
+        ty.contains(&|part| self.slot(part).is_some())
+    }
+
     pub fn is_predicate(&self, ty: &Type) -> bool {
         matches!(self.slot(ty), Some((_, Sort::Predicate { .. })))
     }
@@ -239,7 +243,7 @@ impl Checker<'_> {
         mut met: impl Iterator<Item = &'t Type>,
         span: Span,
     ) -> Type {
-        let has_slot = |ty: &Type| ty.contains(&|part| self.symbols.slot(part).is_some());
+        let has_slot = |ty: &Type| self.symbols.has_slot(ty);
         if self.symbols.is_muted
             || !has_slot(&ty)
             || met.all(|other| *other == ty || !has_slot(other))

@@ -76,6 +76,9 @@ impl Parser<'_> {
     }
 
     fn type_declaration(&mut self) -> Parsed<()> {
+        if self.ahead(1).0 == Token::Equal {
+            return self.datatype().map(|datatype| self.file.datatypes.push(datatype));
+        }
         let is_predicate = matches!(self.word(0), "linear" | "route" | "action")
             || matches!(self.ahead(1).0, Token::OpenParen | Token::Dot)
                 && self.peek() == Token::Name
@@ -84,9 +87,6 @@ impl Parser<'_> {
                     && self.ahead(1).0 == Token::OpenParen);
         if is_predicate {
             return self.predicate();
-        }
-        if self.ahead(1).0 == Token::Equal {
-            return self.datatype().map(|datatype| self.file.datatypes.push(datatype));
         }
         let start = self.span();
         let alias_of = Some(self.type_expr()?);

@@ -1,62 +1,14 @@
 //! What a file under `tests/programs` cannot say: other bytes, other pipes and generated input.
 
+mod folder;
+mod logs;
+
+use folder::{Finished, Folder};
 use std::io::{BufRead, BufReader};
-use std::process::{Command, Stdio};
-use tempfile::TempDir;
+use std::process::Stdio;
 
 const GREETING: &str = "// A greeting.\ntype linear say(node, string).\nsay(@1, \"café\").\n";
 const GREETED: &str = "say(@1, \"café\").\n";
-
-/// A scratch folder, in which `seethe` runs.
-struct Folder(TempDir);
-
-#[derive(Debug)]
-struct Finished {
-    status: Option<i32>,
-    output: String,
-    errors: String,
-}
-
-impl Folder {
-    fn with(name: &str, contents: impl AsRef<[u8]>) -> Self {
-        Self(TempDir::new().unwrap()).and(name, contents)
-    }
-
-    fn and(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
-        std::fs::write(self.0.path().join(name), contents).unwrap();
-        self
-    }
-
-    fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_seethe"));
-        command.current_dir(self.0.path()).args(arguments.split_whitespace());
-        command
-    }
-
-    fn seethe(&self, arguments: &str) -> Finished {
-        let result = self.command(arguments).output().unwrap();
-        Finished {
-            status: result.status.code(),
-            output: String::from_utf8(result.stdout).unwrap(),
-            errors: String::from_utf8(result.stderr).unwrap(),
-        }
-    }
-}
-
-impl Finished {
-    /// The output of a command that must succeed without a complaint.
-    #[track_caller]
-    fn success(self) -> String {
-        assert_eq!((self.status, self.errors.as_str()), (Some(0), ""));
-        self.output
-    }
-
-    #[track_caller]
-    fn assert_refused(&self, complaint: &str) {
-        assert_eq!((self.status, self.output.as_str()), (Some(2), ""), "{}", self.errors);
-        assert!(self.errors.contains(complaint), "no {complaint:?} in:\n{}", self.errors);
-    }
-}
 
 fn run(source: impl AsRef<[u8]>) -> Finished {
     Folder::with("main.meld", source).seethe("run main.meld")
@@ -278,7 +230,7 @@ fn priority_holds_among_hundreds_of_rules() {
 
 #[test]
 fn every_run_on_many_threads_ends_with_the_right_result() {
-    let folder = Folder::with("tree.meld", include_str!("programs/nodes/tree.meld"));
+    let folder = Folder::with("tree.meld", include_str!("../programs/nodes/tree.meld"));
     for _ in 0..200 {
         assert_eq!(folder.seethe("run tree.meld -j 16").success(), "leaves(@1, 1024).\n");
     }
