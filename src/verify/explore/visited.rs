@@ -5,9 +5,13 @@ use crate::sync::{Allowance, Counter, Mutex};
 use crossbeam_utils::CachePadded;
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
+use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
 const SHARDS: usize = 256;
+/// How many keys are fetched together, and about how much of each.
+const WARMED: usize = 32;
+const WARMED_BYTES: usize = 24;
 
 /// Where a key is kept.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -72,12 +76,30 @@ impl Shard {
         (self.keys.capacity() + self.offsets.allocation_size()) as u64
     }
 
+    /// Brings what some insertions will compare into the cache. Nothing waits for these loads, so
+    /// their misses overlap.
+    fn warm(&self, keys: &[(u64, &[u8])]) {
+        let offsets: SmallVec<[u32; WARMED]> = keys
+            .iter()
+            .filter_map(|(hash, _)| self.offsets.iter_hash(*hash).next().copied())
+            .collect();
+        let ends = offsets.iter().flat_map(|offset| {
+            [0, WARMED_BYTES].map(|ahead| self.keys.get(*offset as usize + ahead))
+        });
+        std::hint::black_box(ends.flatten().fold(0, |any, byte| any ^ byte));
+    }
+
     /// The key's offset, and whether it is new.
     #[inline]
-    fn insert(&mut self, key: &[u8], room: Option<&Allowance>) -> Result<(u32, bool), Full> {
+    fn insert(
+        &mut self,
+        hash: u64,
+        key: &[u8],
+        room: Option<&Allowance>,
+    ) -> Result<(u32, bool), Full> {
         let Self { keys, offsets } = self;
         match offsets.entry(
-            xxh3_64(key),
+            hash,
             |offset| key_at(keys, *offset) == key,
             |offset| xxh3_64(key_at(keys, *offset)),
         ) {
@@ -121,8 +143,10 @@ impl Visited {
 
     /// The key's place, and whether it is new.
     pub fn insert(&self, key: &[u8]) -> Result<(Place, bool), Full> {
-        let shard = shard_of(xxh3_64(key));
-        let (offset, is_new) = self.change(shard, |shard| shard.insert(key, self.room.as_ref()))?;
+        let hash = xxh3_64(key);
+        let shard = shard_of(hash);
+        let (offset, is_new) =
+            self.change(shard, |shard| shard.insert(hash, key, self.room.as_ref()))?;
         Ok((Place { shard: shard as u32, offset }, is_new))
     }
 
@@ -130,10 +154,17 @@ impl Visited {
     pub fn absorb(&self, batch: &mut Batch, new: &mut Vec<Place>) -> Result<(), Full> {
         while let Some(number) = batch.used.pop() {
             self.change(number, |shard| {
-                let mut keys = &batch.keys[number][..];
-                while !keys.is_empty() {
-                    let (offset, is_new) = shard.insert(take_key(&mut keys), self.room.as_ref())?;
-                    new.extend(is_new.then_some(Place { shard: number as u32, offset }));
+                let mut rest = &batch.keys[number][..];
+                while !rest.is_empty() {
+                    let keys =
+                        std::iter::from_fn(|| (!rest.is_empty()).then(|| take_key(&mut rest)));
+                    let keys: SmallVec<[_; WARMED]> =
+                        keys.take(WARMED).map(|key| (xxh3_64(key), key)).collect();
+                    shard.warm(&keys);
+                    for (hash, key) in keys {
+                        let (offset, is_new) = shard.insert(hash, key, self.room.as_ref())?;
+                        new.extend(is_new.then_some(Place { shard: number as u32, offset }));
+                    }
                 }
                 Ok(())
             })?;
