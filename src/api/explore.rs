@@ -134,6 +134,9 @@ impl Program {
             Limit::States => "the limit on states was reached".to_owned(),
             Limit::Memory => "the limit on memory was reached".to_owned(),
             Limit::Mail => "the facts in flight can arrive in too many ways".to_owned(),
+            Limit::Uncertain(rule) => format!("whether the property `{}` holds depends on chance, or on the order of an aggregate", self.core.rules[rule].name),
+            Limit::OrderOfNames => "the program can tell the order of fresh names, and only that of their making was tried".to_owned(),
+            Limit::OrderOfLoop(rule) => format!("a loop of `{}` draws at random, and its matches were tried in only one order", self.core.rules[rule].name),
             Limit::Rule(Obstacle::Interrupted) => TIMEOUT.to_owned(),
             Limit::Rule(Obstacle::TooManyOutcomes(rule)) => {
                 format!("one firing of `{}` has too many outcomes", self.core.rules[rule].name)

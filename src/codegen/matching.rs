@@ -28,6 +28,8 @@ pub enum Kind<'a> {
     Shared(SharedLoop<'a>),
     /// The loop's head, and the values that it takes for the next item.
     Plain(Block, Vec<Value>),
+    /// Leaves the loop before it for this block, with no second item.
+    Cut(Block),
 }
 
 /// The state of a search at the place being generated.
@@ -79,6 +81,7 @@ impl<'a> Assembler<'a> {
             if step.is_loop() && !nest.levels.iter().all(yields) {
                 self.fail_if_aborted(rule.plan.staged.rule.span);
             }
+            let exit = nest.mismatch();
             match step {
                 Step::Visit(visit) if rule.plan.rows[visit.row].is_shared => {
                     self.open_shared(rule, visit, nest)
@@ -96,6 +99,13 @@ impl<'a> Assembler<'a> {
                     }
                 }
                 Step::Confirm => self.confirm(rule, nest),
+            }
+            if step.as_visit().is_some_and(|visit| visit.tries_one) {
+                nest.levels.push(Level {
+                    row: None,
+                    next: self.block(Odds::Even),
+                    kind: Kind::Cut(exit),
+                });
             }
         }
     }
@@ -356,6 +366,7 @@ impl<'a> Assembler<'a> {
             match &level.kind {
                 Kind::Table(table) => self.close_table(table, &mut after_new_row),
                 Kind::Shared(shared) => self.close_shared(shared),
+                Kind::Cut(exit) => self.jump(*exit, &[]),
                 Kind::Plain(head, following) => {
                     self.jump(*head, following);
                     self.builder.seal_block(*head);

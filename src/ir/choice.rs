@@ -2,10 +2,10 @@
 //! which of two equal facts is taken.
 
 use super::{
-    Accumulator, Arithmetic, Body, Condition, ForEach, Function, Op, Program, Role, Rule, RuleId,
-    Statement, Usage,
+    Accumulator, Arithmetic, Body, Condition, Expr, ForEach, Function, Op, Program, Role, Rule,
+    RuleId, Statement, Usage, VariableId,
 };
-use crate::value::{Builtin, Type};
+use crate::value::{Builtin, Type, Value};
 
 impl Accumulator {
     fn folds_by(&self, test: impl Fn(&Op) -> bool) -> bool {
@@ -38,6 +38,11 @@ impl ForEach {
             && (self.accumulators.iter().any(is_ordered)
                 || Statement::loops(&self.head).iter().any(|inner| takes(&inner.body))
                 || (takes(&self.body) && self.sees_itself()))
+    }
+
+    /// Whether some order of its matches may.
+    pub fn depends_on_order(&self) -> bool {
+        self.shows_order() || (self.body.has_many_matches() && !self.body.only_reads())
     }
 
     /// Whether it reads a predicate of which it takes facts.
@@ -73,6 +78,16 @@ impl Condition {
 }
 
 impl Body {
+    /// Whether, if one copy of a fact leads to no match, no other copy does.
+    pub fn treats_copies_alike(&self, functions: &[Function]) -> bool {
+        !self.only_reads() && !self.is_impure(functions)
+    }
+
+    /// The literal that a test requires a variable to equal.
+    pub fn literal_of(&self, variable: VariableId) -> Option<&Value> {
+        self.equals(variable).find_map(Expr::as_literal)
+    }
+
     pub fn is_chancy(&self, functions: &[Function]) -> bool {
         self.conditions.iter().any(|condition| condition.is_chancy(functions))
     }

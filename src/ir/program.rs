@@ -34,6 +34,11 @@ impl Predicate {
         self.columns[0].is_node()
     }
 
+    /// Whether it has no arguments, not even a node.
+    pub fn is_bare(&self) -> bool {
+        self.columns.len() == self.first_written()
+    }
+
     /// If there are any, a fact is garbage unless something live refers to an instance in one of these columns.
     pub fn anchors(&self) -> &[usize] {
         match &self.origin {

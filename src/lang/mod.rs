@@ -26,8 +26,12 @@ pub mod limits {
     pub const NESTING: usize = 256;
     pub const TYPE_SIZE: usize = 10_000;
     pub const ARITY: usize = 255;
-    pub const PREDICATES: usize = 4000;
+    pub const PREDICATES: usize = 20_000;
+    /// Each takes room in every node.
+    pub const PLACED_PREDICATES: usize = 4000;
+    /// Those with arguments, and all. A Petri net's transition has many of the others.
     pub const BODY_ATOMS: usize = 32;
+    pub const BODY_ATOMS_IN_ALL: usize = 128;
     pub const BODY_CONDITIONS: usize = 500;
     /// The copies of one body, one for each choice of what its predicate variables stand for, and
     /// those of all bodies.

@@ -459,6 +459,7 @@ impl Ordering<'_> {
             distinct_from,
             skips_hidden,
             is_strict,
+            tries_one: false,
         }));
     }
 }

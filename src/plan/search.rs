@@ -76,8 +76,11 @@ impl Planner<'_> {
                 Rows::Old(cursor) => Some((atom, *cursor)),
                 _ => None,
             });
-            let steps = self.body_steps(body, rows);
+            let mut steps = self.body_steps(body, rows);
             let after_match = self.after_match(may_resume && self.can_resume(&steps, actions));
+            if after_match != AfterMatch::Resume {
+                self.pass_over_copies(body, &mut steps);
+            }
             Search { needs_old, trigger: None, steps, after_match }
         };
         triggers.into_iter().map(search).collect()
@@ -101,7 +104,8 @@ impl Planner<'_> {
                 Some(trigger) if is_stamped(atom) => Rows::Earlier { or_same: atom > trigger },
                 _ => Rows::All,
             };
-            let steps = self.body_steps(body, (0..body.atoms.len()).map(rows).collect());
+            let mut steps = self.body_steps(body, (0..body.atoms.len()).map(rows).collect());
+            self.pass_over_copies(body, &mut steps);
             let scans = steps
                 .iter()
                 .filter_map(Step::as_visit)
@@ -120,6 +124,34 @@ impl Planner<'_> {
             }
         };
         triggers.iter().copied().map(Some).chain(looks.then_some(None)).map(search).collect()
+    }
+
+    /// Where an atom spells out its fact, one copy is as good as another. Trying each would take
+    /// factorial time where the atom is repeated.
+    fn pass_over_copies(&self, body: &Body, steps: &mut [Step]) {
+        if self.staged[self.position].exhausts || !body.treats_copies_alike(&self.program.functions)
+        {
+            return;
+        }
+        // A later visit of only some rows may need just the copy that was taken.
+        let mut is_free = true;
+        for step in steps.iter_mut().rev() {
+            let Step::Visit(visit) = step else { continue };
+            let (atom, is_placed) = (&body.atoms[visit.atom], self.rule.home.is_some());
+            let predicate = &self.program.predicates[atom.predicate];
+            let mut fields = atom
+                .arguments
+                .iter()
+                .zip(&visit.fields)
+                .skip(predicate.first_written().max(is_placed.into()));
+            visit.tries_one = is_free
+                && predicate.linear
+                && matches!(visit.rows, Rows::All | Rows::Old(_))
+                && fields.all(|(variable, field)| {
+                    field.key.is_some() && body.literal_of(*variable).is_some()
+                });
+            is_free &= visit.rows == Rows::All;
+        }
     }
 
     fn after_match(&self, resumes: bool) -> AfterMatch {

@@ -102,6 +102,8 @@ pub struct Visit {
     pub skips_hidden: bool,
     /// The commit must validate that there were no other such facts.
     pub is_strict: bool,
+    /// All the facts that it can match are copies of one, so it tries only the first.
+    pub tries_one: bool,
 }
 
 #[derive(Clone, Copy, Default)]

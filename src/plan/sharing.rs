@@ -202,7 +202,14 @@ impl Planner<'_> {
                 }
             })
         };
-        let triggers: Vec<usize> = (0..atoms.len()).filter(is_trigger).collect();
+        let mut triggers: Vec<usize> = (0..atoms.len()).filter(is_trigger).collect();
+        // Repeats of an atom without arguments would have the same search.
+        triggers.dedup_by(|later, earlier| {
+            let (later, earlier) = (&atoms[*later], &atoms[*earlier]);
+            !staged.exhausts
+                && (later.predicate, later.usage) == (earlier.predicate, earlier.usage)
+                && self.program.predicates[later.predicate].is_bare()
+        });
         if triggers.is_empty() { vec![0] } else { triggers }
     }
 }

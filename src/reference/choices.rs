@@ -64,13 +64,40 @@ impl<'p> Stepper<'p> {
             Ok(candidates) => {
                 prospect.is_certain = !candidates.is_empty()
                     && (part.is_none() || self.is_certain(id, node, is_spent)?);
-                for candidate in &candidates {
+                let mut tried = Vec::new();
+                for (candidate, found) in &candidates {
                     let query = Query { wanted: Some(candidate), ..Query::all(body) };
+                    let (mut attempts, mut is_sure) = (Vec::new(), true);
                     self.each_script(id, |stepper| {
-                        prospect.attempts.extend(stepper.attempt(id, node, query, is_spent));
+                        let attempt = stepper.attempt(id, node, query, is_spent);
+                        is_sure &= attempt.is_some();
+                        attempts.extend(attempt);
                         ControlFlow::Continue(())
                     })?;
+                    tried.push((found, attempts, is_sure));
                 }
+                // A match that depends on chance rules out a worse one only if it always holds.
+                let selector = self.program.rules[id].selector.filter(|selector| {
+                    part.is_some()
+                        && tried
+                            .iter()
+                            .all(|(found, ..)| found.bindings[selector.variable.0].is_some())
+                });
+                let sure: Vec<&Match> = tried
+                    .iter()
+                    .filter(|(.., is_sure)| *is_sure)
+                    .map(|(found, ..)| *found)
+                    .collect();
+                let is_beaten = |found: &Match| {
+                    selector.is_some_and(|selector| {
+                        sure.iter().any(|rival| prefers(selector, rival, found))
+                    })
+                };
+                prospect.attempts = tried
+                    .into_iter()
+                    .filter(|(found, ..)| !is_beaten(found))
+                    .flat_map(|(_, attempts, _)| attempts)
+                    .collect();
             }
             Err(failure) => {
                 prospect = Prospect { attempts: vec![Attempt::failed(failure)], is_certain: true }
@@ -93,7 +120,7 @@ impl<'p> Stepper<'p> {
         node: Option<NodeId>,
         query: Query<'p, '_>,
         is_spent: &dyn Fn(&Matched) -> bool,
-    ) -> Result<Vec<Matched>, Failure> {
+    ) -> Result<Vec<(Matched, Match)>, Failure> {
         let selector = self.program.rules[id].selector.filter(|_| query.part.is_none());
         let (mut best, mut seen): (Vec<(Matched, Match)>, _) = (Vec::new(), FxHashSet::default());
         self.matches(id, node, query, &mut |stepper, found| {
@@ -110,7 +137,7 @@ impl<'p> Stepper<'p> {
             let is_done = query.wanted.is_some() && query.body.ranges().next().is_none();
             Ok(if is_done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
-        Ok(best.into_iter().map(|(matched, _)| matched).collect())
+        Ok(best)
     }
 
     /// Runs something once for each way that the dice can fall in it, or until it breaks.
@@ -203,10 +230,7 @@ impl<'p> Stepper<'p> {
         progress: &mut Progress,
     ) -> Result<bool, Failure> {
         let body = &each.body;
-        let can_clash = body.has_many_matches() && !body.only_reads();
-        if !self.is_exploring
-            || !(each.shows_order() || can_clash)
-            || body.is_impure(&self.program.functions)
+        if !self.is_exploring || !each.depends_on_order() || body.is_impure(&self.program.functions)
         {
             return Ok(false);
         }

@@ -103,14 +103,19 @@ impl Facts {
     pub fn copy_from(&self, fact: &Fact, serial: Option<u64>, place: u64) -> Option<&Stored> {
         let places = self.copies.as_ref().expect("the facts are indexed").get(fact)?.range(place..);
         let table = &self.tables[&(None, fact.predicate)];
-        places.map(|place| &table[place]).find(|stored| {
+        let mut copies = places.map(|place| &table[place]).filter(|stored| {
             match serial.map(|serial| self.identities.get(&serial)) {
                 None => true,
                 Some(Some(identity)) => stored.identity == *identity,
                 // A copy that has never been in a match is as good as any other such.
                 Some(None) => !self.serials.contains_key(&stored.identity),
             }
-        })
+        });
+        // Zeros of either sign are equal, but a rule can tell them apart.
+        let is_same = |stored: &&Stored| {
+            stored.fact.fields.iter().zip(fact.fields.iter()).all(|(a, b)| a.has_signs_of(b))
+        };
+        copies.clone().find(is_same).or_else(|| copies.next())
     }
 
     pub(super) fn number(&mut self, identity: u64, serial: u64) {

@@ -135,16 +135,30 @@ impl<'p> Stepper<'p> {
             else {
                 continue;
             };
+            let stored = stored.clone();
             next.facts.push(stored.clone());
             if let Some(flow) = self.descend(query, &partial, next, visit)? {
                 return Ok(flow);
             }
             // Only having been read before makes one copy of a fact differ from another.
-            if query.wanted.is_some() && !body.only_reads() {
+            if (query.wanted.is_some() && !body.only_reads())
+                || (linear && self.is_only_value(body, &partial, &stored))
+            {
                 break;
             }
         }
         Ok(ControlFlow::Continue(()))
+    }
+
+    /// Whether the next atom spells out a fact, which is still there, so that all else that it could
+    /// match is a copy. Trying those would take factorial time where an atom is repeated.
+    fn is_only_value(&self, body: &Body, partial: &Match, stored: &Stored) -> bool {
+        let arguments = &body.atoms[partial.facts.len()].arguments;
+        let is_placed = stored.fact.node().is_none() || partial.bindings[arguments[0].0].is_some();
+        let mut fields = arguments.iter().zip(stored.fact.fields.iter()).skip(is_placed.into());
+        fields.all(|(variable, field)| body.literal_of(*variable) == Some(field))
+            && self.facts.holds(stored)
+            && body.treats_copies_alike(&self.program.functions)
     }
 
     /// The oldest fact at or after a place that the next atom might match.

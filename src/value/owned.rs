@@ -111,6 +111,17 @@ impl Value {
         self.items().enumerate().map(move |(position, item)| (item, ty.item(first, position)))
     }
 
+    /// Of two equal values, whether their floats have the same signs too.
+    pub fn has_signs_of(&self, equal: &Self) -> bool {
+        match (self, equal) {
+            (Self::Float(a), Self::Float(b)) => a.is_sign_negative() == b.is_sign_negative(),
+            (Self::List(_) | Self::Block(_), _) => {
+                deeper(|| self.items().zip(equal.items()).all(|(a, b)| a.has_signs_of(b)))
+            }
+            _ => true,
+        }
+    }
+
     /// About how many words it takes.
     pub fn weight(&self) -> u64 {
         1 + match self {

@@ -122,10 +122,25 @@ fn a_log_outlasts_a_change_of_line_ends() {
 }
 
 #[test]
-fn a_log_never_replaces_the_program() {
-    let folder = Folder::with("main.seethe", COUNTER);
-    folder.seethe("run main.seethe --log main.seethe").assert_refused("main.seethe");
+fn a_log_replaces_nothing_but_a_log() {
+    let folder = logged(COUNTER, "").and("notes.txt", "mine");
+    let log = folder.read("run.log");
+    for (arguments, complaint) in [
+        ("run main.seethe --log main.seethe", "has the name of a program"),
+        ("run main.seethe --log notes.txt", "holds something other than a log"),
+        ("stress main.seethe --log notes.txt", "holds something other than a log"),
+        ("explore main.seethe --dot run.log", "holds something other than a graph"),
+        ("explore main.seethe --dot out --log out", "name the same file"),
+        ("run main.seethe --log -", "will not write to `-`"),
+        ("run main.seethe --log absent/run.log", "`absent/run.log`"),
+        ("run main.seethe --log run.log -j 0", "threads"),
+    ] {
+        folder.seethe(arguments).assert_refused(complaint);
+    }
     assert_eq!(folder.read("main.seethe"), COUNTER.as_bytes());
+    assert_eq!((folder.read("notes.txt"), folder.read("run.log")), (b"mine".to_vec(), log));
+    folder.seethe("run main.seethe --log run.log --set limit=1").success();
+    assert!(folder.seethe("replay main.seethe run.log").success().starts_with("verified: 1 "));
 }
 
 #[test]
@@ -134,7 +149,8 @@ fn an_illegal_run_is_an_engine_fault() {
     let log = folder.read("run.log");
     // The three firings are equally long, and the closing has a digest for each of two predicates.
     let length = |events: &[u8]| (events.len() - (3 + 2 * 9)) / 3;
-    let changes: [(&dyn Fn(&mut Vec<u8>), &str); 4] = [
+    type Change<'a> = &'a dyn Fn(&mut Vec<u8>);
+    let changes: [(Change, &str); 4] = [
         (
             &|events| _ = events.drain(..length(events)),
             "firing 1, of rule `up`, is illegal: `n(@0, 101)` is not there",

@@ -3,9 +3,7 @@
 use crate::arguments::{Shown, Source};
 use seethe::{Error, ErrorKind, Program, Selection};
 use std::fmt::Display;
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
 
 #[derive(Clone, Copy)]
 pub enum Status {
@@ -44,25 +42,6 @@ pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(),
         }
         _ => Ok(()),
     }
-}
-
-/// Refuses to write over a program, which a slip in the order of the arguments would do.
-pub fn check_target(path: &Path) -> Result<(), Status> {
-    match path.extension().map(|extension| extension.to_ascii_lowercase()) {
-        Some(extension) if extension == "meld" || extension == "seethe" => Err(refuse(
-            format_args!("will not write to `{}`, which has the name of a program", path.display()),
-        )),
-        _ => Ok(()),
-    }
-}
-
-pub fn unwritable(path: &Path, error: &io::Error) -> Status {
-    refuse(format_args!("cannot write `{}`: {error}", path.display()))
-}
-
-pub fn create(path: &Path) -> Result<File, Status> {
-    check_target(path)?;
-    File::create(path).map_err(|error| unwritable(path, &error))
 }
 
 pub fn load(source: &Source) -> Result<Program, Error> {

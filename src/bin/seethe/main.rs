@@ -4,6 +4,7 @@ mod arguments;
 mod console;
 mod run;
 mod stats;
+mod target;
 mod verify;
 
 use arguments::{Arguments, Command};

@@ -1,8 +1,9 @@
 //! `seethe run`.
 
 use crate::arguments::{self, Run};
-use crate::console::{Ending, Status, create, load, print, tell};
+use crate::console::{Ending, Status, load, print, tell};
 use crate::stats::{self, Phases};
+use crate::target::Target;
 use seethe::{Engine, Format, Options, Outcome, Recording, Runtime};
 
 fn options(arguments: &Run) -> Options {
@@ -29,7 +30,7 @@ pub fn run(arguments: &Run) -> Ending {
         arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
     let mut recording = Recording::default();
     if let Some(path) = &arguments.log {
-        recording.log = Some(Box::new(create(path)?));
+        recording.log = Some(Box::new(Target::log(path)?));
     }
     if arguments.trace {
         recording.trace = Some(Box::new(std::io::stderr()));

@@ -1,9 +1,10 @@
 //! `seethe stress`, `explore` and `replay`.
 
 use crate::arguments::{Explore, Replay, Source, Stress};
-use crate::console::{Ending, Status, check_target, create, load, print, refuse, tell, unwritable};
+use crate::console::{Ending, Status, load, print, refuse, tell};
+use crate::target::Target;
 use seethe::{ExploreOptions, Finding, Log, Options, StressOptions};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -34,20 +35,17 @@ fn write_schedule(out: &mut dyn Write, finding: &Finding) -> io::Result<()> {
     finding.state.iter().try_for_each(|facts| writeln!(out, "state: {}", one_line(facts)))
 }
 
-fn save(finding: &Finding, program: &Path, log: &Path) -> Result<(), Status> {
-    finding
-        .write_log(&mut BufWriter::new(create(log)?))
-        .map_err(|error| unwritable(log, &error))?;
-    tell(format_args!("to see it again: seethe replay {} {}", program.display(), log.display()));
-    Ok(())
+fn save(finding: &Finding, program: &Path, log: Target) -> Result<(), Status> {
+    let again =
+        format!("to see it again: seethe replay {} {}", program.display(), log.path().display());
+    log.fill(|out| finding.write_log(out)).map(|()| tell(again))
 }
 
 pub fn stress(arguments: &Stress) -> Ending {
     let (program, file) = (load(&arguments.source)?, &arguments.source.file);
     let beside =
         || PathBuf::from(file.file_name().unwrap_or_default()).with_extension("failure.log");
-    let log = arguments.log.clone().unwrap_or_else(beside);
-    check_target(&log)?;
+    let log = Target::log(&arguments.log.clone().unwrap_or_else(beside))?;
     let (mut options, mut settings) = (Options::default(), StressOptions::default());
     options.threads = arguments
         .threads
@@ -79,12 +77,21 @@ pub fn stress(arguments: &Stress) -> Ending {
     })?;
     let Some(finding) = stress.finding else { return Ok(Status::Success) };
     tell(&finding.report);
-    save(&finding, file, &log).and(Ok(Status::Failed))
+    save(&finding, file, log).and(Ok(Status::Failed))
 }
 
 pub fn explore(arguments: &Explore) -> Ending {
     let (start, program) = (Instant::now(), load(&arguments.source)?);
-    arguments.log.iter().chain(&arguments.dot).try_for_each(|path| check_target(path))?;
+    let log = arguments.log.as_deref().map(Target::log).transpose()?;
+    let drawing = arguments
+        .dot
+        .as_deref()
+        .filter(|path| *path != Path::new("-"))
+        .map(Target::graph)
+        .transpose()?;
+    if log.is_some() && arguments.log == arguments.dot {
+        return Err(refuse("`--log` and `--dot` name the same file"));
+    }
     let (mut options, mut settings) = (Options::default(), ExploreOptions::default());
     options.threads = arguments.threads.unwrap_or(options.threads);
     options.arguments.clone_from(&arguments.source.arguments);
@@ -107,15 +114,15 @@ pub fn explore(arguments: &Explore) -> Ending {
             .try_for_each(|facts| writeln!(out, "  {}", facts.join(" ")))?;
         found.finding.iter().try_for_each(|finding| write_schedule(out, finding))
     };
-    match (&arguments.dot, &found.graph) {
-        (Some(path), Some(graph)) if path == Path::new("-") => {
+    match (drawing, &found.graph) {
+        (None, Some(graph)) => {
             print(|out| out.write_all(graph.as_bytes()))?;
             // As with `tell`, there is nowhere to say that this failed.
             let _ = describe(&mut io::stderr());
         }
-        (Some(path), Some(graph)) => {
+        (Some(drawing), Some(graph)) => {
             print(describe)?;
-            create(path)?.write_all(graph.as_bytes()).map_err(|error| unwritable(path, &error))?;
+            drawing.fill(|out| out.write_all(graph.as_bytes()))?;
         }
         _ => print(describe)?,
     }
@@ -135,7 +142,7 @@ pub fn explore(arguments: &Explore) -> Ending {
     });
     if let Some(finding) = &found.finding {
         tell(&finding.report);
-        arguments.log.iter().try_for_each(|log| save(finding, &arguments.source.file, log))?;
+        log.into_iter().try_for_each(|log| save(finding, &arguments.source.file, log))?;
         return Ok(Status::Failed);
     }
     let stopped =

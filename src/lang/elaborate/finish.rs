@@ -25,10 +25,12 @@ fn is_derivation(rule: &Rule, program: &Program) -> bool {
 }
 
 pub fn finish(drafts: Vec<Draft>, program: &mut Program, report: &mut Report) {
-    if program.predicates.len() > limits::PREDICATES {
+    let placed = program.predicates.iter().filter(|predicate| predicate.has_node()).count();
+    if program.predicates.len() > limits::PREDICATES || placed > limits::PLACED_PREDICATES {
         let message = format!(
-            "a program has at most {} predicates, and each nested rule counts as one",
-            limits::PREDICATES
+            "a program has at most {} predicates, {} of them with a node, and each nested rule counts as one",
+            limits::PREDICATES,
+            limits::PLACED_PREDICATES
         );
         return report.add(Diagnostic::placeless(message));
     }

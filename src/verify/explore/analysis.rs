@@ -1,6 +1,6 @@
 //! What the search needs to know of a program's rules.
 
-use super::Refusal;
+use super::{Limit, Refusal};
 use crate::ir::{
     Comparison, Expr, Op, PredicateId, Preference, Program, Role, Rule, RuleId, Statement,
 };
@@ -12,7 +12,10 @@ pub struct Analysis {
     pub setups: Vec<RuleId>,
     pub starts: Vec<RuleId>,
     pub local: Vec<RuleId>,
-    pub spanning: Vec<RuleId>,
+    /// For each predicate, the spanning rules that are tried only where it has a fact; and those that
+    /// have no atom.
+    pub spanning: Vec<Vec<RuleId>>,
+    pub ungated: Vec<RuleId>,
     pub quiet: Vec<RuleId>,
     pub invariants: Vec<RuleId>,
     pub finals: Vec<RuleId>,
@@ -31,6 +34,42 @@ pub struct Analysis {
     pub is_prompt: bool,
     /// Whether a configuration is nothing but its state.
     pub is_plain: bool,
+    /// What keeps even a finished search from being complete.
+    pub blind_spot: Option<Limit>,
+}
+
+/// Puts each rule with the one of its predicates that the fewest rules read, which is seldom full.
+fn gates(program: &Program, rules: &[RuleId]) -> Vec<Vec<RuleId>> {
+    let predicates =
+        |id: &RuleId| program.rules[*id].body.atoms.iter().map(|atom| atom.predicate.0);
+    let (mut readers, mut gated) =
+        (vec![0; program.predicates.len()], vec![Vec::new(); program.predicates.len()]);
+    rules.iter().flat_map(predicates).for_each(|predicate| readers[predicate] += 1);
+    for id in rules {
+        predicates(id)
+            .min_by_key(|predicate| readers[*predicate])
+            .into_iter()
+            .for_each(|gate| gated[gate].push(*id));
+    }
+    gated
+}
+
+fn blind_spot(program: &Program, orders_nodes: bool) -> Option<Limit> {
+    let makes_nodes = |rule: &Rule| {
+        let mut makes = false;
+        Statement::walk(&rule.head, &mut |statement| {
+            makes |= matches!(statement, Statement::Fresh(name) if !rule.variables[*name].ty.is_instance())
+        });
+        makes && rule.role != Role::Start
+    };
+    let has_blind_loop = |rule: &Rule| {
+        Statement::loops(&rule.head)
+            .iter()
+            .any(|each| each.depends_on_order() && each.body.is_impure(&program.functions))
+    };
+    let of_names =
+        (orders_nodes && program.rules.iter().any(makes_nodes)).then_some(Limit::OrderOfNames);
+    of_names.or(program.rules_where(has_blind_loop).first().copied().map(Limit::OrderOfLoop))
 }
 
 fn may_hold_nodes(ty: &Type) -> bool {
@@ -117,7 +156,9 @@ impl Analysis {
             setups: with_role(Role::Setup),
             starts: with_role(Role::Start),
             local,
-            spanning: program.rules_where(Rule::is_spanning),
+            spanning: gates(program, &program.rules_where(Rule::is_spanning)),
+            ungated: program.rules_where(|rule| rule.is_spanning() && rule.body.atoms.is_empty()),
+            blind_spot: blind_spot(program, is_ordered),
             quiet: with_role(Role::Quiet),
             invariants: with_role(Role::Invariant),
             finals: with_role(Role::Final),

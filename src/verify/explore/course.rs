@@ -249,7 +249,7 @@ impl Scout<'_> {
     }
 
     /// Drops the instances that are garbage, and the spent matches that cannot come again.
-    fn tidy(&mut self, course: &mut Course) -> Result<(), Limit> {
+    pub(super) fn tidy(&mut self, course: &mut Course) -> Result<(), Limit> {
         if course.failure.is_some() || !self.analysis.has_names {
             return Ok(());
         }

@@ -130,13 +130,14 @@ impl<'a> Scout<'a> {
     }
 
     fn is_broken(&mut self, properties: &[RuleId], course: &Course) -> Result<bool, Limit> {
-        let mut violations = Vec::new();
+        let (mut violations, mut uncertain) = (Vec::new(), None);
         for rule in properties {
             if self.offers.collect(*rule, None, &course.bag, &self.view, &mut violations)? {
                 return Ok(true);
             }
+            uncertain = uncertain.or((!violations.is_empty()).then_some(Limit::Uncertain(*rule)));
         }
-        Ok(false)
+        uncertain.map_or(Ok(false), Err)
     }
 
     /// Adds the offers of local and spanning rules. Returns whether one of them is certain.
@@ -188,7 +189,9 @@ impl<'a> Scout<'a> {
     ) -> Result<bool, Limit> {
         self.view.fill(&self.offers.lexicon, course.bag.0.iter().copied());
         let mut is_busy = false;
-        for rule in &self.analysis.spanning {
+        let gated =
+            self.view.predicates().iter().flat_map(|predicate| &self.analysis.spanning[*predicate]);
+        for rule in gated.chain(&self.analysis.ungated) {
             is_busy |= self.offers.collect(*rule, None, &course.bag, &self.view, offers)?;
         }
         Ok(is_busy)
@@ -232,6 +235,7 @@ impl<'a> Scout<'a> {
         }
         let mut settled = start;
         mail.into_iter().for_each(|(_, id, all, _)| self.deliver(&mut settled, id, all));
+        self.tidy(&mut settled)?;
         expansion.variants.push(settled);
         Ok(true)
     }

@@ -19,7 +19,7 @@ mod visited;
 pub use search::explore;
 
 use super::Witness;
-use crate::ir::{PredicateId, Span};
+use crate::ir::{PredicateId, RuleId, Span};
 use crate::reference::Obstacle;
 use std::time::Duration;
 
@@ -58,6 +58,13 @@ pub enum Limit {
     Mail,
     States,
     Memory,
+    /// Whether this property holds depends on chance, or on the order of an aggregate.
+    Uncertain(RuleId),
+    /// These two are known beforehand, and the search goes on all the same. The program compares
+    /// fresh names, which real runs make in any order.
+    OrderOfNames,
+    /// The rule has a loop that draws at random and depends on the order of its matches.
+    OrderOfLoop(RuleId),
     /// An interruption ranks last, since any other limit causes one.
     Rule(Obstacle),
 }

@@ -99,6 +99,11 @@ impl View {
         }
     }
 
+    /// The numbers of the predicates that have facts.
+    pub fn predicates(&self) -> &[usize] {
+        &self.filled
+    }
+
     #[inline]
     fn of(&self, predicate: PredicateId) -> &[(ItemId, u32)] {
         self.groups.get(predicate.0).map_or(&[], Vec::as_slice)

@@ -19,6 +19,8 @@ use std::time::Instant;
 /// The least and the most configurations in one piece of work.
 const PIECE: std::ops::RangeInclusive<usize> = 32..=2048;
 const PIECES_PER_WORKER: usize = 8;
+/// What waits to be absorbed does not count towards the limit on memory.
+const BATCH_BYTES: usize = 1 << 20;
 /// The reference engine recurses over the atoms and loops of a rule.
 const STACK_BYTES: usize = 16 << 20;
 
@@ -181,7 +183,7 @@ impl<'a> Search<'a> {
             terminal: total.counts.terminal,
             bytes: self.bytes(),
             witness: has_failed.then(|| self.shortest_failure(&total.troubled)),
-            limit: total.limit.filter(|_| !has_failed),
+            limit: total.limit.or(self.analysis.blind_spot).filter(|_| !has_failed),
             terminals: total.terminals,
             graph: is_drawn.then(|| self.draw()),
         }
@@ -236,6 +238,9 @@ impl<'a> Search<'a> {
                     .or(can_fail.then_some(Trouble::Error))
                     .map(|trouble| (trouble, place)),
             );
+            if batch.bytes > BATCH_BYTES {
+                self.absorb(hand, &mut harvest.new)?;
+            }
         }
         self.absorb(hand, &mut harvest.new)
     }

@@ -42,6 +42,7 @@ pub struct Batch {
     /// For each shard.
     keys: Vec<Vec<u8>>,
     used: Vec<usize>,
+    pub bytes: usize,
 }
 
 fn push_key(keys: &mut Vec<u8>, key: &[u8]) {
@@ -152,6 +153,7 @@ impl Visited {
 
     /// Empties a batch into the set, and adds the places of the new keys to a list.
     pub fn absorb(&self, batch: &mut Batch, new: &mut Vec<Place>) -> Result<(), Full> {
+        batch.bytes = 0;
         while let Some(number) = batch.used.pop() {
             self.change(number, |shard| {
                 let mut rest = &batch.keys[number][..];
@@ -188,7 +190,7 @@ impl Visited {
 
 impl Batch {
     pub fn new() -> Self {
-        Self { keys: vec![Vec::new(); SHARDS], used: Vec::new() }
+        Self { keys: vec![Vec::new(); SHARDS], used: Vec::new(), bytes: 0 }
     }
 
     #[inline]
@@ -196,5 +198,6 @@ impl Batch {
         let shard = shard_of(xxh3_64(key));
         self.used.extend(self.keys[shard].is_empty().then_some(shard));
         push_key(&mut self.keys[shard], key);
+        self.bytes += key.len();
     }
 }

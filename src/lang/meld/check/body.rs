@@ -6,7 +6,7 @@ use super::patterns::Pending;
 use super::predicates::{Naming, Written};
 use super::scope::Scope;
 use super::symbols::Access;
-use crate::ir::{Atom, Body, Diagnostic, Span, Usage, VariableId};
+use crate::ir::{Atom, Body, Diagnostic, Predicate, Span, Usage, VariableId};
 use crate::lang::limits;
 use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark};
 use crate::value::Type;
@@ -48,12 +48,20 @@ impl<'a> Checker<'a> {
         undeclared.into_iter().for_each(|argument| self.excuse(scope, argument));
         scope.seeks_home = false;
         let conditions = self.conditions(scope, pending, &mut body.atoms);
-        if body.atoms.len() > limits::BODY_ATOMS || conditions.is_none() {
-            let (atoms, conditions) = (limits::BODY_ATOMS, limits::BODY_CONDITIONS);
+        let is_bare = |atom: &&Atom| {
+            self.program.predicates.get(atom.predicate.0).is_some_and(Predicate::is_bare)
+        };
+        let full = body.atoms.len() - body.atoms.iter().filter(is_bare).count();
+        if full > limits::BODY_ATOMS
+            || body.atoms.len() > limits::BODY_ATOMS_IN_ALL
+            || conditions.is_none()
+        {
+            let (all, atoms, conditions) =
+                (limits::BODY_ATOMS_IN_ALL, limits::BODY_ATOMS, limits::BODY_CONDITIONS);
             self.error(
                 span,
                 format!(
-                    "a body has at most {atoms} atoms, and {conditions} tests and parts of patterns"
+                    "a body has at most {all} atoms, {atoms} of them with arguments, and {conditions} tests and parts of patterns"
                 ),
             );
         }
