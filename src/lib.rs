@@ -38,5 +38,5 @@ mod verify;
 pub use api::{
     Engine, Error, ErrorKind, Exploration, ExploreOptions, Finding, FindingKind, Format, Label,
     Log, Options, Outcome, Program, Recording, Replay, Runtime, Selection, Statistics, Stress,
-    StressOptions,
+    StressOptions, Value,
 };

@@ -25,6 +25,8 @@ const THREADS: [usize; 6] = [2, 3, 4, 8, 16, 64];
 const WIDTHS: [u64; 4] = [2, 8, 64, 4096];
 const ACTORS: [u64; 4] = [2, 6, 64, 256];
 const LONGEST_RUN: u64 = 2_000_000;
+/// A restless run that makes garbage collects it every few firings, which is hundreds of times slower.
+const LONGEST_COLLECTING_RUN: u64 = 5_000;
 /// Far more than any run needs. It turns a hang into a failure.
 const PATIENCE: Duration = Duration::from_secs(300);
 
@@ -85,11 +87,16 @@ fn suite(name: &str, firings: fn(Size) -> u64) {
             WIDTHS.into_iter().flat_map(|width| THREADS.map(|threads| (width, threads)))
         {
             let actors = ACTORS[random.next_u32() as usize % ACTORS.len()];
-            let size = Size { width, actors, rounds: (length / actors).max(2) };
             let mut options = Options::default();
             // A restless worker does not withdraw from conflicts.
             (options.threads, options.restless) = (threads, random.next_u32().is_multiple_of(2));
             (options.seed, options.timeout) = (random.next_u64(), Some(PATIENCE));
+            let length = if options.restless && name == "names" {
+                length.min(LONGEST_COLLECTING_RUN)
+            } else {
+                length
+            };
+            let size = Size { width, actors, rounds: (length / actors).max(2) };
             conflicts += run(name, size, &options, firings(size));
             (runs, total) = (runs + 1, total + firings(size));
             if width <= 8 && threads <= 8 {

@@ -77,7 +77,7 @@ impl Program {
         options: &Options,
         settings: &ExploreOptions,
     ) -> Result<Exploration, Error> {
-        let environment = options.environment()?;
+        let environment = options.environment(self)?;
         let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let Some(bound) = self.bind(&environment, &Signal::default(), deadline)? else {
             return Ok(Exploration { limit: Some(TIMEOUT.to_owned()), ..Exploration::default() });
@@ -101,7 +101,8 @@ impl Program {
                 )
                 .note("states that differ only in their fresh names are one state"),
             ),
-            Refusal::System(error) => Error::system(error),
+            Refusal::Senses(span) => self.unexplorable(Diagnostic::error(span, "this depends on the scheduler, so it cannot be explored").help("`stress` can test a program that senses it, reads thread facts or stops itself")),
+Refusal::System(error) => Error::system(error),
         })?;
         let finding = found.witness.map(|witness| {
             let (finding, _) = witness.examine(subject).ok_or_else(|| {

@@ -9,6 +9,7 @@ mod recording;
 mod replay;
 mod runtime;
 mod stress;
+mod value;
 
 pub use error::{Error, ErrorKind};
 pub use explore::{Exploration, ExploreOptions};
@@ -19,3 +20,4 @@ pub use recording::Recording;
 pub use replay::{Log, Replay};
 pub use runtime::{Format, Outcome, Runtime, Statistics};
 pub use stress::{Stress, StressOptions};
+pub use value::Value;

@@ -1,7 +1,9 @@
 //! How to run a program.
 
-use super::{Error, ErrorKind};
-use crate::ir::Environment;
+use super::{Error, ErrorKind, Program, Value};
+use crate::ir::{Diagnostic, Environment, Extern, Host};
+use crate::value;
+use std::sync::Arc;
 use std::time::Duration;
 
 /// What runs the rules.
@@ -36,13 +38,68 @@ pub struct Options {
     /// Collect garbage and move work between threads as often as possible. This is slow, and is
     /// for testing the engine.
     pub restless: bool,
+    /// Obey the priority and placement facts of the program. This is the default.
+    pub priorities: bool,
+    host: Host,
 }
 
 impl Options {
     /// The most workers that a runtime can have.
     pub const MAX_THREADS: usize = 1024;
 
-    pub(super) fn environment(&self) -> Result<Environment, Error> {
+    /// Supplies a function that programs declare as `extern`. Any worker may call it, also for a match
+    /// that then does not fire. An error, a panic or a result of the wrong type fails the rule.
+    ///
+    /// ```
+    /// use seethe::{Format, Options, Program, Runtime, Value};
+    ///
+    /// let source = "extern float root(float). type linear side(float). side(root(2.25)).";
+    /// let program = Program::from_source("square.seethe", source, &[])?;
+    /// let mut options = Options::default();
+    /// options.define("root", |arguments| match arguments {
+    ///     [Value::Float(area)] if *area >= 0.0 => Ok(Value::Float(area.sqrt())),
+    ///     _ => Err("the area is negative".to_owned()),
+    /// });
+    /// let (mut runtime, mut facts) = (Runtime::new(&program, &options)?, Vec::new());
+    /// runtime.run()?;
+    /// runtime.write(&mut facts, Format::Facts, &program.select_all())?;
+    /// assert_eq!(facts, b"side(1.5).\n");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn define(
+        &mut self,
+        name: &str,
+        function: impl Fn(&[Value]) -> Result<Value, String> + Send + Sync + 'static,
+    ) {
+        let typed = move |declared: &Extern, arguments: &[value::Value]| {
+            let arguments: Vec<Value> = arguments
+                .iter()
+                .zip(&declared.parameters)
+                .map(|(value, ty)| Value::of(value, ty))
+                .collect();
+            function(&arguments)?
+                .as_type(&declared.result)
+                .ok_or_else(|| format!("its result is not of type `{}`", declared.result))
+        };
+        self.host.functions.insert(name.to_owned(), Arc::new(typed));
+    }
+
+    pub(super) fn environment(&self, program: &Program) -> Result<Environment, Error> {
+        let mut missing = program
+            .core
+            .externs
+            .iter()
+            .filter(|function| !self.host.functions.contains_key(&function.name));
+        if let Some((name, call)) =
+            missing.find_map(|function| Some((&function.name, function.call?)))
+        {
+            let error =
+                Diagnostic::error(call, format!("the extern function `{name}` is not supplied"));
+            let error = error.help(
+                "only a Rust program that uses the library can supply one, with `Options::define`",
+            );
+            return Err(Error::new(ErrorKind::Input, error.render(&program.core.sources)));
+        }
         let Self { threads, seed, .. } = *self;
         if !(1..=Self::MAX_THREADS).contains(&threads) {
             let message = format!(
@@ -51,7 +108,14 @@ impl Options {
             );
             return Err(Error::plain(ErrorKind::Input, message));
         }
-        Ok(Environment { arguments: self.arguments.clone(), threads, seed, rehearsal: false })
+        Ok(Environment {
+            arguments: self.arguments.clone(),
+            threads,
+            seed,
+            rehearsal: false,
+            ignores_hints: !self.priorities,
+            host: self.host.clone(),
+        })
     }
 }
 
@@ -68,6 +132,8 @@ impl Default for Options {
             timeout: None,
             count_by_rule: false,
             restless: false,
+            priorities: true,
+            host: Host::default(),
         }
     }
 }

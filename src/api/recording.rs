@@ -2,7 +2,7 @@
 
 use super::Error;
 use crate::io::log::{Closing, Header, Writer};
-use crate::ir::{self, Event, Listener};
+use crate::ir::{self, Event, LineWriter, Listener};
 use crate::sync::Mutex;
 use std::io::{self, Write};
 use std::ops::ControlFlow;
@@ -18,6 +18,8 @@ pub struct Recording {
     pub log: Option<Sink>,
     /// For a line of text for each firing. If writing fails, the run goes on without it.
     pub trace: Option<Sink>,
+    /// For the lines of `write-string`. If writing fails, the run goes on without them.
+    pub output: Option<Sink>,
 }
 
 pub struct Tracer<W> {
@@ -55,6 +57,11 @@ fn unwritten(error: &io::Error) -> Error {
 }
 
 impl Recording {
+    pub(super) fn take_writer(&mut self) -> Option<LineWriter> {
+        let out = Mutex::new(self.output.take()?);
+        Some(Arc::new(move |line| _ = out.lock().write_all(format!("{line}\n").as_bytes())))
+    }
+
     /// Nothing if there is nothing to write.
     pub(super) fn start(
         self,

@@ -18,6 +18,8 @@ use std::time::Instant;
 pub enum Outcome {
     /// No rule can fire, and no fact is in flight.
     Quiescent,
+    /// A rule produced `stop-program`.
+    Halted,
     /// A rule could have fired once more than [`Options::max_steps`] allows.
     StepLimit,
     /// [`Options::timeout`] passed.
@@ -26,7 +28,7 @@ pub enum Outcome {
     Violated {
         /// The label or place of each that it breaks.
         properties: Vec<String>,
-        /// If not, a limit ended the run.
+        /// If not, a limit or `stop-program` ended the run.
         is_quiescent: bool,
         /// The errors, as they would be shown to a person.
         report: String,
@@ -110,10 +112,12 @@ impl Runtime {
     pub fn recorded(
         program: &Program,
         options: &Options,
-        recording: Recording,
+        mut recording: Recording,
     ) -> Result<Self, Error> {
         let Options { threads, seed, max_steps, count_by_rule, restless, .. } = *options;
-        let (environment, signal) = (options.environment()?, Arc::new(Signal::default()));
+        let (mut environment, signal) =
+            (options.environment(program)?, Arc::new(Signal::default()));
+        environment.host.writer = recording.take_writer();
         let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let machine = |bound: Bound| {
             let header = || Header::new(&bound, &program.constants, &environment);
@@ -129,7 +133,7 @@ impl Runtime {
             let engine = match options.engine {
                 Engine::Reference => Running::Reference(listener, Box::default()),
                 Engine::Native => Running::Native(Box::new(
-                    runtime::Engine::new(&bound, settings, &signal, listener)
+                    runtime::Engine::new(&bound, settings, &environment.host, &signal, listener)
                         .map_err(Error::system)?,
                 )),
             };
@@ -179,6 +183,7 @@ impl Runtime {
         self.tally = tally;
         match ending {
             Ending::Quiescent => Ok(Outcome::Quiescent),
+            Ending::Halted => Ok(Outcome::Halted),
             Ending::OutOfSteps => Ok(Outcome::StepLimit),
             Ending::Stopped => Ok(Outcome::Timeout),
             Ending::Torn(rule) => {
@@ -227,21 +232,24 @@ impl Runtime {
         format: Format,
         selection: &Selection,
     ) -> std::io::Result<()> {
-        let Some(state) = self.ended().map(Machine::state) else { return Ok(()) };
+        let Some((program, state)) = self.ended().map(|machine| (&machine.bound, machine.state()))
+        else {
+            return Ok(());
+        };
 
         let is_quiescent = matches!(
             self.result,
             Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))
         );
-        let reachable = (selection.has_private && is_quiescent)
-            .then(|| io::Reachable::new(&self.program.core, state));
+        let reachable =
+            (selection.has_private && is_quiescent).then(|| io::Reachable::new(program, state));
         let state = reachable.as_ref().map_or(state, |reachable| reachable);
         let write = match format {
             Format::Facts => io::write_facts,
             Format::Meld => io::write_meld_dump,
             Format::Counts => io::write_counts,
         };
-        write(out, &self.program.core, state, &selection.resolve(&self.program.core))
+        write(out, program, state, &selection.resolve(program))
     }
 
     /// Counts of the run.
@@ -251,12 +259,15 @@ impl Runtime {
         let mut rules: Vec<_> = rules
             .filter(|(rule, _)| self.options.count_by_rule && rule.role.is_counted())
             .collect();
-        rules.sort_by_key(|(rule, _)| rule.span);
+        rules.sort_by_key(|(rule, _)| (rule.span, &rule.name));
         // A rule has a copy for each predicate that its variables can stand for.
         let total = |copies: &[(&Rule, &u64)]| {
             (copies[0].0.name.clone(), copies.iter().map(|(_, firings)| *firings).sum())
         };
-        let rules = rules.chunk_by(|(a, _), (b, _)| a.span == b.span).map(total).collect();
+        let rules = rules
+            .chunk_by(|(a, _), (b, _)| (a.span, &a.name) == (b.span, &b.name))
+            .map(total)
+            .collect();
         Statistics { firings, rules, conflicts, collections, handovers }
     }
 }

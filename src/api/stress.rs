@@ -51,7 +51,7 @@ impl Program {
     pub fn stress(&self, options: &Options, settings: &StressOptions) -> Result<Stress, Error> {
         let trial = Trial {
             program: &self.core,
-            environment: options.environment()?,
+            environment: options.environment(self)?,
             runs: settings.runs,
             max_steps: options.max_steps,
             timeout: options.timeout.unwrap_or(PATIENCE),

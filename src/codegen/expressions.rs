@@ -65,7 +65,9 @@ impl<'a> Assembler<'a> {
                 self.word(word)
             }
             Op::Variable(variable) => self.get(*variable),
-            Op::Constant(_) | Op::Argument(_) | Op::Threads => unreachable!("the program is bound"),
+            Op::Constant(_) | Op::Argument(_) | Op::Threads | Op::ThreadNodes => {
+                unreachable!("the program is bound")
+            }
             Op::Arithmetic(op) => {
                 let [a, b] = [0, 1].map(|at| self.operand(&operands[at], &expr.ty));
                 if ty == F64 {
@@ -114,6 +116,8 @@ impl<'a> Assembler<'a> {
             }
             Op::Builtin(builtin, any) => self.builtin(*builtin, any, expr),
             Op::Note(remark) => self.note(remark, operands),
+            Op::Ask(question) => self.ask(*question, expr),
+            Op::Generator if self.target.plan.program.asks() => self.open_lot(),
             Op::Generator => self.load_frame(offset_of!(Frame, random)),
             Op::Call(function) => {
                 let arguments = self.exprs(operands);

@@ -41,6 +41,9 @@ impl<'a> Assembler<'a> {
 
     /// Stores a fact at a node. One that is not running is put in the `queue` at that offset.
     pub fn store_fact(&mut self, node: Value, fact: Fact, queue: Option<usize>) {
+        if let Some(command) = self.target.plan.program.predicates[fact.predicate].command() {
+            return self.command(command, node, fact.fields);
+        }
         self.note_delivery(node, fact);
         let fields = self.with_computed(node, fact);
         let (record, layout, fact) =
@@ -291,7 +294,8 @@ impl<'a> Assembler<'a> {
                 let fact = Fact {
                     predicate: PredicateId(number),
                     fields: &fields,
-                    wakes: &relation.woken_rules(),
+                    // An axiom of a thread has no node to wake, and every turn tries its rules.
+                    wakes: &if relation.is_of_thread { Vec::new() } else { relation.woken_rules() },
                     label: plan.options.takes_notes.then_some(heading),
                 };
                 self.store_fact(node, fact, Some(WOKEN));

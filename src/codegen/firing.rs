@@ -157,6 +157,11 @@ impl<'a> Assembler<'a> {
             Route::Newborn => self.store_fact(node, fact, Some(NEWBORN)),
             Route::Anywhere => self.send(rule.home.map(|home| home.node), node, fact),
             Route::Deferred => self.defer(node, fact),
+            Route::Thread => {
+                let fields = self.with_computed(node, fact);
+                self.share(node, Fact { fields: &fields, ..fact });
+                self.alert(rule.home().record, &add.wakes);
+            }
             Route::Shared | Route::Mirrored | Route::Hand => {
                 self.note_delivery(node, fact);
                 let fields = self.with_computed(node, fact);

@@ -2,7 +2,7 @@
 //! to compile a function grows faster than its size, and several compile in parallel.
 
 use crate::ir::{PredicateId, Role};
-use crate::plan::{Action, Plan, Route, RulePlan};
+use crate::plan::{Action, Plan, Relation, Route, RulePlan};
 use std::ops::Range;
 
 /// The alerts of a group are the bits of a `u32`.
@@ -75,6 +75,12 @@ impl Groups {
             alerts[group] |= 1 << (rule - self.ranges[group].start);
         }
         alerts
+    }
+
+    /// For each group, the bits of the rules that read thread facts.
+    pub fn thread_alerts(&self, plan: &Plan) -> Vec<u32> {
+        let relations = plan.relations.iter().filter(|relation| relation.is_of_thread);
+        self.alerts(&relations.flat_map(Relation::woken_rules).collect::<Vec<_>>())
     }
 
     /// For each group, the bits that any new fact of a predicate sets.

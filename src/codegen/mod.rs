@@ -16,6 +16,7 @@ mod helpers;
 mod loops;
 mod matching;
 mod notes;
+mod questions;
 mod rules;
 mod selectors;
 mod shared_loops;
@@ -25,7 +26,7 @@ mod transactions;
 pub use frame::{Extent, Frame, SweepRequest};
 pub use groups::Groups;
 
-use crate::ir::{FunctionId, PredicateId};
+use crate::ir::{FunctionId, Host, PredicateId};
 use crate::plan::{Action, Plan, Route};
 use crate::store::Store;
 use crate::store::layout::record;
@@ -91,6 +92,7 @@ pub struct Target<'a> {
     pub counts_by_rule: bool,
     /// Whether all that local rules send is left with the worker, to be delayed.
     pub delays: bool,
+    pub host: &'a Host,
 }
 
 /// Takes the address of a unit, and two words that the unit may ignore.

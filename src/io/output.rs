@@ -73,9 +73,20 @@ pub fn write_meld_dump(
                 });
             }
             let mut line =
-                String::from(if program.predicates[predicate].linear { "" } else { "!" });
-            program.predicates[predicate].write_atom(&mut line, &printer, row, 1);
-            let node = types[0].is_node().then(|| nodes.dump_number(row[0].as_node()));
+                String::from(if program.predicates[predicate].is_scarce() { "" } else { "!" });
+            let thread = program.predicates[predicate]
+                .is_of_thread()
+                .then(|| &nodes.of_threads()[row[1].as_int() as usize]);
+            program.predicates[predicate].write_atom(
+                &mut line,
+                &printer,
+                row,
+                1 + usize::from(thread.is_some()),
+            );
+            let node = types[0]
+                .is_node()
+                .then(|| nodes.dump_number(row[0].as_node()))
+                .or(thread.map(|node| node.dump_number));
             dump.entry(node).or_default().push((rank, line));
         }
     }

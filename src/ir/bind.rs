@@ -1,7 +1,9 @@
 //! Ties a program to one run: evaluates its constants and axioms, and folds them into its rules.
 
 use super::evaluate::apply;
-use super::{ConstantId, Evaluator, Expr, Failure, Op, Program, Statement};
+use super::{
+    ConstantId, Evaluator, Expr, Failure, Host, Nature, Op, PredicateId, Program, Statement,
+};
 use crate::sync::Signal;
 use crate::value::builtin::{Behaviour, OwnedRealm};
 use crate::value::{Builtin, Dice, Fault, NodeId, NodeKind, Random, Type, Value, deeper};
@@ -15,6 +17,8 @@ pub struct Environment {
     pub seed: u64,
     /// Nothing will run. What needs a missing argument, has an effect or takes long is left as it is.
     pub rehearsal: bool,
+    pub ignores_hints: bool,
+    pub host: Host,
 }
 
 /// A program with no constant, argument or computed axiom left, and a token at each initial node
@@ -67,7 +71,21 @@ impl Program {
             };
             axioms.computed.retain(|computed| fill(computed).is_none());
         }
-        let mut folder = Folder { constants, environment, signal, missing: None };
+        if environment.ignores_hints {
+            program.drop_hints();
+        }
+        if program.has_thread_facts() {
+            program.add_threads(environment.threads);
+        }
+        let thread_nodes =
+            program.nodes.of_threads().iter().map(|node| Value::Node(node.id)).collect();
+        let mut folder = Folder {
+            constants,
+            thread_nodes: Value::block(thread_nodes),
+            environment,
+            signal,
+            missing: None,
+        };
         program.functions.iter_mut().for_each(|function| folder.fold(&mut function.body));
         program.rules.iter_mut().for_each(|rule| rule.exprs_mut(&mut |expr| folder.fold(expr)));
         match folder.missing {
@@ -76,11 +94,19 @@ impl Program {
         }
     }
 
+    fn drop_hints(&mut self) {
+        let is_hint = |id: PredicateId| match self.predicates[id].nature {
+            Nature::Command(command) => command.is_hint(),
+            nature => nature == Nature::JustMoved,
+        };
+        self.rules.iter_mut().for_each(|rule| Statement::drop_emits(&mut rule.head, is_hint));
+    }
+
     fn place_birth_tokens(&mut self) {
         let has_kinds = self.births.iter().any(|birth| birth.kind.is_some());
         let kinds = if has_kinds { self.node_kinds() } else { Kinds::default() };
         for birth in &self.births {
-            let ids = self.nodes.initial().iter().map(|node| node.id);
+            let ids = self.nodes.own().iter().map(|node| node.id);
             let of_kind =
                 |id: &NodeId| birth.kind.clone().is_none_or(|kind| kinds.contains(&(*id, kind)));
             self.axioms[birth.token.0].values =
@@ -138,6 +164,7 @@ fn note_expr(kinds: &mut Kinds, expr: &Expr, ty: &Type) {
 
 struct Folder<'a> {
     constants: Vec<Option<Value>>,
+    thread_nodes: Value,
     environment: &'a Environment,
     signal: &'a Signal,
     /// The first use of an argument that was not given.
@@ -150,6 +177,7 @@ impl Folder<'_> {
         let value = match &expr.op {
             Op::Constant(constant) => self.constants[constant.0].clone(),
             Op::Threads => Some(Value::Int(self.environment.threads as i64)),
+            Op::ThreadNodes => Some(self.thread_nodes.clone()),
             Op::Argument(number) => {
                 let argument = self.environment.arguments.get(number - 1).map(Value::string);
                 if argument.is_none() && self.missing.is_none() {

@@ -2,7 +2,8 @@
 //! here.
 
 use super::{
-    Arithmetic, Comparison, ConstantId, Environment, Expr, Failure, Op, Program, Variable,
+    Arithmetic, Comparison, ConstantId, Environment, Expr, Failure, Op, Panel, Program, Question,
+    Variable,
 };
 use crate::sync::Signal;
 use crate::value::builtin::{Behaviour, OwnedRealm};
@@ -33,6 +34,11 @@ pub struct Evaluator<'p> {
     environment: &'p Environment,
     signal: &'p Signal,
     pub dice: Dice,
+    pub panel: Panel,
+    /// If there are some, they answer the next questions, last first.
+    pub given_answers: Option<Vec<Value>>,
+    /// If there is a list, each answer is added to it.
+    pub answers: Option<Vec<Value>>,
     constants: Vec<Memo>,
     calls_left: u64,
     tasks: Vec<Task<'p>>,
@@ -54,6 +60,9 @@ impl<'p> Evaluator<'p> {
             environment,
             signal,
             dice: Dice::Seeded(random),
+            panel: Panel::default(),
+            given_answers: None,
+            answers: None,
             constants: vec![Memo::Unknown; program.constants.len()],
             calls_left: if environment.rehearsal { REHEARSAL_CALLS } else { u64::MAX },
             tasks: Vec::new(),
@@ -176,6 +185,30 @@ impl<'p> Evaluator<'p> {
         self.tasks.extend([Task::Return, Task::Evaluate(body)]);
     }
 
+    fn ask(
+        &mut self,
+        question: Question,
+        arguments: &[Value],
+        expr: &Expr,
+    ) -> Result<Value, Fault> {
+        match (question, &mut self.given_answers) {
+            _ if self.environment.rehearsal => Err(Fault::Interrupted),
+            (_, Some(given)) => given
+                .pop()
+                .filter(|answer| answer.has_type(&expr.ty))
+                .ok_or(Fault::Illegal("it has no answer to a question that it asks".into())),
+            (Question::Sense(sensor), None) => Ok(self.panel.sense(
+                sensor,
+                arguments,
+                self.environment.threads,
+                &self.program.directives,
+            )),
+            (Question::Extern(function), None) => {
+                self.environment.host.call(&self.program.externs[function], arguments)
+            }
+        }
+    }
+
     fn finish(&mut self, expr: &'p Expr, bindings: &mut [Option<Value>]) -> Result<(), Fault> {
         match &expr.op {
             Op::If => {
@@ -197,6 +230,12 @@ impl<'p> Evaluator<'p> {
                 self.calls_left -= 1;
                 let function = &self.program.functions[*function];
                 self.enter(&function.variables, function.parameters, &function.body);
+            }
+            Op::Ask(question) => {
+                let arguments = self.values.split_off(self.values.len() - expr.operands.len());
+                let answer = self.ask(*question, &arguments, expr)?;
+                self.answers.iter_mut().for_each(|answers| answers.push(answer.clone()));
+                self.values.push(answer);
             }
             op => {
                 let first = self.values.len() - expr.operands.len();

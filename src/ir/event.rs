@@ -30,6 +30,8 @@ pub enum Lot {
     Picks(Vec<u64>),
     /// The results of an aggregate in a body.
     Totals(Vec<Value>),
+    /// One of the first two, and the answers that sensors and extern functions gave.
+    Answered(Box<Lot>, Vec<Value>),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -108,6 +110,15 @@ impl Fact {
         Self {
             predicate: self.predicate,
             fields: self.fields.iter().map(|field| field.rename(new)).collect(),
+        }
+    }
+}
+
+impl Lot {
+    pub fn add_answer(&mut self, answer: Value) {
+        match self {
+            Self::Answered(_, answers) => answers.push(answer),
+            dice => *dice = Self::Answered(Box::new(dice.clone()), vec![answer]),
         }
     }
 }

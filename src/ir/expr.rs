@@ -1,6 +1,6 @@
 //! Typed expressions.
 
-use super::{ConstantId, Function, FunctionId, Remark, Span, VariableId};
+use super::{ConstantId, Function, FunctionId, Question, Remark, Span, VariableId};
 use crate::value::builtin::Behaviour;
 use crate::value::{Builtin, Type, Value};
 
@@ -28,11 +28,13 @@ pub enum Comparison {
 pub enum Op {
     Literal(Value),
     Variable(VariableId),
-    /// This and the next two are gone from a [`Bound`](super::Bound) program.
+    /// This and the next three are gone from a [`Bound`](super::Bound) program.
     Constant(ConstantId),
     /// A command-line argument, from one.
     Argument(usize),
     Threads,
+    /// An array of the node that stands for each thread.
+    ThreadNodes,
     /// Both operands have the type of the result.
     Arithmetic(Arithmetic),
     Negate,
@@ -50,6 +52,7 @@ pub enum Op {
     /// With the type that the signature's `Any` stands for.
     Builtin(Builtin, Type),
     Call(FunctionId),
+    Ask(Question),
     /// Reports its operands to the journal. This and the next are only in the plan of a logged run.
     Note(Box<Remark>),
     /// The state of the random generator.
@@ -131,7 +134,7 @@ impl Expr {
             }
             Op::Arithmetic(_) | Op::Negate => expr.ty == Type::Int,
             Op::Builtin(builtin, _) => builtin.signature().behaviour != Behaviour::Total,
-            Op::Call(_) => true,
+            Op::Call(_) | Op::Ask(Question::Extern(_)) => true,
             _ => false,
         })
     }
@@ -141,6 +144,7 @@ impl Expr {
         self.any(&|expr| match &expr.op {
             Op::Builtin(builtin, _) => builtin.signature().behaviour == Behaviour::Impure,
             Op::Call(function) => functions[function.0].impure,
+            Op::Ask(_) => true,
             _ => false,
         })
     }

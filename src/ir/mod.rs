@@ -6,28 +6,33 @@ mod diagnostic;
 mod evaluate;
 mod event;
 mod expr;
+mod host;
 mod nodes;
 mod outcome;
 mod print;
 mod program;
 mod rule;
 mod source;
+mod steering;
 mod succession;
+mod threads;
 
 pub use bind::{Bound, Environment};
 pub use diagnostic::{Diagnostic, Severity};
 pub use evaluate::Evaluator;
 pub use event::{AtomShape, Event, Fact, Firing, Listener, Lot, Matched, Note, Remark, Used};
 pub use expr::{Arithmetic, Comparison, Expr, Op};
+pub use host::{Extern, Host, LineWriter, Panel, Question};
 pub use nodes::{InitialNode, NodeLabel, Nodes};
 pub use outcome::{Ending, Failure, State, Tally};
 pub use print::Scope;
-pub use program::{Birth, Constant, Function, Origin, Predicate, Program};
+pub use program::{Birth, Constant, Function, Nature, Origin, Predicate, Program};
 pub use rule::{
     Accumulator, Atom, Body, Condition, Emit, ForEach, Preference, Replacement, Role, Rule,
     Selector, Statement, Usage, Variable,
 };
 pub use source::{Sources, Span};
+pub use steering::{Command, Directives, Sensor, Sight, Standing, Turn};
 
 /// Positions in the vectors of a [`Program`], a [`Rule`] or a [`Function`].
 macro_rules! identifiers {

@@ -27,6 +27,8 @@ pub struct Nodes {
     first_fresh: u64,
     /// Added to a fresh node's id to give its label, which is then unlike any in the source.
     fresh_label_offset: u64,
+    /// How many of the last initial nodes stand for threads.
+    threads: usize,
 }
 
 impl Nodes {
@@ -38,7 +40,38 @@ impl Nodes {
             _ => 0,
         };
         let past_labels = initial.iter().map(past_label).max().unwrap_or(0);
-        Self { initial, first_fresh, fresh_label_offset: past_labels.saturating_sub(first_fresh) }
+        Self {
+            initial,
+            first_fresh,
+            fresh_label_offset: past_labels.saturating_sub(first_fresh),
+            threads: 0,
+        }
+    }
+
+    /// These, and a node for each thread. Facts for a thread are sent to it, and rules over thread
+    /// facts alone can run in its turns.
+    pub fn with_threads(&self, threads: usize) -> Self {
+        let first_fresh = self.first_fresh + threads as u64;
+        let added = (self.first_fresh..first_fresh).map(NodeId).map(|id| InitialNode {
+            id,
+            label: self.label(id),
+            dump_number: self.dump_number(id),
+        });
+        Self {
+            initial: self.initial.iter().cloned().chain(added).collect(),
+            first_fresh,
+            threads,
+            ..*self
+        }
+    }
+
+    /// The initial nodes that the program names.
+    pub fn own(&self) -> &[InitialNode] {
+        &self.initial[..self.initial.len() - self.threads]
+    }
+
+    pub fn of_threads(&self) -> &[InitialNode] {
+        &self.initial[self.initial.len() - self.threads..]
     }
 
     pub fn initial(&self) -> &[InitialNode] {

@@ -6,6 +6,8 @@ use crate::value::{Fault, Value};
 #[derive(Clone, Debug)]
 pub enum Ending {
     Quiescent,
+    /// By `stop-program`.
+    Halted,
     OutOfSteps,
     /// The run's signal stopped it between firings.
     Stopped,

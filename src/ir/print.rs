@@ -1,8 +1,8 @@
 //! Facts and parts of rules as text.
 
 use super::{
-    Arithmetic, Atom, Comparison, Condition, Expr, Fact, Firing, Note, Op, Origin, Predicate,
-    Program, Rule, Usage, Variable, VariableId,
+    Arithmetic, Atom, Comparison, Condition, Expr, Fact, Firing, Nature, Note, Op, Origin,
+    Predicate, Program, Question, Rule, Sensor, Usage, Variable, VariableId,
 };
 use crate::value::{Notation, Printer, Type, Value};
 
@@ -47,11 +47,14 @@ impl Program {
 
     /// The first few of some facts, each of which is kept or not.
     pub fn show_facts(&self, mut facts: Vec<(&Fact, bool)>) -> String {
-        facts.retain(|(fact, _)| self.predicates[fact.predicate].origin != Origin::Generated);
+        facts.retain(|(fact, _)| {
+            let Predicate { origin, nature, .. } = &self.predicates[fact.predicate];
+            *origin != Origin::Generated || *nature == Nature::Offer
+        });
         let show = |(fact, is_kept): &(&Fact, bool)| {
             format!(
                 "{}{}",
-                if *is_kept && self.predicates[fact.predicate].linear { "$" } else { "" },
+                if *is_kept && self.predicates[fact.predicate].is_scarce() { "$" } else { "" },
                 self.show_fact(fact)
             )
         };
@@ -91,7 +94,7 @@ impl Predicate {
 
     /// A fact of an instance comes after its node and a dot, and so does a rule that waits at a node.
     pub fn write_fact(&self, line: &mut String, printer: &Printer, row: &[Value]) {
-        line.push_str(if self.linear { "" } else { "!" });
+        line.push_str(if self.is_scarce() { "" } else { "!" });
         let first = if self.origin == Origin::Declared { self.first_written() } else { 1 };
         if first == 1 && self.has_node() {
             printer.write(line, &row[0], &self.columns[0]);
@@ -151,7 +154,7 @@ impl Scope<'_> {
 
     pub fn atom(&self, atom: &Atom) -> String {
         let predicate = &self.program.predicates[atom.predicate];
-        let mark = match (predicate.linear, atom.usage) {
+        let mark = match (predicate.is_scarce(), atom.usage) {
             (false, _) => "!",
             (true, Usage::Read) => "$",
             (true, _) => "",
@@ -234,6 +237,10 @@ impl Scope<'_> {
             Op::Builtin(builtin, _) => call(builtin.signature().name),
             Op::Note(_) => call("note"),
             Op::Generator => call("generator"),
+            Op::ThreadNodes => "@threads".to_owned(),
+            Op::Ask(Question::Sense(Sensor::RunningThread)) => "@thread".to_owned(),
+            Op::Ask(Question::Sense(sensor)) => call(&format!("_{sensor:?}")),
+            Op::Ask(Question::Extern(function)) => call(&self.program.externs[*function].name),
             Op::Call(function) => call(&self.program.functions[*function].name),
         }
     }

@@ -1,6 +1,8 @@
 //! A checked program.
 
-use super::{Expr, Fact, Nodes, PredicateId, Rule, Sources, Span, Variable};
+use super::{
+    Command, Directives, Expr, Extern, Fact, Nodes, PredicateId, Rule, Sources, Span, Variable,
+};
 use crate::value::{NodeKind, Type, Value};
 use std::sync::Arc;
 
@@ -11,6 +13,25 @@ pub struct Predicate {
     pub columns: Vec<Type>,
     pub linear: bool,
     pub origin: Origin,
+    pub nature: Nature,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nature {
+    Plain,
+    /// Persistent to the user, and linear to the generated rules that assert and retract it. One fact
+    /// can match several atoms.
+    Retractable,
+    /// An offer of a retractable fact, or its withdrawal. It is generated, but traces show it.
+    Offer,
+    Command(Command),
+    JustMoved,
+    ThreadList,
+    Leader,
+    OtherThread,
+    /// Every node has one, which says whether it stands for a thread. It gives a home to a rule over
+    /// thread facts alone.
+    Here,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,6 +51,26 @@ pub enum Origin {
 }
 
 impl Predicate {
+    pub fn new(name: String, columns: Vec<Type>, linear: bool, origin: Origin) -> Self {
+        Self { name, columns, linear, origin, nature: Nature::Plain }
+    }
+
+    /// Whether it is linear to the user too, so that one fact matches just one atom.
+    pub fn is_scarce(&self) -> bool {
+        self.linear && self.nature != Nature::Retractable
+    }
+
+    pub fn command(&self) -> Option<Command> {
+        if let Nature::Command(command) = self.nature { Some(command) } else { None }
+    }
+
+    /// Such a predicate has no node, and local rules read it under a latch of the thread.
+    pub fn is_of_thread(&self) -> bool {
+        self.origin == Origin::Declared
+            && !self.has_node()
+            && self.columns.get(1) == Some(&Type::Thread)
+    }
+
     pub fn has_node(&self) -> bool {
         self.columns[0].is_node()
     }
@@ -101,11 +142,20 @@ pub struct Program {
     pub births: Vec<Birth>,
     /// In order of priority.
     pub rules: Vec<Rule>,
+    pub directives: Directives,
+    pub externs: Vec<Extern>,
+    /// Whether some expression has a sensor.
+    pub senses: bool,
 }
 
 impl Program {
     pub fn predicate_ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
         (0..self.predicates.len()).map(PredicateId)
+    }
+
+    /// Whether some expression may ask a [`Question`](super::Question).
+    pub fn asks(&self) -> bool {
+        self.senses || !self.externs.is_empty()
     }
 
     pub fn add_predicate(&mut self, predicate: Predicate) -> PredicateId {

@@ -19,6 +19,9 @@ pub enum Role {
     Instantiation,
     /// Has only persistent atoms, and no comprehension or selector.
     Derivation,
+    /// Keeps an aggregate field up to date, retracts what was derived from it, or takes in a fact for
+    /// a thread.
+    Upkeep,
     Ordinary,
     /// An axiom that is not a plain fact. It has no atoms, runs once before any rule, and does not
     /// count as a firing.
@@ -42,7 +45,10 @@ impl Role {
     }
 
     pub fn is_counted(self) -> bool {
-        matches!(self, Self::Instantiation | Self::Derivation | Self::Ordinary | Self::Quiet)
+        matches!(
+            self,
+            Self::Instantiation | Self::Derivation | Self::Upkeep | Self::Ordinary | Self::Quiet
+        )
     }
 }
 
@@ -356,6 +362,30 @@ impl Statement {
                 Self::Let(..) | Self::Fresh(_) | Self::Emit(_) => {}
             }
         }
+    }
+
+    /// Replaces each product, however deep it lies, with some statements.
+    pub fn replace_emits(statements: &mut Vec<Self>, replace: &mut impl FnMut(Emit) -> Vec<Self>) {
+        for mut statement in std::mem::take(statements) {
+            match &mut statement {
+                Self::If { then, otherwise, .. } => {
+                    Self::replace_emits(then, replace);
+                    Self::replace_emits(otherwise, replace);
+                }
+                Self::ForEach(each) => Self::replace_emits(&mut each.head, replace),
+                Self::Let(..) | Self::Fresh(_) | Self::Emit(_) => {}
+            }
+            match statement {
+                Self::Emit(emit) => statements.extend(replace(emit)),
+                other => statements.push(other),
+            }
+        }
+    }
+
+    pub fn drop_emits(statements: &mut Vec<Self>, is_dropped: impl Fn(PredicateId) -> bool) {
+        Self::replace_emits(statements, &mut |emit| {
+            Vec::from_iter((!is_dropped(emit.predicate)).then_some(Self::Emit(emit)))
+        });
     }
 
     pub fn emits(statements: &[Self]) -> Vec<&Emit> {

@@ -326,7 +326,9 @@ impl Planner<'_> {
     fn route(&self, emit: &Emit, context: &Context) -> Route {
         let (relation, node) = (&self.relations[emit.predicate.0], emit.arguments[0].as_variable());
         let is_walked = relation.is_private && context.walked.contains(&emit.predicate);
-        if !self.program.predicates[emit.predicate].has_node() {
+        if relation.is_of_thread && self.is_local() {
+            return Route::Thread;
+        } else if !self.program.predicates[emit.predicate].has_node() {
             return Route::Shared;
         }
         if self.is_local() {

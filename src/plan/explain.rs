@@ -3,7 +3,7 @@
 use super::{
     Action, AfterMatch, Loop, Plan, Relation, Route, RowId, Rows, RulePlan, Search, Step, Visit,
 };
-use crate::ir::{Body, Origin, Predicate, Role, Scope};
+use crate::ir::{Body, Nature, Origin, Predicate, Role, Scope};
 use std::fmt::{self, Display, Formatter};
 
 impl Display for Plan {
@@ -33,6 +33,7 @@ impl Plan {
         let columns: Vec<String> =
             predicate.columns[written.clone()].iter().map(ToString::to_string).collect();
         let storage = match (predicate.linear, relation.is_counter, relation.is_derived) {
+            _ if predicate.nature == Nature::Retractable => "persistent, retractable",
             (true, true, _) => "linear, a counter",
             (true, false, _) => "linear",
             (false, _, true) => "persistent",

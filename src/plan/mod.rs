@@ -84,6 +84,9 @@ impl Plan {
                 read.extend(
                     rule.atoms().filter(|_| rule.home.is_none()).map(|atom| atom.arguments[0]),
                 );
+                read.extend(
+                    rule.atoms().skip(rule.body.atoms.len()).flat_map(|atom| &atom.arguments),
+                );
                 let (program, staged, relations) = (&program, &staged, &mut relations);
                 Planner {
                     program,
@@ -151,7 +154,7 @@ impl Planner<'_> {
         {
             match needs.iter_mut().find(|(known, _)| *known == predicate) {
                 Some((_, count)) => {
-                    *count += usize::from(self.program.predicates[predicate].linear)
+                    *count += usize::from(self.program.predicates[predicate].is_scarce())
                 }
                 None => needs.push((predicate, 1)),
             }
@@ -165,7 +168,11 @@ impl Planner<'_> {
         Action::walk(&actions, &mut |action| {
             let wakes = match action {
                 Action::Update(Update { wakes, .. })
-                | Action::Add(Add { wakes, route: Route::Home | Route::Deferred, .. }) => wakes,
+                | Action::Add(Add {
+                    wakes,
+                    route: Route::Home | Route::Deferred | Route::Thread,
+                    ..
+                }) => wakes,
                 Action::Remove(row) => &self.relations[self.rows[*row].predicate.0].observers,
                 _ => return,
             };

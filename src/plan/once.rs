@@ -35,8 +35,10 @@ enum Method {
 }
 
 fn method(rule: &Rule, program: &Program, is_shared: &[bool], options: Options) -> Method {
-    let is_guarded =
-        |atom: &Atom| is_shared[atom.predicate.0] && program.predicates[atom.predicate].linear;
+    let is_guarded = |atom: &Atom| {
+        let predicate = &program.predicates[atom.predicate];
+        predicate.is_of_thread() || (is_shared[atom.predicate.0] && predicate.linear)
+    };
     let has_no_news = if rule.home.is_some() {
         rule.body.atoms.iter().any(is_guarded)
     } else {
@@ -136,8 +138,7 @@ fn declare(
 
     let columns = carried.iter().map(|variable| rule.variables[*variable].ty.clone()).collect();
     let name = format!("_{}{}", if linear { "match" } else { "fired" }, program.predicates.len());
-    let predicate =
-        program.add_predicate(Predicate { name, columns, linear, origin: Origin::Generated });
+    let predicate = program.add_predicate(Predicate::new(name, columns, linear, Origin::Generated));
 
     let read = |variable: &VariableId| match rule.variables[*variable].ty.clone() {
         Type::Nothing => Expr::literal(Value::Int(0), Type::Nothing, rule.span),

@@ -249,7 +249,12 @@ impl Ordering<'_> {
         let is_key = |key: &Expr| {
             !key.inputs().is_empty() && key.inputs().iter().all(|input| available.contains(input))
         };
-        sides.filter(|(key, _)| is_key(key)).find_map(|(key, value)| {
+        // A field that is equated with a key is looked up as it is.
+        let is_open = |value: &Expr| {
+            !value.as_variable().is_some_and(|field| atom.arguments.contains(&field))
+                && !value.inputs().iter().all(|input| available.contains(input))
+        };
+        sides.filter(|(key, value)| is_key(key) && is_open(value)).find_map(|(key, value)| {
             let (mut wanted, mut conditions) = (value.inputs(), Vec::new());
             for condition in self.goal.body.conditions.iter().rev() {
                 let is_pure =
@@ -384,9 +389,11 @@ impl Ordering<'_> {
         let available = self.available();
         let fields = &atom.arguments
             [Self::searchable(planner, atom).start.max(usize::from(planner.is_local()))..];
-        let is_joined =
-            is_trigger || fields.iter().any(|variable| self.is_joined(*variable, &available));
-        let computed_key = if is_joined { None } else { self.computed_key(planner, atom) };
+        let is_joined = fields.iter().any(|variable| self.is_joined(*variable, &available));
+        // A node has few facts. Among shared ones, the other keys alone may leave very many.
+        let is_narrow = is_trigger
+            || (is_joined && (planner.is_local() || !planner.reads_shared(atom.predicate)));
+        let computed_key = if is_narrow { None } else { self.computed_key(planner, atom) };
         let is_looked_up = |column: usize| !is_trigger && column >= predicate.first_written();
         let keys: Vec<Option<VariableId>> = atom
             .arguments
@@ -425,7 +432,7 @@ impl Ordering<'_> {
             .map(|visit| visit.row)
             .chain(taken.iter().copied());
         let distinct_from = earlier
-            .filter(|row| predicate.linear && planner.rows[*row].predicate == atom.predicate)
+            .filter(|row| predicate.is_scarce() && planner.rows[*row].predicate == atom.predicate)
             .collect();
 
         let mut is_strict = false;

@@ -18,6 +18,7 @@ pub struct Relation {
     /// Some rule that fires once for each match watches it, so a changed fact must be a new row.
     pub is_tracked: bool,
     pub is_read_locally: bool,
+    pub is_of_thread: bool,
     /// Further columns, after those of the predicate.
     pub computed: Vec<Computed>,
     /// The columns of each hash index of a private table.
@@ -93,7 +94,8 @@ pub fn describe(program: &Program, staged: &[Staged], numbered: &[PredicateId]) 
         Relation {
             is_private: !is_shared[id.0],
             sharing: is_shared[id.0].then(|| Sharing::new(predicate)),
-            is_counter: !is_shared[id.0] && predicate.linear && predicate.columns.len() == 1,
+            is_of_thread: predicate.is_of_thread(),
+            is_counter: !is_shared[id.0] && predicate.is_scarce() && predicate.columns.len() == 1,
             is_numbered: numbered.contains(&id),
             ..Relation::default()
         }
@@ -110,8 +112,9 @@ pub fn describe(program: &Program, staged: &[Staged], numbered: &[PredicateId]) 
             relation.is_counter &= is_outer && rule.home.is_some() && !is_tracking;
             relation.is_tracked |= is_outer && is_tracking;
             relation.is_read_locally |= rule.home.is_some();
-            relation.is_private |=
-                rule.home.is_some() && !program.predicates[atom.predicate].linear;
+            relation.is_private |= rule.home.is_some()
+                && !relation.is_of_thread
+                && !program.predicates[atom.predicate].linear;
         }
     }
     for (position, staged) in
@@ -163,7 +166,7 @@ impl Relation {
 
     /// Whether local rules read it from the shared table, under their node's guard.
     pub fn is_guarded(&self) -> bool {
-        self.is_read_locally && !self.is_private
+        self.is_read_locally && !self.is_private && !self.is_of_thread
     }
 
     /// Whether only generated code can store a fact of it.

@@ -171,6 +171,8 @@ pub enum Route {
     Mirrored,
     /// To the worker's hand, from which it is stored only if no rule takes it.
     Hand,
+    /// For the thread of the turn, in a shared table.
+    Thread,
 }
 
 pub struct Add {

@@ -33,7 +33,10 @@ impl<'p> Stepper<'p> {
         visit: Visit<'_, 'p>,
     ) -> Result<(), Failure> {
         let rule = &self.program.rules[id];
-        let has_facts = |atom: &Atom| self.facts.first_from(node, atom.predicate, 0).is_some();
+        let has_facts = |atom: &Atom| {
+            let node = node.filter(|_| self.program.predicates[atom.predicate].has_node());
+            self.facts.first_from(node, atom.predicate, 0).is_some()
+        };
         if query.part.is_none() && !rule.body.atoms.iter().all(has_facts) {
             return Ok(());
         }

@@ -17,6 +17,8 @@ pub struct Effects {
     pub placed: Vec<Fact>,
     /// Those that are left for the caller to deliver.
     pub sent: Vec<Fact>,
+    /// Those that are to be carried out.
+    pub commands: Vec<Fact>,
     pub notes: Vec<Note>,
 }
 
@@ -82,12 +84,9 @@ impl<'p> Stepper<'p> {
             progress.effects.notes.push(Note::Match(self.describe(body, found)));
         }
         let mut kept = Vec::new();
-        for (atom, stored) in body
-            .atoms
-            .iter()
-            .zip(&found.facts)
-            .filter(|(atom, _)| self.program.predicates[atom.predicate].linear)
-        {
+        for (atom, stored) in body.atoms.iter().zip(&found.facts).filter(|(atom, _)| {
+            atom.usage != Usage::Read || self.program.predicates[atom.predicate].is_scarce()
+        }) {
             self.facts.remove(stored);
             match atom.usage {
                 Usage::Consumed => progress.effects.consumed.push(self.used(atom, stored)),
@@ -135,7 +134,9 @@ impl<'p> Stepper<'p> {
         let fields = emit.arguments.iter().map(|argument| self.value(argument, bindings, progress));
         let fact = Fact { predicate: emit.predicate, fields: fields.collect::<Result<_, _>>()? };
         self.note_product(&fact, progress)?;
-        if emit.is_immediate {
+        if self.program.predicates[emit.predicate].command().is_some() {
+            progress.effects.commands.push(fact);
+        } else if emit.is_immediate {
             let replaced = emit.replaces.filter(|replaced| replaced.keeps_place);
             progress.places.push(replaced.map(|replaced| progress.matched[replaced.atom].place));
             progress.effects.placed.push(fact);

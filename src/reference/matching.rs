@@ -124,7 +124,7 @@ impl<'p> Stepper<'p> {
                 _ => visit(self, partial),
             };
         };
-        let linear = self.program.predicates[atom.predicate].linear;
+        let linear = self.program.predicates[atom.predicate].is_scarce();
         let mut place = 0;
         while let Some(stored) = self.candidate(query, &partial, place) {
             place = stored.place + 1;

@@ -11,6 +11,7 @@ mod firing;
 mod matching;
 mod notes;
 mod schedule;
+mod steering;
 
 pub use choices::{Attempt, Obstacle, Prospect};
 pub use facts::Facts;

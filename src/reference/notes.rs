@@ -90,21 +90,37 @@ impl<'p> Stepper<'p> {
 
     /// Runs something that throws the dice, as they fell before if that is given. Returns how they fell.
     fn throw<T>(&mut self, given: Option<&Lot>, run: impl FnOnce(&mut Self) -> T) -> (Lot, T) {
+        let given = match given {
+            Some(Lot::Answered(dice, answers)) => {
+                self.evaluator.given_answers = Some(answers.iter().rev().cloned().collect());
+                Some(&**dice)
+            }
+            other => other,
+        };
+        self.evaluator.answers = Some(Vec::new());
         let dice = &mut self.evaluator.dice;
         match given {
             Some(Lot::Seed(state)) => *dice = Dice::Seeded(Random(*state)),
             Some(Lot::Picks(picks)) => *dice = Dice::Scripted(Script::given(picks)),
-            Some(Lot::Totals(_)) | None => {}
+            Some(Lot::Totals(_) | Lot::Answered(..)) | None => {}
         }
         let before = match dice {
             Dice::Seeded(random) => random.0,
             Dice::Scripted(script) => script.used() as u64,
         };
         let result = run(self);
-        match &self.evaluator.dice {
-            Dice::Seeded(_) => (Lot::Seed(before), result),
-            Dice::Scripted(script) => (Lot::Picks(script.picks_since(before as usize)), result),
-        }
+        let mut lot = match &self.evaluator.dice {
+            Dice::Seeded(_) => Lot::Seed(before),
+            Dice::Scripted(script) => Lot::Picks(script.picks_since(before as usize)),
+        };
+        self.evaluator.given_answers = None;
+        self.evaluator
+            .answers
+            .take()
+            .into_iter()
+            .flatten()
+            .for_each(|answer| lot.add_answer(answer));
+        (lot, result)
     }
 
     pub(super) fn decide_by_lot(

@@ -6,7 +6,8 @@
 
 use super::{Facts, Match, Stepper};
 use crate::ir::{
-    Bound, Ending, Environment, Event, Fact, Failure, Firing, Listener, Role, Rule, RuleId, Tally,
+    Bound, Ending, Environment, Event, Fact, Failure, Firing, Host, Listener, Role, Rule, RuleId,
+    Tally,
 };
 use crate::sync::Signal;
 use crate::value::{Fault, NodeId};
@@ -17,13 +18,16 @@ use std::collections::VecDeque;
 /// A node that has fired this often in one turn lets the others have theirs.
 const TURN_FIRINGS: usize = 4096;
 
-struct Machine<'p> {
-    program: &'p Bound,
+pub(super) struct Machine<'p> {
+    pub program: &'p Bound,
+    pub host: &'p Host,
     signal: &'p Signal,
-    stepper: Stepper<'p>,
+    pub stepper: Stepper<'p>,
+    pub is_ranked: bool,
+    pub has_halted: bool,
     listener: Option<Listener>,
     /// Nodes in the order of their next turns, and what has been sent to each since its last.
-    waiting: VecDeque<NodeId>,
+    pub waiting: VecDeque<NodeId>,
     in_flight: FxHashMap<NodeId, Vec<(u32, Fact)>>,
     last_parcel: u32,
     rounds: usize,
@@ -44,8 +48,11 @@ pub fn run(
     program.axiom_facts().for_each(|fact| stepper.facts.insert(program, fact));
     let mut machine = Machine {
         program,
+        host: &environment.host,
         signal,
         stepper,
+        is_ranked: program.is_ranked(),
+        has_halted: false,
         listener,
         waiting: VecDeque::new(),
         in_flight: FxHashMap::default(),
@@ -55,9 +62,7 @@ pub fn run(
 
         tally: Tally { rule_firings: vec![0; program.rules.len()], ..Tally::default() },
     };
-    for node in program.nodes.initial() {
-        machine.wake(node.id);
-    }
+    machine.line_up();
 
     let ending = machine.run_to_the_end();
     (ending, machine.tally, machine.stepper.facts)
@@ -65,7 +70,7 @@ pub fn run(
 
 impl Machine<'_> {
     /// Gives a node a turn to come, and returns what is on its way to it.
-    fn wake(&mut self, node: NodeId) -> &mut Vec<(u32, Fact)> {
+    pub fn wake(&mut self, node: NodeId) -> &mut Vec<(u32, Fact)> {
         self.in_flight.entry(node).or_insert_with(|| {
             self.waiting.push_back(node);
             Vec::new()
@@ -75,7 +80,9 @@ impl Machine<'_> {
     fn run_to_the_end(&mut self) -> Ending {
         let (ending, last_property) = match self.start().and_then(|()| self.fire_all()) {
             Ok(()) => (Ending::Quiescent, Role::Final),
-            Err(limit @ (Ending::OutOfSteps | Ending::Stopped)) => (limit, Role::Invariant),
+            Err(limit @ (Ending::Halted | Ending::OutOfSteps | Ending::Stopped)) => {
+                (limit, Role::Invariant)
+            }
             Err(ending) => return ending,
         };
         match self.settle().and_then(|()| self.violations(last_property)) {
@@ -116,6 +123,7 @@ impl Machine<'_> {
             for _ in 0..self.waiting.len() {
                 self.turn()?;
             }
+            self.heed_halt()?;
             if !self.span()?
                 && self.waiting.is_empty()
                 && !self.step(None, |rule| rule.role == Role::Quiet)?
@@ -123,6 +131,10 @@ impl Machine<'_> {
                 return Ok(());
             }
         }
+    }
+
+    fn heed_halt(&self) -> Result<(), Ending> {
+        if self.has_halted { Err(Ending::Halted) } else { Ok(()) }
     }
 
     /// Fires the earliest spanning rule that can fire. Now and then the search starts from a later
@@ -140,7 +152,8 @@ impl Machine<'_> {
     }
 
     fn turn(&mut self) -> Result<(), Ending> {
-        let Some(node) = self.waiting.pop_front() else { return Ok(()) };
+        self.heed_halt()?;
+        let Some(node) = self.begin_turn() else { return Ok(()) };
         self.deliver_to(node);
         self.in_flight.remove(&node);
         let mut result = Ok(true);
@@ -150,6 +163,7 @@ impl Machine<'_> {
                 break;
             }
         }
+        self.end_turn(node, matches!(result, Ok(false)));
         if !matches!(result, Ok(false)) {
             self.wake(node);
         }
@@ -222,6 +236,7 @@ impl Machine<'_> {
         for fact in effects.sent {
             self.wake(fact.fields[0].as_node()).push((parcel, fact));
         }
+        effects.commands.iter().for_each(|command| self.obey(command));
         Ok(())
     }
 

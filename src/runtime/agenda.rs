@@ -4,7 +4,7 @@
 //! first. Newborn nodes go last in, first out, which walks a search tree depth first. A node whose
 //! turn was cut short is suspended until it is sent a fact or all else is done, so that a producer
 //! cannot run far ahead of its consumers. Now and then the oldest of each stack is let through, so
-//! that none starves.
+//! that none starves. In a program with priorities, the woken and the newborn go by urgency instead.
 //!
 //! The nodes here are live, and in partitions that the worker holds, so it may touch their flags.
 
@@ -52,6 +52,9 @@ fn resume(node: Word, workspace: &mut Workspace) {
 impl Agenda {
     #[inline]
     pub fn next(&mut self, workspace: &mut Workspace) -> Option<Word> {
+        if workspace.steering.as_ref().is_some_and(|steering| steering.board.is_ranked) {
+            return self.most_urgent(workspace);
+        }
         while self.position == self.round.len() {
             let (woken, newborn) = (workspace.woken.len(), workspace.newborn.len());
             if woken + newborn == 0 {
@@ -69,6 +72,24 @@ impl Agenda {
         }
         self.position += 1;
         Some(self.round.words()[self.position - 1])
+    }
+
+    #[inline(never)]
+    fn most_urgent(&mut self, workspace: &mut Workspace) -> Option<Word> {
+        loop {
+            let Workspace { steering, woken, newborn, .. } = workspace;
+            let steering = steering.as_mut()?;
+            steering.rank_all(woken);
+            steering.rank_all(newborn);
+            if let Some(node) = steering.ranking.pop() {
+                return Some(node);
+            }
+            resume(self.suspended.pop_back()?, workspace);
+        }
+    }
+
+    pub fn resume_last(&mut self, workspace: &mut Workspace) {
+        self.suspended.pop_back().into_iter().for_each(|node| resume(node, workspace));
     }
 
     /// The node at some position among all that wait. The worker never takes the `next`.
@@ -108,7 +129,7 @@ impl Agenda {
         !self.suspended.is_empty()
     }
 
-    pub fn waiting<'a>(&'a self, workspace: &'a Workspace) -> [&'a [Word]; 5] {
+    pub fn waiting<'a>(&'a self, workspace: &'a Workspace) -> [&'a [Word]; 6] {
         let (older, younger) = self.suspended.as_slices();
         [
             &self.round.words()[self.position..],
@@ -116,6 +137,7 @@ impl Agenda {
             workspace.newborn.words(),
             older,
             younger,
+            workspace.steering.as_ref().map_or(&[], |steering| &steering.ranking.nodes),
         ]
     }
 
@@ -125,6 +147,7 @@ impl Agenda {
 
     /// Takes out the nodes that `goes` picks.
     pub fn split_off(&mut self, workspace: &mut Workspace, goes: impl Fn(Word) -> bool) -> Waiting {
+        workspace.unrank();
         let lists = self.waiting(workspace);
         let pick = |going: bool| {
             let of = |lists: &[&[Word]]| {

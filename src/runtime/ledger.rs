@@ -26,6 +26,7 @@ impl Worker {
         else {
             return;
         };
+        journal.lots.clear();
         if journal.commits.is_empty() {
             return;
         }

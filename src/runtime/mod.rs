@@ -13,6 +13,7 @@ mod pause;
 mod perturbation;
 mod sharing;
 mod spanning;
+mod steering;
 mod sweeps;
 mod watchdog;
 mod worker;
@@ -21,10 +22,10 @@ pub use perturbation::Perturbation;
 pub use watchdog::supervise;
 
 use crate::codegen::{Code, Frame, Groups, Target};
-use crate::ir::{Bound, Ending, Listener, PredicateId, State, Tally};
+use crate::ir::{Bound, Ending, Host, Listener, PredicateId, State, Tally};
 use crate::plan::{self, Plan};
 use crate::store::shared::{Jitter, Journal, Scales};
-use crate::store::{Sizing, Store, Workspace};
+use crate::store::{Board, Sizing, Steering, Store, Workspace};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
 use crate::value::{Random, Value};
 use contention::Contention;
@@ -78,6 +79,8 @@ struct Shared {
     ledger: Option<Mutex<Ledger>>,
     /// The numbers of the predicates that bring nodes their axioms.
     birth_tokens: Vec<usize>,
+    /// For each group, the rules that read thread facts, which every turn tries.
+    thread_alerts: Vec<u32>,
     chores: Mutex<Arc<Chores>>,
     /// How many pauses have moved shared rows.
     upkeeps: Counter,
@@ -99,6 +102,7 @@ impl Engine {
     pub fn new(
         program: &Bound,
         settings: Settings,
+        host: &Host,
         signal: &Arc<Signal>,
         listener: Option<Listener>,
     ) -> Result<Self, String> {
@@ -131,6 +135,10 @@ impl Engine {
         };
         let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
         let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
+        let board = store
+            .layout
+            .standing
+            .map(|offset| Arc::new(Board::new(program, host, offset, sizing.partitions, threads)));
         let tickets = Arc::default();
         let scales = perturbation.map(|_| {
             Arc::new(Scales {
@@ -141,6 +149,7 @@ impl Engine {
         });
         let frame = |index: usize| {
             let mut workspace = Workspace::new(&store, signal, index);
+            workspace.steering = board.as_ref().map(|board| Box::new(Steering::new(board, index)));
             let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
             workspace.committer.jitter = settings.restless.then(|| Jitter {
                 random: Random::new(!settings.seed, index as u64),
@@ -160,6 +169,7 @@ impl Engine {
             store: &store,
             signal,
             literal: &|value, ty| store.literal(&mut workspace.lock(), value, ty),
+            host,
             is_solo: threads == 1,
             counts_by_rule: settings.counts_by_rule,
             delays: perturbation.is_some_and(|plan| plan.delay > 0),
@@ -182,6 +192,7 @@ impl Engine {
             settings,
             store,
             signal: Arc::clone(signal),
+            thread_alerts: groups.thread_alerts(&plan),
             groups,
             attempts: Attempts::new(&plan, &code),
             exclusives: Exclusives::new(&plan, &code),

@@ -224,6 +224,7 @@ impl Worker {
         }
         self.heed_signal(shared, crew)?;
         self.exchange_at_pace(shared, work);
+        self.heed_halt(shared)?;
         if self.frame.workspace.committer.transaction.is_open() {
             self.heed_signal(shared, crew)?;
         }
@@ -274,6 +275,21 @@ impl Worker {
         crew: &Crew<Offer>,
         node: Word,
     ) -> Result<(), Stop> {
+        if self.frame.workspace.steering.is_some() {
+            return self.steered_turn(shared, crew, node);
+        }
+        self.take_turn(shared, crew, node, |_, _| {})
+    }
+
+    /// `after` is told whether the turn got to its end, before the node is sent what it sent itself.
+    #[inline(always)]
+    pub(super) fn take_turn(
+        &mut self,
+        shared: &Shared,
+        crew: &Crew<Offer>,
+        node: Word,
+        after: impl FnOnce(&mut Self, bool),
+    ) -> Result<(), Stop> {
         // SAFETY: a node on the agenda is live.
         let guard = shared
             .store
@@ -289,7 +305,9 @@ impl Worker {
             (Status::Proceed, _) => (true, Ok(())),
             (status, fired) => self.go_on(shared, crew, node, status, fired),
         };
-        self.end_turn(shared, node, finished);
+        self.agenda.end_turn(node, finished);
+        after(self, finished);
+        self.send_homeward(shared, node);
         guard.inspect(|guard| guard.end_turn());
         result
     }
@@ -366,8 +384,7 @@ impl Worker {
     }
 
     #[inline]
-    fn end_turn(&mut self, shared: &Shared, node: Word, finished: bool) {
-        self.agenda.end_turn(node, finished);
+    fn send_homeward(&mut self, shared: &Shared, node: Word) {
         if !self.frame.workspace.homeward.is_empty() {
             self.hold_back(shared, Some(node), |frame| &mut frame.workspace.homeward);
             self.deliver_own(shared, |frame| &mut frame.workspace.homeward);

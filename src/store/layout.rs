@@ -1,7 +1,7 @@
 //! The shapes of node records, tables and indexes, in bytes.
 
 use crate::ir::PredicateId;
-use crate::plan::Plan;
+use crate::plan::{Action, Plan};
 use crate::value::Type;
 use crate::value::word::WORD_BYTES;
 
@@ -55,6 +55,9 @@ pub mod index {
     /// The end of a chain, which lies past every row.
     pub const NO_ROW: u32 = u32::MAX;
 }
+
+/// A [`Standing`](crate::ir::Standing) in a record. The node's position in a ranking follows it.
+pub const STANDING_WORDS: usize = 3;
 
 /// A message is a predicate's number, a node and the fields.
 pub const MESSAGE_HEADER_WORDS: usize = 2;
@@ -123,6 +126,8 @@ pub struct Layout {
     pub guard: Option<usize>,
     /// The offset from which a record has only the slots of an instance's predicates.
     pub anchored_slots: usize,
+    /// The offset of the standing, if the program steers or senses the scheduler. It keeps no node alive.
+    pub standing: Option<usize>,
     pub has_instances: bool,
     /// The type at which the node of a message is marked.
     pub addressee: Type,
@@ -144,6 +149,13 @@ impl Layout {
             }
             bytes
         });
+        let program = &plan.program;
+        let has_command = |action: &Action| matches!(action, Action::Add(add) if program.predicates[add.predicate].command().is_some());
+        let is_steered = program.senses
+            || program.has_thread_facts()
+            || plan.rules.iter().any(|rule| Action::any(&rule.actions, has_command));
+        let standing = is_steered.then_some(bytes);
+        let bytes = bytes + standing.map_or(0, |_| (STANDING_WORDS + 1) * WORD_BYTES);
         let has_instances = plan.program.predicate_ids().any(|id| is_anchored(&id));
         let table = |id: PredicateId| {
             let (predicate, relation) = (&plan.program.predicates[id], &plan.relations[id.0]);
@@ -184,6 +196,7 @@ impl Layout {
             record_bytes: bytes.next_multiple_of(2 * WORD_BYTES),
             guard,
             anchored_slots,
+            standing,
             has_instances,
             addressee: if has_instances { Type::instance() } else { Type::NODE },
         }

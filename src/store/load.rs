@@ -43,10 +43,18 @@ impl Store {
                 }
             }
         }
-        for node in (0..is_woken.len())
-            .filter(|position| is_woken[*position])
-            .map(|position| self.initial_node(position))
-        {
+        let line_up: Vec<usize> =
+            match workspace.steering.as_ref().filter(|steering| steering.board.is_ranked) {
+                Some(steering) => {
+                    let stand = |(position, standing)| {
+                        steering.board.set_standing(self.initial_node(position), standing);
+                        position
+                    };
+                    program.line_up().map(stand).collect()
+                }
+                None => (0..is_woken.len()).filter(|position| is_woken[*position]).collect(),
+            };
+        for node in line_up.into_iter().map(|position| self.initial_node(position)) {
             // SAFETY: the flag lies in the record.
             unsafe { word::node_record(node).add(record::QUEUED).write(1) };
             workspace.woken.push(node);

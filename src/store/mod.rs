@@ -16,8 +16,10 @@ mod collect;
 mod index;
 pub mod layout;
 mod load;
+mod ranking;
 mod read;
 pub mod shared;
+mod steering;
 mod table;
 mod workspace;
 
@@ -25,6 +27,7 @@ pub use buffer::WordBuffer;
 pub use collect::Roots;
 pub use layout::{Layout, TableLayout};
 pub use shared::{Committer, SharedTables};
+pub use steering::{Board, Steering};
 pub use table::Table;
 pub use workspace::{Exposed, Workspace};
 
@@ -94,7 +97,10 @@ impl Store {
         let start = map.as_mut_ptr() as usize;
         for (position, node) in nodes.initial().iter().enumerate() {
             // Neighbours in the numbering share a partition.
-            let partition = position * sizing.partitions / nodes.initial().len();
+            let partition = match position.checked_sub(nodes.own().len()) {
+                None => position * sizing.partitions / nodes.own().len(),
+                Some(thread) => thread * sizing.partitions / nodes.of_threads().len(),
+            };
             // SAFETY: the map has a record for each initial node.
             unsafe {
                 christen((start + position * layout.record_bytes) as *mut u8, node.id, partition)

@@ -3,7 +3,8 @@
 use super::census::Census;
 use super::layout::MESSAGE_HEADER_WORDS;
 use super::shared::Verdict;
-use super::{Committer, Store, TableLayout, WordBuffer};
+use super::{Committer, Steering, Store, TableLayout, WordBuffer};
+use crate::ir::Standing;
 use crate::sync::Signal;
 use crate::value::heap::{Allocator, SizeClass};
 use crate::value::{NodeId, Word, word};
@@ -91,6 +92,7 @@ pub struct Workspace {
     /// Taken before each exclusive firing.
     pub census: Census,
     pub committer: Committer,
+    pub steering: Option<Box<Steering>>,
     pub overflowed: bool,
     next_nursery: usize,
     births_left: usize,
@@ -124,6 +126,7 @@ impl Workspace {
                 worker,
                 store.layout.guard.unwrap_or(0),
             ),
+            steering: None,
             overflowed: false,
             next_nursery: 0,
             births_left: 0,
@@ -256,7 +259,11 @@ impl Workspace {
         let (record, id) = (self.allocator.allocate_node(), NodeId(self.ids.start));
         self.ids.start += 1;
         let partition = self.nursery.get(self.next_nursery).copied().unwrap_or(self.next_nursery);
-        // SAFETY: the record is this worker's alone. A dead node's other fields are all zero.
-        unsafe { super::christen(record, id, partition) }
+        // SAFETY: the record is this worker's alone. A dead node's other fields are zero, but for its standing.
+        let node = unsafe { super::christen(record, id, partition) };
+        if let Some(steering) = &self.steering {
+            steering.board.set_standing(node, Standing::default());
+        }
+        node
     }
 }

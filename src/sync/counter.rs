@@ -75,3 +75,19 @@ impl MarkBits {
         self.0.store(0, Relaxed);
     }
 }
+
+/// A word in a node's record that its holder writes, and that any worker may read as a hint.
+#[repr(transparent)]
+pub struct Hint(std::sync::atomic::AtomicU64);
+
+impl Hint {
+    #[inline]
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn set(&self, value: u64) {
+        self.0.store(value, Relaxed);
+    }
+}

@@ -5,6 +5,7 @@ mod chain;
 mod counter;
 mod crew;
 mod guard;
+mod latch;
 #[cfg(all(test, feature = "loom"))]
 pub mod models;
 mod partition;
@@ -15,9 +16,10 @@ mod stamp;
 mod stripe;
 
 pub use chain::{Chains, Link};
-pub use counter::{Allowance, Counter, MarkBits};
+pub use counter::{Allowance, Counter, Hint, MarkBits};
 pub use crew::{Crew, Next};
 pub use guard::Guard;
+pub use latch::Latch;
 pub use partition::{Claim, Partitions};
 pub use primitives::{Mutex, relax};
 pub use row::{

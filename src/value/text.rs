@@ -27,6 +27,12 @@ const MELD_LIST_ITEMS: usize = 21;
 impl Printer<'_> {
     pub fn write(&self, out: &mut String, value: &Value, ty: &Type) {
         match value {
+            Value::Int(number) if *ty == Type::Thread && self.notation == Notation::Meld => {
+                push(out, format_args!("#T{number}"))
+            }
+            Value::Int(number) if *ty == Type::Thread => {
+                push(out, format_args!("thread({number})"))
+            }
             Value::Int(int) => push(out, format_args!("{int}")),
             Value::Bool(truth) => push(out, format_args!("{truth}")),
             Value::Float(float) if self.notation == Notation::Meld => {

@@ -15,7 +15,7 @@ use rustc_hash::FxHashSet;
 pub enum Breach {
     Property(Vec<Failure>),
     Error(Failure),
-    /// An error that came of random numbers which were not noted, as the run showed it.
+    /// An error that came of random numbers or answers which were not noted, as the run showed it.
     ReportedError(String),
     Deadlock,
     /// The engine did what the language does not allow.
@@ -269,6 +269,10 @@ impl<'p> Replayer<'p> {
             self.check_finals()?;
             return illegal("no rule raises the error that it reports");
         };
+        // The answer that a failing function would have given is not in the log.
+        if self.program.asks() {
+            return Err(Breach::ReportedError(error.to_owned()));
+        }
         let (id, rule) = (firing.rule, &self.program.rules[firing.rule]);
         // The notes of a loop that ran in pieces are out of order, so there is a second try without them.
         for length in [firing.notes.len(), 1] {

@@ -79,7 +79,7 @@ impl Trial<'_> {
                 environment: &environment,
                 must_go_on: self.must_go_on,
             };
-            let (engine, mut witness) =
+            let (engine, mut witness, has_halted) =
                 self.one_run(subject, perturbation, most_firings).map_err(Hindrance::System)?;
             let tally = engine.tally();
             if let Some((finding, length)) = witness.examine(subject) {
@@ -87,7 +87,7 @@ impl Trial<'_> {
                 let witness = shrink(subject, witness, &finding.breach);
                 let finding = witness.examine(subject).map_or(finding, |(finding, _)| finding);
                 results.failure = Some(Failed { program, environment, witness, finding });
-            } else if matches!(witness.closing, Closing::Quiescent(_)) {
+            } else if has_halted || matches!(witness.closing, Closing::Quiescent(_)) {
                 *results.states.entry(self.final_state(&engine)).or_default() += 1;
             } else if tally.firings >= most_firings {
                 results.unfinished += 1;
@@ -111,7 +111,7 @@ impl Trial<'_> {
         subject: Subject,
         perturbation: Perturbation,
         most_firings: u64,
-    ) -> Result<(Engine, Witness), String> {
+    ) -> Result<(Engine, Witness, bool), String> {
         let Subject { program, environment, .. } = subject;
         let (signal, events) = (Arc::new(Signal::default()), Arc::new(Mutex::new(Vec::new())));
         let is_counted: Vec<bool> =
@@ -133,7 +133,8 @@ impl Trial<'_> {
             restless: true,
             perturbation: Some(perturbation),
         };
-        let mut engine = Engine::new(program, settings, &signal, Some(Box::new(listener)))?;
+        let mut engine =
+            Engine::new(program, settings, &environment.host, &signal, Some(Box::new(listener)))?;
         let patience = if perturbation.shuffles() {
             self.timeout.min(SHUFFLING_PATIENCE)
         } else {
@@ -146,7 +147,7 @@ impl Trial<'_> {
             events: std::mem::take(&mut *events.lock()),
             closing: Closing::new(program, &ending, &engine),
         };
-        Ok((engine, witness))
+        Ok((engine, witness, matches!(ending, Ending::Halted)))
     }
 
     fn final_state(&self, engine: &Engine) -> Vec<String> {

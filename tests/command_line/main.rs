@@ -1,5 +1,6 @@
 //! What a file under `tests/programs` cannot say: other bytes, other pipes and generated input.
 
+mod externs;
 mod folder;
 mod logs;
 

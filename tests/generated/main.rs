@@ -1,6 +1,7 @@
 //! Generates programs. Where the order of firings does not matter the engines must agree, and where
 //! it does each parallel run must replay. The seed is fixed; `PROPTEST_CASES` and `PROPTEST_RNG_SEED` try others.
 
+mod aggregates;
 mod confluent;
 mod expressions;
 mod nets;
@@ -103,6 +104,21 @@ proptest! {
     fn the_search_counts_the_markings_of_a_net(net in nets::net(), threads in 1..4usize) {
         let found = load(&net.source()).explore(&options(Engine::Native, threads, false), &ExploreOptions::default()).unwrap();
         prop_assert_eq!([found.states, found.transitions, found.terminal], net.counts(), "{}", net.source());
+    }
+
+    #[test]
+    fn aggregate_fields_equal_recomputation(graph in aggregates::graph(), seed: u64) {
+        let (source, expected) = (graph.source(), graph.result());
+        let program = load(&source);
+        for options in [options(Engine::Reference, 1, false), options(Engine::Native, 1, false), options(Engine::Native, 3, true)] {
+            let (mut runtime, mut facts) = (Runtime::new(&program, &options).unwrap(), Vec::new());
+            prop_assert_eq!(runtime.run().unwrap(), Outcome::Quiescent);
+            runtime.write(&mut facts, Format::Facts, &program.select(&aggregates::SHOWN).unwrap()).unwrap();
+            prop_assert_eq!(&String::from_utf8(facts).unwrap(), &expected, "with {:?}:\n{}", options, source);
+        }
+        if seed.is_multiple_of(8) {
+            prop_assert_eq!(verified_runs(&source, seed, 3)?.final_states.len(), 1);
+        }
     }
 
     #[test]

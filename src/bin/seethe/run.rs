@@ -19,6 +19,7 @@ fn options(arguments: &Run) -> Options {
     options.timeout = arguments.timeout;
     options.count_by_rule = arguments.stats;
     options.restless = arguments.restless;
+    options.priorities = !arguments.no_priorities;
     options
 }
 
@@ -29,6 +30,7 @@ pub fn run(arguments: &Run) -> Ending {
     let questions =
         arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
     let mut recording = Recording::default();
+    recording.output = Some(Box::new(std::io::stdout()));
     if let Some(path) = &arguments.log {
         recording.log = Some(Box::new(Target::log(path)?));
     }
@@ -64,11 +66,11 @@ pub fn run(arguments: &Run) -> Ending {
     std::mem::forget((program, runtime));
 
     let reason = match outcome? {
-        Outcome::Quiescent => return written.and(Ok(Status::Success)),
+        Outcome::Quiescent | Outcome::Halted => return written.and(Ok(Status::Success)),
         Outcome::Violated { report, is_quiescent, .. } => {
             if !is_quiescent {
                 tell(format_args!(
-                    "stopped after {} firings: a limit was reached",
+                    "stopped after {} firings, before quiescence",
                     statistics.firings
                 ));
             }

@@ -113,6 +113,12 @@ impl Decoder<'_> {
         match self.byte()? {
             note::SEED => self.word().map(Lot::Seed),
             note::PICKS => self.many(Self::number).map(Lot::Picks),
+            note::ANSWERED => {
+                let answers = self
+                    .many(Self::value)
+                    .filter(|_| matches!(self.0.first(), Some(&(note::SEED | note::PICKS))))?;
+                Some(Lot::Answered(Box::new(self.lot()?), answers))
+            }
             note::TOTALS => self.many(Self::value).map(Lot::Totals),
             _ => None,
         }
@@ -160,10 +166,13 @@ impl Decoder<'_> {
     }
 
     fn header(&mut self) -> Option<Header> {
+        let fingerprint = Fingerprint { source: self.word()?, axioms: self.word()? };
+        let (seed, flags) = (self.word()?, self.below(4)?);
         Some(Header {
-            fingerprint: Fingerprint { source: self.word()?, axioms: self.word()? },
-            seed: self.word()?,
-            must_go_on: self.below(2)? == 1,
+            fingerprint,
+            seed,
+            must_go_on: flags & 1 != 0,
+            ignores_hints: flags & 2 != 0,
             threads: self.below(usize::MAX)?,
             constants: self.many(|this| Some((this.text()?, this.text()?)))?,
             arguments: self.many(Self::text)?,

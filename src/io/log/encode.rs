@@ -120,6 +120,10 @@ impl Encoder {
         match lot {
             Lot::Seed(state) => self.tag(note::SEED).word(*state),
             Lot::Picks(picks) => self.tag(note::PICKS).many(picks, |this, pick| this.number(*pick)),
+            Lot::Answered(dice, answers) => {
+                self.tag(note::ANSWERED).many(answers, Self::value);
+                self.lot(dice);
+            }
             Lot::Totals(totals) => self.tag(note::TOTALS).many(totals, Self::value),
         }
     }
@@ -159,7 +163,8 @@ impl Encoder {
         [header.fingerprint.source, header.fingerprint.axioms, header.seed]
             .into_iter()
             .for_each(|word| self.word(word));
-        self.tag(header.must_go_on.into()).number(header.threads as u64);
+        self.tag(u8::from(header.must_go_on) | u8::from(header.ignores_hints) << 1)
+            .number(header.threads as u64);
         self.many(&header.constants, |this, (name, value)| {
             [name, value].into_iter().for_each(|text| this.text(text))
         });

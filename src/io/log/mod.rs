@@ -31,6 +31,7 @@ mod note {
     pub const SEED: u8 = 6;
     pub const PICKS: u8 = 7;
     pub const TOTALS: u8 = 8;
+    pub const ANSWERED: u8 = 9;
 }
 
 /// The first byte of a value.
@@ -69,6 +70,7 @@ pub struct Header {
     pub seed: u64,
     /// Whether it counted as a failure for the run to end.
     pub must_go_on: bool,
+    pub ignores_hints: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,7 +92,7 @@ pub struct Digest {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Closing {
     Quiescent(Option<Vec<Digest>>),
-    /// A limit stopped it, and all that was in flight was then delivered.
+    /// A limit or the program stopped it, and all that was in flight was then delivered.
     Stopped(Option<Vec<Digest>>),
     /// With the error as it was shown.
     Failed(String),
@@ -117,6 +119,7 @@ impl Header {
             threads: environment.threads,
             seed: environment.seed,
             must_go_on: false,
+            ignores_hints: environment.ignores_hints,
         }
     }
 
@@ -125,7 +128,8 @@ impl Header {
             arguments: self.arguments.clone(),
             threads: self.threads,
             seed: self.seed,
-            rehearsal: false,
+            ignores_hints: self.ignores_hints,
+            ..Environment::default()
         }
     }
 }
@@ -157,7 +161,7 @@ impl Closing {
             Ending::Quiescent | Ending::Violated { is_quiescent: true, .. } => {
                 Self::Quiescent(state())
             }
-            Ending::OutOfSteps | Ending::Stopped | Ending::Violated { .. } => {
+            Ending::Halted | Ending::OutOfSteps | Ending::Stopped | Ending::Violated { .. } => {
                 Self::Stopped(state())
             }
             Ending::Failed(failure) if failure.rule.is_some() => {

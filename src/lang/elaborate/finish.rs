@@ -1,6 +1,6 @@
 //! Gives flat rules their homes, their roles and their order.
 
-use super::Draft;
+use super::{Draft, Sketch, commands, retraction, routes, threads, upkeep};
 use crate::ir::{
     Birth, Diagnostic, Emit, Expr, Program, Role, Rule, Span, Statement, Usage, Variable,
     VariableId,
@@ -8,12 +8,15 @@ use crate::ir::{
 use crate::lang::{Report, limits};
 use crate::value::Type;
 
-/// The node of a local rule: one whose every atom, in every body, is there.
+/// The node of a local rule: one whose every atom, in every body, is there or at its thread.
 pub fn common_home(rule: &Rule, program: &Program) -> Option<VariableId> {
     let first =
         rule.body.atoms.first().filter(|atom| program.predicates[atom.predicate].has_node())?;
     let is_local = !rule.role.is_exclusive()
-        && rule.atoms().all(|atom| atom.arguments[0] == first.arguments[0]);
+        && rule.atoms().all(|atom| {
+            atom.arguments[0] == first.arguments[0]
+                || program.predicates[atom.predicate].is_of_thread()
+        });
     is_local.then_some(first.arguments[0])
 }
 
@@ -24,11 +27,27 @@ fn is_derivation(rule: &Rule, program: &Program) -> bool {
         && rule.body.aggregates().next().is_none()
 }
 
-pub fn finish(drafts: Vec<Draft>, program: &mut Program, report: &mut Report) {
+fn is_within_limits(program: &Program) -> bool {
     let placed = program.predicates.iter().filter(|predicate| predicate.has_node()).count();
-    if program.predicates.len() > limits::PREDICATES || placed > limits::PLACED_PREDICATES {
+    program.predicates.len() <= limits::PREDICATES && placed <= limits::PLACED_PREDICATES
+}
+
+pub fn finish(mut drafts: Vec<Draft>, sketch: &Sketch, program: &mut Program, report: &mut Report) {
+    for Draft { rule, .. } in &mut drafts {
+        if rule.role == Role::Ordinary && is_derivation(rule, program) {
+            rule.role = Role::Derivation;
+        }
+    }
+    if sketch.counts_facts {
+        drafts.iter_mut().for_each(|draft| commands::count_facts(&mut draft.rule, program));
+    }
+    commands::announce_moves(&mut drafts, program);
+    routes::localise(&mut drafts, sketch, program);
+    retraction::lower(&mut drafts, sketch, program, report);
+    threads::lower(&mut drafts, program, report);
+    if !is_within_limits(program) {
         let message = format!(
-            "a program has at most {} predicates, {} of them with a node, and each nested rule counts as one",
+            "a program has at most {} predicates, {} of them with a node, and nested rules and aggregate fields add to these",
             limits::PREDICATES,
             limits::PLACED_PREDICATES
         );
@@ -36,14 +55,11 @@ pub fn finish(drafts: Vec<Draft>, program: &mut Program, report: &mut Report) {
     }
     for Draft { mut rule, host, is_in_module } in drafts {
         rule.home = common_home(&rule, program);
-        if let Some(host) = host.filter(|_| rule.home.is_none()) {
+        if let Some((host, _)) = host.filter(|_| rule.home.is_none()) {
             let error = Diagnostic::error(host, "no node is running here");
             report.add(
                 error.help("`@host` is the node of a local rule; name a node by its variable"),
             );
-        }
-        if rule.role == Role::Ordinary && is_derivation(&rule, program) {
-            rule.role = Role::Derivation;
         }
         if !is_in_module {
             endow_fresh_nodes(&program.births, &rule.variables, &mut rule.head);
@@ -60,10 +76,13 @@ pub fn finish(drafts: Vec<Draft>, program: &mut Program, report: &mut Report) {
         }
         program.rules.push(rule);
     }
-    // Files lie in order of priority, and a node's plain axioms come before its others.
-    program
-        .rules
-        .sort_by_key(|rule| (rule.role, (rule.role != Role::Setup).then_some(rule.span.start)));
+    // Files lie in order of priority. Generated rules have the order of their making, and come first.
+    let place = |rule: &Rule| {
+        let is_generated = matches!(rule.role, Role::Setup | Role::Upkeep)
+            || upkeep::is_barrier(rule, &program.predicates);
+        (!is_generated).then_some(rule.span.start)
+    };
+    program.rules.sort_by_key(|rule| (rule.role, place(rule)));
 }
 
 /// Sends each fresh node the tokens for its axioms. It has the kind of each position it is put in.

@@ -144,12 +144,8 @@ impl Elaborator<'_> {
             instances: self.anchors(copies, &arguments).unwrap_or_default(),
         };
         let name = format!("({})", nested.draft.rule.name);
-        let predicate = self.program.add_predicate(Predicate {
-            name,
-            columns,
-            linear: !nested.is_reusable,
-            origin,
-        });
+        let predicate =
+            self.program.add_predicate(Predicate::new(name, columns, !nested.is_reusable, origin));
         for Draft { rule, .. } in copies {
             let atom = |usage, span| Atom { predicate, arguments: arguments.clone(), usage, span };
             // The oldest of the single-use rules that wait for a fact gets it.

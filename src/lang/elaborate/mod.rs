@@ -5,14 +5,23 @@
 //! can reach each hole. So a body with such an atom is copied for each, and a product becomes a
 //! choice. A nested rule becomes a rule of its own, and a fact that holds what it has captured.
 
+mod commands;
 mod dispatch;
 mod finish;
 mod lift;
+mod maker;
 mod prune;
+mod retraction;
+mod routes;
+mod threads;
+mod upkeep;
+
+pub use upkeep::{AggregateField, Aggregation};
 
 use super::Report;
 use crate::ir::{Expr, PredicateId, Program, Rule, Span, Statement, VariableId};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeMap;
 
 /// A hole is a predicate with a number from this one up.
 const FIRST_HOLE: usize = 1 << 30;
@@ -21,8 +30,8 @@ const FIRST_HOLE: usize = 1 << 30;
 #[derive(Clone)]
 pub struct Draft {
     pub rule: Rule,
-    /// Where it says `@host`, so that it must be local.
-    pub host: Option<Span>,
+    /// Where it says `@host`, so that it must be local, and the variable for that.
+    pub host: Option<(Span, VariableId)>,
     /// The names that a module makes get no axioms.
     pub is_in_module: bool,
 }
@@ -80,6 +89,11 @@ pub struct Sketch {
     pub targets: Vec<Vec<Target>>,
     /// Predicates that are to be one with another.
     pub aliases: FxHashMap<PredicateId, PredicateId>,
+    /// These two are of declared predicates, whose numbers never change.
+    pub routes: FxHashSet<PredicateId>,
+    pub aggregates: BTreeMap<PredicateId, AggregateField>,
+    /// Whether the program senses how many facts a turn has proved or consumed.
+    pub counts_facts: bool,
 }
 
 impl Sketch {
@@ -134,5 +148,5 @@ pub fn elaborate(sketch: &Sketch, program: &mut Program, report: &mut Report) {
     }
     let mut flat = elaborator.flat;
     prune::prune(&mut flat, program, &sketch.aliases);
-    finish::finish(flat, program, report);
+    finish::finish(flat, sketch, program, report);
 }

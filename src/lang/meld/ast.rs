@@ -1,6 +1,7 @@
 //! The syntax tree. A name is kept as its span.
 
 use crate::ir::{Arithmetic, Comparison, NodeLabel, Preference, Span};
+use crate::lang::elaborate::Aggregation;
 use crate::value::{Type, Value};
 use std::path::PathBuf;
 
@@ -14,6 +15,8 @@ pub struct File {
     pub predicates: Vec<PredicateDeclaration>,
     pub constants: Vec<(Name, Expr)>,
     pub functions: Vec<FunctionDeclaration>,
+    pub externs: Vec<ExternDeclaration>,
+    pub priorities: Vec<PriorityDirective>,
     pub data: Vec<DataDirective>,
     /// The predicates that storage hints name, each with the field if it names one.
     pub hinted: Vec<(Name, Option<usize>)>,
@@ -105,6 +108,24 @@ pub struct PredicateDeclaration {
     pub linear: bool,
     pub route: bool,
     pub columns: Vec<TypeExpr>,
+    /// Each aggregate field, with its position and the place of its keyword.
+    pub aggregates: Vec<(usize, Aggregation, Span)>,
+}
+
+pub struct ExternDeclaration {
+    pub name: Name,
+    pub parameters: Vec<TypeExpr>,
+    pub result: TypeExpr,
+}
+
+#[derive(Clone, Copy)]
+pub enum PriorityDirective {
+    Order { is_ascending: bool },
+    Initial(f64),
+    NoInitial,
+    Default(f64),
+    None(f64),
+    Static,
 }
 
 pub struct FunctionDeclaration {

@@ -32,12 +32,17 @@ pub struct Journal {
     /// The label of the last firing's parcels. Workers count in steps of their number.
     pub parcel: u32,
     workers: u32,
+    /// In a program that asks questions, code names a lot by its position here, so that the answers can
+    /// be added to it. Those of a draw go to its note instead.
+    pub lots: Vec<Lot>,
+    is_drawing: bool,
 }
 
 fn matched(
     atoms: &[AtomShape],
     ranges: usize,
     lots: &[Option<usize>],
+    named: impl Fn(i64) -> Lot,
     mut values: impl Iterator<Item = Value>,
 ) -> Matched {
     let values = &mut values;
@@ -53,7 +58,7 @@ fn matched(
     let ranges = (0..ranges).map(|_| int(values)).collect();
     let lot = |totals: &Option<usize>| match totals {
         Some(totals) => Lot::Totals(values.take(*totals).collect()),
-        None => Lot::Seed(int(values) as u64),
+        None => named(int(values)),
     };
     Matched { facts, ranges, lots: lots.iter().map(lot).collect() }
 }
@@ -72,6 +77,28 @@ impl Journal {
             commits: Vec::new(),
             parcel: worker as u32,
             workers: workers as u32,
+            lots: Vec::new(),
+            is_drawing: false,
+        }
+    }
+
+    /// Begins the lot of an expression, and returns its name.
+    pub fn open_lot(&mut self, generator: u64) -> u64 {
+        self.is_drawing = false;
+        self.lots.push(Lot::Seed(generator));
+        self.lots.len() as u64 - 1
+    }
+
+    /// If no lot has been opened, code names one by the state of the generator.
+    fn lot(&self, name: i64) -> Lot {
+        if self.lots.is_empty() { Lot::Seed(name as u64) } else { self.lots[name as usize].clone() }
+    }
+
+    pub fn add_answer(&mut self, answer: Value, entries: &mut [Entry]) {
+        match (entries.last_mut(), self.lots.last_mut()) {
+            (Some(Entry::Note(Note::Draw(lot))), _) if self.is_drawing => lot.add_answer(answer),
+            (_, Some(lot)) => lot.add_answer(answer),
+            (_, None) => {}
         }
     }
 
@@ -96,10 +123,13 @@ impl Journal {
                 return Entry::Begin(*rule, self.parcel);
             }
             Remark::End => return Entry::End,
-            Remark::Draw => Note::Draw(Lot::Seed(operand().as_int() as u64)),
+            Remark::Draw => {
+                self.is_drawing = true;
+                Note::Draw(self.lot(operand().as_int()))
+            }
             Remark::Fresh => Note::Fresh(operand().as_node()),
             Remark::Match { atoms, ranges, lots } => {
-                Note::Match(matched(atoms, *ranges, lots, values))
+                Note::Match(matched(atoms, *ranges, lots, |name| self.lot(name), values))
             }
             Remark::Product(predicate) => {
                 Note::Product(Fact { predicate: *predicate, fields: values.collect() })

@@ -2,7 +2,8 @@
 
 use super::{Limit, Refusal};
 use crate::ir::{
-    Comparison, Expr, Op, PredicateId, Preference, Program, Role, Rule, RuleId, Statement,
+    Command, Comparison, Expr, Op, PredicateId, Preference, Program, Question, Role, Rule, RuleId,
+    Statement,
 };
 use crate::value::{Builtin, Type};
 use crate::verify::naming::Naming;
@@ -124,12 +125,31 @@ impl Analysis {
             program.functions.iter().map(|function| function.body.clone()).collect();
         let mut fresh: Vec<&Type> = Vec::new();
         for rule in &program.rules {
-            rule.clone().exprs_mut(&mut |expr| exprs.push(expr.clone()));
+            if Statement::emits(&rule.head)
+                .iter()
+                .any(|emit| program.predicates[emit.predicate].command() == Some(Command::Stop))
+                || rule.atoms().any(|atom| {
+                    rule.home.is_some() && program.predicates[atom.predicate].is_of_thread()
+                })
+            {
+                return Err(Refusal::Senses(rule.span));
+            }
+            let mut unsteered = rule.clone();
+            Statement::drop_emits(&mut unsteered.head, |id| {
+                program.predicates[id].command().is_some()
+            });
+            unsteered.exprs_mut(&mut |expr| exprs.push(expr.clone()));
             Statement::walk(&rule.head, &mut |statement| {
                 if let Statement::Fresh(name) = statement {
                     fresh.push(&rule.variables[*name].ty);
                 }
             });
+        }
+        if let Some(expr) = exprs
+            .iter()
+            .find(|expr| expr.any(&|part| matches!(part.op, Op::Ask(Question::Sense(_)))))
+        {
+            return Err(Refusal::Senses(expr.span));
         }
         let numbering = exprs
             .iter()

@@ -72,6 +72,8 @@ pub enum Limit {
 pub enum Refusal {
     /// The program makes names, and here turns a node into its number.
     NumbersNames(Span),
+    /// What it does here depends on the scheduler.
+    Senses(Span),
     System(String),
 }
 

@@ -187,7 +187,7 @@ impl<'a> Offers<'a> {
         let predicate = atoms[path.len()].predicate;
         for &(item, count) in view.of(predicate) {
             if path.iter().filter(|earlier| **earlier == item).count() >= count as usize
-                && self.program.predicates[predicate].linear
+                && self.program.predicates[predicate].is_scarce()
             {
                 continue;
             }

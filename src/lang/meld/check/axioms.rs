@@ -43,8 +43,10 @@ pub(super) struct Endowments<'a> {
 
 impl<'a> Checker<'a> {
     pub(super) fn axioms(&mut self, clause: &Clause, endowments: &mut Endowments<'a>) {
-        let is_plain =
-            |item: &Item| self.as_atom(item).is_some() && !term(item).is_some_and(has_aggregate);
+        let is_plain = |item: &Item| {
+            self.as_atom(item).is_some_and(|atom| !self.is_command(&atom))
+                && !term(item).is_some_and(has_aggregate)
+        };
         if clause.body.is_none() && clause.head.iter().all(is_plain) {
             clause.head.iter().for_each(|item| self.axiom(item, &mut endowments.plain));
         } else {
@@ -108,7 +110,7 @@ impl<'a> Checker<'a> {
     }
 
     fn axiom(&mut self, item: &Item, endowments: &mut Vec<Endowment<'a>>) {
-        let Some(atom) = self.as_atom(item) else { return };
+        let Some(atom) = self.as_atom(item).filter(|atom| !self.thread_axiom(atom)) else { return };
         if let Some((home, kind)) = self.variable_home(&atom) {
             let at = endowments.iter().position(|known| known.kind == kind).unwrap_or_else(|| {
                 endowments.push(Endowment::new(kind, item.span));
@@ -218,10 +220,8 @@ impl<'a> Checker<'a> {
 
     fn setup_rule(&mut self, Endowment { kind, scope, head, span }: Endowment) {
         let name = format!("_init{}", self.program.births.len());
-        let token = self.add_predicate(
-            Predicate { name, columns: vec![Type::NODE], linear: true, origin: Origin::Generated },
-            span,
-        );
+        let token = self
+            .add_predicate(Predicate::new(name, vec![Type::NODE], true, Origin::Generated), span);
         self.program.births.push(Birth { kind, token });
         let atom =
             Atom { predicate: token, arguments: vec![VariableId(0)], usage: Usage::Consumed, span };

@@ -46,6 +46,12 @@ impl<'a> Checker<'a> {
             }
         }
         undeclared.into_iter().for_each(|argument| self.excuse(scope, argument));
+        let is_of_thread = |atom: &Atom| {
+            self.program.predicates.get(atom.predicate.0).is_some_and(Predicate::is_of_thread)
+        };
+        if scope.seeks_home && scope.home.is_none() && body.atoms.iter().any(is_of_thread) {
+            scope.home = Some(scope.anonymous(Type::NODE));
+        }
         scope.seeks_home = false;
         let conditions = self.conditions(scope, pending, &mut body.atoms);
         let is_bare = |atom: &&Atom| {

@@ -1,7 +1,7 @@
 //! Calls of the program's functions and of built-in ones.
 
 use super::coercion::join;
-use super::scope::Scope;
+use super::coordination::sensor;
 use super::{Checker, FunctionSignature, placeholder};
 use crate::ir::{Diagnostic, Expr, Op, Span};
 use crate::lang::meld::ast::Name;
@@ -11,21 +11,6 @@ use std::sync::Arc;
 
 /// Functions that the checker turns into operators.
 const INTRINSICS: [&str; 3] = ["float", "fst", "snd"];
-
-/// The parameters and result of a function that senses the scheduler.
-fn sensor(name: &str) -> Option<(Vec<Type>, Type)> {
-    let of_node = |result| (vec![Type::NODE], result);
-    Some(match name {
-        "priority" => of_node(Type::Float),
-        "cpu-id" => of_node(Type::Thread),
-        "is-static" | "is-moving" => of_node(Type::Bool),
-        "cpu-static" | "queue-size" | "facts-proved" | "facts-consumed" => of_node(Type::Int),
-        "partition_vertical" | "partition_horizontal" | "partition_grid" => {
-            (vec![Type::Int; 4], Type::Thread)
-        }
-        _ => return None,
-    })
-}
 
 /// What the open shapes of a signature stand for in one call.
 struct Instance {
@@ -80,6 +65,7 @@ impl<'a> Checker<'a> {
     pub(super) fn is_function(&self, name: &str) -> bool {
         self.functions.contains_key(name)
             || self.constructors.contains_key(name)
+            || self.externs.contains_key(name)
             || Builtin::named(name).is_some()
             || INTRINSICS.contains(&name)
             || sensor(name).is_some()
@@ -89,19 +75,13 @@ impl<'a> Checker<'a> {
         let builtins = Builtin::ALL.iter().map(|builtin| builtin.signature().name);
         self.functions
             .keys()
-            .chain(self.constructors.keys())
+            .chain(self.constructors.keys().chain(self.externs.keys()))
             .copied()
             .chain(builtins.chain(INTRINSICS).map(|name| -> &str { name }))
     }
 
     /// A file's own function hides a built-in one, which hides those of other files.
-    pub(super) fn call(
-        &mut self,
-        scope: &Scope<'a>,
-        name: Name,
-        operands: Vec<Expr>,
-        span: Span,
-    ) -> Expr {
+    pub(super) fn call(&mut self, name: Name, operands: Vec<Expr>, span: Span) -> Expr {
         let text = self.text(name);
         let built_in =
             Builtin::named(text).is_some() || INTRINSICS.contains(&text) || sensor(text).is_some();
@@ -117,12 +97,12 @@ impl<'a> Checker<'a> {
             }
             return self.builtin(builtin, operands, span);
         }
-        if let Some((parameters, result)) = sensor(text) {
-            self.arguments(name, operands, &parameters);
-            if !scope.in_hint {
-                self.unsupported(name, "sensing functions outside coordination hints");
-            }
-            return placeholder(result, span);
+        if let Some(&(position, _)) = self.externs.get(text) {
+            return self.extern_call(position, name, operands, span);
+        }
+        if let Some((sensor, parameters, result)) = sensor(text) {
+            let operands = self.arguments(name, operands, &parameters);
+            return self.sense(sensor, operands, result, span);
         }
         if built_in {
             return self.intrinsic(name, operands, span);

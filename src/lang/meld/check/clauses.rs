@@ -68,7 +68,7 @@ impl<'a> Checker<'a> {
             body,
             head,
         };
-        Draft { rule, host: scope.host, is_in_module: self.module.is_some() }
+        Draft { rule, host: scope.host.zip(scope.home), is_in_module: self.module.is_some() }
     }
 
     fn rule(&mut self, scope: &mut Scope<'a>, clause: &Clause) -> Draft {

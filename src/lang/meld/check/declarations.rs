@@ -65,6 +65,10 @@ impl<'a> Checker<'a> {
         for (position, function) in functions.iter().enumerate() {
             self.function_signature(FunctionId(position), function);
         }
+        unit.files
+            .iter()
+            .flat_map(|file| &file.externs)
+            .for_each(|function| self.extern_declaration(function));
         self.constant_declarations(unit);
         for function in functions {
             self.function_body(function);
@@ -145,9 +149,6 @@ impl<'a> Checker<'a> {
         }
         let diagnostic =
             match (BASE_TYPES.iter().find(|(base, _)| *base == name), self.types.get(name)) {
-                (Some((_, Type::Thread)), _) => {
-                    return self.unsupported(span, "thread facts and values").ty;
-                }
                 (Some((_, ty)), _) | (None, Some((Some(ty), _))) => return ty.clone(),
                 (None, Some((None, _))) => {
                     Diagnostic::error(span, format!("the type `{name}` is defined by itself"))
@@ -181,12 +182,8 @@ impl<'a> Checker<'a> {
         if !columns.first().is_some_and(Type::is_node) {
             columns.insert(0, Type::Nothing);
         }
-        let predicate = Predicate {
-            name: name.to_owned(),
-            columns,
-            linear: declaration.linear,
-            origin: Origin::Declared,
-        };
+        let predicate =
+            Predicate::new(name.to_owned(), columns, declaration.linear, Origin::Declared);
         match self.predicates.get(name) {
             None => {
                 let id = self.add_predicate(predicate, span);
@@ -201,6 +198,7 @@ impl<'a> Checker<'a> {
                 }
             }
         }
+        self.classic_options(self.predicates[name].0, declaration);
     }
 
     pub(super) fn add_predicate(&mut self, predicate: Predicate, span: Span) -> PredicateId {

@@ -1,9 +1,9 @@
 //! Infers the types of expressions, from the leaves up.
 
+use super::Checker;
 use super::coercion::join;
 use super::scope::Scope;
-use super::{Checker, placeholder};
-use crate::ir::{Arithmetic, Comparison, Diagnostic, Expr, Op, Span, VariableId};
+use crate::ir::{Arithmetic, Comparison, Diagnostic, Expr, Op, Sensor, Span, VariableId};
 use crate::lang::limits;
 use crate::lang::meld::ast::{self, Binary, ExprKind, Name};
 use crate::value::{Builtin, List, Type, Value};
@@ -87,7 +87,7 @@ impl<'a> Checker<'a> {
             }),
             kind => {
                 let operands = self.infer_all(scope, operands);
-                self.apply(scope, kind, operands, span)
+                self.apply(kind, operands, span)
             }
         };
         if inferred.op == Op::If {
@@ -130,15 +130,9 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn apply(
-        &mut self,
-        scope: &Scope<'a>,
-        kind: &ExprKind,
-        mut operands: Vec<Expr>,
-        span: Span,
-    ) -> Expr {
+    fn apply(&mut self, kind: &ExprKind, mut operands: Vec<Expr>, span: Span) -> Expr {
         match kind {
-            ExprKind::Call(name) => self.call(scope, *name, operands, span),
+            ExprKind::Call(name) => self.call(*name, operands, span),
             ExprKind::Binary(operator) => self.binary(*operator, operands, span),
             ExprKind::Negate => self.numeric(Op::Negate, operands, span),
             ExprKind::Not => Expr::new(Op::Not, self.truths(operands), Type::Bool, span),
@@ -315,8 +309,7 @@ impl<'a> Checker<'a> {
                 scope.read(home, span)
             }
             ("@host", None, _) => self.error(span, "no node is running here"),
-            ("@thread", ..) if scope.in_hint => placeholder(Type::Thread, span),
-            ("@thread", ..) => self.unsupported(span, "thread facts and values"),
+            ("@thread", ..) => self.sense(Sensor::RunningThread, Vec::new(), Type::Thread, span),
             (_, _, Some(Ok(number @ 1..))) => {
                 Expr::new(Op::Argument(number), vec![], Type::String, span)
             }

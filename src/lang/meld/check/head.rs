@@ -2,31 +2,13 @@
 //! aggregates, `exists` and `as`, and then atoms and nested rules.
 
 use super::patterns::equation;
-use super::predicates::{Naming, Written};
+use super::predicates::Written;
 use super::scope::Scope;
 use super::symbols::Access;
 use super::{Checker, placeholder};
 use crate::ir::{Emit, Statement};
 use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark, Name};
 use crate::value::Type;
-
-/// The fields after the node of a built-in fact that steers the scheduler or a display.
-fn hint_fields(name: &str) -> Option<Vec<Type>> {
-    Some(match name {
-        "set-priority" | "add-priority" | "set-default-priority" => vec![Type::Float],
-        "remove-priority" | "schedule-next" | "set-static" | "set-moving" => vec![],
-        "set-cpu" => vec![Type::Thread],
-        "set-affinity" => vec![Type::NODE],
-        "setcolor" => vec![Type::Int; 3],
-        "setColor2" => vec![Type::Int],
-        "setedgelabel" => vec![Type::NODE, Type::String],
-        _ => return None,
-    })
-}
-
-pub(super) fn is_coordination(name: &str) -> bool {
-    hint_fields(name).is_some()
-}
 
 fn binding(item: &Item) -> Option<(Name, &ast::Expr)> {
     let ItemKind::Term(Mark::None, expr) = &item.kind else { return None };
@@ -115,20 +97,13 @@ impl<'a> Checker<'a> {
         statements
     }
 
-    /// `None` for a hint, or after an error.
+    /// `None` for a fact that does nothing, or after an error.
     pub(super) fn emit(&mut self, scope: &mut Scope<'a>, atom: &Written) -> Option<Emit> {
-        let name = self.text(atom.name);
         if atom.mark == Mark::Kept {
             self.error(atom.span, "`$` can stand only in a body");
         }
-        if let Some(fields) =
-            hint_fields(name).filter(|_| atom.naming == Naming::Plain && !self.is_predicate(name))
-        {
-            scope.in_hint = true;
-            let operands = self.infer_all(scope, atom.arguments);
-            scope.in_hint = false;
-            self.arguments(atom.name, operands, &[vec![Type::NODE], fields].concat());
-            return None;
+        if self.is_command(atom) {
+            return self.command(scope, atom);
         }
         let mut operands = self.infer_all(scope, atom.arguments);
         let resolved = self.resolve(scope, atom, Access::Produce)?;

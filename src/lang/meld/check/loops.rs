@@ -211,12 +211,12 @@ impl<'a> Checker<'a> {
     ) -> Accumulator {
         // A first call finds the type of the total, which a start such as `0` or `[]` leaves open.
         let errors = self.report.errors();
-        let ty = self.call(scope, function, vec![start.clone(), item.clone()], span).ty;
+        let ty = self.call(function, vec![start.clone(), item.clone()], span).ty;
         let variable = scope.anonymous(ty.clone());
         if self.report.errors() > errors {
             return Accumulator { variable, start, step: placeholder(ty, span) };
         }
-        let step = self.call(scope, function, vec![scope.read(variable, span), item], span);
+        let step = self.call(function, vec![scope.read(variable, span), item], span);
         Accumulator { variable, start: self.coerce(start, &ty), step: self.coerce(step, &ty) }
     }
 }

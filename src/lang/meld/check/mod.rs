@@ -6,8 +6,10 @@
 mod axioms;
 mod body;
 mod calls;
+mod classic;
 mod clauses;
 mod coercion;
+mod coordination;
 mod datatypes;
 mod declarations;
 mod expressions;
@@ -55,6 +57,7 @@ struct Checker<'a> {
     predicates: Definitions<'a, PredicateId>,
     /// Each file may have its own function of one name.
     functions: FxHashMap<&'a str, Vec<FunctionSignature>>,
+    externs: Definitions<'a, usize>,
     /// The interfaces, and then the modules. The next two give positions in it.
     signatures: Vec<signatures::Signature<'a>>,
     interfaces: Definitions<'a, usize>,
@@ -88,12 +91,16 @@ pub fn check(unit: &Unit, sources: &Arc<Sources>, report: &mut Report) -> Progra
             axioms: Vec::new(),
             births: Vec::new(),
             rules: Vec::new(),
+            directives: coordination::directives(unit),
+            externs: Vec::new(),
+            senses: false,
         },
         types: FxHashMap::default(),
         constants: FxHashMap::default(),
         constructors: FxHashMap::default(),
         predicates: FxHashMap::default(),
         functions: FxHashMap::default(),
+        externs: FxHashMap::default(),
         signatures: Vec::new(),
         interfaces: FxHashMap::default(),
         modules: FxHashMap::default(),
@@ -131,10 +138,6 @@ impl<'a> Checker<'a> {
 
     fn error(&mut self, span: Span, message: impl Into<String>) -> Expr {
         self.reject(Diagnostic::error(span, message))
-    }
-
-    fn unsupported(&mut self, span: Span, what: &str) -> Expr {
-        self.error(span, format!("{what} are not supported"))
     }
 
     /// Whether a count is the declared one. Reports it if not.

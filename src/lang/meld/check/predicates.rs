@@ -1,6 +1,6 @@
 //! Which predicate an atom is of, and predicates as values.
 
-use super::head::is_coordination;
+use super::coordination::is_command;
 use super::modules::{OWN_INSTANCE, tagged};
 use super::scope::Scope;
 use super::signatures::Member;
@@ -108,14 +108,11 @@ impl<'a> Checker<'a> {
     pub(super) fn unknown_predicate(&self, name: Name) -> Diagnostic {
         let text = self.text(name);
         let message = match text {
-            "just-moved" | "stop-program" | "write-string" => format!("`{text}` is not supported"),
             "quiet" => {
                 "`quiet` stands only in the body of a rule, with no mark or brackets".to_owned()
             }
-            "thread-list" | "leader-thread" | "other-thread" => {
-                "thread facts are not supported".to_owned()
-            }
-            _ if is_coordination(text) => {
+
+            _ if is_command(text) => {
                 format!("`{text}` is carried out and not stored, so no body can match it")
             }
             _ if self.modules.contains_key(text) => {
@@ -225,6 +222,9 @@ impl<'a> Checker<'a> {
         atom: &Written,
         access: Access,
     ) -> Option<Resolved> {
+        if atom.naming == Naming::Plain {
+            self.declare_if_built_in(atom.name);
+        }
         let text = self.text(atom.name);
         let (resolved, declared) =
             match (atom.naming, self.own_member(text), self.predicates.get(text)) {

@@ -20,8 +20,6 @@ pub struct Scope<'a> {
     pub host: Option<Span>,
     /// The variables that hold the instances of predicates that `exists` has made.
     pub fresh_predicates: FxHashMap<VariableId, PredicateId>,
-    /// Inside a coordination hint, which is checked and then dropped.
-    pub in_hint: bool,
     /// The aggregates in the expressions just checked, which must run first. `None` where there
     /// can be none: outside a rule, and under `let`.
     pub aggregates: Option<Vec<ForEach>>,

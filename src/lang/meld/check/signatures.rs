@@ -165,7 +165,7 @@ impl<'a> Checker<'a> {
             self.error(span, format!("this has more than {} arguments", limits::ARITY));
         }
         self.add_predicate(
-            Predicate { name, columns: [&[Type::instance()], columns].concat(), linear, origin },
+            Predicate::new(name, [&[Type::instance()], columns].concat(), linear, origin),
             span,
         )
     }

@@ -2,9 +2,10 @@
 
 use super::{Parsed, Parser};
 use crate::ir::Diagnostic;
+use crate::lang::elaborate::Aggregation;
 use crate::lang::meld::ast::{
-    DataDirective, DatatypeDeclaration, FunctionDeclaration, PredicateDeclaration, TypeDeclaration,
-    TypeExpr,
+    DataDirective, DatatypeDeclaration, ExternDeclaration, FunctionDeclaration,
+    PredicateDeclaration, PriorityDirective, TypeDeclaration, TypeExpr,
 };
 use crate::lang::meld::lexer::{Token, unquote};
 
@@ -34,9 +35,7 @@ impl Parser<'_> {
             ("data", Token::Name) => Self::data,
             ("allocator", Token::String) | ("export", Token::Name) => Self::skip_one,
             ("import", Token::Name) => Self::import,
-            ("extern", Token::Name | Token::OpenStruct) => {
-                return self.unsupported(self.span(), "`extern` functions");
-            }
+            ("extern", Token::Name | Token::OpenStruct) => Self::extern_function,
             ("never" | "always" | "finally", next)
                 if !matches!(
                     next,
@@ -127,16 +126,57 @@ impl Parser<'_> {
             self.advance();
         }
         let name = self.name("the name of a predicate")?;
-        let columns = self.columns()?;
-        self.file.predicates.push(PredicateDeclaration { name, linear, route, columns });
+        let field = |parser: &mut Self| {
+            let aggregate = parser.aggregation().map(|aggregation| (aggregation, parser.advance()));
+            Ok((aggregate, parser.column()?))
+        };
+        let fields = if self.eat(Token::OpenParen) {
+            self.enclosed(Token::CloseParen, field)?
+        } else {
+            Vec::new()
+        };
+        let (aggregates, columns): (Vec<_>, _) = fields.into_iter().unzip();
+        let aggregates = aggregates
+            .into_iter()
+            .enumerate()
+            .filter_map(|(at, aggregate)| {
+                aggregate.map(|(aggregation, span)| (at, aggregation, span))
+            })
+            .collect();
+        self.file.predicates.push(PredicateDeclaration {
+            name,
+            linear,
+            route,
+            columns,
+            aggregates,
+        });
+        Ok(())
+    }
+
+    fn aggregation(&self) -> Option<Aggregation> {
+        let aggregation = match self.word(0) {
+            "min" => Aggregation::Min,
+            "max" => Aggregation::Max,
+            "sum" => Aggregation::Sum,
+            "first" => Aggregation::First,
+            _ => return None,
+        };
+        matches!(self.ahead(1).0, Token::Name | Token::OpenStruct).then_some(aggregation)
+    }
+
+    fn extern_function(&mut self) -> Parsed<()> {
+        let (result, name) = (self.type_expr()?, self.name("the name of a function")?);
+        let parameters = self.columns()?;
+        self.file.externs.push(ExternDeclaration { name, parameters, result });
         Ok(())
     }
 
     fn column(&mut self) -> Parsed<TypeExpr> {
-        if matches!(self.word(0), "min" | "max" | "sum" | "first")
-            && matches!(self.ahead(1).0, Token::Name | Token::OpenStruct)
-        {
-            return self.unsupported(self.span(), "aggregate fields");
+        if self.aggregation().is_some() {
+            return self.fail(Diagnostic::error(
+                self.span(),
+                "only a predicate that is declared with `type` can have an aggregate field",
+            ));
         }
         let ty = self.type_expr()?;
         self.eat(Token::Variable);
@@ -206,18 +246,31 @@ impl Parser<'_> {
             }
             return self.name("the name of a predicate").map(drop);
         }
-        match self.one_of(&PRIORITY_DIRECTIVES)? {
-            "@order" => drop(self.one_of(&["@asc", "@desc"])?),
+        let directive = match self.one_of(&PRIORITY_DIRECTIVES)? {
+            "@order" => PriorityDirective::Order {
+                is_ascending: self.one_of(&["@asc", "@desc"])? == "@asc",
+            },
             "@cluster" => {
-                self.file.keeps_node_numbers |= self.one_of(&["@static", "@random"])? == "@static"
+                self.file.keeps_node_numbers |= self.one_of(&["@static", "@random"])? == "@static";
+                return Ok(());
             }
-            "@initial" | "@default" | "@no_priority" => {
-                self.eat(Token::Minus);
-                self.expect(Token::Number, "a number")?;
-            }
-            _ => {}
-        }
+            "@initial" => PriorityDirective::Initial(self.signed_number()?),
+            "@default" => PriorityDirective::Default(self.signed_number()?),
+            "@no_priority" => PriorityDirective::None(self.signed_number()?),
+            "@no_initial_priorities" => PriorityDirective::NoInitial,
+            _ => PriorityDirective::Static,
+        };
+        self.file.priorities.push(directive);
         Ok(())
+    }
+
+    fn signed_number(&mut self) -> Parsed<f64> {
+        let sign = if self.eat(Token::Minus) { -1.0 } else { 1.0 };
+        let number = self.expect(Token::Number, "a number")?;
+        match self.slice(number).parse::<f64>() {
+            Ok(magnitude) => Ok(sign * magnitude),
+            Err(_) => self.fail(Diagnostic::error(number, "this is not a priority")),
+        }
     }
 
     fn one_of(&mut self, choices: &[&'static str]) -> Parsed<&'static str> {

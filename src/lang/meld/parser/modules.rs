@@ -57,8 +57,13 @@ impl Parser<'_> {
         }
         let linear = !self.eat(Token::Bang);
         let name = self.name("the name of a predicate")?;
-        let declaration =
-            PredicateDeclaration { name, linear, route: false, columns: self.columns()? };
+        let declaration = PredicateDeclaration {
+            name,
+            linear,
+            route: false,
+            columns: self.columns()?,
+            aggregates: Vec::new(),
+        };
         self.expect(Token::Dot, "`.`")?;
         Ok(Member { declaration, mode })
     }

@@ -1,0 +1,57 @@
+//! The turns of a program that steers or senses the scheduler.
+
+use super::Shared;
+use super::sharing::Offer;
+use super::worker::{POLL_WORK, Stop, Worker};
+use crate::ir::Ending;
+use crate::store::Steering;
+use crate::store::layout::record;
+use crate::sync::Crew;
+use crate::value::{Word, word};
+
+/// What it counts for to find a thread's facts in use. Their user may be waiting for this worker to poll.
+const REBUFF_WORK: u64 = POLL_WORK / 16;
+
+impl Worker {
+    fn steering(&mut self) -> &mut Steering {
+        self.frame.workspace.steering.as_mut().expect("the program is steered")
+    }
+
+    #[inline(never)]
+    pub(super) fn steered_turn(
+        &mut self,
+        shared: &Shared,
+        crew: &Crew<Offer>,
+        node: Word,
+    ) -> Result<(), Stop> {
+        let waiting = self.agenda.len(&self.frame.workspace);
+        if !self.steering().begin_turn(node, waiting) {
+            self.agenda.end_turn(node, false);
+            self.work_since_poll += REBUFF_WORK;
+            return Ok(());
+        }
+        for (group, bits) in shared.thread_alerts.iter().enumerate() {
+            // SAFETY: the worker holds the node, whose record has a word for each group.
+            unsafe {
+                *word::node_record(node).add(record::ALERTS).cast::<u32>().add(group) |= bits
+            };
+        }
+        let result = self.take_turn(shared, crew, node, |worker, is_finished| {
+            worker.steering().end_turn(is_finished);
+            // A node whose turn is cut short keeps its priority.
+            if !is_finished && worker.steering().board.urgency(node) > 1 {
+                worker.agenda.resume_last(&mut worker.frame.workspace);
+            }
+        });
+        self.steering().end_turn(false);
+        result.and_then(|()| self.heed_halt(shared))
+    }
+
+    pub(super) fn heed_halt(&mut self, shared: &Shared) -> Result<(), Stop> {
+        if !self.frame.workspace.steering.as_ref().is_some_and(|steering| steering.has_halted) {
+            return Ok(());
+        }
+        shared.end(Ending::Halted);
+        Err(Stop)
+    }
+}

@@ -1,0 +1,201 @@
+//! The standings of nodes, in a program that steers or senses the scheduler.
+//!
+//! A node never leaves its partition. Its *thread* says whose thread facts its turns see, and need not
+//! be the worker that runs it. The nodes here are live, and those that are changed are held.
+
+use super::layout::{STANDING_WORDS, record};
+use super::ranking::Ranking;
+use super::{WordBuffer, Workspace};
+use crate::ir::{Command, Directives, Host, Program, Sensor, Sight, Standing, Turn};
+use crate::sync::{Counter, Hint, Latch};
+use crate::value::Word;
+use crate::value::word::{self, WORD_BYTES};
+use std::sync::Arc;
+
+#[derive(Default)]
+struct Thread {
+    latch: Latch,
+    pinned: Counter,
+    /// Those of the worker with its number, when that last began a turn.
+    waiting: Counter,
+}
+
+/// What the workers share.
+pub struct Board {
+    directives: Directives,
+    host: Host,
+    /// Of the standing in a record.
+    offset: usize,
+    partitions: usize,
+    threads: Vec<Thread>,
+    pub is_ranked: bool,
+    has_thread_facts: bool,
+}
+
+/// One worker's part.
+pub struct Steering {
+    pub board: Arc<Board>,
+    pub ranking: Ranking,
+    pub has_halted: bool,
+    worker: usize,
+    running: Option<Word>,
+    turn: Turn,
+}
+
+impl Board {
+    pub fn new(
+        program: &Program,
+        host: &Host,
+        offset: usize,
+        partitions: usize,
+        threads: usize,
+    ) -> Self {
+        Self {
+            directives: program.directives,
+            host: host.clone(),
+            offset,
+            partitions,
+            threads: (0..threads).map(|_| Thread::default()).collect(),
+            is_ranked: program.is_ranked(),
+            has_thread_facts: program.has_thread_facts(),
+        }
+    }
+
+    #[inline]
+    fn cells(&self, node: Word) -> &[Hint; STANDING_WORDS] {
+        // SAFETY: see the module; these words of a record are only ever used as hints.
+        unsafe { &*word::node_record(node).add(self.offset).cast() }
+    }
+
+    #[inline]
+    fn standing(&self, node: Word) -> Standing {
+        let [temporary, default, placement] = self.cells(node).each_ref().map(Hint::get);
+        Standing { temporary, default, placement }
+    }
+
+    #[inline]
+    pub(super) fn set_standing(
+        &self,
+        node: Word,
+        Standing { temporary, default, placement }: Standing,
+    ) {
+        self.cells(node)
+            .iter()
+            .zip([temporary, default, placement])
+            .for_each(|(cell, value)| cell.set(value));
+    }
+
+    #[inline]
+    pub fn urgency(&self, node: Word) -> u64 {
+        self.standing(node).urgency(&self.directives)
+    }
+
+    /// Until it has run or been placed, a node belongs to the thread of its block.
+    fn thread_of(&self, node: Word) -> usize {
+        self.standing(node)
+            .thread()
+            .unwrap_or(word::node_partition(node) * self.threads.len() / self.partitions)
+    }
+
+    fn count_pin(&self, standing: Standing, change: i64) {
+        if let Some(thread) = standing.thread().filter(|_| standing.is_pinned()) {
+            self.threads[thread].pinned.take(change as u64);
+        }
+    }
+}
+
+impl Steering {
+    pub fn new(board: &Arc<Board>, worker: usize) -> Self {
+        Self {
+            ranking: Ranking::new(board.offset + STANDING_WORDS * WORD_BYTES),
+            board: Arc::clone(board),
+            has_halted: false,
+            worker,
+            running: None,
+            turn: Turn { thread: worker, ..Turn::default() },
+        }
+    }
+
+    pub fn rank_all(&mut self, nodes: &mut WordBuffer) {
+        nodes.words().iter().for_each(|node| self.ranking.push(*node, self.board.urgency(*node)));
+        nodes.clear();
+    }
+
+    /// Returns false if another turn has the facts of the node's thread.
+    pub fn begin_turn(&mut self, node: Word, waiting: usize) -> bool {
+        let (board, mut standing) = (&self.board, self.board.standing(node));
+        let stays = standing.is_pinned() || board.directives.is_static;
+        let thread = if stays { board.thread_of(node) } else { self.worker };
+        if board.has_thread_facts && !board.threads[thread].latch.try_close() {
+            return false;
+        }
+        standing.place(thread, standing.is_pinned());
+        board.set_standing(node, standing);
+        board.threads[self.worker].waiting.set(waiting as u64);
+        (self.running, self.turn) = (Some(node), Turn { thread, ..Turn::default() });
+        true
+    }
+
+    /// Does nothing if the turn has been ended already.
+    pub fn end_turn(&mut self, is_finished: bool) {
+        let Some(node) = self.running.take() else { return };
+        if is_finished {
+            self.board.set_standing(node, Standing { temporary: 0, ..self.board.standing(node) });
+        }
+        if self.board.has_thread_facts {
+            self.board.threads[self.turn.thread].latch.open();
+        }
+        self.turn = Turn { thread: self.worker, ..Turn::default() };
+    }
+
+    pub fn sense(&self, sensor: Sensor, arguments: &[Word]) -> Word {
+        let (board, mut sight) = (&*self.board, Sight::default());
+        if sensor.is_about_node() {
+            let (standing, thread) = (board.standing(arguments[0]), board.thread_of(arguments[0]));
+            let Thread { pinned, waiting, .. } = &board.threads[thread];
+            sight = Sight { standing, thread, pinned: pinned.get(), waiting: waiting.get() };
+        }
+        let ints: [i64; 4] =
+            std::array::from_fn(|at| arguments.get(at).map_or(0, |int| *int as i64));
+        sensor.read(sight, self.turn, &ints, board.threads.len(), &board.directives)
+    }
+}
+
+impl Workspace {
+    /// # Safety
+    /// See the module. `field` is live at the type of the command's field.
+    #[inline]
+    pub unsafe fn obey(&mut self, command: Command, node: Word, field: Word) {
+        let steering = self.steering.as_mut().expect("the program is steered");
+        let (board, is_running) = (&*steering.board, steering.running == Some(node));
+        match command {
+            Command::Stop => steering.has_halted = true,
+            // SAFETY: the caller's promise.
+            Command::Write => board.host.write(unsafe { word::text(field) }),
+            Command::CountProved | Command::CountConsumed => steering.turn.count(command, field),
+            _ => {
+                let (before, mut standing) = (board.standing(node), board.standing(node));
+                standing.obey(command, field, is_running, &board.directives);
+                if standing.placement != before.placement {
+                    board.count_pin(before, -1);
+                    board.count_pin(standing, 1);
+                }
+                board.set_standing(node, standing);
+                steering.ranking.change(node, standing.urgency(&board.directives));
+            }
+        }
+        // SAFETY: the flag lies in the record.
+        if command.wakes() && unsafe { word::node_record(node).add(record::QUEUED).replace(1) } == 0
+        {
+            self.woken.push(node);
+        }
+    }
+
+    /// Puts the ranked nodes back among the woken ones, in their order.
+    pub fn unrank(&mut self) {
+        let Some(steering) = &mut self.steering else { return };
+        let later = self.woken.words().to_vec();
+        self.woken.clear();
+        self.woken.extend(std::iter::from_fn(|| steering.ranking.pop()).chain(later));
+    }
+}
