@@ -187,7 +187,7 @@ impl Planner<'_> {
         } else {
             !relation.observers.is_empty()
         };
-        (matters && !self.is_local()).then_some(Action::Announce(node))
+        (matters && !self.is_local() && !relation.is_of_thread).then_some(Action::Announce(node))
     }
 
     /// The tables that other rules empty are left for a collection to free.

@@ -36,6 +36,9 @@ impl Machine<'_> {
     }
 
     pub(super) fn end_turn(&mut self, node: NodeId, is_finished: bool) {
+        // The node may go on under another thread, and leave a rule of this one enabled.
+        let own = self.program.nodes.of_threads().get(self.stepper.evaluator.panel.turn.thread);
+        own.filter(|_| !is_finished).into_iter().for_each(|own| _ = self.wake(own.id));
         let panel = &mut self.stepper.evaluator.panel;
         (panel.running, panel.turn) = (None, Turn::default());
         panel

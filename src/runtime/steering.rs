@@ -5,7 +5,7 @@ use super::sharing::Offer;
 use super::worker::{POLL_WORK, Stop, Worker};
 use crate::ir::Ending;
 use crate::store::Steering;
-use crate::store::layout::record;
+use crate::store::layout::{Notice, record};
 use crate::sync::Crew;
 use crate::value::{Word, word};
 
@@ -36,7 +36,9 @@ impl Worker {
                 *word::node_record(node).add(record::ALERTS).cast::<u32>().add(group) |= bits
             };
         }
+        let (thread, mut is_cut_short) = (self.steering().turn.thread, false);
         let result = self.take_turn(shared, crew, node, |worker, is_finished| {
+            is_cut_short = !is_finished;
             worker.steering().end_turn(is_finished);
             // A node whose turn is cut short keeps its priority.
             if !is_finished && worker.steering().board.urgency(node) > 1 {
@@ -44,6 +46,15 @@ impl Worker {
             }
         });
         self.steering().end_turn(false);
+        // The node may go on under another thread, and leave a rule of this one enabled.
+        if let Some(node) =
+            shared.store.thread_node(thread).filter(|_| is_cut_short && result.is_ok())
+        {
+            let workspace = &mut self.frame.workspace;
+            workspace.deferred.extend([shared.store.layout.notice(Notice::Nudge) as Word, node]);
+            workspace.address_deferred();
+            self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+        }
         result.and_then(|()| self.heed_halt(shared))
     }
 

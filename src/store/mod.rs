@@ -135,6 +135,12 @@ impl Store {
         )
     }
 
+    /// The node that stands for a thread, if the program has thread facts.
+    pub fn thread_node(&self, thread: usize) -> Option<Word> {
+        (thread < self.nodes.of_threads().len())
+            .then(|| self.initial_node(self.nodes.own().len() + thread))
+    }
+
     /// Stretches of at most so many records that together have every node. Dead ones have no facts.
     pub fn record_pieces(&self, records: usize) -> Vec<Range<usize>> {
         let bytes = self.layout.record_bytes;

@@ -39,7 +39,7 @@ pub struct Steering {
     pub has_halted: bool,
     worker: usize,
     running: Option<Word>,
-    turn: Turn,
+    pub turn: Turn,
 }
 
 impl Board {

@@ -4,7 +4,7 @@ use super::explore::{self, Scope};
 use super::replay::Replayer;
 use super::{Breach, Subject, Witness};
 use crate::io::log::Closing;
-use crate::ir::{Event, RuleId};
+use crate::ir::{Event, Rule, RuleId};
 use crate::sync::Signal;
 use std::time::{Duration, Instant};
 
@@ -50,6 +50,13 @@ pub fn shrink(subject: Subject, witness: Witness, breach: &Breach) -> Witness {
 
 /// Delta debugging: tries without each stretch of the events, from long stretches to single ones.
 fn leave_out(subject: Subject, mut best: Witness, is_same: impl Fn(&Breach) -> bool) -> Witness {
+    // A replay cannot tell that such a rule must still fire, so a shorter run might not have ended.
+    let Subject { program, .. } = subject;
+    let is_optional =
+        |rule: &Rule| !rule.role.is_property() && rule.body.is_chancy(&program.functions);
+    if matches!(best.closing, Closing::Quiescent(_)) && program.rules.iter().any(is_optional) {
+        return best;
+    }
     let (deadline, mut stretch) = (Instant::now() + PATIENCE, best.events.len().div_ceil(2));
     if let Closing::Quiescent(state) | Closing::Stopped(state) = &mut best.closing {
         *state = None;

@@ -11,7 +11,8 @@ use crate::value::Type;
 /// The node of a local rule: one whose every atom, in every body, is there or at its thread.
 pub fn common_home(rule: &Rule, program: &Program) -> Option<VariableId> {
     let first =
-        rule.body.atoms.first().filter(|atom| program.predicates[atom.predicate].has_node())?;
+        rule.body.atoms.iter().find(|atom| !program.predicates[atom.predicate].is_of_thread());
+    let first = first.filter(|atom| program.predicates[atom.predicate].has_node())?;
     let is_local = !rule.role.is_exclusive()
         && rule.atoms().all(|atom| {
             atom.arguments[0] == first.arguments[0]

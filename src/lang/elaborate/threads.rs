@@ -7,8 +7,8 @@ use super::Draft;
 use super::finish::common_home;
 use super::maker::{Making, draft, empty_rule, hidden};
 use crate::ir::{
-    Atom, Birth, Command, Comparison, Condition, Diagnostic, Emit, Expr, Nature, Op, PredicateId,
-    Program, Question, Role, Rule, Sensor, Span, Statement, Usage, VariableId,
+    Atom, Birth, Body, Command, Comparison, Condition, Diagnostic, Emit, Expr, Nature, Op,
+    PredicateId, Program, Question, Role, Rule, Sensor, Span, Statement, Usage, VariableId,
 };
 use crate::lang::Report;
 use crate::value::{Builtin, Type, Value};
@@ -20,7 +20,8 @@ struct Lowering<'a> {
     added: Vec<Rule>,
     here: Option<PredicateId>,
     inboxes: BTreeMap<PredicateId, PredicateId>,
-    /// The predicates that are read by a rule which runs only in the turns of a thread's own node.
+    /// The predicates of which a change can enable a rule over thread facts alone that no turn in
+    /// progress would try. The thread's own node is then woken.
     awaited: BTreeSet<PredicateId>,
 }
 
@@ -42,6 +43,12 @@ pub fn lower(drafts: &mut Vec<Draft>, program: &mut Program, report: &mut Report
     {
         let mut head = std::mem::take(&mut rule.head);
         Statement::replace_emits(&mut head, &mut |emit| lowering.address(rule, emit, &own));
+        Statement::walk_mut(&mut head, &mut |statement| {
+            if let Statement::ForEach(each) = statement {
+                each.head.extend(lowering.wakes_for_removals(rule, &each.body));
+            }
+        });
+        head.extend(lowering.wakes_for_removals(rule, &rule.body));
         rule.head = head;
     }
     drafts.extend(lowering.added.into_iter().map(draft));
@@ -49,6 +56,18 @@ pub fn lower(drafts: &mut Vec<Draft>, program: &mut Program, report: &mut Report
 
 fn equal(rule: &Rule, variable: VariableId, value: Expr) -> Condition {
     Condition::Test(Expr::compare(Comparison::Equal, rule.read(variable), value, rule.span))
+}
+
+/// The node that stands for the thread in a variable.
+fn node_of(rule: &Rule, thread: VariableId) -> Expr {
+    let nodes =
+        Expr::new(Op::ThreadNodes, Vec::new(), Type::Array(Arc::new(Type::NODE)), rule.span);
+    Expr::new(
+        Op::Builtin(Builtin::ArrayGet, Type::NODE),
+        vec![nodes, rule.read(thread)],
+        Type::NODE,
+        rule.span,
+    )
 }
 
 /// Puts the home for each variable that the body equates with it, as in `A = @host`, where it is the
@@ -151,6 +170,8 @@ impl Lowering<'_> {
                 rule.body.atoms.iter().filter(|_| host.is_none()).map(|atom| atom.predicate),
             );
         }
+        self.awaited
+            .extend(rule.body.observed().filter(|_| host.is_none()).map(|atom| atom.predicate));
         identify_with(home, rule);
         let here = self.here.unwrap_or_else(|| self.declare_here(rule.span));
         let atom = Atom {
@@ -174,6 +195,24 @@ impl Lowering<'_> {
         *self.here.insert(here)
     }
 
+    fn wakes_for_removals(&mut self, rule: &Rule, body: &Body) -> Vec<Statement> {
+        let is_noticed = |atom: &&Atom| {
+            atom.usage == Usage::Consumed
+                && self.is_of_thread(atom)
+                && self.awaited.contains(&atom.predicate)
+        };
+        let nodes: Vec<Expr> = body
+            .atoms
+            .iter()
+            .filter(is_noticed)
+            .map(|atom| node_of(rule, atom.arguments[1]))
+            .collect();
+        nodes
+            .into_iter()
+            .map(|node| Statement::Emit(Emit::new(self.program.command(Command::Wake), vec![node])))
+            .collect()
+    }
+
     fn address(&mut self, rule: &mut Rule, mut emit: Emit, own: &[VariableId]) -> Vec<Statement> {
         if !self.program.predicates[emit.predicate].is_of_thread() {
             return vec![Statement::Emit(emit)];
@@ -190,14 +229,7 @@ impl Lowering<'_> {
         let is_in_turn = rule.role.is_counted() && common_home(rule, self.program).is_some();
         let (mut statements, thread) = rule.bind_all(vec![emit.arguments[1].clone()]);
         emit.arguments[1] = rule.read(thread[0]);
-        let nodes =
-            Expr::new(Op::ThreadNodes, Vec::new(), Type::Array(Arc::new(Type::NODE)), rule.span);
-        let node = Expr::new(
-            Op::Builtin(Builtin::ArrayGet, Type::NODE),
-            vec![nodes, rule.read(thread[0])],
-            Type::NODE,
-            rule.span,
-        );
+        let node = node_of(rule, thread[0]);
         if !(is_own && is_in_turn) {
             (emit.predicate, emit.arguments[0]) = (self.inbox(emit.predicate, rule.span), node);
         } else if self.awaited.contains(&emit.predicate) {
