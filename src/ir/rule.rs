@@ -1,7 +1,7 @@
 //! Rules: a body that matches facts, and a head of statements.
 
 use super::{Expr, Function, PredicateId, Span, VariableId};
-use crate::value::Type;
+use crate::value::{Type, Value};
 
 #[derive(Clone, Debug)]
 pub struct Variable {
@@ -438,6 +438,14 @@ impl Rule {
     pub fn add_variable(&mut self, ty: Type) -> VariableId {
         self.variables.push(Variable { name: None, ty });
         VariableId(self.variables.len() - 1)
+    }
+
+    /// A variable's value. The place of a fact without a node is never bound, so it is a zero.
+    pub fn read(&self, variable: VariableId) -> Expr {
+        match self.variables[variable].ty.clone() {
+            Type::Nothing => Expr::literal(Value::Int(0), Type::Nothing, self.span),
+            ty => Expr::variable(variable, ty, self.span),
+        }
     }
 
     /// The variables that conditions and expressions read.

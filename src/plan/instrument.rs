@@ -3,9 +3,9 @@
 
 use crate::ir::{
     Atom, AtomShape, Body, Condition, Expr, ForEach, Op, Origin, Predicate, Preference, Program,
-    Remark, Role, Rule, RuleId, Selector, Span, Statement, Usage, VariableId,
+    Remark, Role, Rule, RuleId, Selector, Span, Statement, Usage,
 };
-use crate::value::{Type, Value};
+use crate::value::Type;
 
 /// Has each rule choose among its matches at random, where the language leaves the choice open.
 pub fn shuffle(rules: &mut [Rule], predicates: &mut [Predicate]) {
@@ -48,13 +48,6 @@ fn generator(span: Span) -> Expr {
 }
 
 impl Scribe<'_> {
-    fn read(&self, variable: VariableId) -> Expr {
-        match self.rule.variables[variable].ty.clone() {
-            Type::Nothing => Expr::literal(Value::Int(0), Type::Nothing, self.rule.span),
-            ty => Expr::variable(variable, ty, self.rule.span),
-        }
-    }
-
     fn remark(&self, remark: Remark, operands: Vec<Expr>) -> Expr {
         Expr::new(Op::Note(Box::new(remark)), operands, Type::Int, self.rule.span)
     }
@@ -78,7 +71,7 @@ impl Scribe<'_> {
         let matched =
             body.atoms.iter().flat_map(|atom| atom.arguments.iter().copied()).chain(body.ranges());
         let (mut operands, mut lots): (Vec<Expr>, _) =
-            (matched.map(|variable| self.read(variable)).collect(), Vec::new());
+            (matched.map(|variable| self.rule.read(variable)).collect(), Vec::new());
         for mut condition in std::mem::take(&mut body.conditions) {
             match (condition.is_chancy(&self.source.functions), &mut condition) {
                 (false, _) => {}
@@ -88,7 +81,7 @@ impl Scribe<'_> {
                     let field = |position: usize| {
                         Expr::new(
                             Op::Field(position),
-                            vec![self.read(pair)],
+                            vec![self.rule.read(pair)],
                             ty.part(position).clone(),
                             span,
                         )
@@ -100,7 +93,8 @@ impl Scribe<'_> {
                         .push(Condition::Let(pair, Expr::new(Op::Struct, parts, ty, span)));
                 }
                 (true, aggregate) => {
-                    operands.extend(aggregate.outputs().into_iter().map(|total| self.read(total)));
+                    operands
+                        .extend(aggregate.outputs().into_iter().map(|total| self.rule.read(total)));
                     lots.push(Some(aggregate.outputs().len()));
                 }
             }
@@ -128,7 +122,7 @@ impl Scribe<'_> {
         {
             self.note_draw(expr);
             let variable = self.rule.add_variable(expr.ty.clone());
-            noted.push(Statement::Let(variable, std::mem::replace(expr, self.read(variable))));
+            noted.push(Statement::Let(variable, std::mem::replace(expr, self.rule.read(variable))));
         }
     }
 
@@ -145,7 +139,7 @@ impl Scribe<'_> {
                     }
                 }
                 Statement::Fresh(name) => {
-                    after = Some(self.note(Remark::Fresh, vec![self.read(*name)]))
+                    after = Some(self.note(Remark::Fresh, vec![self.rule.read(*name)]))
                 }
                 Statement::Emit(emit) => {
                     emit.arguments.iter_mut().for_each(|argument| self.pin(argument, &mut noted));

@@ -140,10 +140,7 @@ fn declare(
     let name = format!("_{}{}", if linear { "match" } else { "fired" }, program.predicates.len());
     let predicate = program.add_predicate(Predicate::new(name, columns, linear, Origin::Generated));
 
-    let read = |variable: &VariableId| match rule.variables[*variable].ty.clone() {
-        Type::Nothing => Expr::literal(Value::Int(0), Type::Nothing, rule.span),
-        ty => Expr::variable(*variable, ty, rule.span),
-    };
+    let read = |variable: &VariableId| rule.read(*variable);
     let emit =
         Emit { is_immediate: true, ..Emit::new(predicate, carried.iter().map(read).collect()) };
     let usage = if linear { Usage::Consumed } else { Usage::Read };

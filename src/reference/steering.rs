@@ -8,13 +8,12 @@ use std::cmp::Reverse;
 impl Machine<'_> {
     pub(super) fn line_up(&mut self) {
         let program = self.program;
-        for (turn, (position, standing)) in program.line_up().enumerate() {
-            let node = program.nodes.initial()[if self.is_ranked { position } else { turn }].id;
-            self.stepper
-                .evaluator
-                .panel
-                .standings
-                .extend(self.is_ranked.then_some((node, standing)));
+        if !self.is_ranked {
+            return program.nodes.initial().iter().for_each(|node| _ = self.wake(node.id));
+        }
+        for (position, standing) in program.line_up() {
+            let node = program.nodes.initial()[position].id;
+            self.stepper.evaluator.panel.standings.insert(node, standing);
             self.wake(node);
         }
     }
@@ -36,17 +35,15 @@ impl Machine<'_> {
     }
 
     pub(super) fn end_turn(&mut self, node: NodeId, is_finished: bool) {
-        // The node may go on under another thread, and leave a rule of this one enabled.
-        let own = self.program.nodes.of_threads().get(self.stepper.evaluator.panel.turn.thread);
-        own.filter(|_| !is_finished).into_iter().for_each(|own| _ = self.wake(own.id));
         let panel = &mut self.stepper.evaluator.panel;
-        (panel.running, panel.turn) = (None, Turn::default());
-        panel
-            .standings
-            .get_mut(&node)
-            .filter(|_| is_finished)
-            .into_iter()
-            .for_each(|standing| standing.temporary = 0);
+        let thread = std::mem::take(&mut panel.turn).thread;
+        panel.running = None;
+        if is_finished {
+            panel.standings.entry(node).and_modify(|standing| standing.temporary = 0);
+        } else if let Some(own) = self.program.nodes.of_threads().get(thread) {
+            // The node may go on under another thread, and leave a rule of this one enabled.
+            self.wake(own.id);
+        }
     }
 
     pub(super) fn obey(&mut self, fact: &Fact) {

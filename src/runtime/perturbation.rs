@@ -146,8 +146,7 @@ impl Worker {
     pub(super) fn release_parcel(&mut self, shared: &Shared) {
         let parcel = self.perturber().release().unwrap_or_default();
         self.frame.workspace.deferred.append(&parcel);
-        self.frame.workspace.address_deferred();
-        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+        self.dispatch_deferred(shared);
     }
 
     /// Works until there is nothing left to do and every partition has been let go.

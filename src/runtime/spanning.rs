@@ -309,8 +309,7 @@ impl Worker {
             (&mut self.frame.workspace, shared.store.layout.notice(Notice::Farewell));
         let visited = workspace.committer.transaction.open_visits();
         workspace.deferred.extend(visited.flat_map(|node| [farewell as Word, node]));
-        workspace.address_deferred();
-        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+        self.dispatch_deferred(shared);
     }
 
     fn store_hand(&mut self) {

@@ -50,10 +50,9 @@ impl Worker {
         if let Some(node) =
             shared.store.thread_node(thread).filter(|_| is_cut_short && result.is_ok())
         {
-            let workspace = &mut self.frame.workspace;
-            workspace.deferred.extend([shared.store.layout.notice(Notice::Nudge) as Word, node]);
-            workspace.address_deferred();
-            self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+            let nudge = shared.store.layout.notice(Notice::Nudge) as Word;
+            self.frame.workspace.deferred.extend([nudge, node]);
+            self.dispatch_deferred(shared);
         }
         result.and_then(|()| self.heed_halt(shared))
     }

@@ -405,6 +405,12 @@ impl Worker {
         self.commit_delivered();
     }
 
+    /// Delivers the deferred messages for partitions that the worker holds, and addresses the others.
+    pub(super) fn dispatch_deferred(&mut self, shared: &Shared) {
+        self.frame.workspace.address_deferred();
+        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+    }
+
     /// Commits what cannot conflict. If that must wait for a pause, the next thing is a poll.
     pub(super) fn commit_delivered(&mut self) {
         let transaction = &self.frame.workspace.committer.transaction;

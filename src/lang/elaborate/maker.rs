@@ -30,7 +30,6 @@ pub fn draft(rule: Rule) -> Draft {
 
 pub trait Making {
     fn add_variables(&mut self, types: &[Type]) -> Vec<VariableId>;
-    fn read(&self, variable: VariableId) -> Expr;
     fn atom(&self, predicate: PredicateId, arguments: &[VariableId], usage: Usage) -> Atom;
     fn product(&self, predicate: PredicateId, arguments: &[VariableId]) -> Statement;
     /// Binds each expression that is not a variable to one.
@@ -40,10 +39,6 @@ pub trait Making {
 impl Making for Rule {
     fn add_variables(&mut self, types: &[Type]) -> Vec<VariableId> {
         types.iter().map(|ty| self.add_variable(ty.clone())).collect()
-    }
-
-    fn read(&self, variable: VariableId) -> Expr {
-        Expr::variable(variable, self.variables[variable].ty.clone(), self.span)
     }
 
     fn atom(&self, predicate: PredicateId, arguments: &[VariableId], usage: Usage) -> Atom {
