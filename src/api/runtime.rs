@@ -254,7 +254,7 @@ impl Runtime {
 
     /// Counts of the run.
     pub fn statistics(&self) -> Statistics {
-        let Tally { firings, ref rule_firings, conflicts, collections, handovers } = self.tally;
+        let Tally { firings, ref rule_firings, conflicts, collections, handovers, .. } = self.tally;
         let rules = self.program.core.rules.iter().zip(rule_firings);
         let mut rules: Vec<_> = rules
             .filter(|(rule, _)| self.options.count_by_rule && rule.role.is_counted())

@@ -1,8 +1,13 @@
-//! Results as text.
+//! Files: facts in and out, logs, checkpoints and the report.
 
+mod export;
+pub mod input;
 pub mod log;
 mod output;
 mod reachable;
+mod report;
 
+pub use export::{write_csv, write_json_lines};
 pub use output::{write_counts, write_facts, write_meld_dump};
 pub use reachable::Reachable;
+pub use report::{Report, write_report};

@@ -30,22 +30,32 @@ pub fn write_facts(
     let nodes = &program.nodes;
     let printer =
         Printer { notation: Notation::Source, node: &|id, out| nodes.write_label(id, out) };
-    let by_label = |a: NodeId, b: NodeId| nodes.label(a).cmp(&nodes.label(b));
     let mut line = String::new();
-    for &predicate in shown {
-        let (types, values) = (&program.predicates[predicate].columns, state.rows(predicate));
-        let mut rows: Vec<&[Value]> = values.chunks_exact(types.len()).collect();
-        rows.sort_by(|a, b| {
-            let mut fields = a.iter().zip(*b).map(|(a, b)| a.compare_by(b, &by_label));
-            fields.find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
-        });
-        for row in rows {
+    shown.iter().try_for_each(|&predicate| {
+        each_row(program, state, predicate, &mut |row| {
             line.clear();
             program.predicates[predicate].write_fact(&mut line, &printer, row);
-            writeln!(out, "{line}.")?;
-        }
-    }
-    Ok(())
+            writeln!(out, "{line}.")
+        })
+    })
+}
+
+/// Visits the facts of a predicate in order of value. A row starts with the fact's place.
+pub fn each_row(
+    program: &Program,
+    state: &dyn State,
+    predicate: PredicateId,
+    visit: &mut dyn FnMut(&[Value]) -> io::Result<()>,
+) -> io::Result<()> {
+    let by_label = |a: NodeId, b: NodeId| program.nodes.label(a).cmp(&program.nodes.label(b));
+    let values = state.rows(predicate);
+    let mut rows: Vec<&[Value]> =
+        values.chunks_exact(program.predicates[predicate].columns.len()).collect();
+    rows.sort_by(|a, b| {
+        let mut fields = a.iter().zip(*b).map(|(a, b)| a.compare_by(b, &by_label));
+        fields.find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
+    });
+    rows.into_iter().try_for_each(visit)
 }
 
 /// The original Meld's dump: each node's number, and then its facts in the order of their text.

@@ -12,6 +12,7 @@ mod outcome;
 mod print;
 mod program;
 mod rule;
+mod sheet;
 mod source;
 mod steering;
 mod succession;
@@ -24,13 +25,14 @@ pub use event::{AtomShape, Event, Fact, Firing, Listener, Lot, Matched, Note, Re
 pub use expr::{Arithmetic, Comparison, Expr, Op};
 pub use host::{Extern, Host, LineWriter, Panel, Question};
 pub use nodes::{InitialNode, NodeLabel, Nodes};
-pub use outcome::{Ending, Failure, State, Tally};
+pub use outcome::{Ending, Failure, Load, Sample, State, Tally};
 pub use print::Scope;
 pub use program::{Birth, Constant, Function, Nature, Origin, Predicate, Program};
 pub use rule::{
     Accumulator, Atom, Body, Condition, Emit, ForEach, Preference, Replacement, Role, Rule,
     Selector, Statement, Usage, Variable,
 };
+pub use sheet::{Batch, Cells, Column, Mention, Sheet};
 pub use source::{Sources, Span};
 pub use steering::{Command, Directives, Sensor, Sight, Standing, Turn};
 

@@ -2,6 +2,7 @@
 
 use super::{Diagnostic, PredicateId, Program, Role, RuleId, Span, VariableId};
 use crate::value::{Fault, Value};
+use std::time::Duration;
 
 #[derive(Clone, Debug)]
 pub enum Ending {
@@ -41,6 +42,31 @@ pub struct Tally {
     pub collections: u64,
     /// How often a worker gave partitions to an idle one.
     pub handovers: u64,
+    /// One for each worker.
+    pub loads: Vec<Load>,
+    /// Oldest first, from the start to the end, if the run was watched.
+    pub history: Vec<Sample>,
+}
+
+/// One worker's part in a run.
+#[derive(Clone, Debug, Default)]
+pub struct Load {
+    pub firings: u64,
+    pub conflicts: u64,
+    /// How long it had work.
+    pub busy: Duration,
+}
+
+/// A moment of a run.
+#[derive(Clone, Debug, Default)]
+pub struct Sample {
+    pub time: Duration,
+    /// If no rule but a quiet one could fire, how often those had fired.
+    pub step: Option<u64>,
+    pub firings: u64,
+    pub conflicts: u64,
+    /// The stored facts of each predicate.
+    pub counts: Vec<u64>,
 }
 
 /// The facts of a run that has ended, with those in flight delivered.

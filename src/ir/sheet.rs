@@ -1,0 +1,97 @@
+//! The rows of a fact file, as they are read: typed, in columns, and with nodes as the file names them.
+
+use super::NodeLabel;
+use crate::value::{Type, Value};
+use std::ops::Range;
+
+/// Words, each in four bytes for as long as all of them fit.
+#[derive(Clone, Debug)]
+pub enum Cells {
+    Narrow(Vec<u32>),
+    Wide(Vec<u64>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Column {
+    /// The bits of ints, floats or bools, or [`Mention`]s of nodes.
+    Cells(Cells),
+    /// Boxed values. The id of a node inside one is a [`Mention`], and a set may be in any order.
+    Values(Vec<Value>),
+}
+
+/// A node as one batch names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mention {
+    Number(u64),
+    /// A position in [`Batch::labels`].
+    Label(usize),
+}
+
+/// Consecutive rows.
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    pub rows: usize,
+    /// One for each argument that the user writes.
+    pub columns: Vec<Column>,
+    /// Those that are not numbers. One may stand here more than once.
+    pub labels: Vec<NodeLabel>,
+}
+
+#[derive(Debug, Default)]
+pub struct Sheet {
+    /// In the order of the file.
+    pub batches: Vec<Batch>,
+    /// The numbers of the nodes that the file declares, which exist even if no row names them.
+    pub nodes: Range<u64>,
+}
+
+impl Default for Cells {
+    fn default() -> Self {
+        Self::Narrow(Vec::new())
+    }
+}
+
+impl Cells {
+    #[inline]
+    pub fn push(&mut self, word: u64) {
+        match (&mut *self, u32::try_from(word)) {
+            (Self::Narrow(cells), Ok(cell)) => cells.push(cell),
+            (Self::Wide(cells), _) => cells.push(word),
+            (Self::Narrow(cells), Err(_)) => {
+                *self = Self::Wide(cells.iter().map(|cell| (*cell).into()).chain([word]).collect())
+            }
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, row: usize) -> u64 {
+        match self {
+            Self::Narrow(cells) => cells[row].into(),
+            Self::Wide(cells) => cells[row],
+        }
+    }
+}
+
+impl Column {
+    pub fn new(ty: &Type) -> Self {
+        if ty.is_boxed() { Self::Values(Vec::new()) } else { Self::Cells(Cells::default()) }
+    }
+}
+
+impl Mention {
+    /// The greatest number of a node.
+    pub const GREATEST: u64 = 1 << 62;
+
+    #[inline]
+    pub fn word(self) -> u64 {
+        match self {
+            Self::Number(number) => number << 1,
+            Self::Label(position) => (position as u64) << 1 | 1,
+        }
+    }
+
+    #[inline]
+    pub fn of(word: u64) -> Self {
+        if word & 1 == 0 { Self::Number(word >> 1) } else { Self::Label((word >> 1) as usize) }
+    }
+}
