@@ -12,6 +12,8 @@ pub enum ErrorKind {
     Rule,
     /// The system refused threads or memory, or a log could not be written.
     System,
+    /// An interrupt or the memory limit came while input files were read.
+    Stopped,
 }
 
 /// One or more errors. It displays as they would be shown to a person, with their source lines.

@@ -3,6 +3,7 @@
 mod error;
 mod explore;
 mod finding;
+mod input;
 mod options;
 mod program;
 mod recording;
@@ -10,10 +11,12 @@ mod replay;
 mod runtime;
 mod stress;
 mod value;
+mod watch;
 
 pub use error::{Error, ErrorKind};
 pub use explore::{Exploration, ExploreOptions};
 pub use finding::{Finding, FindingKind};
+pub use input::Input;
 pub use options::{Engine, Options};
 pub use program::{Label, Program, Selection};
 pub use recording::Recording;
@@ -21,3 +24,4 @@ pub use replay::{Log, Replay};
 pub use runtime::{Format, Outcome, Runtime, Statistics};
 pub use stress::{Stress, StressOptions};
 pub use value::Value;
+pub use watch::{Progress, Watch};

@@ -1,6 +1,6 @@
 //! How to run a program.
 
-use super::{Error, ErrorKind, Program, Value};
+use super::{Error, ErrorKind, Program, Value, Watch};
 use crate::ir::{Diagnostic, Environment, Extern, Host};
 use crate::value;
 use std::sync::Arc;
@@ -33,6 +33,10 @@ pub struct Options {
     pub max_steps: Option<u64>,
     /// Stop when this long has passed since the runtime was made.
     pub timeout: Option<Duration>,
+    /// Stop when the process has more resident bytes than this.
+    pub max_memory: Option<u64>,
+    /// Shows the run to other threads, and lets them stop it.
+    pub watch: Watch,
     /// Count the firings of each rule, at a small cost.
     pub count_by_rule: bool,
     /// Collect garbage and move work between threads as often as possible. This is slow, and is
@@ -84,6 +88,15 @@ impl Options {
         self.host.functions.insert(name.to_owned(), Arc::new(typed));
     }
 
+    pub(super) fn workers(&self) -> Result<usize, Error> {
+        let (threads, most) = (self.threads, Self::MAX_THREADS);
+        if (1..=most).contains(&threads) {
+            return Ok(threads);
+        }
+        let message = format!("the number of threads must be from 1 to {most}, not {threads}");
+        Err(Error::plain(ErrorKind::Input, message))
+    }
+
     pub(super) fn environment(&self, program: &Program) -> Result<Environment, Error> {
         let mut missing = program
             .core
@@ -100,18 +113,10 @@ impl Options {
             );
             return Err(Error::new(ErrorKind::Input, error.render(&program.core.sources)));
         }
-        let Self { threads, seed, .. } = *self;
-        if !(1..=Self::MAX_THREADS).contains(&threads) {
-            let message = format!(
-                "the number of threads must be from 1 to {}, not {threads}",
-                Self::MAX_THREADS
-            );
-            return Err(Error::plain(ErrorKind::Input, message));
-        }
         Ok(Environment {
             arguments: self.arguments.clone(),
-            threads,
-            seed,
+            threads: self.workers()?,
+            seed: self.seed,
             rehearsal: false,
             ignores_hints: !self.priorities,
             host: self.host.clone(),
@@ -130,6 +135,8 @@ impl Default for Options {
             seed: 0,
             max_steps: None,
             timeout: None,
+            max_memory: None,
+            watch: Watch::default(),
             count_by_rule: false,
             restless: false,
             priorities: true,

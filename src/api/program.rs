@@ -1,8 +1,11 @@
 //! A checked program.
 
-use super::{Error, ErrorKind};
-use crate::ir::{self, Bound, Diagnostic, Environment, Failure, Origin, PredicateId, Severity};
-use crate::lang::{self, Loaded};
+use super::{Error, ErrorKind, Input, Options};
+use crate::ir::{
+    self, Bound, Diagnostic, Environment, Failure, Origin, Predicate, PredicateId, Severity,
+};
+use crate::lang::meld::Syntax;
+use crate::lang::{Given, Loaded};
 use crate::plan::{self, Plan};
 use crate::runtime::supervise;
 use crate::sync::Signal;
@@ -16,6 +19,7 @@ use std::time::Instant;
 pub struct Program {
     pub(super) core: Arc<ir::Program>,
     pub(super) constants: Arc<[(String, String)]>,
+    pub(super) has_inputs: bool,
     warnings: Arc<[String]>,
 }
 
@@ -39,6 +43,13 @@ impl Selection {
         Self { has_private: true, ..self }
     }
 
+    /// Each declared predicate among these, by name, as a selection of its own.
+    pub fn each(&self) -> impl Iterator<Item = (&str, Self)> {
+        self.names
+            .iter()
+            .map(|name| (&**name, Self { names: vec![name.clone()], has_private: false }))
+    }
+
     pub(super) fn resolve(&self, program: &ir::Program) -> Vec<PredicateId> {
         let is_chosen = |id: &PredicateId| match program.predicates[*id].origin {
             Origin::Declared => self.names.binary_search(&program.predicates[*id].name).is_ok(),
@@ -58,7 +69,7 @@ impl Program {
         path: impl AsRef<Path>,
         constants: &[(String, String)],
     ) -> Result<Self, Error> {
-        Self::load(path.as_ref(), None, constants)
+        Self::checked(&Self::read(path.as_ref(), None, constants)?, constants, None)
     }
 
     /// Like [`Program::from_file`], for a file at `path` that would hold `source`.
@@ -67,14 +78,32 @@ impl Program {
         source: &str,
         constants: &[(String, String)],
     ) -> Result<Self, Error> {
-        Self::load(path.as_ref(), Some(source), constants)
+        Self::checked(&Self::read(path.as_ref(), Some(source), constants)?, constants, None)
     }
 
-    fn load(
+    /// Like [`Program::from_file`], with further initial facts. They are read on the threads, and under the
+    /// memory limit and the watch, of `options`.
+    pub fn with_inputs(
+        path: impl AsRef<Path>,
+        constants: &[(String, String)],
+        inputs: Vec<Input>,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let syntax = Self::read(path.as_ref(), None, constants)?;
+        let bare = Self::checked(&syntax, constants, None)?;
+        if inputs.is_empty() {
+            return Ok(bare);
+        }
+        let (given, remarks) = super::input::read(&bare, inputs, options)?;
+        let program = Self::checked(&syntax, constants, Some(given))?;
+        Ok(Self { warnings: program.warnings.iter().cloned().chain(remarks).collect(), ..program })
+    }
+
+    pub(super) fn read(
         path: &Path,
         source: Option<&str>,
         constants: &[(String, String)],
-    ) -> Result<Self, Error> {
+    ) -> Result<Syntax, Error> {
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         if extension != "meld" && extension != "seethe" {
             let message = format!(
@@ -83,12 +112,22 @@ impl Program {
             );
             return Err(Error::plain(ErrorKind::Input, message));
         }
-        let Loaded { sources, program, report } = lang::meld::load(path, source, constants);
+        Ok(Syntax::read(path, source, constants))
+    }
+
+    pub(super) fn checked(
+        syntax: &Syntax,
+        constants: &[(String, String)],
+        given: Option<Given>,
+    ) -> Result<Self, Error> {
+        let has_inputs = given.as_ref().is_some_and(|given| !given.slabs.is_empty());
+        let Loaded { sources, program, report } = syntax.check(given);
         match program {
             Some(core) => Ok(Self {
                 core: Arc::new(core),
                 constants: constants.into(),
                 warnings: report.render(Severity::Warning, &sources).into(),
+                has_inputs,
             }),
             None => Err(Error::new(
                 ErrorKind::Input,
@@ -115,7 +154,7 @@ impl Program {
 
     fn rehearse(&self) -> Result<ir::Program, Error> {
         let environment = Environment {
-            threads: super::Options::default().threads,
+            threads: Options::default().threads,
             rehearsal: true,
             ..Environment::default()
         };
@@ -133,6 +172,17 @@ impl Program {
             .iter()
             .filter(|predicate| predicate.origin == Origin::Declared)
             .map(|predicate| &*predicate.name)
+    }
+
+    /// The name may have its `!`.
+    pub(super) fn declared(&self, name: &str) -> Result<&Predicate, Error> {
+        let name = name.trim().trim_start_matches('!');
+        let is_named = |known: &&Predicate| known.origin == Origin::Declared && known.name == name;
+        self.core.predicates.iter().find(is_named).ok_or_else(|| {
+            let error = Diagnostic::placeless(format!("the program has no predicate `{name}`"))
+                .suggest(name, self.names());
+            Error::new(ErrorKind::Input, error.render(&self.core.sources))
+        })
     }
 
     /// The rule with this label, or at this place, such as `bank.seethe:12`.
@@ -172,16 +222,10 @@ impl Program {
 
     /// The predicates with these names, which may have their `!`.
     pub fn select(&self, names: &[impl AsRef<str>]) -> Result<Selection, Error> {
-        let mut names: Vec<String> = names
-            .iter()
-            .map(|name| name.as_ref().trim().trim_start_matches('!').to_owned())
-            .collect();
-        if let Some(unknown) = names.iter().find(|name| self.names().all(|known| known != *name)) {
-            let error = Diagnostic::placeless(format!("the program has no predicate `{unknown}`"))
-                .suggest(unknown, self.names());
-            return Err(Error::new(ErrorKind::Input, error.render(&self.core.sources)));
-        }
+        let declared = names.iter().map(|name| Ok(self.declared(name.as_ref())?.name.clone()));
+        let mut names: Vec<String> = declared.collect::<Result<_, Error>>()?;
         names.sort();
+        names.dedup();
         Ok(Selection { names, has_private: false })
     }
 }

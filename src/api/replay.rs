@@ -78,7 +78,7 @@ impl Log {
         {
             return Err(unusable(
                 &self.path,
-                "the program's initial facts are not those of the run; has a data file changed?",
+                "the program's initial facts are not those of the run; is an `--input` missing, or has a file changed?",
             ));
         }
         let subject = Subject {

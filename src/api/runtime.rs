@@ -49,6 +49,10 @@ pub enum Format {
     Facts,
     /// The dump of the original Meld.
     Meld,
+    /// Comma-separated values.
+    Csv,
+    /// One JSON object a line.
+    JsonLines,
     /// Each predicate that holds facts, a tab, and their number.
     Counts,
 }
@@ -119,7 +123,7 @@ impl Runtime {
             (options.environment(program)?, Arc::new(Signal::default()));
         environment.host.writer = recording.take_writer();
         let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let machine = |bound: Bound| {
+        let machine = |mut bound: Bound| {
             let header = || Header::new(&bound, &program.constants, &environment);
             let (recorder, listener) = recording.start(&program.core, header)?.unzip();
             let settings = runtime::Settings {
@@ -133,8 +137,14 @@ impl Runtime {
             let engine = match options.engine {
                 Engine::Reference => Running::Reference(listener, Box::default()),
                 Engine::Native => Running::Native(Box::new(
-                    runtime::Engine::new(&bound, settings, &environment.host, &signal, listener)
-                        .map_err(Error::system)?,
+                    runtime::Engine::new(
+                        &mut bound,
+                        settings,
+                        &environment.host,
+                        &signal,
+                        listener,
+                    )
+                    .map_err(Error::system)?,
                 )),
             };
             Ok(Machine { bound, environment: environment.clone(), recorder, engine })
@@ -216,6 +226,11 @@ impl Runtime {
             .filter(|_| !matches!(self.result, None | Some(Err(_) | Ok(Outcome::Abandoned { .. }))))
     }
 
+    /// Whether a run has left facts to write. One that failed or was abandoned has not.
+    pub fn has_state(&self) -> bool {
+        self.ended().is_some()
+    }
+
     /// Which premise keeps a rule from firing in the state that a run ended with, as it would be shown
     /// to a person. There is no answer if there is no such state.
     pub fn why_not(&self, rule: &Label) -> Option<String> {
@@ -247,6 +262,8 @@ impl Runtime {
         let write = match format {
             Format::Facts => io::write_facts,
             Format::Meld => io::write_meld_dump,
+            Format::Csv => io::write_csv,
+            Format::JsonLines => io::write_json_lines,
             Format::Counts => io::write_counts,
         };
         write(out, program, state, &selection.resolve(program))

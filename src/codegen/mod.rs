@@ -87,6 +87,7 @@ pub struct Target<'a> {
     pub signal: &'a Arc<Signal>,
     /// Gives a literal a word that stays live as long as the store.
     pub literal: &'a (dyn Fn(&Value, &Type) -> Word + Sync),
+    pub has_axioms: &'a (dyn Fn(PredicateId) -> bool + Sync),
     /// Whether one worker holds every partition throughout.
     pub is_solo: bool,
     pub counts_by_rule: bool,
@@ -214,8 +215,7 @@ impl Target<'_> {
     /// The predicates whose facts can travel as messages.
     fn messages(&self) -> Vec<PredicateId> {
         let is_loaded = |id: &PredicateId| {
-            self.plan.relations[id.0].is_loaded_by_message()
-                && !self.plan.program.axioms[id.0].values.is_empty()
+            self.plan.relations[id.0].is_loaded_by_message() && (self.has_axioms)(*id)
         };
         let mut predicates: Vec<PredicateId> =
             self.plan.program.predicate_ids().filter(is_loaded).collect();

@@ -2,6 +2,7 @@
 
 use crate::ir::{PredicateId, Program, State};
 use crate::value::{NodeId, Notation, Printer, Value};
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
@@ -48,14 +49,21 @@ pub fn each_row(
     visit: &mut dyn FnMut(&[Value]) -> io::Result<()>,
 ) -> io::Result<()> {
     let by_label = |a: NodeId, b: NodeId| program.nodes.label(a).cmp(&program.nodes.label(b));
-    let values = state.rows(predicate);
-    let mut rows: Vec<&[Value]> =
-        values.chunks_exact(program.predicates[predicate].columns.len()).collect();
-    rows.sort_by(|a, b| {
-        let mut fields = a.iter().zip(*b).map(|(a, b)| a.compare_by(b, &by_label));
-        fields.find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
-    });
-    rows.into_iter().try_for_each(visit)
+    let order = |a: &&[Value], b: &&[Value]| {
+        let pairs = || a.iter().zip(*b);
+        let unequal = pairs().map(|(a, b)| a.compare_by(b, &by_label)).find(|order| order.is_ne());
+        // The two zeros are equal, and are written differently.
+        unequal.unwrap_or_else(|| {
+            pairs().fold(Ordering::Equal, |order, (a, b)| order.then_with(|| a.compare_signs(b)))
+        })
+    };
+    for values in state.parts(predicate) {
+        let mut rows: Vec<&[Value]> =
+            values.chunks_exact(program.predicates[predicate].columns.len()).collect();
+        rows.sort_unstable_by(order);
+        rows.into_iter().try_for_each(&mut *visit)?;
+    }
+    Ok(())
 }
 
 /// The original Meld's dump: each node's number, and then its facts in the order of their text.
@@ -72,7 +80,7 @@ pub fn write_meld_dump(
         node: &|id, out| out.push_str(&nodes.dump_number(id).to_string()),
     };
     let mut dump: BTreeMap<Option<u64>, Vec<(usize, String)>> =
-        nodes.initial().iter().map(|node| (Some(node.dump_number), Vec::new())).collect();
+        nodes.ids().map(|node| (Some(nodes.dump_number(node)), Vec::new())).collect();
     for (rank, &predicate) in shown.iter().enumerate() {
         let types = &program.predicates[predicate].columns;
         for row in state.rows(predicate).chunks_exact(types.len()) {
@@ -86,7 +94,7 @@ pub fn write_meld_dump(
                 String::from(if program.predicates[predicate].is_scarce() { "" } else { "!" });
             let thread = program.predicates[predicate]
                 .is_of_thread()
-                .then(|| &nodes.of_threads()[row[1].as_int() as usize]);
+                .then(|| nodes.id(nodes.own() + row[1].as_int() as usize));
             program.predicates[predicate].write_atom(
                 &mut line,
                 &printer,
@@ -96,7 +104,7 @@ pub fn write_meld_dump(
             let node = types[0]
                 .is_node()
                 .then(|| nodes.dump_number(row[0].as_node()))
-                .or(thread.map(|node| node.dump_number));
+                .or(thread.map(|node| nodes.dump_number(node)));
             dump.entry(node).or_default().push((rank, line));
         }
     }

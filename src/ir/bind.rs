@@ -2,7 +2,7 @@
 
 use super::evaluate::apply;
 use super::{
-    ConstantId, Evaluator, Expr, Failure, Host, Nature, Op, PredicateId, Program, Statement,
+    ConstantId, Evaluator, Expr, Failure, Host, Nature, Op, PredicateId, Program, Slab, Statement,
 };
 use crate::sync::Signal;
 use crate::value::builtin::{Behaviour, OwnedRealm};
@@ -31,6 +31,13 @@ impl std::ops::Deref for Bound {
 
     fn deref(&self) -> &Program {
         &self.0
+    }
+}
+
+impl Bound {
+    /// See [`Program::take_slabs`].
+    pub fn take_slabs(&mut self) -> Vec<Vec<Arc<Slab>>> {
+        self.0.take_slabs()
     }
 }
 
@@ -78,7 +85,7 @@ impl Program {
             program.add_threads(environment.threads);
         }
         let thread_nodes =
-            program.nodes.of_threads().iter().map(|node| Value::Node(node.id)).collect();
+            (0..).map_while(|thread| program.nodes.of_thread(thread)).map(Value::Node).collect();
         let mut folder = Folder {
             constants,
             thread_nodes: Value::block(thread_nodes),
@@ -106,7 +113,7 @@ impl Program {
         let has_kinds = self.births.iter().any(|birth| birth.kind.is_some());
         let kinds = if has_kinds { self.node_kinds() } else { Kinds::default() };
         for birth in &self.births {
-            let ids = self.nodes.own().iter().map(|node| node.id);
+            let ids = self.nodes.ids().take(self.nodes.own());
             let of_kind =
                 |id: &NodeId| birth.kind.clone().is_none_or(|kind| kinds.contains(&(*id, kind)));
             self.axioms[birth.token.0].values =

@@ -11,8 +11,10 @@ mod nodes;
 mod outcome;
 mod print;
 mod program;
+mod roster;
 mod rule;
 mod sheet;
+mod slab;
 mod source;
 mod steering;
 mod succession;
@@ -28,11 +30,13 @@ pub use nodes::{InitialNode, NodeLabel, Nodes};
 pub use outcome::{Ending, Failure, Load, Sample, State, Tally};
 pub use print::Scope;
 pub use program::{Birth, Constant, Function, Nature, Origin, Predicate, Program};
+pub use roster::Roster;
 pub use rule::{
     Accumulator, Atom, Body, Condition, Emit, ForEach, Preference, Replacement, Role, Rule,
     Selector, Statement, Usage, Variable,
 };
 pub use sheet::{Batch, Cells, Column, Mention, Sheet};
+pub use slab::Slab;
 pub use source::{Sources, Span};
 pub use steering::{Command, Directives, Sensor, Sight, Standing, Turn};
 

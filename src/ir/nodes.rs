@@ -1,6 +1,8 @@
 //! The initial nodes, and the names by which nodes are shown.
 
 use crate::value::{NodeId, Printer};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// What follows the `@` of a node in source.
@@ -20,95 +22,156 @@ pub struct InitialNode {
     pub dump_number: u64,
 }
 
-#[derive(Debug, Default)]
+/// The initial nodes by ascending id. A node's *position* is its place in that order. Those that stand
+/// for threads come last. A graph that is numbered without gaps takes no memory here.
+#[derive(Clone, Debug, Default)]
 pub struct Nodes {
-    /// By ascending id.
-    initial: Vec<InitialNode>,
-    first_fresh: u64,
+    /// From the least id of the program's own nodes to just past the greatest.
+    span: Range<u64>,
+    /// Empty if every id in the span is used.
+    ids: Vec<u64>,
+    /// So many of the first are labelled with their ids.
+    numbered: usize,
+    /// Those of the others.
+    labels: Vec<NodeLabel>,
+    /// Empty if they are the positions.
+    dump_numbers: Vec<u64>,
     /// Added to a fresh node's id to give its label, which is then unlike any in the source.
     fresh_label_offset: u64,
-    /// How many of the last initial nodes stand for threads.
     threads: usize,
 }
 
 impl Nodes {
     pub fn new(mut initial: Vec<InitialNode>) -> Self {
         initial.sort_by_key(|node| node.id);
-        let first_fresh = initial.last().map_or(0, |last| last.id.0 + 1);
-        let past_label = |node: &InitialNode| match node.label {
+        let is_numbered = |node: &&InitialNode| node.label == NodeLabel::Number(node.id.0);
+        let numbered = initial.iter().take_while(is_numbered).count();
+        let mut dump_numbers: Vec<u64> = initial.iter().map(|node| node.dump_number).collect();
+        if dump_numbers.iter().copied().eq(0..initial.len() as u64) {
+            dump_numbers = Vec::new();
+        }
+        let ids = initial.iter().map(|node| node.id.0).collect();
+        let labels = initial.into_iter().skip(numbered).map(|node| node.label).collect();
+        Self { dump_numbers, ..Self::with_ids(ids, labels) }
+    }
+
+    /// Nodes that keep their `numbers`, which ascend, and after them nodes with the other `labels`.
+    pub fn as_given(mut numbers: Vec<u64>, labels: Vec<NodeLabel>) -> Self {
+        let unused = numbers.last().map_or(0, |last| last + 1);
+        numbers.extend((unused..).take(labels.len()));
+        Self::with_ids(numbers, labels)
+    }
+
+    fn with_ids(mut ids: Vec<u64>, labels: Vec<NodeLabel>) -> Self {
+        let span = ids.first().copied().unwrap_or(0)..ids.last().map_or(0, |last| last + 1);
+        let numbered = ids.len() - labels.len();
+        if span.end - span.start == ids.len() as u64 {
+            ids = Vec::new();
+        }
+        let past_label = |label: &NodeLabel| match label {
             NodeLabel::Fresh(number) => number + 1,
             _ => 0,
         };
-        let past_labels = initial.iter().map(past_label).max().unwrap_or(0);
-        Self {
-            initial,
-            first_fresh,
-            fresh_label_offset: past_labels.saturating_sub(first_fresh),
-            threads: 0,
-        }
+        let past_labels = labels.iter().map(past_label).max().unwrap_or(0);
+        let fresh_label_offset = past_labels.saturating_sub(span.end);
+        Self { span, ids, numbered, labels, fresh_label_offset, ..Self::default() }
     }
 
     /// These, and a node for each thread. Facts for a thread are sent to it, and rules over thread
     /// facts alone can run in its turns.
     pub fn with_threads(&self, threads: usize) -> Self {
-        let first_fresh = self.first_fresh + threads as u64;
-        let added = (self.first_fresh..first_fresh).map(NodeId).map(|id| InitialNode {
-            id,
-            label: self.label(id),
-            dump_number: self.dump_number(id),
-        });
-        Self {
-            initial: self.initial.iter().cloned().chain(added).collect(),
-            first_fresh,
-            threads,
-            ..*self
-        }
+        Self { threads, ..self.clone() }
     }
 
-    /// The initial nodes that the program names.
-    pub fn own(&self) -> &[InitialNode] {
-        &self.initial[..self.initial.len() - self.threads]
+    /// How many the program and its input name.
+    pub fn own(&self) -> usize {
+        self.numbered + self.labels.len()
     }
 
-    pub fn of_threads(&self) -> &[InitialNode] {
-        &self.initial[self.initial.len() - self.threads..]
+    pub fn threads(&self) -> usize {
+        self.threads
     }
 
-    pub fn initial(&self) -> &[InitialNode] {
-        &self.initial
+    pub fn count(&self) -> usize {
+        self.own() + self.threads
+    }
+
+    #[inline]
+    pub fn id(&self, position: usize) -> NodeId {
+        NodeId(match (self.ids.get(position), position.checked_sub(self.own())) {
+            (Some(id), _) => *id,
+            (None, Some(thread)) => self.span.end + thread as u64,
+            (None, None) => self.span.start + position as u64,
+        })
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = NodeId> {
+        (0..self.count()).map(|position| self.id(position))
+    }
+
+    pub fn of_thread(&self, thread: usize) -> Option<NodeId> {
+        (thread < self.threads).then(|| self.id(self.own() + thread))
     }
 
     /// The least id that no initial node has reached.
     pub fn first_fresh(&self) -> u64 {
-        self.first_fresh
+        self.span.end + self.threads as u64
     }
 
-    /// Where a node stands in [`Nodes::initial`], unless it is fresh.
-    pub fn position(&self, id: NodeId) -> Option<usize> {
-        if self.first_fresh == self.initial.len() as u64 {
-            (id.0 < self.first_fresh).then_some(id.0 as usize)
-        } else {
-            self.initial.binary_search_by_key(&id, |node| node.id).ok()
+    /// A fresh node has none.
+    pub fn position(&self, NodeId(id): NodeId) -> Option<usize> {
+        match id.checked_sub(self.span.end) {
+            Some(thread) => (thread < self.threads as u64).then(|| self.own() + thread as usize),
+            None if self.ids.is_empty() => id.checked_sub(self.span.start).map(|at| at as usize),
+            None => self.ids.binary_search(&id).ok(),
         }
     }
 
+    /// The ids of these labels, each of which some initial node has.
+    pub fn find<'a>(
+        &self,
+        labels: impl Iterator<Item = &'a NodeLabel>,
+    ) -> FxHashMap<NodeLabel, NodeId> {
+        let wanted: FxHashSet<&NodeLabel> = labels.collect();
+        let numbered = wanted.iter().filter_map(|label| match label {
+            NodeLabel::Number(number) => Some(((*label).clone(), NodeId(*number))),
+            _ => None,
+        });
+        let others = self.labels.iter().zip(self.numbered..);
+        let others = others.filter(|(label, _)| wanted.contains(label));
+        numbered.chain(others.map(|(label, position)| (label.clone(), self.id(position)))).collect()
+    }
+
+    #[inline]
     pub fn label(&self, id: NodeId) -> NodeLabel {
-        match self.position(id) {
-            Some(position) => self.initial[position].label.clone(),
-            None => NodeLabel::Fresh(id.0 + self.fresh_label_offset),
+        if self.numbered > 0 && id <= self.id(self.numbered - 1) {
+            return NodeLabel::Number(id.0);
         }
+        let listed = self.position(id).and_then(|at| self.labels.get(at - self.numbered));
+        listed.cloned().unwrap_or(NodeLabel::Fresh(id.0.wrapping_add(self.fresh_label_offset)))
+    }
+
+    /// The positions in the order of their labels. Fresh nodes follow, in the order of their ids.
+    pub fn by_label(&self) -> impl Iterator<Item = usize> + use<> {
+        let mut labelled: Vec<usize> = (self.numbered..self.own()).collect();
+        let label = |position: &usize| &self.labels[position - self.numbered];
+        let is_number = |position: &usize| matches!(label(position), NodeLabel::Number(_));
+        let plain = if labelled.iter().any(is_number) { 0 } else { self.numbered };
+        labelled.extend(plain..self.numbered);
+        labelled.sort_by_cached_key(|position| self.label(self.id(*position)));
+        (0..plain).chain(labelled).chain(self.own()..self.count())
     }
 
     pub fn dump_number(&self, id: NodeId) -> u64 {
         match self.position(id) {
-            Some(position) => self.initial[position].dump_number,
-            None => id.0 - self.first_fresh + self.initial.len() as u64,
+            Some(position) => self.dump_numbers.get(position).copied().unwrap_or(position as u64),
+            None => id.0 - self.first_fresh() + self.count() as u64,
         }
     }
 
     pub fn write_label(&self, id: NodeId, out: &mut String) {
         match self.label(id) {
-            NodeLabel::Number(number) => out.push_str(&number.to_string()),
+            NodeLabel::Number(number) => out.push_str(itoa::Buffer::new().format(number)),
             NodeLabel::Name(name) => Printer::quote(out, &name),
             NodeLabel::Fresh(number) => out.push_str(&format!("_{number}")),
         }

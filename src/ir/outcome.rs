@@ -75,6 +75,11 @@ pub trait State {
 
     /// Row after row, in no particular order.
     fn rows(&self, predicate: PredicateId) -> Vec<Value>;
+
+    /// The same, some at a time. The places of one part all come before those of the next, by label.
+    fn parts(&self, predicate: PredicateId) -> Box<dyn Iterator<Item = Vec<Value>> + '_> {
+        Box::new(std::iter::once(self.rows(predicate)))
+    }
 }
 
 impl Ending {

@@ -1,9 +1,11 @@
 //! A checked program.
 
 use super::{
-    Command, Directives, Expr, Extern, Fact, Nodes, PredicateId, Rule, Sources, Span, Variable,
+    Command, Directives, Expr, Extern, Fact, Nodes, PredicateId, Rule, Slab, Sources, Span,
+    Variable,
 };
 use crate::value::{NodeKind, Type, Value};
+use std::borrow::Cow;
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -11,6 +13,8 @@ pub struct Predicate {
     pub name: String,
     /// The first is the place of a fact: its node, or if it has none a zero of type `Nothing`.
     pub columns: Vec<Type>,
+    /// If it was declared with `type`, the name that each written argument was given there.
+    pub field_names: Vec<Option<String>>,
     pub linear: bool,
     pub origin: Origin,
     pub nature: Nature,
@@ -52,7 +56,7 @@ pub enum Origin {
 
 impl Predicate {
     pub fn new(name: String, columns: Vec<Type>, linear: bool, origin: Origin) -> Self {
-        Self { name, columns, linear, origin, nature: Nature::Plain }
+        Self { name, columns, field_names: Vec::new(), linear, origin, nature: Nature::Plain }
     }
 
     /// Whether it is linear to the user too, so that one fact matches just one atom.
@@ -120,6 +124,8 @@ pub struct Axioms {
     pub values: Arc<Vec<Value>>,
     /// Positions in `values` that hold a placeholder until this constant has been evaluated.
     pub computed: Vec<(usize, super::ConstantId)>,
+    /// Those from input files, which come after the others.
+    pub slabs: Vec<Arc<Slab>>,
 }
 
 /// Every node of a kind starts with one `token`, which a setup rule turns into its axioms.
@@ -171,7 +177,14 @@ impl Program {
     }
 
     /// The initial facts of a predicate.
-    pub fn axiom_rows(&self, predicate: PredicateId) -> std::slice::ChunksExact<'_, Value> {
-        self.axioms[predicate.0].values.chunks_exact(self.predicates[predicate].columns.len())
+    pub fn axiom_rows(&self, predicate: PredicateId) -> impl Iterator<Item = Cow<'_, [Value]>> {
+        let (axioms, types) = (&self.axioms[predicate.0], &self.predicates[predicate].columns);
+        let read = axioms.slabs.iter().flat_map(|slab| slab.rows(types, &self.nodes));
+        axioms.values.chunks_exact(types.len()).map(Cow::Borrowed).chain(read.map(Cow::Owned))
+    }
+
+    /// For each predicate, its facts from input files. Whoever drops them last frees their memory.
+    pub fn take_slabs(&mut self) -> Vec<Vec<Arc<Slab>>> {
+        self.axioms.iter_mut().map(|axioms| std::mem::take(&mut axioms.slabs)).collect()
     }
 }

@@ -268,13 +268,13 @@ impl Program {
     /// The position of each initial node in the order of the first turns, with its standing. The
     /// order is the original's, on which some of its programs depend.
     pub fn line_up(&self) -> impl Iterator<Item = (usize, Standing)> {
-        let (directives, own) = (self.directives, self.nodes.own().len());
+        let (directives, own) = (self.directives, self.nodes.own());
         let temporary = match directives.initial {
             _ if directives.has_no_initial => 0,
             Some(priority) => directives.rank(priority),
             None => FIRST,
         };
-        (0..self.nodes.initial().len()).map(move |turn| {
+        (0..self.nodes.count()).map(move |turn| {
             let mut standing = Standing::default();
             match turn.checked_sub(own) {
                 Some(thread) => standing.place(thread, true),

@@ -21,7 +21,7 @@ impl Program {
                         .collect()
                 }
                 Nature::Here => {
-                    vec![Value::Node(self.nodes.of_threads()[own].id), Value::Bool(true)]
+                    vec![Value::Node(self.nodes.id(self.nodes.own() + own)), Value::Bool(true)]
                 }
                 _ => Vec::new(),
             };

@@ -8,8 +8,16 @@ mod report;
 
 pub use report::Report;
 
-use crate::ir::{Program, Sources};
+use crate::ir::{Nodes, Program, Slab, Sources};
 use std::sync::Arc;
+
+/// What input files add to a program.
+pub struct Given {
+    /// Those of the source too.
+    pub nodes: Nodes,
+    /// By the name of a declared predicate.
+    pub slabs: Vec<(String, Vec<Arc<Slab>>)>,
+}
 
 /// The result of reading a program.
 pub struct Loaded {
@@ -39,5 +47,5 @@ pub mod limits {
     pub const PROGRAM_COPIES: usize = 20_000;
     /// Unused node numbers that become empty nodes when the source's numbers are kept.
     pub const EMPTY_NODES: u64 = 1 << 24;
-    pub const NODE_NUMBER: u64 = 1 << 62;
+    pub const NODE_NUMBER: u64 = crate::ir::Mention::GREATEST;
 }

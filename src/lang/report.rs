@@ -5,7 +5,7 @@ use crate::ir::{Diagnostic, Severity, Sources};
 /// Of each severity, this many are kept and the rest only counted.
 const KEPT: usize = 20;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Report {
     kept: Vec<Diagnostic>,
     errors: usize,

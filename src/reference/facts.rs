@@ -113,7 +113,12 @@ impl Facts {
         });
         // Zeros of either sign are equal, but a rule can tell them apart.
         let is_same = |stored: &&Stored| {
-            stored.fact.fields.iter().zip(fact.fields.iter()).all(|(a, b)| a.has_signs_of(b))
+            stored
+                .fact
+                .fields
+                .iter()
+                .zip(fact.fields.iter())
+                .all(|(a, b)| a.compare_signs(b).is_eq())
         };
         copies.clone().find(is_same).or_else(|| copies.next())
     }

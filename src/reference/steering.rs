@@ -9,10 +9,10 @@ impl Machine<'_> {
     pub(super) fn line_up(&mut self) {
         let program = self.program;
         if !self.is_ranked {
-            return program.nodes.initial().iter().for_each(|node| _ = self.wake(node.id));
+            return program.nodes.ids().for_each(|node| _ = self.wake(node));
         }
         for (position, standing) in program.line_up() {
-            let node = program.nodes.initial()[position].id;
+            let node = program.nodes.id(position);
             self.stepper.evaluator.panel.standings.insert(node, standing);
             self.wake(node);
         }
@@ -40,9 +40,9 @@ impl Machine<'_> {
         panel.running = None;
         if is_finished {
             panel.standings.entry(node).and_modify(|standing| standing.temporary = 0);
-        } else if let Some(own) = self.program.nodes.of_threads().get(thread) {
+        } else if let Some(own) = self.program.nodes.of_thread(thread) {
             // The node may go on under another thread, and leave a rule of this one enabled.
-            self.wake(own.id);
+            self.wake(own);
         }
     }
 

@@ -8,6 +8,7 @@
 mod agenda;
 mod contention;
 mod exclusive;
+mod gauges;
 mod ledger;
 mod pause;
 mod perturbation;
@@ -18,6 +19,7 @@ mod sweeps;
 mod watchdog;
 mod worker;
 
+pub use gauges::{Gauges, resident_bytes};
 pub use perturbation::Perturbation;
 pub use watchdog::supervise;
 
@@ -98,9 +100,9 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// Compiles a program and loads its axioms.
+    /// Compiles a program and loads its axioms. Those from input files are taken out of it.
     pub fn new(
-        program: &Bound,
+        program: &mut Bound,
         settings: Settings,
         host: &Host,
         signal: &Arc<Signal>,
@@ -118,6 +120,7 @@ impl Engine {
             takes_notes: listener.is_some(),
             shuffles: perturbation.is_some_and(|plan| plan.shuffles),
         };
+        let slabs = program.take_slabs();
         let plan = Plan::new(program, options);
         let groups = Groups::new(&plan);
         let sizing = Sizing {
@@ -162,13 +165,20 @@ impl Engine {
         };
         let mut frames: Vec<Frame> = (0..threads).map(frame).collect();
 
-        let workspace = Mutex::new(&mut frames[0].workspace);
+        let workspaces: Vec<_> =
+            frames.iter_mut().map(|frame| Mutex::new(&mut frame.workspace)).collect();
         let target = Target {
             plan: &plan,
             groups: &groups,
             store: &store,
             signal,
-            literal: &|value, ty| store.literal(&mut workspace.lock(), value, ty),
+            literal: &|value, ty| store.literal(&mut workspaces[0].lock(), value, ty),
+            has_axioms: &|id| {
+                program
+                    .axioms
+                    .get(id.0)
+                    .is_some_and(|axioms| !axioms.values.is_empty() || !slabs[id.0].is_empty())
+            },
             host,
             is_solo: threads == 1,
             counts_by_rule: settings.counts_by_rule,
@@ -177,15 +187,9 @@ impl Engine {
         let code = pool
             .install(|| Code::compile(&target))
             .map_err(|error| format!("cannot compile the rules: {error}"))?;
+        let alerts = |predicate| groups.alerts_of(&plan, predicate);
         // SAFETY: the store is new, and was laid out for this program.
-        unsafe {
-            store.load(
-                program,
-                &plan,
-                |predicate| groups.alerts_of(&plan, predicate),
-                &mut frames[0].workspace,
-            )
-        };
+        pool.install(|| unsafe { store.load(program, slabs, &plan, alerts, &workspaces) });
         store.heap.assume_all_live();
 
         let shared = Shared {
@@ -289,5 +293,10 @@ impl State for Engine {
     fn rows(&self, predicate: PredicateId) -> Vec<Value> {
         // SAFETY: a run borrows the engine uniquely.
         unsafe { self.shared.store.rows(predicate) }
+    }
+
+    fn parts(&self, predicate: PredicateId) -> Box<dyn Iterator<Item = Vec<Value>> + '_> {
+        // SAFETY: the same, and the parts borrow the engine.
+        unsafe { self.shared.store.parts(predicate) }
     }
 }

@@ -55,7 +55,7 @@ impl Store {
         // SAFETY: the caller's promise.
         unsafe { self.heap.begin_collection() };
         // A small graph can hold many facts, so it is still cut into many shares.
-        let records = (self.nodes.initial().len() / self.partitions).clamp(1, SHARE_RECORDS);
+        let records = (self.nodes.count() / self.partitions).clamp(1, SHARE_RECORDS);
         let (mut roots, marker) =
             (Roots { shares: self.record_pieces(records), ..Roots::default() }, self.marker());
         for table @ SharedTable { shape, .. } in self.shared.iter() {

@@ -1,63 +1,98 @@
 //! Puts a program's initial facts in the store.
 
 use super::layout::record;
-use super::{Store, Workspace};
-use crate::ir::{PredicateId, Program};
+use super::{Store, Table, TableLayout, Workspace};
+use crate::ir::{Column, PredicateId, Program, Slab};
 use crate::plan::Plan;
+use crate::sync::Mutex;
 use crate::value::{Value, Word, word};
-use rustc_hash::FxHashSet;
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// Up to so many rows are compared in pairs to find the repeats among them.
+const FEW_ROWS: usize = 32;
+
+/// The rows of one table while they are put together.
+struct Shard<'a> {
+    layout: &'a TableLayout,
+    /// The bits that a fact sets, for each group of rules.
+    alerts: &'a [u32],
+    /// The words of a row, which has no serial number yet.
+    width: usize,
+    words: Vec<Word>,
+    rows: usize,
+}
 
 impl Store {
-    /// Loads the axioms, and wakes each node at which they may enable a rule. `alerts` gives the
-    /// bits that a fact sets, for each group of rules. Those that only generated code can store
-    /// are left as deferred messages.
+    /// Loads the axioms and, for each predicate, its `slabs`. That is done in parallel, on the current
+    /// thread pool. Wakes each node at which they may enable a rule. `alerts` gives the bits that a fact
+    /// sets, for each group of rules. Facts that only generated code can store are left as deferred
+    /// messages, in the first workspace.
     ///
     /// # Safety
     /// The store has no facts yet, no run is going on, and its layout is that of `plan`.
     pub unsafe fn load(
         &self,
         program: &Program,
+        slabs: Vec<Vec<Arc<Slab>>>,
         plan: &Plan,
         alerts: impl Fn(PredicateId) -> Vec<u32>,
-        workspace: &mut Workspace,
+        workspaces: &[Mutex<&mut Workspace>],
     ) {
-        let mut is_woken = vec![false; self.nodes.initial().len()];
-        for predicate in program.predicate_ids() {
-            if plan.relations[predicate.0].is_loaded_by_message() {
-                program.axiom_rows(predicate).for_each(|row| self.defer(predicate, row, workspace));
+        for (predicate, slabs) in program.predicate_ids().zip(slabs) {
+            let (layout, alerts) = (&self.layout.tables[predicate.0], alerts(predicate));
+            let is_deferred = plan.relations[predicate.0].is_loaded_by_message();
+            let types = &program.predicates[predicate].columns;
+            let mut rows: Vec<&[Value]> =
+                program.axioms[predicate.0].values.chunks_exact(types.len()).collect();
+            if is_deferred {
+                let workspace = &mut workspaces[0].lock();
+                rows.iter().for_each(|row| self.defer(predicate, row, workspace));
+                for slab in slabs {
+                    slab.rows(types, &self.nodes)
+                        .for_each(|row| self.defer(predicate, &row, workspace));
+                }
                 continue;
             }
-            let alerts = alerts(predicate);
-            let mut rows: Vec<&[Value]> = program.axiom_rows(predicate).collect();
+            let shard = || Shard {
+                layout,
+                alerts: &alerts,
+                width: types.len() - 1,
+                words: Vec::new(),
+                rows: 0,
+            };
             rows.sort_by_key(|row| row[0].as_node());
-            for rows in rows.chunk_by(|a, b| a[0] == b[0]) {
-                let position = self.position(rows[0][0].as_node());
-                let record = word::node_record(self.initial_node(position)) as usize;
-                is_woken[position] |= alerts.iter().any(|bits| *bits != 0);
-                // SAFETY: nothing else touches the node, and it has a word for each group.
-                unsafe {
-                    self.load_shard(record, predicate, rows, workspace);
-                    for (group, bits) in alerts.iter().enumerate() {
-                        *((record + record::ALERTS) as *mut u32).add(group) |= bits;
-                    }
-                }
+            // SAFETY: the caller's promise, and no two slabs of a predicate have the same node.
+            unsafe {
+                self.load_values(&rows, shard(), &mut workspaces[0].lock());
+                slabs.into_par_iter().for_each(|slab| {
+                    let own = &workspaces[rayon::current_thread_index().unwrap_or(0)];
+                    self.load_slab(&slab, shard(), &mut own.lock());
+                });
             }
         }
-        let line_up: Vec<usize> =
-            match workspace.steering.as_ref().filter(|steering| steering.board.is_ranked) {
-                Some(steering) => {
-                    let stand = |(position, standing)| {
-                        steering.board.set_standing(self.initial_node(position), standing);
-                        position
-                    };
-                    program.line_up().map(stand).collect()
-                }
-                None => (0..is_woken.len()).filter(|position| is_woken[*position]).collect(),
-            };
-        for node in line_up.into_iter().map(|position| self.initial_node(position)) {
+        // SAFETY: the caller's promise.
+        unsafe { self.line_up(program, &mut workspaces[0].lock()) };
+    }
+
+    unsafe fn line_up(&self, program: &Program, workspace: &mut Workspace) {
+        let queued =
+            |position| word::node_record(self.initial_node(position)).wrapping_add(record::QUEUED);
+        let Some(steering) =
+            workspace.steering.as_ref().filter(|steering| steering.board.is_ranked)
+        else {
             // SAFETY: the flag lies in the record.
-            unsafe { word::node_record(node).add(record::QUEUED).write(1) };
-            workspace.woken.push(node);
+            let woken =
+                (0..self.nodes.count()).filter(|position| unsafe { queued(*position).read() } != 0);
+            return workspace.woken.extend(woken.map(|position| self.initial_node(position)));
+        };
+        for (position, standing) in program.line_up() {
+            steering.board.set_standing(self.initial_node(position), standing);
+            // SAFETY: the same.
+            unsafe { queued(position).write(1) };
+            workspace.woken.push(self.initial_node(position));
         }
     }
 
@@ -73,34 +108,118 @@ impl Store {
         }
     }
 
-    /// Makes a table of just the right size.
-    unsafe fn load_shard(
-        &self,
-        record: usize,
-        predicate: PredicateId,
-        rows: &[&[Value]],
-        workspace: &mut Workspace,
-    ) {
-        let layout = &self.layout.tables[predicate.0];
-        if layout.is_counter {
-            // SAFETY: the slot lies in the record.
-            return unsafe { ((record + layout.slot) as *mut usize).write(rows.len()) };
+    /// The rows are in the order of their nodes.
+    unsafe fn load_values(&self, rows: &[&[Value]], mut shard: Shard, workspace: &mut Workspace) {
+        for rows in rows.chunk_by(|a, b| a[0] == b[0]) {
+            let fields = rows.iter().flat_map(|row| &row[1..]);
+            shard.words.extend(fields.map(|value| self.import(workspace, value)));
+            shard.rows = rows.len();
+            // SAFETY: the promise of `load`.
+            unsafe {
+                shard.place(self.initial_node(self.position(rows[0][0].as_node())), workspace)
+            };
         }
-        let mut seen = FxHashSet::default();
-        let is_new = |at: &usize| match (layout.is_linear, rows.len()) {
-            (true, _) => true,
-            (false, ..=16) => !rows[..*at].contains(&rows[*at]),
-            (false, _) => seen.insert(rows[*at]),
-        };
-        let distinct: smallvec::SmallVec<[usize; 16]> = (0..rows.len()).filter(is_new).collect();
-        // SAFETY: the caller's promise.
-        let table = unsafe { workspace.new_table(record, layout, distinct.len()) };
-        for at in distinct {
-            let serial: Word = workspace.next_serial;
-            workspace.next_serial += 1;
-            table.push(
-                rows[at][1..].iter().map(|value| self.import(workspace, value)).chain([serial]),
-            );
+    }
+
+    unsafe fn load_slab(&self, slab: &Slab, mut shard: Shard, workspace: &mut Workspace) {
+        for (position, rows) in slab.shards() {
+            shard.rows = rows.len();
+            for row in rows {
+                for (column, ty) in slab.columns.iter().zip(&shard.layout.fields) {
+                    shard.words.push(match column {
+                        Column::Cells(cells) if ty.is_node() => {
+                            self.initial_node(cells.get(row) as usize)
+                        }
+                        Column::Cells(cells) => cells.get(row),
+                        Column::Values(values) => self.import(workspace, &values[row]),
+                    });
+                }
+            }
+            // SAFETY: the promise of `load`.
+            unsafe { shard.place(self.initial_node(position), workspace) };
         }
+    }
+}
+
+impl Shard<'_> {
+    /// Gives a node these rows after any that it has, in a table of just the right size, and starts anew.
+    ///
+    /// # Safety
+    /// The words are live, and nothing else touches the node.
+    unsafe fn place(&mut self, node: Word, workspace: &mut Workspace) {
+        let (record, layout) = (word::node_record(node) as usize, self.layout);
+        // SAFETY: the caller's promise; a record has the slot, the flag and a word for each group.
+        unsafe {
+            for (group, bits) in self.alerts.iter().enumerate().filter(|(_, bits)| **bits != 0) {
+                *((record + record::ALERTS) as *mut u32).add(group) |= bits;
+                ((record + record::QUEUED) as *mut u8).write(1);
+            }
+            if layout.is_counter {
+                return *super::table::slot(record, layout) += self.rows;
+            }
+            if let Some(old) = Table::of(record, layout) {
+                self.words.splice(
+                    ..0,
+                    old.rows().flat_map(|row| &old.fields(row)[..self.width]).copied(),
+                );
+                self.rows += old.live();
+                workspace.release_table(old);
+            }
+            if !layout.is_linear {
+                self.drop_repeats();
+            }
+            let table = workspace.new_table(record, layout, self.rows);
+            for row in 0..self.rows {
+                table.push(self.row(row).iter().copied().chain([workspace.next_serial]));
+                workspace.next_serial += 1;
+            }
+        }
+        self.words.clear();
+    }
+
+    fn row(&self, row: usize) -> &[Word] {
+        &self.words[row * self.width..][..self.width]
+    }
+
+    unsafe fn drop_repeats(&mut self) {
+        let (types, mut seen, mut kept) = (&self.layout.fields, HashTable::new(), 0);
+        for row in 0..self.rows {
+            // SAFETY: the promise of `place`.
+            let is_repeat = unsafe {
+                let is_same = |other: &usize| {
+                    let mut pairs = self.row(*other).iter().zip(self.row(row)).zip(types);
+                    pairs.all(|((a, b), ty)| word::equal(*a, *b, ty))
+                };
+                let hash = |row: &usize| {
+                    let digests = self
+                        .row(*row)
+                        .iter()
+                        .zip(types)
+                        .map(|(field, ty)| word::digest(*field, ty));
+                    digests.fold(0, word::mix).rotate_left(word::HASH_ROTATION)
+                };
+                match types[..] {
+                    [ref ty] if self.rows <= FEW_ROWS && ty.equals_by_bits() => {
+                        self.words[..kept].contains(&self.words[row])
+                    }
+                    _ if self.rows <= FEW_ROWS => (0..kept).any(|other| is_same(&other)),
+                    _ => match seen.entry(hash(&row), is_same, hash) {
+                        Entry::Occupied(_) => true,
+                        Entry::Vacant(place) => {
+                            place.insert(kept);
+                            false
+                        }
+                    },
+                }
+            };
+            if !is_repeat {
+                if kept < row {
+                    self.words
+                        .copy_within(row * self.width..(row + 1) * self.width, kept * self.width);
+                }
+                kept += 1;
+            }
+        }
+        self.rows = kept;
     }
 }

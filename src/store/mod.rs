@@ -49,6 +49,7 @@ pub struct Store {
     pub doubts: Vec<Counter>,
     nodes: Arc<Nodes>,
     partitions: usize,
+    placement: Placement,
     /// The records of the initial nodes, side by side.
     records: Range<usize>,
     _records_map: MmapMut,
@@ -63,6 +64,36 @@ pub struct Sizing {
     pub partitions: usize,
     /// The allocation between collections while little is live.
     pub least_budget: usize,
+}
+
+/// Cuts the initial nodes into equal stretches, so that neighbours in the numbering share a partition.
+#[derive(Clone, Copy)]
+struct Placement {
+    own: usize,
+    /// The partitions for each of the program's own nodes, and for each thread's, as fractions of 2^48.
+    steps: [u64; 2],
+}
+
+impl Placement {
+    const POINT: u32 = 48;
+
+    fn new(nodes: &Nodes, partitions: usize) -> Self {
+        let whole = (partitions as u64) << Self::POINT;
+        // Rounding up puts each thread's node at the very start of its block.
+        let steps =
+            [whole / nodes.own().max(1) as u64, whole.div_ceil(nodes.threads().max(1) as u64)];
+        Self { own: nodes.own(), steps }
+    }
+
+    #[inline]
+    fn partition(self, position: usize) -> usize {
+        let scaled = match position.checked_sub(self.own) {
+            // The sum makes up for what rounding has lost.
+            None => position as u64 * self.steps[0] + self.steps[0].min(self.own as u64) - 1,
+            Some(thread) => thread as u64 * self.steps[1],
+        };
+        (scaled >> Self::POINT) as usize
+    }
 }
 
 /// Gives a record its id and partition, and returns its node.
@@ -89,22 +120,17 @@ impl Store {
         if layout.record_bytes > Heap::MAX_NODE_BYTES {
             return Err(std::io::Error::other("the program has too many predicates and rules"));
         }
-        let bytes = nodes.initial().len() * layout.record_bytes;
+        let bytes = nodes.count() * layout.record_bytes;
         let mut map = MmapMut::map_anon(bytes.max(1))?;
         #[cfg(target_os = "linux")]
         // Only advice: without huge pages the store is slower and no less right.
         let _ = map.advise(memmap2::Advice::HugePage);
         let start = map.as_mut_ptr() as usize;
-        for (position, node) in nodes.initial().iter().enumerate() {
-            // Neighbours in the numbering share a partition.
-            let partition = match position.checked_sub(nodes.own().len()) {
-                None => position * sizing.partitions / nodes.own().len(),
-                Some(thread) => thread * sizing.partitions / nodes.of_threads().len(),
-            };
+        let placement = Placement::new(&nodes, sizing.partitions);
+        for (position, id) in nodes.ids().enumerate() {
+            let partition = placement.partition(position);
             // SAFETY: the map has a record for each initial node.
-            unsafe {
-                christen((start + position * layout.record_bytes) as *mut u8, node.id, partition)
-            };
+            unsafe { christen((start + position * layout.record_bytes) as *mut u8, id, partition) };
         }
         let shapes = plan.program.predicate_ids().map(|id| shared::Shape::of(plan, id));
         Ok(Self {
@@ -113,6 +139,7 @@ impl Store {
             heap: Arc::new(Heap::new(signal, layout.record_bytes, sizing.least_budget)),
             layout,
             partitions: sizing.partitions,
+            placement,
             records: start..start + bytes,
             _records_map: map,
             makes_nodes: plan.makes_nodes(),
@@ -126,19 +153,15 @@ impl Store {
         self.makes_nodes
     }
 
+    #[inline]
     fn initial_node(&self, position: usize) -> Word {
         let record = (self.records.start + position * self.layout.record_bytes) as *mut u8;
-        // SAFETY: `new` wrote the partition, which never changes.
-        word::node(
-            record,
-            unsafe { record.add(layout::record::PARTITION).cast::<u16>().read() }.into(),
-        )
+        word::node(record, self.placement.partition(position))
     }
 
     /// The node that stands for a thread, if the program has thread facts.
     pub fn thread_node(&self, thread: usize) -> Option<Word> {
-        (thread < self.nodes.of_threads().len())
-            .then(|| self.initial_node(self.nodes.own().len() + thread))
+        (thread < self.nodes.threads()).then(|| self.initial_node(self.nodes.own() + thread))
     }
 
     /// Stretches of at most so many records that together have every node. Dead ones have no facts.

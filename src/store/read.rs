@@ -39,7 +39,6 @@ impl Store {
     /// No run is going on.
     pub unsafe fn rows(&self, predicate: PredicateId) -> Vec<Value> {
         let layout = &self.layout.tables[predicate.0];
-        let types = &layout.fields[..layout.given - usize::from(layout.is_numbered)];
         let mut values = Vec::new();
         if let Some(table) = self.shared.get(predicate.0) {
             let shape = &table.shape;
@@ -53,26 +52,55 @@ impl Store {
             }
             return values;
         }
-        for record in self.all_records() {
-            // SAFETY: the caller's promise, and the fields of live rows are live.
-            unsafe {
-                let node = Value::Node(word::node_id(record as Word));
-                if layout.is_counter {
-                    values.extend(std::iter::repeat_n(node, Self::count_at(record, layout)));
-                } else if let Some(table) = Table::of(record, layout) {
-                    for row in table.rows() {
-                        values.push(node.clone());
-                        values.extend(
-                            table
-                                .fields(row)
-                                .iter()
-                                .zip(types)
-                                .map(|(field, ty)| word::export(*field, ty)),
-                        );
-                    }
+        // SAFETY: the caller's promise.
+        self.all_records()
+            .for_each(|record| unsafe { Self::read_shard(record, layout, &mut values) });
+        values
+    }
+
+    unsafe fn read_shard(record: usize, layout: &TableLayout, values: &mut Vec<Value>) {
+        let types = &layout.fields[..layout.given - usize::from(layout.is_numbered)];
+        // SAFETY: no run is going on, and the fields of live rows are live.
+        unsafe {
+            let node = Value::Node(word::node_id(record as Word));
+            if layout.is_counter {
+                values.extend(std::iter::repeat_n(node, Self::count_at(record, layout)));
+            } else if let Some(table) = Table::of(record, layout) {
+                for row in table.rows() {
+                    let fields = table.fields(row).iter().zip(types);
+                    values.push(node.clone());
+                    values.extend(fields.map(|(field, ty)| word::export(*field, ty)));
                 }
             }
         }
-        values
+    }
+
+    /// The facts of a predicate, node by node in the order of their labels if they are private.
+    ///
+    /// # Safety
+    /// No run is going on while the parts are read.
+    pub unsafe fn parts(
+        &self,
+        predicate: PredicateId,
+    ) -> Box<dyn Iterator<Item = Vec<Value>> + '_> {
+        let layout = &self.layout.tables[predicate.0];
+        // SAFETY: the caller's promise.
+        unsafe {
+            if self.shared.get(predicate.0).is_some() {
+                return Box::new(std::iter::once(self.rows(predicate)));
+            }
+            let has_facts = |record: &usize| Self::count_at(*record, layout) > 0;
+            let mut fresh: Vec<usize> =
+                self.all_records().skip(self.nodes.count()).filter(has_facts).collect();
+            fresh.sort_unstable_by_key(|record| word::node_id(*record as Word));
+            let initial =
+                self.nodes.by_label().map(|at| word::node_record(self.initial_node(at)) as usize);
+            Box::new(initial.filter(has_facts).chain(fresh).map(|record| {
+                let mut values =
+                    Vec::with_capacity(Self::count_at(record, layout) * (1 + layout.given));
+                Self::read_shard(record, layout, &mut values);
+                values
+            }))
+        }
     }
 }

@@ -111,14 +111,14 @@ impl Value {
         self.items().enumerate().map(move |(position, item)| (item, ty.item(first, position)))
     }
 
-    /// Of two equal values, whether their floats have the same signs too.
-    pub fn has_signs_of(&self, equal: &Self) -> bool {
+    /// Orders two equal values by the signs of their floats.
+    pub fn compare_signs(&self, equal: &Self) -> Ordering {
         match (self, equal) {
-            (Self::Float(a), Self::Float(b)) => a.is_sign_negative() == b.is_sign_negative(),
+            (Self::Float(a), Self::Float(b)) => a.is_sign_positive().cmp(&b.is_sign_positive()),
             (Self::List(_) | Self::Block(_), _) => {
-                deeper(|| self.items().zip(equal.items()).all(|(a, b)| a.has_signs_of(b)))
+                deeper(|| compare_sequences(self.items(), equal.items(), Self::compare_signs))
             }
-            _ => true,
+            _ => Ordering::Equal,
         }
     }
 

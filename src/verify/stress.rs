@@ -133,8 +133,13 @@ impl Trial<'_> {
             restless: true,
             perturbation: Some(perturbation),
         };
-        let mut engine =
-            Engine::new(program, settings, &environment.host, &signal, Some(Box::new(listener)))?;
+        let mut engine = Engine::new(
+            &mut program.clone(),
+            settings,
+            &environment.host,
+            &signal,
+            Some(Box::new(listener)),
+        )?;
         let patience = if perturbation.shuffles() {
             self.timeout.min(SHUFFLING_PATIENCE)
         } else {

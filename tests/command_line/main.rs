@@ -1,8 +1,11 @@
 //! What a file under `tests/programs` cannot say: other bytes, other pipes and generated input.
 
+mod exports;
 mod externs;
 mod folder;
+mod inputs;
 mod logs;
+mod report;
 
 use folder::{Finished, Folder};
 use std::io::{BufRead, BufReader};

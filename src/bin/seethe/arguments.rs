@@ -35,6 +35,9 @@ pub struct Source {
     /// Replace the value of a constant
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
     pub constants: Vec<(String, String)>,
+    /// Load facts from a CSV, edge list, Matrix Market, DIMACS or JSON Lines file; - is standard input
+    #[arg(long = "input", value_name = "PRED=FILE", value_parser = input)]
+    pub inputs: Vec<(String, PathBuf)>,
     /// The values of @arg1, @arg2, ...
     #[arg(last = true, value_name = "ARGS")]
     pub arguments: Vec<String>,
@@ -62,9 +65,12 @@ pub struct Run {
     /// Print how many facts each predicate holds
     #[arg(long)]
     pub count: bool,
-    /// How to print facts
-    #[arg(long, value_enum, default_value_t = Format::Facts)]
-    pub format: Format,
+    /// How to write facts [default: facts, or csv with --output]
+    #[arg(long, value_enum)]
+    pub format: Option<Format>,
+    /// Write a file for each predicate in this folder, instead of printing the facts
+    #[arg(long, value_name = "DIR", conflicts_with = "all")]
+    pub output: Option<PathBuf>,
     /// Print no facts
     #[arg(long)]
     pub quiet: bool,
@@ -179,6 +185,9 @@ pub struct Replay {
     /// Check that the run had this constant
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
     pub constants: Vec<(String, String)>,
+    /// The input files of the run
+    #[arg(long = "input", value_name = "PRED=FILE", value_parser = input)]
+    pub inputs: Vec<(String, PathBuf)>,
     /// Check that the run had these arguments
     #[arg(last = true, value_name = "ARGS")]
     pub arguments: Vec<String>,
@@ -190,6 +199,10 @@ pub enum Format {
     Facts,
     /// The dump of the original Meld
     Meld,
+    /// Comma-separated values
+    Csv,
+    /// One JSON object a line
+    Jsonl,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -203,6 +216,15 @@ pub enum Engine {
 fn setting(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
     Ok((name.trim().to_owned(), value.to_owned()))
+}
+
+fn input(text: &str) -> Result<(String, PathBuf), &'static str> {
+    match text.split_once('=') {
+        Some((name, path)) if !name.is_empty() && !path.is_empty() => {
+            Ok((name.to_owned(), path.into()))
+        }
+        _ => Err("expected PRED=FILE, such as edge=roads.csv"),
+    }
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

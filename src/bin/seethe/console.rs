@@ -1,9 +1,10 @@
 //! What every command needs: its program, its output and its exit status.
 
 use crate::arguments::{Shown, Source};
-use seethe::{Error, ErrorKind, Program, Selection};
+use seethe::{Error, ErrorKind, Input, Options, Program, Selection};
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy)]
 pub enum Status {
@@ -19,7 +20,11 @@ pub type Ending = Result<Status, Status>;
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
         tell(&error);
-        if error.kind() == ErrorKind::Rule { Self::Failed } else { Self::BadInput }
+        match error.kind() {
+            ErrorKind::Rule => Self::Failed,
+            ErrorKind::Stopped => Self::Stopped,
+            _ => Self::BadInput,
+        }
     }
 }
 
@@ -44,8 +49,24 @@ pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(),
     }
 }
 
-pub fn load(source: &Source) -> Result<Program, Error> {
-    let program = Program::from_file(&source.file, &source.constants)?;
+pub fn load(source: &Source) -> Result<Program, Status> {
+    load_with(source, &Options::default())
+}
+
+pub fn load_with(source: &Source, options: &Options) -> Result<Program, Status> {
+    let is_piped = |path: &Path| path == Path::new("-");
+    if source.inputs.iter().filter(|(_, path)| is_piped(path)).count() > 1 {
+        return Err(refuse("only one `--input` can read standard input"));
+    }
+    let input = |(predicate, path): &(String, PathBuf)| {
+        if is_piped(path) {
+            Input::reader(predicate, "-", io::stdin())
+        } else {
+            Input::file(predicate, path)
+        }
+    };
+    let inputs = source.inputs.iter().map(input).collect();
+    let program = Program::with_inputs(&source.file, &source.constants, inputs, options)?;
     program.warnings().iter().for_each(|warning| tell(format_args!("{warning}\n")));
     Ok(program)
 }

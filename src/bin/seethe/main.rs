@@ -2,6 +2,7 @@
 
 mod arguments;
 mod console;
+mod output;
 mod run;
 mod stats;
 mod target;

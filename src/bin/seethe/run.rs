@@ -1,10 +1,11 @@
 //! `seethe run`.
 
 use crate::arguments::{self, Run};
-use crate::console::{Ending, Status, load, print, tell};
+use crate::console::{Ending, Status, load_with, tell};
+use crate::output::Output;
 use crate::stats::{self, Phases};
 use crate::target::Target;
-use seethe::{Engine, Format, Options, Outcome, Recording, Runtime};
+use seethe::{Engine, Options, Outcome, Recording, Runtime};
 
 fn options(arguments: &Run) -> Options {
     let mut options = Options::default();
@@ -25,8 +26,9 @@ fn options(arguments: &Run) -> Options {
 
 pub fn run(arguments: &Run) -> Ending {
     let mut phases = Phases::start();
-    let program = load(&arguments.source)?;
-    let selection = arguments.shown.select(&program)?;
+    let options = options(arguments);
+    let program = load_with(&arguments.source, &options)?;
+    let output = Output::new(arguments, arguments.shown.select(&program)?)?;
     let questions =
         arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
     let mut recording = Recording::default();
@@ -39,23 +41,12 @@ pub fn run(arguments: &Run) -> Ending {
     }
 
     phases.end("check");
-    let mut runtime = Runtime::recorded(&program, &options(arguments), recording)?;
+    let mut runtime = Runtime::recorded(&program, &options, recording)?;
     phases.end("compile");
     let outcome = runtime.run();
     phases.end("run");
 
-    let format = match arguments.format {
-        _ if arguments.count => Format::Counts,
-        arguments::Format::Facts => Format::Facts,
-        arguments::Format::Meld => Format::Meld,
-    };
-    let written = print(|out| {
-        if arguments.quiet && !arguments.count {
-            Ok(())
-        } else {
-            runtime.write(out, format, &selection)
-        }
-    });
+    let written = output.write(&runtime, arguments.count);
     questions.iter().filter_map(|rule| runtime.why_not(rule)).for_each(tell);
     phases.end("output");
     let statistics = runtime.statistics();

@@ -62,6 +62,19 @@ impl Target {
     }
 }
 
+/// Writes a file beside `path` and then renames it, so that a failure leaves what was there.
+pub fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> Result<(), Status> {
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let attempt = || {
+        let mut draft = tempfile::Builder::new()
+            .prefix(".seethe")
+            .make_in(folder, |path| File::create_new(path))?;
+        write(draft.as_file_mut())?;
+        Ok(draft.persist(path).map(drop)?)
+    };
+    attempt().map_err(|error| unwritable(path, &error))
+}
+
 fn unwritable(path: &Path, error: &io::Error) -> Status {
     refuse(format_args!("cannot write `{}`: {error}", path.display()))
 }

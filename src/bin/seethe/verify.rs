@@ -166,10 +166,10 @@ pub fn replay(arguments: &Replay) -> Ending {
     let source = Source {
         file: arguments.file.clone(),
         constants: log.constants().to_vec(),
+        inputs: arguments.inputs.clone(),
         arguments: Vec::new(),
     };
-    let program = load(&source).map_err(|error| {
-        let status = Status::from(error);
+    let program = load(&source).map_err(|status| {
         if source.constants.is_empty() { status } else { foreign("set constants, and the program does not load with them; is it the log of another program?".to_owned()) }
     })?;
     let replay = log.replay(

@@ -23,11 +23,11 @@ struct Encoder {
 }
 
 /// It does not depend on the order of the rows.
-pub(super) fn digest<'a>(rows: impl Iterator<Item = &'a [Value]>) -> Digest {
+pub(super) fn digest(rows: impl Iterator<Item = impl AsRef<[Value]>>) -> Digest {
     let mut encoder = Encoder { is_canonical: true, ..Encoder::default() };
     rows.fold(Digest::default(), |Digest { count, hash }, row| {
         encoder.bytes.clear();
-        row.iter().for_each(|field| encoder.value(field));
+        row.as_ref().iter().for_each(|field| encoder.value(field));
         Digest { count: count + 1, hash: hash.wrapping_add(xxh3_64(&encoder.bytes)) }
     })
 }

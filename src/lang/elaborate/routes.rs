@@ -155,6 +155,9 @@ fn reverse(route: PredicateId, field: usize, program: &mut Program) -> Predicate
         (program.predicates[route].columns.clone(), program.axioms[route.0].clone());
     columns.swap(0, field);
     let values: &mut Vec<Value> = Arc::make_mut(&mut axioms.values);
+    for slab in std::mem::take(&mut axioms.slabs) {
+        values.extend(slab.rows(&program.predicates[route].columns, &program.nodes).flatten());
+    }
     values.chunks_exact_mut(columns.len()).for_each(|row| row.swap(0, field));
     for (position, _) in &mut axioms.computed {
         match *position % columns.len() {

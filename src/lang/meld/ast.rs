@@ -108,6 +108,7 @@ pub struct PredicateDeclaration {
     pub linear: bool,
     pub route: bool,
     pub columns: Vec<TypeExpr>,
+    pub field_names: Vec<Option<Name>>,
     /// Each aggregate field, with its position and the place of its keyword.
     pub aggregates: Vec<(usize, Aggregation, Span)>,
 }

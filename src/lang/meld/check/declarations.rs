@@ -182,8 +182,11 @@ impl<'a> Checker<'a> {
         if !columns.first().is_some_and(Type::is_node) {
             columns.insert(0, Type::Nothing);
         }
-        let predicate =
-            Predicate::new(name.to_owned(), columns, declaration.linear, Origin::Declared);
+        let named = |field: &Option<Name>| field.map(|field| self.text(field).to_owned());
+        let predicate = Predicate {
+            field_names: declaration.field_names.iter().map(named).collect(),
+            ..Predicate::new(name.to_owned(), columns, declaration.linear, Origin::Declared)
+        };
         match self.predicates.get(name) {
             None => {
                 let id = self.add_predicate(predicate, span);

@@ -298,11 +298,9 @@ impl<'a> Checker<'a> {
     fn at_word(&mut self, scope: &mut Scope<'a>, span: Span) -> Expr {
         let word = self.text(span);
         match (word, scope.home, word.strip_prefix("@arg").map(str::parse)) {
-            ("@world", ..) => Expr::literal(
-                Value::Int(self.program.nodes.initial().len() as i64),
-                Type::Int,
-                span,
-            ),
+            ("@world", ..) => {
+                Expr::literal(Value::Int(self.program.nodes.count() as i64), Type::Int, span)
+            }
             ("@cpus", ..) => Expr::new(Op::Threads, vec![], Type::Int, span),
             ("@host", Some(home), _) => {
                 scope.host = Some(span);

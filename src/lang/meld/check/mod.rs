@@ -28,8 +28,8 @@ use super::numbering;
 use crate::ir::{
     ConstantId, Diagnostic, Expr, FunctionId, NodeLabel, PredicateId, Program, Sources, Span,
 };
-use crate::lang::Report;
 use crate::lang::elaborate::{Sketch, elaborate};
+use crate::lang::{Given, Report};
 use crate::value::{NodeId, Type, Value};
 use rustc_hash::FxHashMap;
 use std::cell::OnceCell;
@@ -76,12 +76,20 @@ struct Checker<'a> {
     sketch: Sketch,
 }
 
-pub fn check(unit: &Unit, sources: &Arc<Sources>, report: &mut Report) -> Program {
-    let nodes = numbering::number(unit, sources, report);
+pub fn check(
+    unit: &Unit,
+    sources: &Arc<Sources>,
+    given: Option<Given>,
+    report: &mut Report,
+) -> Program {
+    let Given { nodes, slabs } = given.unwrap_or_else(|| Given {
+        nodes: numbering::number(unit, sources, report),
+        slabs: Vec::new(),
+    });
     let mut checker = Checker {
         sources,
         report,
-        node_ids: nodes.initial().iter().map(|node| (node.label.clone(), node.id)).collect(),
+        node_ids: nodes.find(unit.mentions.iter().map(|(label, _)| label)),
         program: Program {
             sources: Arc::clone(sources),
             nodes: Arc::new(nodes),
@@ -116,6 +124,9 @@ pub fn check(unit: &Unit, sources: &Arc<Sources>, report: &mut Report) -> Progra
     };
     checker.declarations(unit);
     checker.clauses(unit);
+    for (name, slabs) in slabs {
+        checker.program.axioms[checker.predicates[&*name].0.0].slabs = slabs;
+    }
     checker.module_rules(unit);
     checker.resolve_symbols();
     if checker.report.errors() == 0 {

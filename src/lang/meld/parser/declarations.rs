@@ -4,7 +4,7 @@ use super::{Parsed, Parser};
 use crate::ir::Diagnostic;
 use crate::lang::elaborate::Aggregation;
 use crate::lang::meld::ast::{
-    DataDirective, DatatypeDeclaration, ExternDeclaration, FunctionDeclaration,
+    DataDirective, DatatypeDeclaration, ExternDeclaration, FunctionDeclaration, Name,
     PredicateDeclaration, PriorityDirective, TypeDeclaration, TypeExpr,
 };
 use crate::lang::meld::lexer::{Token, unquote};
@@ -128,14 +128,14 @@ impl Parser<'_> {
         let name = self.name("the name of a predicate")?;
         let field = |parser: &mut Self| {
             let aggregate = parser.aggregation().map(|aggregation| (aggregation, parser.advance()));
-            Ok((aggregate, parser.column()?))
+            Ok((aggregate, parser.named_column()?))
         };
         let fields = if self.eat(Token::OpenParen) {
             self.enclosed(Token::CloseParen, field)?
         } else {
             Vec::new()
         };
-        let (aggregates, columns): (Vec<_>, _) = fields.into_iter().unzip();
+        let (aggregates, (columns, field_names)): (Vec<_>, _) = fields.into_iter().unzip();
         let aggregates = aggregates
             .into_iter()
             .enumerate()
@@ -148,6 +148,7 @@ impl Parser<'_> {
             linear,
             route,
             columns,
+            field_names,
             aggregates,
         });
         Ok(())
@@ -172,15 +173,18 @@ impl Parser<'_> {
     }
 
     fn column(&mut self) -> Parsed<TypeExpr> {
+        self.named_column().map(|(ty, _)| ty)
+    }
+
+    fn named_column(&mut self) -> Parsed<(TypeExpr, Option<Name>)> {
         if self.aggregation().is_some() {
             return self.fail(Diagnostic::error(
                 self.span(),
                 "only a predicate that is declared with `type` can have an aggregate field",
             ));
         }
-        let ty = self.type_expr()?;
-        self.eat(Token::Variable);
-        Ok(ty)
+        let (ty, name) = (self.type_expr()?, self.span());
+        Ok((ty, self.eat(Token::Variable).then_some(name)))
     }
 
     pub(super) fn type_expr(&mut self) -> Parsed<TypeExpr> {

@@ -58,6 +58,7 @@ impl Parser<'_> {
         let linear = !self.eat(Token::Bang);
         let name = self.name("the name of a predicate")?;
         let declaration = PredicateDeclaration {
+            field_names: Vec::new(),
             name,
             linear,
             route: false,

@@ -1,0 +1,83 @@
+//! Where the facts of a run go.
+
+use crate::arguments::{self, Run};
+use crate::console::{Status, print, refuse};
+use crate::target::replace;
+use seethe::{Format, Runtime, Selection};
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+pub struct Output {
+    format: Format,
+    selection: Selection,
+    /// For `--output`, each predicate with its file.
+    files: Option<Vec<(Selection, PathBuf)>>,
+    is_printed: bool,
+}
+
+impl Output {
+    /// Whatever can be refused is refused here, before the run.
+    pub fn new(arguments: &Run, selection: Selection) -> Result<Self, Status> {
+        let default = if arguments.output.is_some() {
+            arguments::Format::Csv
+        } else {
+            arguments::Format::Facts
+        };
+        let (format, extension) = match arguments.format.unwrap_or(default) {
+            arguments::Format::Facts => (Format::Facts, "facts"),
+            arguments::Format::Meld => (Format::Meld, "txt"),
+            arguments::Format::Csv => (Format::Csv, "csv"),
+            arguments::Format::Jsonl => (Format::JsonLines, "jsonl"),
+        };
+        let files = arguments
+            .output
+            .as_deref()
+            .map(|folder| files(arguments, folder, &selection, extension));
+        let files = files.transpose()?;
+        Ok(Self {
+            format,
+            selection,
+            is_printed: files.is_none() && !arguments.quiet && !arguments.count,
+            files,
+        })
+    }
+
+    pub fn write(&self, runtime: &Runtime, counts: bool) -> Result<(), Status> {
+        for (selection, path) in self.files.iter().flatten().filter(|_| runtime.has_state()) {
+            replace(path, |file| {
+                let mut out = BufWriter::with_capacity(1 << 16, file);
+                runtime.write(&mut out, self.format, selection).and_then(|()| out.flush())
+            })?;
+        }
+        match (counts, self.is_printed) {
+            (true, _) => print(|out| runtime.write(out, Format::Counts, &self.selection)),
+            (_, true) => print(|out| runtime.write(out, self.format, &self.selection)),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn files(
+    arguments: &Run,
+    folder: &Path,
+    selection: &Selection,
+    extension: &str,
+) -> Result<Vec<(Selection, PathBuf)>, Status> {
+    let unwritable =
+        |error| refuse(format_args!("cannot write to the folder `{}`: {error}", folder.display()));
+    std::fs::create_dir_all(folder).map_err(unwritable)?;
+    tempfile::tempfile_in(folder).map_err(unwritable)?;
+    let inputs: Vec<PathBuf> =
+        arguments.source.inputs.iter().filter_map(|(_, path)| path.canonicalize().ok()).collect();
+    let file = |(name, one): (&str, Selection)| {
+        let path = folder.join(format!("{name}.{extension}"));
+        match path.canonicalize() {
+            Ok(existing) if inputs.contains(&existing) => Err(refuse(format_args!(
+                "will not write to `{}`, which is an input of the run",
+                path.display()
+            ))),
+            _ => Ok((one, path)),
+        }
+    };
+    selection.each().map(file).collect()
+}
