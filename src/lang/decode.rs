@@ -22,26 +22,36 @@ pub fn read(path: &Path) -> io::Result<Decoded> {
     decode(&bytes)
 }
 
-fn decode(bytes: &[u8]) -> io::Result<Decoded> {
-    let invalid = |message: String| io::Error::new(io::ErrorKind::InvalidData, message);
-    let marked = match bytes {
+/// The encoding that the first four bytes of a text declare or betray, and the length of its mark.
+pub fn marked_encoding(start: &[u8]) -> io::Result<Option<(&'static Encoding, usize)>> {
+    match start {
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
-            return Err(invalid("it is in UTF-32; save it as UTF-8".into()));
+            Err(invalid("it is in UTF-32; save it as UTF-8".into()))
         }
-        [0, 1..0x80, ..] => Some((UTF_16BE, 0)),
-        [1..0x80, 0, ..] => Some((UTF_16LE, 0)),
-        _ => Encoding::for_bom(bytes),
-    };
+        [0, 1..0x80, ..] => Ok(Some((UTF_16BE, 0))),
+        [1..0x80, 0, ..] => Ok(Some((UTF_16LE, 0))),
+        _ => Ok(Encoding::for_bom(start)),
+    }
+}
+
+/// The error for a text that breaks its marked encoding.
+pub fn malformed(encoding: &'static Encoding) -> io::Error {
+    invalid(format!("it starts as {} and does not go on so", encoding.name()))
+}
+
+fn invalid(message: String) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, message)
+}
+
+fn decode(bytes: &[u8]) -> io::Result<Decoded> {
+    let marked = marked_encoding(bytes)?;
     let (encoding, mark) = marked.unwrap_or((UTF_8, 0));
-    let (text, guessed) = match encoding
-        .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
-    {
-        Some(text) => (text, false),
-        None if marked.is_none() => (WINDOWS_1252.decode_without_bom_handling(bytes).0, true),
-        None => {
-            return Err(invalid(format!("it starts as {} and does not go on so", encoding.name())));
-        }
-    };
+    let (text, guessed) =
+        match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
+            Some(text) => (text, false),
+            None if marked.is_none() => (WINDOWS_1252.decode_without_bom_handling(bytes).0, true),
+            None => return Err(malformed(encoding)),
+        };
     let text = unify_line_ends(&text);
     let guessed_at = guessed.then(|| text.find(|character: char| !character.is_ascii())).flatten();
     Ok(Decoded { text, guessed_at })

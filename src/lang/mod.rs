@@ -1,6 +1,6 @@
 //! The front ends: each parses and checks one language, and lowers it to `ir`.
 
-mod decode;
+pub mod decode;
 mod elaborate;
 pub mod meld;
 mod order;

@@ -9,6 +9,8 @@ mod library;
 mod numbering;
 mod parser;
 
+pub use lexer::unquote;
+
 use super::{Given, Loaded, Report};
 use crate::ir::Sources;
 use std::path::Path;

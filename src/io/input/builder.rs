@@ -1,0 +1,223 @@
+//! Gives the cells of a chunk their types, and collects them in columns.
+
+use super::doubts::{Doubt, Doubts};
+use super::literal;
+use super::numbers::{self, Mark, Shown};
+use super::problem::{Place, Problem, Result, excerpt};
+use super::schema::Schema;
+use super::spelling::{self, NodeCell, is_padding};
+use crate::ir::{Batch, Cells, Column, Mention, NodeLabel};
+use crate::lang::meld::unquote;
+use crate::value::{NodeId, Type, Value};
+use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+/// What a chunk holds.
+pub struct Part {
+    pub batch: Batch,
+    pub doubts: Doubts,
+}
+
+pub struct Builder<'a> {
+    schema: &'a Schema<'a>,
+    batch: Batch,
+    /// Positions in the batch's labels.
+    names: FxHashMap<Arc<str>, usize>,
+    fresh: FxHashMap<u64, usize>,
+    /// Rows that came by the fast path.
+    plain_rows: u64,
+    pub doubts: Doubts,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(schema: &'a Schema<'a>) -> Self {
+        let columns = schema.types.iter().map(Column::new).collect();
+        Self {
+            schema,
+            batch: Batch { columns, ..Batch::default() },
+            names: FxHashMap::default(),
+            fresh: FxHashMap::default(),
+            plain_rows: 0,
+            doubts: Doubts::default(),
+        }
+    }
+
+    /// Whether [`Builder::push_plain_row`] may be used.
+    pub fn takes_plain_rows(&self) -> bool {
+        self.schema.types.iter().all(|ty| ty.is_number() || ty.is_node())
+    }
+
+    /// `number` gives that of each field, which is at most [`Mention::GREATEST`].
+    #[inline]
+    pub fn push_plain_row(&mut self, number: impl Fn(usize) -> u64) {
+        let columns = self.batch.columns.iter_mut().zip(self.schema.types);
+        for (field, (column, ty)) in columns.enumerate() {
+            let Column::Cells(cells) = column else { unreachable!("a number is not boxed") };
+            cells.push(match ty {
+                Type::Int => number(field),
+                Type::Float => (number(field) as f64).to_bits(),
+                _ => Mention::Number(number(field)).word(),
+            });
+        }
+        self.plain_rows += 1;
+    }
+
+    /// Gives a field of the current row the value that `read` makes of its type.
+    #[inline]
+    pub fn push(
+        &mut self,
+        field: usize,
+        place: impl Fn() -> Place,
+        read: impl FnOnce(&mut Self, &Type) -> Result<Value>,
+    ) -> Result<()> {
+        let Schema { name, types, .. } = self.schema;
+        let value = read(self, &types[field]).map_err(|problem| {
+            let help = format!("field {} of `{name}` is of type `{}`", field + 1, types[field]);
+            problem.at(place()).help(help)
+        })?;
+        self.doubts.locate(place);
+        match (&mut self.batch.columns[field], value) {
+            (Column::Cells(cells), Value::Int(int)) => cells.push(int as u64),
+            (Column::Cells(cells), Value::Float(float)) => cells.push(float.to_bits()),
+            (Column::Cells(cells), Value::Bool(truth)) => cells.push(truth.into()),
+            (Column::Cells(cells), Value::Node(NodeId(word))) => cells.push(word),
+            (Column::Cells(_), _) => unreachable!("a boxed type has a column of values"),
+            (Column::Values(values), value) => values.push(value),
+        }
+        Ok(())
+    }
+
+    pub fn end_row(&mut self) {
+        self.batch.rows += 1;
+    }
+
+    pub fn finish(mut self) -> Part {
+        let nodes = self.schema.types.iter().filter(|ty| ty.is_node()).count();
+        self.doubts.numbers += self.plain_rows * nodes as u64;
+        self.batch.rows += self.plain_rows as usize;
+        for column in &mut self.batch.columns {
+            match column {
+                Column::Cells(Cells::Narrow(cells)) => cells.shrink_to_fit(),
+                Column::Cells(Cells::Wide(cells)) => cells.shrink_to_fit(),
+                Column::Values(values) => values.shrink_to_fit(),
+            }
+        }
+        Part { batch: self.batch, doubts: self.doubts }
+    }
+
+    /// Whether a cell is beyond doubt a value of a field.
+    pub fn fits(&mut self, field: usize, cell: &str) -> bool {
+        match &self.schema.types[field] {
+            Type::String => true,
+            Type::Node(_) => {
+                !matches!(NodeCell::of(cell), NodeCell::NearNumber | NodeCell::Invalid)
+            }
+            ty => self.value(cell, false, ty).is_ok(),
+        }
+    }
+
+    /// Quotes change nothing, but they show that a word is meant as the name of a node.
+    #[inline]
+    pub fn value(&mut self, cell: &str, is_quoted: bool, ty: &Type) -> Result<Value> {
+        let bare = cell.trim_matches(is_padding);
+        let wrong = |cause: &str| Problem::new(format!("{} {cause}", excerpt(bare)));
+        match ty {
+            Type::String => Ok(Value::string(cell)),
+            _ if bare.is_empty() => Err(Problem::new("this cell is empty")),
+            Type::Node(_) => self.node(cell, is_quoted).ok_or_else(|| wrong("is not a node")),
+            Type::Int => {
+                let (int, shown) = numbers::int(bare).map_err(wrong)?;
+                self.note_mark(shown, Doubt::IntWithPoint, Doubt::IntWithComma);
+                Ok(Value::Int(int))
+            }
+            Type::Float => {
+                let (float, shown) = numbers::float(bare).map_err(wrong)?;
+                self.note_mark(shown, Doubt::UnsurePoint, Doubt::UnsureComma);
+                Ok(Value::Float(float))
+            }
+            Type::Bool => {
+                let is_among =
+                    |words: [&str; 3]| words.iter().any(|w| w.eq_ignore_ascii_case(bare));
+                match (is_among(["true", "yes", "1"]), is_among(["false", "no", "0"])) {
+                    (false, false) => Err(wrong("is neither `true` nor `false`")),
+                    (truth, _) => Ok(Value::Bool(truth)),
+                }
+            }
+            _ => literal::parse(bare, ty, self),
+        }
+    }
+
+    fn note_mark(&mut self, shown: Shown, unsure_point: Doubt, unsure_comma: Doubt) {
+        match shown {
+            Shown::Nothing => {}
+            Shown::Surely(Mark::Point) => self.doubts.raise(Doubt::SurePoint),
+            Shown::Surely(Mark::Comma) => self.doubts.raise(Doubt::SureComma),
+            Shown::Perhaps(Mark::Point) => self.doubts.raise(unsure_point),
+            Shown::Perhaps(Mark::Comma) => self.doubts.raise(unsure_comma),
+        }
+    }
+
+    fn node(&mut self, cell: &str, is_quoted: bool) -> Option<Value> {
+        let mention = match NodeCell::of(cell) {
+            NodeCell::Number(number) => {
+                self.doubts.numbers += 1;
+                Mention::Number(number)
+            }
+            NodeCell::Fresh(number) => {
+                let labels = &mut self.batch.labels;
+                Mention::Label(*self.fresh.entry(number).or_insert_with(|| {
+                    labels.push(NodeLabel::Fresh(number));
+                    labels.len() - 1
+                }))
+            }
+            NodeCell::Literal(literal) => self.name(&unquote(literal)),
+            NodeCell::NearNumber => {
+                self.doubts.raise(Doubt::NearNumber);
+                self.name(cell)
+            }
+            NodeCell::Name => {
+                if !spelling::is_digits(cell.strip_prefix('-').unwrap_or(cell)) {
+                    self.doubts.words += 1;
+                    if !is_quoted {
+                        let is_missing = spelling::is_missing_value(cell);
+                        self.doubts.raise(if is_missing {
+                            Doubt::MissingNode
+                        } else {
+                            Doubt::Word
+                        });
+                    }
+                }
+                self.name(cell)
+            }
+            NodeCell::Invalid => return None,
+        };
+        Some(Value::Node(NodeId(mention.word())))
+    }
+
+    fn name(&mut self, name: &str) -> Mention {
+        if let Some(position) = self.names.get(name) {
+            return Mention::Label(*position);
+        }
+        let (name, position) = (Arc::<str>::from(name), self.batch.labels.len());
+        self.batch.labels.push(NodeLabel::Name(name.clone()));
+        self.names.insert(name, position);
+        Mention::Label(position)
+    }
+}
+
+/// A list, array, set or struct.
+pub fn sequence(mut items: Vec<Value>, ty: &Type) -> Result<Value> {
+    match ty {
+        Type::List(_) => return Ok(Value::list(items)),
+        Type::Set(_) => {
+            items.sort();
+            items.dedup();
+        }
+        Type::Struct(fields) if fields.len() != items.len() => {
+            let message = format!("`{ty}` has {} fields, and not {}", fields.len(), items.len());
+            return Err(Problem::new(message));
+        }
+        _ => {}
+    }
+    Ok(Value::block(items))
+}

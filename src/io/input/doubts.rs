@@ -1,0 +1,217 @@
+//! What one row cannot settle. The parsers note where each doubt first arises, and the whole file
+//! decides whether it is harmless, a warning or an error.
+
+use super::numbers::Mark;
+use super::problem::{Place, Problem, Result};
+use super::records::Record;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Doubt {
+    Utf8,
+    CodePage,
+    SurePoint,
+    SureComma,
+    /// As in `1.234`, for a float.
+    UnsurePoint,
+    UnsureComma,
+    /// As in `1.000`, for an int.
+    IntWithPoint,
+    IntWithComma,
+    /// The names of nodes: one such as `1.0`, one such as `NA`, and any other word.
+    NearNumber,
+    MissingNode,
+    Word,
+    CommentLikeRow,
+    RowLikeComment,
+    RepeatedHeader,
+    OtherPredicate,
+    UnusedKey,
+    /// Entries of a matrix.
+    AboveDiagonal,
+    BelowDiagonal,
+}
+
+#[derive(Default)]
+pub struct Doubts {
+    /// A bit for each that has been raised.
+    raised: u32,
+    /// Raised, and not yet given a place.
+    pending: Vec<Doubt>,
+    places: Vec<(Doubt, Place)>,
+    /// How many mentions of nodes are numbers, and how many are words.
+    pub numbers: u64,
+    pub words: u64,
+}
+
+/// What is known of a file before its rows are read.
+#[derive(Clone, Copy, Default)]
+pub struct Context {
+    pub is_utf8: bool,
+    /// The mark that its format or its separator suggests.
+    pub decimal_mark: Option<Mark>,
+    /// Whether its format allows no other mark.
+    pub is_mark_fixed: bool,
+    /// Whether it has the header that Seethe writes.
+    pub is_own: bool,
+}
+
+/// Words are suspect among at least this many times as many numbers.
+const NUMBERS_PER_STRAY_WORD: u64 = 20;
+
+impl Doubts {
+    #[inline]
+    pub fn raise(&mut self, doubt: Doubt) {
+        if !self.has(doubt) {
+            self.raised |= 1 << doubt as u32;
+            self.pending.push(doubt);
+        }
+    }
+
+    #[inline]
+    pub fn has(&self, doubt: Doubt) -> bool {
+        self.raised & 1 << doubt as u32 != 0
+    }
+
+    /// Says where the doubts arose that have been raised since the last call.
+    #[inline]
+    pub fn locate(&mut self, place: impl Fn() -> Place) {
+        while let Some(doubt) = self.pending.pop() {
+            self.places.push((doubt, place()));
+        }
+    }
+
+    pub fn raise_at(&mut self, doubt: Doubt, place: impl Fn() -> Place) {
+        self.raise(doubt);
+        self.locate(place);
+    }
+
+    pub fn note_encoding(&mut self, record: &Record<'_>) {
+        if record.bytes.is_ascii() {
+            return;
+        }
+        let first = |is_wanted: fn(char) -> bool| {
+            let at = record.text.find(is_wanted).unwrap_or(0);
+            record.place(at..at + 1)
+        };
+        let place = || first(|letter| !letter.is_ascii());
+        if record.is_guessed {
+            self.raise_at(Doubt::CodePage, place);
+        }
+        // `ß“` in Windows-1252 happens to be a letter of N'Ko in UTF-8.
+        let is_telling = |letter: char| !letter.is_ascii() && !('߀'..='߿').contains(&letter);
+        if record.bytes.utf8_chunks().any(|chunk| chunk.valid().contains(is_telling)) {
+            self.raise_at(Doubt::Utf8, place);
+        }
+    }
+
+    /// `later` is from further down the file.
+    pub fn merge(&mut self, later: Self) {
+        let raised = std::mem::replace(&mut self.raised, 0);
+        self.places
+            .extend(later.places.into_iter().filter(|(new, _)| raised & 1 << *new as u32 == 0));
+        self.raised = raised | later.raised;
+        self.numbers += later.numbers;
+        self.words += later.words;
+    }
+
+    pub fn place(&self, doubt: Doubt) -> Option<Place> {
+        self.places.iter().find(|(other, _)| *other == doubt).map(|(_, place)| place.clone())
+    }
+
+    pub fn settle(&self, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
+        self.settle_encoding(context, warnings)?;
+        if !context.is_mark_fixed {
+            self.settle_mark(Mark::Point, context, warnings)?;
+        }
+        self.settle_mark(Mark::Comma, context, warnings)?;
+        self.settle_nodes(context, warnings)?;
+        for (doubt, message, help) in [
+            (
+                Doubt::CommentLikeRow,
+                "this line could be a row, and was skipped as a comment",
+                "if it is a row, put its first cell in quotes",
+            ),
+            (
+                Doubt::RowLikeComment,
+                "this line could be a comment, and was read as a row",
+                "if it is a row, put its first cell in quotes; if not, remove it",
+            ),
+            (
+                Doubt::RepeatedHeader,
+                "this line repeats the header, and was skipped like any other that does",
+                "if it is a row, put its first cell in quotes",
+            ),
+            (
+                Doubt::UnusedKey,
+                "this key fills no field, and its values were ignored",
+                "to read them, give the predicate a field of that name",
+            ),
+        ] {
+            warnings.extend(self.place(doubt).map(|place| place.problem(message).help(help)));
+        }
+        Ok(())
+    }
+
+    fn settle_encoding(&self, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
+        let Some(place) = self.place(Doubt::CodePage) else { return Ok(()) };
+        if context.is_utf8 || self.has(Doubt::Utf8) {
+            let message = "this line is not UTF-8, though other parts of the file are";
+            return Err(place.problem(message).help("save the whole file as UTF-8"));
+        }
+        let warning = place.problem("this file is not UTF-8, and was read as Windows-1252");
+        warnings.push(warning.help("save it as UTF-8 if this character is wrong"));
+        Ok(())
+    }
+
+    /// A mark that could separate thousands has been read as a decimal mark. That stands if other
+    /// numbers show it to be one.
+    fn settle_mark(&self, mark: Mark, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
+        const HELP: &str = "write numbers without marks between thousands, or with another decimal";
+        let doubts = |mark| match mark {
+            Mark::Point => [Doubt::SurePoint, Doubt::UnsurePoint, Doubt::IntWithPoint],
+            Mark::Comma => [Doubt::SureComma, Doubt::UnsureComma, Doubt::IntWithComma],
+        };
+        let [sure, in_float, in_int] = doubts(mark);
+        let Some(place) = self.place(in_int).or_else(|| self.place(in_float)) else {
+            return Ok(());
+        };
+        let name = if mark == Mark::Point { "point" } else { "comma" };
+        let message =
+            format!("{} is ambiguous: its {name} may mark decimals or thousands", place.excerpt);
+        let is_contradicted = doubts(mark.other()).iter().any(|doubt| self.has(*doubt));
+        let is_usual = context.decimal_mark.unwrap_or(Mark::Point) == mark;
+        if self.has(sure) && !is_contradicted {
+            Ok(())
+        } else if is_contradicted || self.has(in_int) || mark == Mark::Comma && !is_usual {
+            Err(place.problem(message).help(HELP))
+        } else {
+            if context.decimal_mark == Some(Mark::Comma) {
+                let message = format!("{message}; it was read as a decimal {name}");
+                warnings.push(place.problem(message).help(HELP));
+            }
+            Ok(())
+        }
+    }
+
+    fn settle_nodes(&self, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
+        if let Some(place) = self.place(Doubt::NearNumber) {
+            let help = "write a node's number in plain digits, and such a name as in `@\"1.0\"`";
+            let cell = place.excerpt.clone();
+            if self.numbers > 0 {
+                let message = format!("{cell} is not the number of a node, as other cells are");
+                return Err(place.problem(message).help(help));
+            }
+            let message = format!("{cell} was read as the name of a node, and not as a number");
+            warnings.push(place.problem(message).help(help));
+        }
+        let are_words_stray =
+            !context.is_own && self.words * NUMBERS_PER_STRAY_WORD <= self.numbers;
+        let missing = self.place(Doubt::MissingNode).filter(|_| self.numbers > 0);
+        if let Some(place) = missing.or(self.place(Doubt::Word).filter(|_| are_words_stray)) {
+            let message =
+                format!("{} was read as a name, among nodes that are numbers", place.excerpt);
+            warnings.push(place.problem(message).help("if it is a name, put it in quotes"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,152 @@
+//! Tables: CSV, TSV and whitespace edge lists.
+
+mod header;
+mod layout;
+mod sample;
+mod vocabulary;
+
+pub use layout::Layout;
+
+use super::builder::{Builder, Part};
+use super::doubts::Doubt;
+use super::problem::{Problem, Result, counted};
+use super::records::{self, Cell, Record, Records, Separator};
+use super::schema::Schema;
+use crate::io::input::spelling;
+use crate::value::Type;
+use std::borrow::Cow;
+
+struct Rows<'a> {
+    schema: &'a Schema<'a>,
+    layout: &'a Layout,
+    builder: Builder<'a>,
+    cells: Vec<Cell>,
+}
+
+pub fn parse(schema: &Schema<'_>, layout: &Layout, mut records: Records<'_>) -> Result<Part> {
+    let mut rows = Rows { schema, layout, builder: Builder::new(schema), cells: Vec::new() };
+    let is_fast = rows.builder.takes_plain_rows() && !layout.is_tagged;
+    let mut numbers = vec![0; layout.width];
+    loop {
+        while is_fast && let Some(length) = records.peek_numbers(b"", &mut numbers) {
+            rows.builder.push_plain_row(|field| numbers[layout.columns[field]]);
+            records.skip_line(length);
+        }
+        match records.next() {
+            Some(record) => rows.read(&record)?,
+            None => return Ok(rows.builder.finish()),
+        }
+    }
+}
+
+/// How many cells there are, but for blank ones at the end.
+fn filled(cells: &[Cell]) -> usize {
+    cells.iter().rposition(|cell| !cell.is_blank()).map_or(0, |last| last + 1)
+}
+
+/// Whether a row has `width` cells, give or take trailing separators.
+fn has_width(cells: &[Cell], width: usize) -> bool {
+    (filled(cells)..=cells.len()).contains(&width)
+}
+
+/// Empty strings make a row only if they are in quotes.
+fn is_blank(cells: &[Cell], schema: &Schema<'_>) -> bool {
+    let holds_strings = || schema.types.iter().all(|ty| *ty == Type::String);
+    filled(cells) == 0 && !(cells.iter().any(|cell| cell.is_quoted) && holds_strings())
+}
+
+/// Whether a line starts with a mark, and not with a spreadsheet's error.
+fn may_be_comment(record: &Record<'_>) -> bool {
+    let first = || record.trimmed().split([' ', '\t', ',', ';', '|']).next().unwrap_or_default();
+    records::is_marked(record.bytes) && !spelling::is_error_cell(first())
+}
+
+impl Rows<'_> {
+    fn read(&mut self, record: &Record<'_>) -> Result<()> {
+        let Self { schema, layout, .. } = *self;
+        let split = record.split(layout.separator, &mut self.cells);
+        if may_be_comment(record) && self.is_comment(record, split.is_ok()) {
+            return Ok(());
+        }
+        split?;
+        if is_blank(&self.cells, schema) {
+            return Ok(());
+        }
+        if layout.header.as_deref() == Some(record.trimmed()) {
+            self.builder.doubts.raise_at(Doubt::RepeatedHeader, || record.whole());
+            return Ok(());
+        }
+        if layout.is_tagged && spelling::without_guard(&record.cell(&self.cells[0])) != schema.name
+        {
+            if self.cells[0].is_blank() {
+                return Err(record.place(0..0).problem("this row does not name its predicate"));
+            }
+            self.builder.doubts.raise_at(Doubt::OtherPredicate, || record.whole());
+            return Ok(());
+        }
+        if !has_width(&self.cells, layout.width) {
+            return Err(self.ragged(record));
+        }
+        self.builder.doubts.note_encoding(record);
+        for (field, column) in layout.columns.iter().enumerate() {
+            let cell = &self.cells[*column];
+            let text: Cow<str> = record.cell(cell);
+            let text = match layout.separator {
+                Separator::Blanks => &text,
+                Separator::Mark(_) => spelling::without_guard(&text),
+            };
+            let place = || record.place(cell.range.clone());
+            self.builder
+                .push(field, place, |builder, ty| builder.value(text, cell.is_quoted, ty))?;
+        }
+        self.builder.end_row();
+        Ok(())
+    }
+
+    /// Judges a line that starts with `#` or `%`.
+    fn is_comment(&mut self, record: &Record<'_>, is_split: bool) -> bool {
+        let layout = self.layout;
+        let is_shaped = is_split && has_width(&self.cells, layout.width);
+        let is_remark = records::is_remark(record.bytes);
+        let is_delimited = layout.separator != Separator::Blanks;
+        if is_delimited && !is_remark {
+            return !is_shaped && !layout.starts_with_text;
+        }
+        if !is_shaped || !layout.starts_with_text || is_remark && !is_delimited {
+            return true;
+        }
+        let mut scratch = Builder::new(self.schema);
+        let mut fields = layout.columns.iter().enumerate();
+        let fits = fields.all(|(field, at)| scratch.fits(field, record.raw(&self.cells[*at])));
+        let is_heading = self.cells.iter().all(|cell| vocabulary::is_heading(record.raw(cell)));
+        let is_above = record.line < layout.first_row;
+        if is_heading || is_above && !fits {
+            return true;
+        }
+        let is_row = is_delimited && fits && !is_above;
+        let doubt = if is_row { Doubt::RowLikeComment } else { Doubt::CommentLikeRow };
+        self.builder.doubts.raise_at(doubt, || record.whole());
+        !is_row
+    }
+
+    fn ragged(&self, record: &Record<'_>) -> Problem {
+        let Layout { width, separator, is_tagged, .. } = *self.layout;
+        let tag = usize::from(is_tagged);
+        let wanted = if width == self.schema.arity() + tag {
+            self.schema.describe()
+        } else {
+            format!("the table has {}", counted(width, "column"))
+        };
+        let (found, place) = match self
+            .cells
+            .get(width..)
+            .and_then(|extra| extra.iter().find(|cell| !cell.is_blank()))
+        {
+            Some(extra) => (filled(&self.cells), record.place(extra.range.clone())),
+            None => (self.cells.len(), record.end()),
+        };
+        let message = format!("this row has {}, but {wanted}", counted(found - tag, "cell"));
+        let separator = separator.name();
+        place.problem(message).help(format!("cells are separated by {separator}, outside quotes"))
+    }
+}

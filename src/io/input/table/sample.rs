@@ -1,0 +1,102 @@
+//! The first rows of a table, as one separator would split them.
+
+use super::{filled, has_width, is_blank, may_be_comment};
+use crate::io::input::chunks::Start;
+use crate::io::input::problem::Place;
+use crate::io::input::records::{self, Cell, Record, Records, Separator};
+use crate::io::input::schema::Schema;
+use crate::io::input::spelling;
+
+const SAMPLED_ROWS: usize = 400;
+
+pub struct Row<'a> {
+    pub record: Record<'a>,
+    /// None if its quotes are wrong.
+    pub cells: Vec<Cell>,
+    /// The start of the next line.
+    pub end: Start,
+    pub precedes_gap: bool,
+}
+
+pub struct Sample<'a> {
+    /// Without blank rows and plain comments.
+    pub rows: Vec<Row<'a>>,
+    pub separator: Separator,
+    /// The number of cells that most rows have.
+    pub width: usize,
+    pub start: Start,
+}
+
+impl Row<'_> {
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", |cell| self.record.raw(cell))
+    }
+
+    pub fn place(&self, column: usize) -> Place {
+        let cell = self.cells.get(column);
+        cell.map_or_else(|| self.record.end(), |cell| self.record.place(cell.range.clone()))
+    }
+
+    pub fn filled(&self) -> usize {
+        filled(&self.cells)
+    }
+
+    pub fn has_width(&self, width: usize) -> bool {
+        has_width(&self.cells, width)
+    }
+
+    /// Its cells as the names of columns. A mark before the first is no part of it.
+    pub fn headings(&self) -> Vec<&str> {
+        let heading = |column| self.cell(column).trim_start_matches(['#', '%']).trim();
+        (0..self.filled()).map(heading).collect()
+    }
+
+    pub fn starts_with_number(&self) -> bool {
+        let first = self.record.trimmed().split([' ', '\t', ',', ';', '|']).next();
+        first.is_some_and(|first| is_numeric(first.trim_matches('"')))
+    }
+}
+
+/// Whether it is a number in some spelling, or close to one.
+pub fn is_numeric(cell: &str) -> bool {
+    let digits = spelling::without_guard(cell.trim()).trim_start_matches(['-', '+', '.']);
+    digits.starts_with(|first: char| first.is_ascii_digit())
+        && digits.chars().all(|mark| mark.is_ascii_digit() || ".,eE+-".contains(mark))
+}
+
+impl<'a> Sample<'a> {
+    pub fn new(mut records: Records<'a>, schema: &Schema<'_>) -> Self {
+        let (separator, start) = (records.separator, Start::at(&records));
+        let mut rows: Vec<Row> = Vec::new();
+        while rows.len() < SAMPLED_ROWS
+            && let Some(record) = records.next()
+        {
+            let mut cells = Vec::new();
+            let is_split = record.split(separator, &mut cells).is_ok();
+            let is_plain = separator == Separator::Blanks || records::is_remark(record.bytes);
+            if is_plain && may_be_comment(&record) {
+                continue;
+            }
+            if is_split && is_blank(&cells, schema) {
+                rows.last_mut().into_iter().for_each(|last| last.precedes_gap = true);
+            } else {
+                cells.retain(|_| is_split);
+                rows.push(Row { record, cells, end: Start::at(&records), precedes_gap: false });
+            }
+        }
+        let width = usual_width(&rows, schema.arity());
+        Self { rows, separator, width, start }
+    }
+}
+
+/// At least `arity`.
+fn usual_width(rows: &[Row<'_>], arity: usize) -> usize {
+    let mut widths: Vec<usize> = rows.iter().map(|row| row.filled().max(arity)).collect();
+    widths.sort_unstable();
+    widths.dedup();
+    let votes = |width: &usize| {
+        let voters = || rows.iter().filter(|row| row.has_width(*width));
+        (voters().filter(|row| !may_be_comment(&row.record)).count(), voters().count())
+    };
+    widths.into_iter().rev().max_by_key(votes).unwrap_or(arity)
+}
