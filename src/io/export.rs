@@ -81,7 +81,7 @@ impl CsvLine<'_> {
     }
 
     /// Beyond what CSV demands, quotes keep a text from being trimmed, from being split by a
-    /// spreadsheet that expects semicolons, and from passing for a comment, a header or a gap.
+    /// spreadsheet that expects semicolons, and from passing for a comment, a header, a gap or a total.
     fn needs_quotes(&self, text: &str) -> bool {
         text.is_empty()
             || text.bytes().any(|byte| matches!(byte, b',' | b';' | b'"') || byte < b' ')
@@ -89,6 +89,7 @@ impl CsvLine<'_> {
             || text.starts_with(spelling::is_padding)
             || text.ends_with(spelling::is_padding)
             || spelling::is_missing_value(text)
+            || spelling::is_total(text)
             || self.header.iter().any(|name| name.eq_ignore_ascii_case(text))
     }
 }

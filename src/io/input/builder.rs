@@ -1,16 +1,15 @@
 //! Gives the cells of a chunk their types, and collects them in columns.
 
 use super::doubts::{Doubt, Doubts};
+use super::labels::Labels;
 use super::literal;
 use super::numbers::{self, Mark, Shown};
 use super::problem::{Place, Problem, Result, excerpt};
 use super::schema::Schema;
-use super::spelling::{self, NodeCell, is_padding};
-use crate::ir::{Batch, Cells, Column, Mention, NodeLabel};
+use super::spelling::{self, NodeCell};
+use crate::ir::{Batch, Cells, Column, Mention};
 use crate::lang::meld::unquote;
 use crate::value::{NodeId, Type, Value};
-use rustc_hash::FxHashMap;
-use std::sync::Arc;
 
 /// What a chunk holds.
 pub struct Part {
@@ -21,9 +20,7 @@ pub struct Part {
 pub struct Builder<'a> {
     schema: &'a Schema<'a>,
     batch: Batch,
-    /// Positions in the batch's labels.
-    names: FxHashMap<Arc<str>, usize>,
-    fresh: FxHashMap<u64, usize>,
+    labels: Labels,
     /// Rows that came by the fast path.
     plain_rows: u64,
     pub doubts: Doubts,
@@ -35,8 +32,7 @@ impl<'a> Builder<'a> {
         Self {
             schema,
             batch: Batch { columns, ..Batch::default() },
-            names: FxHashMap::default(),
-            fresh: FxHashMap::default(),
+            labels: Labels::default(),
             plain_rows: 0,
             doubts: Doubts::default(),
         }
@@ -102,7 +98,7 @@ impl<'a> Builder<'a> {
                 Column::Values(values) => values.shrink_to_fit(),
             }
         }
-        Part { batch: self.batch, doubts: self.doubts }
+        Part { batch: Batch { labels: self.labels.finish(), ..self.batch }, doubts: self.doubts }
     }
 
     /// Whether a cell is beyond doubt a value of a field.
@@ -119,7 +115,7 @@ impl<'a> Builder<'a> {
     /// Quotes change nothing, but they show that a word is meant as the name of a node.
     #[inline]
     pub fn value(&mut self, cell: &str, is_quoted: bool, ty: &Type) -> Result<Value> {
-        let bare = cell.trim_matches(is_padding);
+        let bare = spelling::trim(cell);
         let wrong = |cause: &str| Problem::new(format!("{} {cause}", excerpt(bare)));
         match ty {
             Type::String => Ok(Value::string(cell)),
@@ -163,45 +159,34 @@ impl<'a> Builder<'a> {
                 self.doubts.numbers += 1;
                 Mention::Number(number)
             }
-            NodeCell::Fresh(number) => {
-                let labels = &mut self.batch.labels;
-                Mention::Label(*self.fresh.entry(number).or_insert_with(|| {
-                    labels.push(NodeLabel::Fresh(number));
-                    labels.len() - 1
-                }))
-            }
-            NodeCell::Literal(literal) => self.name(&unquote(literal)),
+            NodeCell::Fresh(number) => self.labels.fresh(number),
+            NodeCell::Literal(literal) => self.labels.name(&unquote(literal)),
             NodeCell::NearNumber => {
                 self.doubts.raise(Doubt::NearNumber);
-                self.name(cell)
+                self.labels.name(cell)
             }
             NodeCell::Name => {
                 if !spelling::is_digits(cell.strip_prefix('-').unwrap_or(cell)) {
                     self.doubts.words += 1;
                     if !is_quoted {
-                        let is_missing = spelling::is_missing_value(cell);
-                        self.doubts.raise(if is_missing {
-                            Doubt::MissingNode
-                        } else {
-                            Doubt::Word
-                        });
+                        self.doubts.raise(doubt_about_word(cell));
                     }
                 }
-                self.name(cell)
+                self.labels.name(cell)
             }
             NodeCell::Invalid => return None,
         };
         Some(Value::Node(NodeId(mention.word())))
     }
+}
 
-    fn name(&mut self, name: &str) -> Mention {
-        if let Some(position) = self.names.get(name) {
-            return Mention::Label(*position);
-        }
-        let (name, position) = (Arc::<str>::from(name), self.batch.labels.len());
-        self.batch.labels.push(NodeLabel::Name(name.clone()));
-        self.names.insert(name, position);
-        Mention::Label(position)
+fn doubt_about_word(name: &str) -> Doubt {
+    if spelling::is_missing_value(name) {
+        Doubt::MissingNode
+    } else if name.bytes().any(|byte| byte.is_ascii_digit()) {
+        Doubt::WordWithDigits
+    } else {
+        Doubt::Word
     }
 }
 

@@ -17,10 +17,12 @@ pub enum Doubt {
     /// As in `1.000`, for an int.
     IntWithPoint,
     IntWithComma,
-    /// The names of nodes: one such as `1.0`, one such as `NA`, and any other word.
+    /// The names of nodes: such as `1.0`, such as `NA`, such as `12x`, and any other word.
     NearNumber,
     MissingNode,
+    WordWithDigits,
     Word,
+    Total,
     CommentLikeRow,
     RowLikeComment,
     RepeatedHeader,
@@ -55,8 +57,9 @@ pub struct Context {
     pub is_own: bool,
 }
 
-/// Words are suspect among at least this many times as many numbers.
+/// Names are suspect among this many times as many numbers, and sooner if they have digits.
 const NUMBERS_PER_STRAY_WORD: u64 = 20;
+const NUMBERS_PER_SPOILT_NUMBER: u64 = 3;
 
 impl Doubts {
     #[inline]
@@ -106,10 +109,10 @@ impl Doubts {
 
     /// `later` is from further down the file.
     pub fn merge(&mut self, later: Self) {
-        let raised = std::mem::replace(&mut self.raised, 0);
+        let raised = self.raised;
         self.places
             .extend(later.places.into_iter().filter(|(new, _)| raised & 1 << *new as u32 == 0));
-        self.raised = raised | later.raised;
+        self.raised |= later.raised;
         self.numbers += later.numbers;
         self.words += later.words;
     }
@@ -142,6 +145,11 @@ impl Doubts {
                 "if it is a row, put its first cell in quotes",
             ),
             (
+                Doubt::Total,
+                "this row looks like a total of the others, and was read as data",
+                "if it is data, put its first cell in quotes",
+            ),
+            (
                 Doubt::UnusedKey,
                 "this key fills no field, and its values were ignored",
                 "to read them, give the predicate a field of that name",
@@ -155,7 +163,8 @@ impl Doubts {
     fn settle_encoding(&self, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
         let Some(place) = self.place(Doubt::CodePage) else { return Ok(()) };
         if context.is_utf8 || self.has(Doubt::Utf8) {
-            let message = "this line is not UTF-8, though other parts of the file are";
+            let message = "this line is not UTF-8: the file mixes encodings, or has another code page \
+                than Windows-1252";
             return Err(place.problem(message).help("save the whole file as UTF-8"));
         }
         let warning = place.problem("this file is not UTF-8, and was read as Windows-1252");
@@ -166,7 +175,8 @@ impl Doubts {
     /// A mark that could separate thousands has been read as a decimal mark. That stands if other
     /// numbers show it to be one.
     fn settle_mark(&self, mark: Mark, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
-        const HELP: &str = "write numbers without marks between thousands, or with another decimal";
+        const HELP: &str =
+            "write thousands without a mark, and a fraction with one digit more or less";
         let doubts = |mark| match mark {
             Mark::Point => [Doubt::SurePoint, Doubt::UnsurePoint, Doubt::IntWithPoint],
             Mark::Comma => [Doubt::SureComma, Doubt::UnsureComma, Doubt::IntWithComma],
@@ -204,10 +214,14 @@ impl Doubts {
             let message = format!("{cell} was read as the name of a node, and not as a number");
             warnings.push(place.problem(message).help(help));
         }
-        let are_words_stray =
-            !context.is_own && self.words * NUMBERS_PER_STRAY_WORD <= self.numbers;
-        let missing = self.place(Doubt::MissingNode).filter(|_| self.numbers > 0);
-        if let Some(place) = missing.or(self.place(Doubt::Word).filter(|_| are_words_stray)) {
+        let stray = |doubt, numbers_per_word: u64| {
+            let is_rare = !context.is_own && self.words * numbers_per_word <= self.numbers;
+            self.place(doubt).filter(|_| is_rare)
+        };
+        let suspect = (self.place(Doubt::MissingNode).filter(|_| self.numbers > 0))
+            .or_else(|| stray(Doubt::WordWithDigits, NUMBERS_PER_SPOILT_NUMBER))
+            .or_else(|| stray(Doubt::Word, NUMBERS_PER_STRAY_WORD));
+        if let Some(place) = suspect {
             let message =
                 format!("{} was read as a name, among nodes that are numbers", place.excerpt);
             warnings.push(place.problem(message).help("if it is a name, put it in quotes"));

@@ -45,7 +45,10 @@ pub struct Graph<'a> {
 
 /// What separates the words of a line, whichever it uses.
 pub fn words<'a>(record: &'a Record<'_>) -> impl Iterator<Item = &'a str> {
-    record.trimmed().split([' ', '\t', ',']).filter(|word| !word.is_empty())
+    record
+        .trimmed()
+        .split(|mark: char| mark.is_whitespace() || mark == ',')
+        .filter(|word| !word.is_empty())
 }
 
 /// Whether a line is blank, or a comment of either format.

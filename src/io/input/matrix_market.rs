@@ -73,7 +73,7 @@ pub fn declared(
 
 fn is_banner(record: &Record<'_>) -> bool {
     let text = record.trimmed();
-    let word = text.trim_start_matches('%').split([' ', '\t']).next();
+    let word = text.trim_start_matches('%').split(char::is_whitespace).next();
     text.starts_with('%') && word.is_some_and(|word| word.eq_ignore_ascii_case("MatrixMarket"))
 }
 

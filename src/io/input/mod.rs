@@ -9,6 +9,7 @@ mod dimacs;
 mod doubts;
 mod graph;
 mod json;
+mod labels;
 mod literal;
 mod matrix_market;
 mod numbers;

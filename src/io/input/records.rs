@@ -4,7 +4,7 @@
 //! that is never closed.
 
 use super::problem::{Place, Result};
-use super::spelling::is_padding;
+use super::spelling::{is_padding, trim};
 use encoding_rs::WINDOWS_1252;
 use memchr::{memchr, memchr_iter, memchr2, memchr3};
 use std::borrow::Cow;
@@ -235,19 +235,25 @@ impl Record<'_> {
 
     /// The place of a slice of its text.
     pub fn place_of(&self, part: &str) -> Place {
+        self.place(self.range_of(part))
+    }
+
+    fn range_of(&self, part: &str) -> Range<usize> {
         let start = part.as_ptr().addr() - self.text.as_ptr().addr();
-        self.place(start..start + part.len())
+        start..start + part.len()
     }
 
     pub fn trimmed(&self) -> &str {
-        self.text.trim_matches(is_padding)
+        trim(&self.text)
     }
 
     /// A cell as it is written, with any quote in it doubled.
+    #[inline]
     pub fn raw(&self, cell: &Cell) -> &str {
         &self.text[cell.range.clone()]
     }
 
+    #[inline]
     pub fn cell(&self, cell: &Cell) -> Cow<'_, str> {
         let raw = self.raw(cell);
         if cell.is_quoted && raw.contains('"') {
@@ -267,10 +273,7 @@ impl Record<'_> {
                 self.quoted_cell(at, separator)?
             } else {
                 let end = self.cell_end(at, separator);
-                let text = self.text[at..end].trim_start_matches(is_padding);
-                let start = end - text.len();
-                let range = start..start + text.trim_end_matches(is_padding).len();
-                (Cell { range, is_quoted: false }, end)
+                (Cell { range: self.range_of(trim(&self.text[at..end])), is_quoted: false }, end)
             };
             match (separator, cell.is_quoted) {
                 (Separator::Blanks, false) if cell.is_blank() => {}

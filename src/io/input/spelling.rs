@@ -42,6 +42,14 @@ pub fn is_padding(character: char) -> bool {
     character.is_whitespace() || matches!(character, '\u{FEFF}' | '\x1A')
 }
 
+#[inline]
+pub fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [b'!'..=b'~'] | [b'!'..=b'~', .., b'!'..=b'~'] => text,
+        _ => text.trim_matches(is_padding),
+    }
+}
+
 /// Whether it is what a spreadsheet saves for a formula that failed, such as `#N/A` or `#REF!`.
 pub fn is_error_cell(cell: &str) -> bool {
     let Some(word) = cell.strip_prefix('#') else { return false };
@@ -55,6 +63,11 @@ pub fn is_error_cell(cell: &str) -> bool {
 pub fn is_missing_value(cell: &str) -> bool {
     let marks = ["na", "n/a", "nan", "null", "none", "nil", "unknown", "\\n", "-", "?"];
     marks.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
+}
+
+/// Whether it is what a spreadsheet's row of sums starts with.
+pub fn is_total(cell: &str) -> bool {
+    ["total", "totals", "grand total", "sum"].iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
 /// What a cell of a node column says.
@@ -72,8 +85,9 @@ pub enum NodeCell<'a> {
 }
 
 impl<'a> NodeCell<'a> {
+    #[inline]
     pub fn of(cell: &'a str) -> Self {
-        let bare = cell.trim_matches(is_padding);
+        let bare = trim(cell);
         if let Some(number) = node_number(bare) {
             Self::Number(number)
         } else if let Some(number) = bare.strip_prefix("@_").and_then(node_number) {
@@ -93,9 +107,12 @@ impl<'a> NodeCell<'a> {
 }
 
 /// A number as nodes have them: plain digits, without leading zeros.
-pub fn node_number(text: &str) -> Option<u64> {
-    let is_plain = is_digits(text) && (text.len() == 1 || !text.starts_with('0'));
-    is_plain.then(|| text.parse().ok()).flatten().filter(|number| *number <= Mention::GREATEST)
+#[inline]
+fn node_number(text: &str) -> Option<u64> {
+    if !matches!(text.as_bytes(), [b'0'] | [b'1'..=b'9', ..]) {
+        return None;
+    }
+    text.parse().ok().filter(|number| *number <= Mention::GREATEST)
 }
 
 /// The string literal at the start of a text, with its quotes.

@@ -30,6 +30,8 @@ fn semicolons_and_decimal_commas() {
     }
     assert_eq!(load("string, float", "s.csv", "a;1,5\n").success(), "p(\"a\", 1.5).\n");
     assert_eq!(load("float", "f.csv", "Wert\n1,5\n2,5\n").success(), "p(1.5).\np(2.5).\n");
+    assert_eq!(load("float", "f.csv", "1,5\n").warned("make `sep=;` the first"), "p(1.0).\n");
+    assert_eq!(load("float", "f.csv", "sep=;\n1,5\n").success(), "p(1.5).\n");
 }
 
 #[test]
@@ -127,6 +129,7 @@ fn a_wrong_row_is_named() {
     ] {
         load(fields, "t.csv", text).assert_refused_at(&format!("t.csv:{place}"), cause);
     }
+    load("int, list pred(int)", "t.csv", "1,[]\n").assert_refused("a file cannot give the");
     load("int, thread", "t.csv", "1,0\n").assert_refused("cannot give the `thread` values");
 }
 
@@ -136,12 +139,8 @@ fn values_in_other_spellings() {
         load("int, float, bool", "v.csv", "1.0,3,TRUE\n1e3,-Inf,no\n+007,NaN,1\n").success(),
         "p(1, 3.0, true).\np(7, 0.0 / 0.0, true).\np(1000, -1.0 / 0.0, false).\n"
     );
-    assert_eq!(
-        load("int, set node", "v.tsv", "1\t[b, @2, \"b\", 2]\n")
-            .success()
-            .replace("@\"b\", @2", "@2, @\"b\""),
-        "p(1, {@2, @\"b\"}).\n"
-    );
+    let set = load("int, set node", "v.tsv", "1\t[b, @2, \"b\", 2]\n");
+    assert_eq!(set.success(), "p(1, {@2, @\"b\"}).\n");
 }
 
 #[test]
@@ -174,11 +173,19 @@ fn a_number_in_disguise_does_not_become_a_name_in_silence() {
         load(EDGE, "e.csv", "1,2\n2,NA\n").warned("e.csv:2:3"),
         "p(@1, @2).\np(@2, @\"NA\").\n"
     );
+    let spoilt = load(EDGE, "e.csv", "1,2\n2,3O\n");
+    assert_eq!(spoilt.warned("`3O` was read as a name"), "p(@1, @2).\np(@2, @\"3O\").\n");
     let footed = "1,2\n".repeat(50) + "Total,50\n";
     assert_eq!(
         load(EDGE, "e.csv", footed).warned("`Total` was read as a name").lines().count(),
         51
     );
+}
+
+#[test]
+fn a_row_of_sums_is_remarked_on() {
+    let load = |last: &str| load("string, int", "s.csv", format!("a,1\n{last},1\n"));
+    assert_eq!(load("Total").warned("looks like a total"), load("\"Total\"").success());
 }
 
 #[test]

@@ -8,6 +8,7 @@ use crate::io::input::records::Separator;
 use crate::io::input::schema::Schema;
 use crate::io::input::spelling;
 use crate::value::Type;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// How far down a header is looked for.
 const MOST_TITLES: usize = 30;
@@ -25,7 +26,7 @@ pub struct Top {
 
 /// What a column holds, and so how much it says that a cell in it is a word.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Content {
+enum Content {
     /// Its type has no words.
     Typed,
     /// It could hold words, but the rows have numbers.
@@ -37,6 +38,8 @@ struct Judge<'a> {
     sample: &'a Sample<'a>,
     schema: &'a Schema<'a>,
     contents: Vec<Content>,
+    /// The stem of each cell in a full row, and that row, unless several different ones have it.
+    stems: FxHashMap<String, Option<&'a str>>,
 }
 
 /// Whether a column of the sample is numbers, once the first number has come.
@@ -57,7 +60,15 @@ pub fn find(sample: &Sample<'_>, schema: &Schema<'_>, expects_header: bool) -> T
         _ if holds_numbers(sample, column) => Content::Numbers,
         _ => Content::Text,
     };
-    let judge = Judge { sample, schema, contents: (0..sample.width).map(content).collect() };
+    let mut stems = FxHashMap::default();
+    for row in sample.rows.iter().filter(|row| row.filled == sample.width) {
+        let text = row.record.trimmed();
+        for stem in row.texts().map(vocabulary::stem) {
+            let owner = stems.entry(stem).or_insert(Some(text));
+            *owner = owner.filter(|owner| std::ptr::eq(*owner, text) || *owner == text);
+        }
+    }
+    let judge = Judge { sample, schema, contents: (0..sample.width).map(content).collect(), stems };
     let reach = judge.reach();
     let header = (0..reach)
         .find_map(|at| judge.by_names(at))
@@ -78,7 +89,7 @@ impl Judge<'_> {
     }
 
     fn is_full(&self, row: &Row<'_>) -> bool {
-        row.filled() == self.sample.width
+        row.filled == self.sample.width
     }
 
     fn is_value(&self, row: &Row<'_>, column: usize) -> bool {
@@ -94,20 +105,13 @@ impl Judge<'_> {
         row.has_width(self.sample.width) && (0..self.sample.width).all(|at| self.is_value(row, at))
     }
 
-    fn below(&self, at: usize) -> impl Iterator<Item = (&Row<'_>, usize)> {
-        let rows = self.sample.rows[at + 1..].iter();
-        rows.flat_map(|row| (0..row.filled()).map(move |column| (row, column)))
-    }
-
     /// Whether a name in a row comes again further down, in a row that is no copy of it.
     fn recurs(&self, at: usize) -> bool {
         let row = &self.sample.rows[at];
-        let names: Vec<&str> = (0..row.filled()).map(|column| row.cell(column)).collect();
-        self.below(at).any(|(other, column)| {
-            let cell = other.cell(column);
-            !cell.is_empty()
-                && names.contains(&cell)
-                && other.record.trimmed() != row.record.trimmed()
+        let names: FxHashSet<&str> = row.texts().filter(|name| !name.is_empty()).collect();
+        self.sample.rows[at + 1..].iter().any(|other| {
+            other.record.trimmed() != row.record.trimmed()
+                && other.texts().any(|cell| names.contains(cell))
         })
     }
 
@@ -135,7 +139,7 @@ impl Judge<'_> {
 
     /// A header in a delimited file may have another width than the rows, which are then wrong.
     fn is_wide_enough(&self, row: &Row<'_>) -> bool {
-        self.is_full(row) || self.sample.separator != Separator::Blanks && row.filled() > 1
+        self.is_full(row) || self.sample.separator != Separator::Blanks && row.filled > 1
     }
 
     /// A row that names all fields.
@@ -144,13 +148,16 @@ impl Judge<'_> {
         let headings = row.headings();
         let columns = self.schema.columns_named(&headings).filter(|_| self.is_wide_enough(row))?;
         let names = || columns.iter().map(|column| headings[*column]);
-        if self.has_evidence() || names().any(|name| name.len() > 1) && !self.recurs(at) {
+        let is_unlike_data = self.has_evidence() || names().any(|name| name.len() > 1);
+        if self.contents.contains(&Content::Typed) || is_unlike_data && !self.recurs(at) {
             return Some((at, true));
         }
         // `a,b` is as likely to be an edge as to name the fields `A` and `B`.
         let is_exact = names().eq(&self.schema.names);
-        let is_echoed = self.below(at).any(|(other, column)| {
-            !other.cells[column].is_quoted && names().any(|name| name == other.cell(column))
+        let is_echoed = self.sample.rows[at + 1..].iter().any(|other| {
+            let mut plain = other.cells.iter().filter(|cell| !cell.is_quoted);
+            other.record.trimmed() != row.record.trimmed()
+                && plain.any(|cell| names().any(|name| name == other.record.raw(cell)))
         });
         (is_exact || !self.recurs(at)).then_some((at, is_exact && !is_echoed))
     }
@@ -159,31 +166,27 @@ impl Judge<'_> {
     fn is_heading(&self, at: usize, column: usize) -> bool {
         let row = &self.sample.rows[at];
         let is_unique = || {
-            let stem = vocabulary::stem(row.cell(column));
-            let has_alike = |other: &Row<'_>| {
-                (0..other.filled()).any(|column| vocabulary::stem(other.cell(column)) == stem)
-            };
-            let mut others = self.sample.rows.iter().filter(|other| self.is_full(other));
-            !others.any(|other| other.record.trimmed() != row.record.trimmed() && has_alike(other))
+            let owner = self.stems.get(&vocabulary::stem(row.cell(column)));
+            owner.is_none_or(|owner| owner.is_some() && self.is_full(row))
         };
         vocabulary::is_heading(row.cell(column))
             && (self.contents.get(column) == Some(&Content::Typed) || is_unique())
     }
 
     fn headings(&self, at: usize) -> usize {
-        (0..self.sample.rows[at].filled()).filter(|column| self.is_heading(at, *column)).count()
+        (0..self.sample.rows[at].filled).filter(|column| self.is_heading(at, *column)).count()
     }
 
     /// A row of usual headings.
     fn by_words(&self, at: usize) -> Found {
         let row = &self.sample.rows[at];
-        (self.is_wide_enough(row) && self.headings(at) == row.filled()).then_some((at, true))
+        (self.is_wide_enough(row) && self.headings(at) == row.filled).then_some((at, true))
     }
 
     /// Whether a row has words wherever the data has none. A first column may have no name.
     fn is_wordy(&self, row: &Row<'_>) -> bool {
         let is_word = |column: usize| {
-            let cell = row.headings()[column];
+            let cell = row.heading(column);
             let is_gap =
                 spelling::is_missing_value(cell) || spelling::is_error_cell(row.cell(column));
             let is_index =
@@ -250,7 +253,7 @@ impl Judge<'_> {
             let is_prose = row.precedes_gap
                 || may_be_comment(&row.record)
                 || row.record.trimmed().contains(' ') && !row.starts_with_number();
-            let is_unlike = row.filled() == 1 && !self.is_clean(row)
+            let is_unlike = row.filled == 1 && !self.is_clean(row)
                 || !row.has_width(self.sample.width) && self.sample.separator == Separator::Blanks;
             is_prose && is_unlike && !row.starts_with_number()
         };
@@ -284,12 +287,12 @@ impl Judge<'_> {
         let is_named = |row: &Row<'_>| self.schema.columns_named(&row.headings()).is_some();
         let is_like_header = |at: &usize| {
             let row = &rows[*at];
-            row.filled() > 1 && (is_named(row) && !self.recurs(*at) || self.by_words(*at).is_some())
+            row.filled > 1 && (is_named(row) && !self.recurs(*at) || self.by_words(*at).is_some())
         };
         if let Some(at) = (first_row..rows.len().min(MOST_TITLES)).find(is_like_header) {
             return Some(&rows[at]);
         }
-        let is_numbered = (0..first.filled()).any(|column| {
+        let is_numbered = (0..first.filled).any(|column| {
             let (cell, stem) = (first.cell(column), vocabulary::stem(first.cell(column)));
             let mut below = rows[first_row + 1..].iter().map(|row| row.cell(column));
             is_numeric(cell) || below.any(|other| vocabulary::stem(other) == stem)

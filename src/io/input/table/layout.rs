@@ -58,7 +58,7 @@ impl Layout {
         let stated = stated_separator(&mut records);
         let separators = stated.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
         let split_by = |separator: &Separator| Records { separator: *separator, ..records };
-        let mut tagged = separators.iter().filter(|separator| **separator != TAB).chain([&TAB]);
+        let mut tagged = [COMMA].iter().chain(separators);
         if let Some(layout) = tagged.find_map(|mark| Self::tagged(split_by(mark), schema)) {
             return Ok(layout);
         }
@@ -93,8 +93,7 @@ impl Layout {
         let header = records.find(|record| !record.trimmed().is_empty())?;
         let mut cells = Vec::new();
         header.split(records.separator, &mut cells).ok()?;
-        let is_single_tab = cells.len() == 1 && records.separator == SEMICOLON;
-        (header.raw(cells.first()?) == PREDICATE_KEY && !is_single_tab).then(|| Self {
+        (header.raw(cells.first()?) == PREDICATE_KEY).then(|| Self {
             separator: records.separator,
             width: schema.arity() + 1,
             columns: (1..=schema.arity()).collect(),
@@ -180,6 +179,7 @@ impl<'a> Reading<'a> {
         }
     }
 
+    /// The greatest is taken: that which most rows fit, and among equals the most telling separator.
     fn rank(&self, is_delimited: bool, schema: &Schema<'_>) -> impl Ord + use<> {
         let separator = self.sample.separator;
         let is_blanks = separator == Separator::Blanks;
@@ -190,16 +190,9 @@ impl<'a> Reading<'a> {
         let is_edge_list = is_blanks && !is_delimited && self.rows().iter().all(is_numbers);
         let is_exact = self.width == schema.arity();
         let is_present = split_rows > 0 && !splits_text && (self.width > 1 || self.shaped == 0);
-        (
-            (self.is_named && self.width > 1, self.fitting, self.shaped),
-            (
-                is_present,
-                is_edge_list,
-                is_present && separator == TAB,
-                is_exact,
-                split_rows > 0 && !is_blanks,
-            ),
-        )
+        let evidence = (self.is_named && self.width > 1, self.fitting, self.shaped);
+        let is_tabbed = is_present && separator == TAB;
+        (evidence, is_present, is_edge_list, is_tabbed, is_exact, split_rows > 0 && !is_blanks)
     }
 
     /// A warning, if another separator would do as well.
@@ -231,7 +224,12 @@ impl<'a> Reading<'a> {
             schema.describe(),
             names.join(", ")
         );
-        Some(place.problem(message))
+        let warning = place.problem(message);
+        Some(if self.sample.separator == COMMA && schema.types == [Type::Float] {
+            warning.help("if the commas are decimal marks, make `sep=;` the first line")
+        } else {
+            warning
+        })
     }
 
     fn doubtful_order(&self, schema: &Schema<'_>) -> Option<Problem> {

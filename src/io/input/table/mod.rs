@@ -88,6 +88,11 @@ impl Rows<'_> {
             return Err(self.ragged(record));
         }
         self.builder.doubts.note_encoding(record);
+        let first = &self.cells[0];
+        let has_sums = || !layout.is_tagged && schema.types.iter().any(Type::is_number);
+        if !first.is_quoted && spelling::is_total(record.raw(first)) && has_sums() {
+            self.builder.doubts.raise_at(Doubt::Total, || record.whole());
+        }
         for (field, column) in layout.columns.iter().enumerate() {
             let cell = &self.cells[*column];
             let text: Cow<str> = record.cell(cell);

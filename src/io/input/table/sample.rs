@@ -1,6 +1,6 @@
 //! The first rows of a table, as one separator would split them.
 
-use super::{filled, has_width, is_blank, may_be_comment};
+use super::{filled, is_blank, may_be_comment};
 use crate::io::input::chunks::Start;
 use crate::io::input::problem::Place;
 use crate::io::input::records::{self, Cell, Record, Records, Separator};
@@ -11,8 +11,10 @@ const SAMPLED_ROWS: usize = 400;
 
 pub struct Row<'a> {
     pub record: Record<'a>,
-    /// None if its quotes are wrong.
+    /// There are none if its quotes are wrong.
     pub cells: Vec<Cell>,
+    /// How many cells it has, but for blank ones at the end.
+    pub filled: usize,
     /// The start of the next line.
     pub end: Start,
     pub precedes_gap: bool,
@@ -37,18 +39,21 @@ impl Row<'_> {
         cell.map_or_else(|| self.record.end(), |cell| self.record.place(cell.range.clone()))
     }
 
-    pub fn filled(&self) -> usize {
-        filled(&self.cells)
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        (0..self.filled).map(|column| self.cell(column))
     }
 
     pub fn has_width(&self, width: usize) -> bool {
-        has_width(&self.cells, width)
+        (self.filled..=self.cells.len()).contains(&width)
     }
 
-    /// Its cells as the names of columns. A mark before the first is no part of it.
+    /// A cell as the name of its column. A comment's mark is no part of that.
+    pub fn heading(&self, column: usize) -> &str {
+        self.cell(column).trim_start_matches(['#', '%']).trim()
+    }
+
     pub fn headings(&self) -> Vec<&str> {
-        let heading = |column| self.cell(column).trim_start_matches(['#', '%']).trim();
-        (0..self.filled()).map(heading).collect()
+        (0..self.filled).map(|column| self.heading(column)).collect()
     }
 
     pub fn starts_with_number(&self) -> bool {
@@ -81,7 +86,8 @@ impl<'a> Sample<'a> {
                 rows.last_mut().into_iter().for_each(|last| last.precedes_gap = true);
             } else {
                 cells.retain(|_| is_split);
-                rows.push(Row { record, cells, end: Start::at(&records), precedes_gap: false });
+                let (filled, end) = (filled(&cells), Start::at(&records));
+                rows.push(Row { record, cells, filled, end, precedes_gap: false });
             }
         }
         let width = usual_width(&rows, schema.arity());
@@ -91,7 +97,7 @@ impl<'a> Sample<'a> {
 
 /// At least `arity`.
 fn usual_width(rows: &[Row<'_>], arity: usize) -> usize {
-    let mut widths: Vec<usize> = rows.iter().map(|row| row.filled().max(arity)).collect();
+    let mut widths: Vec<usize> = rows.iter().map(|row| row.filled.max(arity)).collect();
     widths.sort_unstable();
     widths.dedup();
     let votes = |width: &usize| {
