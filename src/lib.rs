@@ -36,7 +36,7 @@ mod value;
 mod verify;
 
 pub use api::{
-    Engine, Error, ErrorKind, Exploration, ExploreOptions, Finding, FindingKind, Format, Input,
-    Label, Log, Options, Outcome, Program, Progress, Recording, Replay, Runtime, Selection,
-    Statistics, Stress, StressOptions, Value, Watch,
+    Checkpoint, Engine, Error, ErrorKind, Exploration, ExploreOptions, Finding, FindingKind,
+    Format, Growth, Input, Label, Log, Options, Outcome, Program, Progress, Recording, Replay,
+    Runtime, Selection, Statistics, Stress, StressOptions, Value, Watch,
 };

@@ -2,7 +2,7 @@
 //!
 //! | Comment | Meaning |
 //! |---|---|
-//! | `// run: ARGS` | a case: `seethe run FILE ARGS`, on both engines and at several thread counts; one run is logged and replayed |
+//! | `// run: ARGS` | a case: `seethe run FILE ARGS`, on both engines and at several thread counts; one run is logged and replayed, and a free and a deterministic one are stopped and resumed |
 //! | `// run native: ARGS` | the same, for a program too large for the reference engine |
 //! | `// run once: ARGS` | a case that is run just as it stands |
 //! | `// check: ARGS`, `// explain: ARGS` | a case for that command |
@@ -29,6 +29,9 @@ const REFERENCE: &str = "--engine reference";
 /// The path of a log comes after it.
 const LOG: &str = "--log";
 const LOGGED: &str = "-j 3 --restless --log";
+/// These are saved after a few steps and resumed with other threads, if nothing else limits them.
+const RESUMED: [&str; 2] =
+    ["-j 3 --restless --checkpoint", "-j 3 --restless --deterministic --checkpoint"];
 /// Far more than any case needs. It turns a hang into a failure.
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -50,7 +53,7 @@ fn cases(source: &str) -> Vec<Case> {
     for (line, text) in (1..).zip(source.lines()) {
         let (directive, rest) = text.split_once(':').unwrap_or_default();
         let start = match directive {
-            "// run" => Some(("run", [&NATIVE[..], &[REFERENCE, LOGGED]].concat())),
+            "// run" => Some(("run", [&NATIVE[..], &[REFERENCE, LOGGED], &RESUMED].concat())),
             "// run native" => Some(("run", NATIVE[..3].to_vec())),
             "// run once" => Some(("run", vec![""])),
             "// check" => Some(("check", vec![""])),
@@ -154,7 +157,39 @@ fn replay(file: &Path, log: &Path, case: &Case, logged: &Finished) -> Result<(),
     if agrees { Ok(()) } else { Err(replayed.failure("its log replays otherwise")) }
 }
 
+/// A limit of the case's own would count anew, and what the program writes would be cut in two.
+fn can_be_resumed(file: &Path, case: &Case) -> Result<bool, Failed> {
+    let is_limited = ["--max-steps", "--timeout", "--stats", "--trace"]
+        .iter()
+        .any(|option| case.arguments.contains(option));
+    Ok(!is_limited && !std::fs::read_to_string(file)?.contains("write-string"))
+}
+
+fn run_in_two(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {
+    let folder = tempfile::tempdir()?;
+    let (checkpoint, steps) =
+        (folder.path().join("saved"), (case.line * case.output.len() % 13).to_string());
+    let with = |options: &str| -> Result<Finished, Failed> {
+        let words = |text| str::split_whitespace(text).map(OsStr::new);
+        let arguments =
+            words(options).chain([checkpoint.as_os_str()]).chain(words(&case.arguments));
+        seethe("run", file, &arguments.collect::<Vec<_>>())
+    };
+    let mut finished = with(&format!("--max-steps {steps} {variant}"))?;
+    if finished.errors.contains("senses threads") && variant.contains("--deterministic") {
+        return Ok(());
+    } else if checkpoint.exists() {
+        finished = with("-j 2 --resume")?;
+    }
+    problem(case, &finished).map_or(Ok(()), |problem| {
+        Err(finished.failure(&format!("after {steps} steps with `{variant}`: {problem}")))
+    })
+}
+
 fn run(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {
+    if RESUMED.contains(&variant) {
+        return if can_be_resumed(file, case)? { run_in_two(file, case, variant) } else { Ok(()) };
+    }
     let folder = tempfile::tempdir()?;
     let log = Some(folder.path().join("run.log")).filter(|_| variant.ends_with(LOG));
     let words = |text| str::split_whitespace(text).map(OsStr::new);

@@ -12,7 +12,7 @@ pub enum ErrorKind {
     Rule,
     /// The system refused threads or memory, or a log could not be written.
     System,
-    /// An interrupt or the memory limit came while input files were read.
+    /// An interrupt or a limit came while input files were read, or where the run could not be saved.
     Stopped,
 }
 

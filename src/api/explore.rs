@@ -4,6 +4,7 @@ use super::{Error, ErrorKind, Finding, Options, Program, Selection};
 use crate::io::log::Header;
 use crate::ir::Diagnostic;
 use crate::reference::Obstacle;
+use crate::runtime::Limits;
 use crate::sync::Signal;
 use crate::verify::Subject;
 use crate::verify::explore::{Limit, Refusal, Scope, explore};
@@ -79,7 +80,8 @@ impl Program {
     ) -> Result<Exploration, Error> {
         let environment = options.environment(self)?;
         let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let Some(bound) = self.bind(&environment, &Signal::default(), deadline)? else {
+        let Ok(bound) = self.bind(&environment, &Signal::default(), &Limits::until(deadline))?
+        else {
             return Ok(Exploration { limit: Some(TIMEOUT.to_owned()), ..Exploration::default() });
         };
         let scope = Scope {

@@ -1,10 +1,13 @@
 //! The public types, which join the layers.
 
+mod checkpoint;
 mod error;
 mod explore;
 mod finding;
 mod input;
+mod machine;
 mod options;
+mod outcome;
 mod program;
 mod recording;
 mod replay;
@@ -13,15 +16,17 @@ mod stress;
 mod value;
 mod watch;
 
+pub use checkpoint::Checkpoint;
 pub use error::{Error, ErrorKind};
 pub use explore::{Exploration, ExploreOptions};
 pub use finding::{Finding, FindingKind};
 pub use input::Input;
 pub use options::{Engine, Options};
+pub use outcome::{Growth, Outcome};
 pub use program::{Label, Program, Selection};
 pub use recording::Recording;
 pub use replay::{Log, Replay};
-pub use runtime::{Format, Outcome, Runtime, Statistics};
+pub use runtime::{Format, Runtime, Statistics};
 pub use stress::{Stress, StressOptions};
 pub use value::Value;
 pub use watch::{Progress, Watch};

@@ -3,6 +3,7 @@
 use super::{Error, ErrorKind, Program, Value, Watch};
 use crate::ir::{Diagnostic, Environment, Extern, Host};
 use crate::value;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -29,6 +30,14 @@ pub struct Options {
     pub arguments: Vec<String>,
     /// The seed of random numbers.
     pub seed: u64,
+    /// Make the result depend on the program, its input and the seed alone.
+    pub deterministic: bool,
+    /// Save the run in this file when it ends, unless a rule has failed.
+    pub checkpoint: Option<PathBuf>,
+    /// Also save it whenever it has run so long since it was last saved.
+    pub checkpoint_every: Option<Duration>,
+    /// Count the facts now and then, for [`Runtime::write_report`](crate::Runtime::write_report).
+    pub keep_history: bool,
     /// Stop before the firing that would pass this number.
     pub max_steps: Option<u64>,
     /// Stop when this long has passed since the runtime was made.
@@ -133,6 +142,10 @@ impl Default for Options {
                 .min(Self::MAX_THREADS),
             arguments: Vec::new(),
             seed: 0,
+            deterministic: false,
+            checkpoint: None,
+            checkpoint_every: None,
+            keep_history: false,
             max_steps: None,
             timeout: None,
             max_memory: None,

@@ -7,20 +7,28 @@ use crate::ir::{
 use crate::lang::meld::Syntax;
 use crate::lang::{Given, Loaded};
 use crate::plan::{self, Plan};
-use crate::runtime::supervise;
+use crate::runtime::{Limit, Limits, supervise};
 use crate::sync::Signal;
 use crate::value::Fault;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// A program that has been parsed and checked. Clones share it.
 #[derive(Clone)]
 pub struct Program {
     pub(super) core: Arc<ir::Program>,
     pub(super) constants: Arc<[(String, String)]>,
-    pub(super) has_inputs: bool,
-    warnings: Arc<[String]>,
+    pub(super) inputs: Inputs,
+    pub(super) warnings: Arc<[String]>,
+}
+
+/// What a program has of input files.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Inputs {
+    None,
+    Read,
+    /// Only their nodes, from a checkpoint.
+    Saved,
 }
 
 /// One rule of a program.
@@ -96,7 +104,11 @@ impl Program {
         }
         let (given, remarks) = super::input::read(&bare, inputs, options)?;
         let program = Self::checked(&syntax, constants, Some(given))?;
-        Ok(Self { warnings: program.warnings.iter().cloned().chain(remarks).collect(), ..program })
+        Ok(Self {
+            inputs: Inputs::Read,
+            warnings: program.warnings.iter().cloned().chain(remarks).collect(),
+            ..program
+        })
     }
 
     pub(super) fn read(
@@ -120,14 +132,13 @@ impl Program {
         constants: &[(String, String)],
         given: Option<Given>,
     ) -> Result<Self, Error> {
-        let has_inputs = given.as_ref().is_some_and(|given| !given.slabs.is_empty());
         let Loaded { sources, program, report } = syntax.check(given);
         match program {
             Some(core) => Ok(Self {
                 core: Arc::new(core),
                 constants: constants.into(),
                 warnings: report.render(Severity::Warning, &sources).into(),
-                has_inputs,
+                inputs: Inputs::None,
             }),
             None => Err(Error::new(
                 ErrorKind::Input,
@@ -197,19 +208,19 @@ impl Program {
         Err(Error::new(ErrorKind::Input, error.render(&self.core.sources)))
     }
 
-    /// Evaluates the constants, unless the deadline passes first.
+    /// Evaluates the constants, unless a limit comes first.
     pub(super) fn bind(
         &self,
         environment: &Environment,
         signal: &Signal,
-        deadline: Option<Instant>,
-    ) -> Result<Option<Bound>, Error> {
-        match supervise(signal, deadline, || self.core.bind(environment, signal))
+        limits: &Limits,
+    ) -> Result<Result<Bound, Limit>, Error> {
+        match supervise(signal, limits, || self.core.bind(environment, signal))
             .map_err(Error::system)?
         {
-            Ok(bound) => Ok(Some(bound)),
-            Err(Failure { fault: Fault::Interrupted, .. }) => Ok(None),
-            Err(failure) => Err(self.error(&failure)),
+            (Ok(bound), _) => Ok(Ok(bound)),
+            (Err(Failure { fault: Fault::Interrupted, .. }), Some(limit)) => Ok(Err(limit)),
+            (Err(failure), _) => Err(self.error(&failure)),
         }
     }
 

@@ -10,7 +10,8 @@ use std::sync::Arc;
 
 type Sink = Box<dyn Write + Send>;
 
-/// Where the firings of a run are written, in a serial order. Start from [`Recording::default`].
+/// Where a run writes as it goes. A log or a trace has the firings in a serial order, and slows the run a
+/// good deal. Start from [`Recording::default`].
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Recording {
@@ -20,6 +21,8 @@ pub struct Recording {
     pub trace: Option<Sink>,
     /// For the lines of `write-string`. If writing fails, the run goes on without them.
     pub output: Option<Sink>,
+    /// For a line whenever a checkpoint cannot be saved and the run goes on.
+    pub notices: Option<Sink>,
 }
 
 pub struct Tracer<W> {

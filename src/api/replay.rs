@@ -2,7 +2,9 @@
 
 use super::recording::Tracer;
 use super::{Error, ErrorKind, Finding, Program};
-use crate::io::log::{Closing, Header, LogError, Reader, source_digest};
+use crate::io::FileError;
+use crate::io::log::{Closing, Header, Reader, source_digest};
+use crate::runtime::Limits;
 use crate::sync::Signal;
 use crate::verify::{Narrator, Subject};
 use std::fs::File;
@@ -33,7 +35,7 @@ fn unusable(path: &Path, reason: impl std::fmt::Display) -> Error {
     Error::plain(ErrorKind::Input, format!("cannot replay `{}`: {reason}", path.display()))
 }
 
-fn read(path: &Path) -> Result<Reader<BufReader<File>>, LogError> {
+fn read(path: &Path) -> Result<Reader<BufReader<File>>, FileError> {
     Reader::new(BufReader::new(File::open(path)?))
 }
 
@@ -72,7 +74,8 @@ impl Log {
                 "it is the log of another program, or the program has been edited since",
             ));
         }
-        let bound = program.bind(&environment, &signal, None)?.expect("there is no deadline");
+        let bound =
+            program.bind(&environment, &signal, &Limits::default())?.expect("there is no limit");
         if Header::new(&bound, &program.constants, &environment).fingerprint
             != self.header.fingerprint
         {

@@ -1,45 +1,17 @@
 //! A program with its facts, ready to run.
 
-use super::recording::Recorder;
-use super::{Engine, Error, ErrorKind, Label, Options, Program, Recording, Selection};
-use crate::io::log::{Closing, Header};
-use crate::ir::{Bound, Ending, Environment, Failure, Listener, Rule, RuleId, State, Tally};
-use crate::runtime::{self, supervise};
+use super::machine::{Machine, check_options};
+use super::{
+    Checkpoint, Error, ErrorKind, Growth, Label, Options, Outcome, Program, Recording, Selection,
+};
+use crate::ir::{Ending, Failure, Rule, RuleId, Tally};
+use crate::runtime::{Limit, Limits};
 use crate::sync::Signal;
 use crate::value::Fault;
-use crate::{io, reference, verify};
+use crate::{io, verify};
 use std::io::Write;
 use std::sync::Arc;
-use std::time::Instant;
-
-/// Why a run ended.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Outcome {
-    /// No rule can fire, and no fact is in flight.
-    Quiescent,
-    /// A rule produced `stop-program`.
-    Halted,
-    /// A rule could have fired once more than [`Options::max_steps`] allows.
-    StepLimit,
-    /// [`Options::timeout`] passed.
-    Timeout,
-    /// The state that the run ended in breaks a property.
-    Violated {
-        /// The label or place of each that it breaks.
-        properties: Vec<String>,
-        /// If not, a limit or `stop-program` ended the run.
-        is_quiescent: bool,
-        /// The errors, as they would be shown to a person.
-        report: String,
-    },
-    /// [`Options::timeout`] passed halfway through something that would not end, so there is no
-    /// state to write.
-    Abandoned {
-        /// What that was, in words.
-        during: String,
-    },
-}
+use std::time::{Duration, Instant};
 
 /// How facts are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +35,8 @@ pub enum Format {
 pub struct Statistics {
     /// How often rules fired. Placing axioms does not count.
     pub firings: u64,
+    /// How often they had fired before the checkpoint that the run was resumed from.
+    pub earlier_firings: Option<u64>,
     /// Each rule's label or place, with its firings, if [`Options::count_by_rule`] was set.
     pub rules: Vec<(String, u64)>,
     /// How often a spanning rule gave up a match because another worker got to a fact first.
@@ -73,91 +47,91 @@ pub struct Statistics {
     pub handovers: u64,
 }
 
-enum Running {
-    Native(Box<runtime::Engine>),
-    Reference(Option<Listener>, Box<reference::Facts>),
-}
-
-struct Machine {
-    bound: Bound,
-    environment: Environment,
-    recorder: Option<Recorder>,
-    engine: Running,
-}
-
-impl Machine {
-    fn state(&self) -> &dyn State {
-        match &self.engine {
-            Running::Native(engine) => &**engine,
-            Running::Reference(_, facts) => &**facts,
-        }
-    }
-}
-
 /// A program with its facts, compiled for an engine.
 pub struct Runtime {
     program: Program,
     options: Options,
-    deadline: Option<Instant>,
+    limits: Limits,
     signal: Arc<Signal>,
-    /// There is none if the timeout passed before there were any facts.
-    machine: Option<Machine>,
+    /// There is none if a limit came before there were any facts.
+    machine: Result<Machine, Limit>,
+    earlier_firings: Option<u64>,
     tally: Tally,
+    time: Duration,
     result: Option<Result<Outcome, Error>>,
 }
 
 impl Runtime {
     /// Evaluates the program's constants, compiles its rules and loads its axioms.
     pub fn new(program: &Program, options: &Options) -> Result<Self, Error> {
-        Self::recorded(program, options, Recording::default())
+        Self::recorded(program.clone(), options, Recording::default())
     }
 
-    /// Like [`Runtime::new`], for a run that writes down its firings. That slows it a good deal.
+    /// Like [`Runtime::new`], for a run that writes things down as it goes. Unless the program has a clone,
+    /// its own copy of its input files is freed as they are loaded.
     pub fn recorded(
-        program: &Program,
+        program: Program,
         options: &Options,
-        mut recording: Recording,
+        recording: Recording,
     ) -> Result<Self, Error> {
-        let Options { threads, seed, max_steps, count_by_rule, restless, .. } = *options;
+        Self::assemble(program, options.clone(), recording, None)
+    }
+
+    /// Like [`Runtime::recorded`], with the facts of a saved run. The program is the one of
+    /// [`Checkpoint::program`], or has the same input files. The options are amended by [`Checkpoint::options`],
+    /// and their limits count from here.
+    pub fn resume(
+        program: Program,
+        options: &Options,
+        recording: Recording,
+        checkpoint: Checkpoint,
+    ) -> Result<Self, Error> {
+        Self::assemble(program, checkpoint.options(options), recording, Some(checkpoint))
+    }
+
+    fn assemble(
+        mut program: Program,
+        options: Options,
+        mut recording: Recording,
+        resumed: Option<Checkpoint>,
+    ) -> Result<Self, Error> {
+        check_options(&program, &options, &recording, resumed.is_some())?;
         let (mut environment, signal) =
-            (options.environment(program)?, Arc::new(Signal::default()));
+            (options.environment(&program)?, Arc::new(Signal::default()));
         environment.host.writer = recording.take_writer();
-        let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let machine = |mut bound: Bound| {
-            let header = || Header::new(&bound, &program.constants, &environment);
-            let (recorder, listener) = recording.start(&program.core, header)?.unzip();
-            let settings = runtime::Settings {
-                threads,
-                seed,
-                max_steps,
-                counts_by_rule: count_by_rule,
-                restless,
-                perturbation: None,
-            };
-            let engine = match options.engine {
-                Engine::Reference => Running::Reference(listener, Box::default()),
-                Engine::Native => Running::Native(Box::new(
-                    runtime::Engine::new(
-                        &mut bound,
-                        settings,
-                        &environment.host,
-                        &signal,
-                        listener,
-                    )
-                    .map_err(Error::system)?,
-                )),
-            };
-            Ok(Machine { bound, environment: environment.clone(), recorder, engine })
+        environment.threads = match &resumed {
+            _ if options.deterministic => 1,
+            Some(checkpoint) => checkpoint.header.run.threads,
+            None => environment.threads,
         };
-        let machine = program.bind(&environment, &signal, deadline)?.map(machine).transpose()?;
-        let (program, options) = (program.clone(), options.clone());
+        let limits = Limits {
+            deadline: options.timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
+            max_memory: options.max_memory,
+            gauges: Arc::clone(&options.watch.0),
+            saves: options.checkpoint.is_some(),
+            next_save: None,
+        };
+        let earlier_firings = resumed.as_ref().map(|checkpoint| checkpoint.header.firings);
+        let machine = match program.bind(&environment, &signal, &limits)? {
+            Ok(bound) => Ok(Machine::new(
+                &mut program,
+                (bound, environment),
+                &options,
+                &signal,
+                recording,
+                resumed,
+            )?),
+            Err(limit) => Err(limit),
+        };
         Ok(Self {
             program,
             options,
-            deadline,
+            limits,
             signal,
             machine,
+            earlier_firings,
             tally: Tally::default(),
+            time: Duration::ZERO,
             result: None,
         })
     }
@@ -168,39 +142,45 @@ impl Runtime {
         self.result.insert(result).clone()
     }
 
-    fn run_once(&mut self) -> Result<Outcome, Error> {
-        let Some(machine) = &mut self.machine else {
-            return Ok(Outcome::Abandoned { during: "the evaluation of a constant".to_owned() });
+    fn stopped_by(&self, limit: Option<Limit>) -> Outcome {
+        let suspects = |machine: &Machine| {
+            Growth::suspects(&machine.bound, &machine.first_counts, &machine.counts())
         };
-        let run = || match &mut machine.engine {
-            Running::Native(engine) => (engine.run(), engine.tally()),
-            Running::Reference(listener, facts) => {
-                let (ending, tally, left) = reference::run(
-                    &machine.bound,
-                    &machine.environment,
-                    &self.signal,
-                    self.options.max_steps,
-                    listener.take(),
+        match limit {
+            Some(Limit::Memory) => Outcome::MemoryLimit {
+                suspects: self.machine.as_ref().map(suspects).unwrap_or_default(),
+            },
+            Some(Limit::Time) => Outcome::Timeout,
+            Some(Limit::Interrupt) | None => Outcome::Interrupted,
+        }
+    }
+
+    fn run_once(&mut self) -> Result<Outcome, Error> {
+        let abandoned = |limit: Outcome, during: String| {
+            Ok(Outcome::Abandoned { limit: Box::new(limit), during })
+        };
+        let (start, machine) = match &mut self.machine {
+            Ok(machine) => (Instant::now(), machine),
+            &mut Err(limit) => {
+                return abandoned(
+                    self.stopped_by(Some(limit)),
+                    "the evaluation of a constant".to_owned(),
                 );
-                **facts = left;
-                (ending, tally)
             }
         };
-        let (ending, tally) = supervise(&self.signal, self.deadline, run).map_err(Error::system)?;
-        if let Some(recorder) = &machine.recorder {
-            recorder.close(|| Closing::new(&machine.bound, &ending, machine.state()))?;
-        }
-        self.tally = tally;
+        let (ending, tally, limit) =
+            machine.run(&self.program, &self.options, &self.signal, &self.limits)?;
+        (self.tally, self.time) = (tally, start.elapsed());
         match ending {
             Ending::Quiescent => Ok(Outcome::Quiescent),
             Ending::Halted => Ok(Outcome::Halted),
             Ending::OutOfSteps => Ok(Outcome::StepLimit),
-            Ending::Stopped => Ok(Outcome::Timeout),
+            Ending::Stopped => Ok(self.stopped_by(limit)),
             Ending::Torn(rule) => {
                 let Rule { name, role, .. } = &self.program.core.rules[rule];
                 let what =
                     if role.is_property() { "the check of property" } else { "a firing of rule" };
-                Ok(Outcome::Abandoned { during: format!("{what} `{name}`") })
+                abandoned(self.stopped_by(limit), format!("{what} `{name}`"))
             }
             Ending::Failed(Failure { fault: fault @ Fault::TableTooLarge, .. }) => {
                 Err(Error::plain(ErrorKind::Rule, fault))
@@ -223,12 +203,19 @@ impl Runtime {
     fn ended(&self) -> Option<&Machine> {
         self.machine
             .as_ref()
+            .ok()
             .filter(|_| !matches!(self.result, None | Some(Err(_) | Ok(Outcome::Abandoned { .. }))))
     }
 
     /// Whether a run has left facts to write. One that failed or was abandoned has not.
     pub fn has_state(&self) -> bool {
         self.ended().is_some()
+    }
+
+    /// How the checkpoint at the end of the run went. There is none if the run was not to be saved, or a rule
+    /// failed.
+    pub fn saved(&self) -> Option<Result<(), Error>> {
+        self.machine.as_ref().ok()?.saved.clone()
     }
 
     /// Which premise keeps a rule from firing in the state that a run ended with, as it would be shown
@@ -269,6 +256,50 @@ impl Runtime {
         write(out, program, state, &selection.resolve(program))
     }
 
+    /// Writes a page of HTML on the run. It has the most to show if [`Options::keep_history`] and
+    /// [`Options::count_by_rule`] were set.
+    pub fn write_report(&self, out: &mut dyn Write, title: &str) -> std::io::Result<()> {
+        let (ending, errors) = match &self.result {
+            None => ("It has not run.".to_owned(), String::new()),
+            Some(Err(error)) => ("The run ended with an error.".to_owned(), error.to_string()),
+            Some(Ok(outcome)) => {
+                let errors = match outcome {
+                    Outcome::Violated { report, .. } => report.clone(),
+                    _ => outcome.suspects().iter().map(|growth| format!("{growth}\n")).collect(),
+                };
+                (format!("The run ended because {outcome}."), errors)
+            }
+        };
+        let Options { threads, seed, deterministic, ref arguments, .. } = self.options;
+        let mut settings = vec![
+            ("threads".to_owned(), threads.to_string()),
+            ("seed".to_owned(), seed.to_string()),
+        ];
+        settings.extend(deterministic.then(|| ("schedule".to_owned(), "deterministic".to_owned())));
+        settings.extend(
+            self.earlier_firings
+                .map(|firings| ("resumed after".to_owned(), format!("{firings} firings"))),
+        );
+        settings.extend(self.program.constants.iter().cloned());
+        settings.extend(
+            (1..).zip(arguments).map(|(number, value)| (format!("@arg{number}"), value.clone())),
+        );
+        let program = self.machine.as_ref().map_or(&*self.program.core, |machine| &machine.bound);
+        let report = io::Report {
+            program,
+            title,
+            ending: &ending,
+            errors: &errors,
+            settings: &settings,
+            time: self.time,
+            tally: &self.tally,
+            rules: &self.statistics().rules,
+            predicates: &self.program.select_all().resolve(program),
+            state: self.ended().map(Machine::state),
+        };
+        io::write_report(out, &report)
+    }
+
     /// Counts of the run.
     pub fn statistics(&self) -> Statistics {
         let Tally { firings, ref rule_firings, conflicts, collections, handovers, .. } = self.tally;
@@ -285,6 +316,13 @@ impl Runtime {
             .chunk_by(|(a, _), (b, _)| (a.span, &a.name) == (b.span, &b.name))
             .map(total)
             .collect();
-        Statistics { firings, rules, conflicts, collections, handovers }
+        Statistics {
+            firings,
+            earlier_firings: self.earlier_firings,
+            rules,
+            conflicts,
+            collections,
+            handovers,
+        }
     }
 }

@@ -171,13 +171,21 @@ impl<'a> Assembler<'a> {
     ) {
         let done = self.block(Odds::Even);
         let table = self.load(record, layout.slot);
-        if may_be_absent {
+        let relation = &self.target.plan.relations[layout.predicate.0];
+        if may_be_absent && relation.is_drained {
+            // Whether a collection has freed an empty table must make no difference.
+            let is_absent = self.is(table, IntCC::Equal, 0);
+            self.divert(is_absent, Odds::Even, |this| {
+                this.calm(record, &relation.watching_rules());
+                this.jump(done, &[]);
+            });
+        } else if may_be_absent {
             self.leave_unless(table, done);
         }
         let live = self.load_as(I32, table, table::LIVE);
         self.leave_if(live, done);
         self.store_constant(I64, record, layout.slot, 0);
-        self.calm(record, &self.target.plan.relations[layout.predicate.0].watching_rules());
+        self.calm(record, &relation.watching_rules());
         let limit = self.load_as(I32, table, table::LIMIT);
         let is_large = self.is(limit, IntCC::UnsignedGreaterThan, layout.small_end());
         self.divert(is_large, Odds::Rare, |this| {

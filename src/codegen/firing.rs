@@ -93,8 +93,8 @@ impl<'a> Assembler<'a> {
         self.add_in_place(I32, table, table::LIVE, -1);
     }
 
-    /// A changed row must be new again to some cursors. In a small table they come back to it. In a
-    /// large one that would repeat too much, so the row goes to the end.
+    /// A changed row must be new again to some cursors. Among few rows they come back to it. Among many
+    /// that would repeat too much, so the row goes to the end. Dead rows have no say in which it is.
     fn update(&mut self, rule: &Running<'a>, update: &Update) {
         let (layout, record) =
             (self.layout(rule.plan.rows[update.row].predicate), rule.home().record);
@@ -107,28 +107,46 @@ impl<'a> Assembler<'a> {
         if !update.may_move() {
             return;
         }
-        let [stays, moves, done] =
-            [Odds::Even, Odds::Rare, Odds::Even].map(|odds| self.block(odds));
-        let table = self.load(record, layout.slot);
-        let (offset, end) = (self.ins().isub(row, table), self.load32(table, table::END));
-        let is_small = self.is(end, IntCC::UnsignedLessThanOrEqual, layout.small_end());
+        let [moves, done] = [Odds::Rare, Odds::Even].map(|odds| self.block(odds));
+        let mut table = self.load(record, layout.slot);
+        let mut offset = self.ins().isub(row, table);
         if update.rekeys {
-            self.leave_unless(is_small, moves);
+            let (shrunk, places) = self.junction([I64, I64]);
+            let end = self.load32(table, table::END);
+            let may_have_index = self.is(end, IntCC::UnsignedGreaterThan, layout.small_end());
+            self.divert(may_have_index, Odds::Rare, |this| {
+                let arguments = [record, this.address_of(layout), offset];
+                let offset = this.call_with_frame(helpers::shrink_if_few as _, &arguments);
+                let table = this.load(record, layout.slot);
+                this.jump(shrunk, &[table, offset]);
+            });
+            self.jump(shrunk, &[table, offset]);
+            self.enter(shrunk);
+            [table, offset] = places;
         }
+        let rewind = |this: &mut Self, cursors: &mut dyn Iterator<Item = usize>| {
+            for cursor in cursors.map(|cursor| layout.cursor(cursor)) {
+                let place = this.load32(table, cursor);
+                let place = this.ins().umin(place, offset);
+                this.store32(table, cursor, place);
+            }
+            this.jump(done, &[]);
+        };
+        let live = self.load_as(I32, table, table::LIVE);
+        let are_few = self.is(live, IntCC::UnsignedLessThanOrEqual, table::SMALL_ROWS);
         if update.keeps_place {
-            self.leave_if(is_small, stays);
+            self.divert(are_few, Odds::Even, |this| {
+                rewind(this, &mut update.rewinds.iter().copied())
+            });
         }
-        let following = self.plus(offset, layout.stride);
+        if update.rekeys {
+            self.leave_unless(are_few, moves);
+        }
+        let (following, end) = (self.plus(offset, layout.stride), self.load32(table, table::END));
         let is_last = self.ins().icmp(IntCC::Equal, following, end);
-        self.branch(is_last, stays, moves);
+        self.leave_unless(is_last, moves);
+        rewind(self, &mut (0..layout.cursors));
 
-        self.enter(stays);
-        for cursor in update.rewinds.iter().map(|cursor| layout.cursor(*cursor)) {
-            let place = self.load32(table, cursor);
-            let place = self.ins().umin(place, offset);
-            self.store32(table, cursor, place);
-        }
-        self.jump(done, &[]);
         self.enter(moves);
         let arguments = [record, self.address_of(layout), offset];
         self.call_with_frame(helpers::move_to_back as _, &arguments);

@@ -126,6 +126,12 @@ impl Frame {
         }
     }
 
+    /// Lets functions recurse so far below the caller, on the current thread.
+    pub fn limit_stack(&mut self, bytes: usize) {
+        let here = 0u8;
+        self.stack_limit = (&raw const here as usize).saturating_sub(bytes);
+    }
+
     /// Runs `fire` with a means for its sweeps.
     pub fn with_sweeper<T>(&mut self, sweeper: &Sweeper, fire: impl FnOnce(&mut Self) -> T) -> T {
         // SAFETY: only the lifetime changes, and the pointer is taken away before that ends.

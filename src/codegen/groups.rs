@@ -63,6 +63,11 @@ impl Groups {
         self.setup
     }
 
+    /// The rules of each.
+    pub fn ranges(&self) -> &[Range<usize>] {
+        &self.ranges
+    }
+
     pub(super) fn rules(&self, group: usize) -> Range<usize> {
         self.ranges[group].clone()
     }

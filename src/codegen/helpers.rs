@@ -48,6 +48,16 @@ pub unsafe extern "C" fn release_table(frame: &mut Frame, table: usize, layout: 
     frame.workspace.release_table(unsafe { Table::at(table, layout) });
 }
 
+pub unsafe extern "C" fn shrink_if_few(
+    frame: &mut Frame,
+    record: usize,
+    layout: &TableLayout,
+    row: usize,
+) -> usize {
+    // SAFETY: see the module.
+    unsafe { frame.workspace.shrink_if_few(record, layout, row) }
+}
+
 pub unsafe extern "C" fn move_to_back(
     frame: &mut Frame,
     record: usize,

@@ -23,13 +23,13 @@ mod shared_loops;
 mod table_loops;
 mod transactions;
 
-pub use frame::{Extent, Frame, SweepRequest};
+pub use frame::{Extent, Frame, SweepRequest, Sweeper};
 pub use groups::Groups;
 
 use crate::ir::{FunctionId, Host, PredicateId};
 use crate::plan::{Action, Plan, Route};
-use crate::store::Store;
 use crate::store::layout::record;
+use crate::store::{Completer, Store, Workspace};
 use crate::sync::{Mutex, Signal};
 use crate::value::{Type, Value, Word, word};
 use assembler::{Assembler, KeepAlive};
@@ -73,10 +73,22 @@ enum Unit {
     Entry,
     Deliver,
     Function(FunctionId),
+    /// Gives a message its computed fields.
+    Complete,
     Group(usize),
     /// A rule's position, and that of a search or a sweep in it.
     Attempt(usize, usize),
     Piece(usize, usize),
+}
+
+/// What can come between the search of a spanning rule and its commit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rivalry {
+    None,
+    /// The commits of other workers, even during the search.
+    Concurrent,
+    /// Earlier commits, if the search is made ahead of time.
+    Speculative,
 }
 
 /// What code is generated for. Its addresses are built into the code.
@@ -90,6 +102,7 @@ pub struct Target<'a> {
     pub has_axioms: &'a (dyn Fn(PredicateId) -> bool + Sync),
     /// Whether one worker holds every partition throughout.
     pub is_solo: bool,
+    pub rivalry: Rivalry,
     pub counts_by_rule: bool,
     /// Whether all that local rules send is left with the worker, to be delayed.
     pub delays: bool,
@@ -106,6 +119,7 @@ pub struct Code {
     attempts: Vec<Vec<Routine>>,
     pieces: Vec<Vec<Routine>>,
     deliver: usize,
+    complete: usize,
     module: Mutex<Option<JITModule>>,
     _referents: (Vec<KeepAlive>, Arc<Store>, Arc<Signal>),
 }
@@ -124,6 +138,7 @@ impl Unit {
         let plan = target.plan;
         let mut units = vec![Self::Trampoline, Self::Entry, Self::Deliver];
         units.extend((0..plan.program.functions.len()).map(|id| Self::Function(FunctionId(id))));
+        units.push(Self::Complete);
         units.extend((0..target.groups.count()).map(Self::Group));
         for (position, rule) in plan.rules.iter().enumerate().skip(plan.local_rules().len()) {
             let sweeps = rule.loops().into_iter().filter_map(|each| each.sweep.as_ref());
@@ -142,7 +157,7 @@ impl Unit {
             Self::Entry => 1,
             Self::Deliver => 2,
             Self::Function(function) => 3 + function.0,
-            Self::Group(_) | Self::Attempt(..) | Self::Piece(..) => {
+            Self::Complete | Self::Group(_) | Self::Attempt(..) | Self::Piece(..) => {
                 unreachable!("only workers call it")
             }
         }) as u32
@@ -152,7 +167,7 @@ impl Unit {
         let (convention, parameters, result) = match self {
             Self::Trampoline => (CallConv::PreserveAll, vec![I64; 3], None),
             Self::Entry => (host, vec![I64; 4], Some(I32)),
-            Self::Deliver => (host, vec![I64; 2], None),
+            Self::Deliver | Self::Complete => (host, vec![I64; 2], None),
             Self::Group(_) => (host, vec![], Some(I32)),
             Self::Attempt(..) | Self::Piece(..) => (host, vec![I64; 2], Some(I32)),
             Self::Function(function) => {
@@ -188,6 +203,7 @@ impl Unit {
             Self::Function(id) => {
                 assembler.function(&target.plan.program.functions[id], &parameters)
             }
+            Self::Complete => assembler.complete(parameters[0]),
             Self::Group(group) => assembler.group(group),
             Self::Attempt(rule, search) => {
                 assembler.attempt(&rules[rule], &rules[rule].searches[search], &parameters)
@@ -286,10 +302,12 @@ impl Code {
         let entry =
             unsafe { std::mem::transmute::<*const u8, Entry>(address(Unit::Entry.number())) };
         let (mut groups, deliver) = (Vec::new(), address(Unit::Deliver.number()) as usize);
+        let mut complete = 0;
         let [mut attempts, mut pieces] =
             [(); 2].map(|()| vec![Vec::new(); target.plan.rules.len()]);
         for (unit, address) in units.into_iter().zip((0..).map(|number| address(number) as usize)) {
             match unit {
+                Unit::Complete => complete = address,
                 Unit::Group(_) => groups.push(address),
                 Unit::Attempt(rule, _) => attempts[rule].push(Routine(address)),
                 Unit::Piece(rule, _) => pieces[rule].push(Routine(address)),
@@ -303,6 +321,7 @@ impl Code {
             attempts,
             pieces,
             deliver,
+            complete,
             module: Mutex::new(Some(module)),
             _referents: referents,
         })
@@ -376,6 +395,17 @@ impl Code {
         let range = messages.as_ptr_range();
         // SAFETY: the caller's promise.
         unsafe { (self.entry)(frame, self.deliver, range.start as usize, range.end as usize) };
+    }
+}
+
+impl Completer for (&Code, &mut Frame) {
+    fn workspace(&mut self) -> &mut Workspace {
+        &mut self.1.workspace
+    }
+
+    unsafe fn complete(&mut self, message: &mut [Word]) {
+        // SAFETY: the caller's promise.
+        unsafe { (self.0.entry)(self.1, self.0.complete, message.as_mut_ptr() as usize, 0) };
     }
 }
 

@@ -159,7 +159,10 @@ impl<'a> Assembler<'a> {
             if count == 1 || !layout.is_counter {
                 self.leave_unless(slot, disabled);
             }
-            if count > 1 {
+            // An empty table must count as none, since a collection may or may not have freed it.
+            if count > 1
+                || (!layout.is_counter && self.target.plan.relations[predicate.0].is_drained)
+            {
                 let held =
                     if layout.is_counter { slot } else { self.load_as(I32, slot, table::LIVE) };
                 let is_enough = self.is(held, IntCC::UnsignedGreaterThanOrEqual, count);

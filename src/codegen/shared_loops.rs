@@ -3,7 +3,7 @@
 use super::assembler::{Assembler, Odds};
 use super::matching::{Kind, Level, Nest};
 use super::rules::Running;
-use super::{Frame, Status, helpers};
+use super::{Frame, Rivalry, Status, helpers};
 use crate::ir::PredicateId;
 use crate::plan::{Rows, Slot, Visit};
 use crate::store::shared::{Index, SharedTable};
@@ -62,7 +62,12 @@ impl<'a> Assembler<'a> {
 
     /// Whether other workers may change what the rule reads.
     pub fn is_optimistic(&self, rule: &Running) -> bool {
-        rule.plan.staged.rule.is_spanning() && !self.target.is_solo
+        rule.plan.staged.rule.is_spanning() && self.target.rivalry == Rivalry::Concurrent
+    }
+
+    /// Whether what the rule reads may have changed by its commit.
+    pub fn has_rivals(&self, rule: &Running) -> bool {
+        rule.plan.staged.rule.is_spanning() && self.target.rivalry != Rivalry::None
     }
 
     /// Gives up unless the rows in hand and the totals are still as they were seen, and so belong together. This
@@ -137,6 +142,7 @@ impl<'a> Assembler<'a> {
                 if is_strict {
                     this.watch(table, None);
                 }
+                this.watch_version(rule, visit, start);
                 this.jump(head, &[start, nowhere]);
             });
         }
@@ -159,10 +165,14 @@ impl<'a> Assembler<'a> {
         match visit.index {
             Some(number) => {
                 let link = self.chain(slot, visit, number);
+                self.watch_version(rule, visit, link);
                 let first = self.load_shared(link, 0);
                 self.jump(head, &[first, link]);
             }
-            None => self.jump(head, &[start, nowhere]),
+            None => {
+                self.watch_version(rule, visit, start);
+                self.jump(head, &[start, nowhere]);
+            }
         }
 
         self.builder.switch_to_block(head);

@@ -3,13 +3,14 @@
 use super::assembler::{Assembler, Odds};
 use super::facts::{DEFERRED, Fact};
 use super::rules::Running;
-use super::{Frame, helpers};
-use crate::plan::{Action, Computed, RowId, Update};
-use crate::store::layout::Notice;
-use crate::store::shared::Fate;
+use super::{Frame, Rivalry, helpers};
+use crate::plan::{Action, Computed, RowId, Update, Visit};
+use crate::store::layout::{MESSAGE_HEADER_WORDS, Notice};
+use crate::store::shared::{Fate, Versions};
 use crate::value::word::WORD_BYTES;
-use cranelift_codegen::ir::Value;
+use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{InstBuilder, Value};
 use std::mem::offset_of;
 
 const CLAIMS: usize = offset_of!(Frame, workspace.committer.transaction.claims);
@@ -40,10 +41,32 @@ impl<'a> Assembler<'a> {
 
     pub fn validate(&mut self, rule: &Running, row: RowId) {
         let sharing = self.target.plan.relations[rule.plan.rows[row].predicate.0].sharing.as_ref();
-        if self.is_optimistic(rule) && sharing.is_some_and(|sharing| sharing.is_volatile) {
+        if self.has_rivals(rule) && sharing.is_some_and(|sharing| sharing.is_volatile) {
             let read = self.row_and_word(rule, row);
             self.push(READS, &read);
         }
+    }
+
+    /// Has the commit of a search that is made ahead of time validate what lies behind the head of a chain,
+    /// or the start of a table.
+    pub fn watch_version(&mut self, rule: &Running, visit: &Visit, start: Value) {
+        let (staged, functions) = (&rule.plan.staged, &self.target.plan.program.functions);
+        let sharing =
+            self.target.plan.relations[rule.plan.rows[visit.row].predicate.0].sharing.as_ref();
+        if self.target.rivalry != Rivalry::Speculative
+            || !self.has_rivals(rule)
+            || !sharing.is_some_and(|sharing| sharing.is_volatile)
+        {
+            return;
+        }
+        let counts_all = visit.is_strict
+            || staged.rule.selector.is_some()
+            || staged.rule.body.is_impure(functions);
+        let offset = self.ins().band_imm_u(start, Versions::MASK as i64);
+        let versions = self.target.store.shared.versions().address(counts_all);
+        let version = self.ins().iadd_imm_s(offset, versions as i64);
+        let seen = self.load_shared(version, 0);
+        self.push(READS, &[version, seen]);
     }
 
     pub fn update_shared(&mut self, rule: &Running, update: &Update) {
@@ -83,7 +106,7 @@ impl<'a> Assembler<'a> {
     }
 
     pub fn announce(&mut self, rule: &Running, node: Value) {
-        if rule.plan.staged.rule.is_spanning() {
+        if rule.plan.staged.rule.is_spanning() && self.target.store.layout.guard.is_some() {
             self.push(VISITS, &[node]);
         } else {
             let nudge = self.size(self.target.store.layout.notice(Notice::Nudge));
@@ -128,6 +151,32 @@ impl<'a> Assembler<'a> {
             fields.push(digest);
         }
         fields
+    }
+
+    /// The function that fills in the computed fields at the end of a message.
+    pub fn complete(&mut self, message: Value) {
+        let (plan, done) = (self.target.plan, self.block(Odds::Even));
+        let (heading, node) = (self.load(message, 0), self.load(message, WORD_BYTES));
+        for predicate in
+            plan.program.predicate_ids().filter(|id| !plan.relations[id.0].computed.is_empty())
+        {
+            let is_meant = self.is(heading, IntCC::Equal, predicate.0);
+            self.divert(is_meant, Odds::Even, |this| {
+                let given =
+                    MESSAGE_HEADER_WORDS..MESSAGE_HEADER_WORDS + this.layout(predicate).given;
+                let fields: Vec<Value> =
+                    given.map(|at| this.load(message, at * WORD_BYTES)).collect();
+                let fields = this.with_computed(
+                    node,
+                    Fact { predicate, fields: &fields, wakes: &[], label: None },
+                );
+                this.store_words(message, MESSAGE_HEADER_WORDS * WORD_BYTES, &fields);
+                this.jump(done, &[]);
+            });
+        }
+        self.jump(done, &[]);
+        self.enter(done);
+        self.ins().return_(&[]);
     }
 
     fn compute(

@@ -1,6 +1,8 @@
 //! Files: facts in and out, logs, checkpoints and the report.
 
+pub mod checkpoint;
 mod export;
+mod frames;
 pub mod input;
 pub mod log;
 mod output;
@@ -8,6 +10,7 @@ mod reachable;
 mod report;
 
 pub use export::{write_csv, write_json_lines};
+pub use frames::FileError;
 pub use output::{write_counts, write_facts, write_meld_dump};
 pub use reachable::Reachable;
 pub use report::{Report, write_report};

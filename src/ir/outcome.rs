@@ -63,7 +63,6 @@ pub struct Sample {
     pub time: Duration,
     /// If no rule but a quiet one could fire, how often those had fired.
     pub step: Option<u64>,
-    pub firings: u64,
     pub conflicts: u64,
     /// The stored facts of each predicate.
     pub counts: Vec<u64>,
@@ -83,6 +82,11 @@ pub trait State {
 }
 
 impl Ending {
+    /// A table has become too large.
+    pub fn overflow() -> Self {
+        Self::Failed(Failure::new(Fault::TableTooLarge, Span::default()))
+    }
+
     pub fn violated(mut violations: Vec<Failure>, is_quiescent: bool) -> Self {
         violations.sort_by_key(|violation| violation.span);
         Self::Violated { violations, is_quiescent }

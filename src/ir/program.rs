@@ -152,6 +152,10 @@ pub struct Program {
     pub externs: Vec<Extern>,
     /// Whether some expression has a sensor.
     pub senses: bool,
+    /// Whether one reads the priority or the pin of a node.
+    pub senses_standings: bool,
+    /// The first place that makes the result depend on the number of threads, or on what each does.
+    pub senses_threads: Option<Span>,
 }
 
 impl Program {

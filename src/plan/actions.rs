@@ -99,7 +99,9 @@ impl Planner<'_> {
             }
         }
         if rule.is_spanning() && !searching {
-            self.hold_one(&mut later);
+            if !self.options.is_deterministic {
+                self.hold_one(&mut later);
+            }
             let kept = rule.body.atoms.iter().zip(0..).filter(|(atom, _)| {
                 atom.usage != Usage::Consumed && self.program.predicates[atom.predicate].linear
             });
@@ -247,7 +249,7 @@ impl Planner<'_> {
             keeps_place,
         };
         // A fact in the hand has no row to update, and is the cheaper of the two if it is tried anyway.
-        if rule.is_spanning() && relation.can_be_held() {
+        if rule.is_spanning() && relation.can_be_held() && !self.options.is_deterministic {
             if !self.renewed_by(emit.predicate, &emit.arguments, Some(&changed)).is_empty() {
                 return None;
             }

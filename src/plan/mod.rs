@@ -11,6 +11,7 @@ mod instrument;
 mod loops;
 mod once;
 mod ordering;
+mod outline;
 mod relations;
 mod search;
 mod shape;
@@ -27,8 +28,12 @@ type Known = FxHashSet<VariableId>;
 
 #[derive(Clone, Copy, Default)]
 pub struct Options {
-    /// Whether a run must be able to stop after any one firing.
+    /// Whether the code looks for a step limit before each firing.
     pub exact_steps: bool,
+    /// Whether the run can stop between the matches of a new fact under a rule of persistent atoms.
+    pub splits_matches: bool,
+    /// Whether what fires next must follow from the order of the facts, and not from where they lie.
+    pub is_deterministic: bool,
     /// Whether firings and deliveries are reported to a journal.
     pub takes_notes: bool,
     /// Whether a rule takes a random match where it would take the first.
@@ -58,6 +63,7 @@ pub struct Staged {
 
 /// Plans one rule.
 struct Planner<'a> {
+    options: Options,
     program: &'a Program,
     staged: &'a [Staged],
     relations: &'a mut [Relation],
@@ -89,6 +95,7 @@ impl Plan {
                 );
                 let (program, staged, relations) = (&program, &staged, &mut relations);
                 Planner {
+                    options,
                     program,
                     staged,
                     relations,
@@ -132,14 +139,15 @@ impl Plan {
         relations::sorted(self.relations.iter().flat_map(of))
     }
 
-    /// Whether a spanning rule changes what a local one reads.
+    /// Whether a spanning rule changes what a local one reads, while that may be running.
     pub fn has_visits(&self) -> bool {
         let spanning = self.rules.iter().filter(|plan| plan.staged.rule.is_spanning());
-        spanning.into_iter().any(|plan| {
-            Action::any(&plan.actions, |action| {
-                matches!(action, Action::Announce(_) | Action::Add(Add { announces: true, .. }))
+        !self.options.is_deterministic
+            && spanning.into_iter().any(|plan| {
+                Action::any(&plan.actions, |action| {
+                    matches!(action, Action::Announce(_) | Action::Add(Add { announces: true, .. }))
+                })
             })
-        })
     }
 }
 
@@ -181,7 +189,7 @@ impl Planner<'_> {
         let searches = if self.is_local() {
             self.local_searches(&body, &actions, restart)
         } else {
-            self.global_searches(&body)
+            self.global_searches(&body, &actions)
         };
         let staged = Staged { rule: self.rule, ..staged.clone() };
         RulePlan { staged, rows: self.rows, needs, searches, actions, restart }

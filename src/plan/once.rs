@@ -44,7 +44,7 @@ fn method(rule: &Rule, program: &Program, is_shared: &[bool], options: Options) 
     } else {
         rule.selector.is_some()
     };
-    let fires_together = rule.role == Role::Derivation && !options.exact_steps;
+    let fires_together = rule.role == Role::Derivation && !options.splits_matches;
     if !rule.body.only_reads() || rule.role == Role::Start || rule.role.is_property() {
         Method::Unneeded
     } else if has_no_news || rule.role == Role::Quiet || rule.body.aggregates().next().is_some() {

@@ -391,7 +391,9 @@ impl Ordering<'_> {
             [Self::searchable(planner, atom).start.max(usize::from(planner.is_local()))..];
         let is_joined = fields.iter().any(|variable| self.is_joined(*variable, &available));
         // A node has few facts. Among shared ones, the other keys alone may leave very many.
+        // Which facts share a chain depends on addresses, and each would draw its random numbers.
         let is_narrow = is_trigger
+            || (planner.options.is_deterministic && body.is_impure(&planner.program.functions))
             || (is_joined && (planner.is_local() || !planner.reads_shared(atom.predicate)));
         let computed_key = if is_narrow { None } else { self.computed_key(planner, atom) };
         let is_looked_up = |column: usize| !is_trigger && column >= predicate.first_written();

@@ -1,7 +1,7 @@
 //! What the rules as a whole need of each predicate, and which of them a change can enable.
 
 use super::{Planner, Sharing, Staged, sharing};
-use crate::ir::{Condition, Expr, PredicateId, Program, Statement, Variable, VariableId};
+use crate::ir::{Condition, Expr, PredicateId, Program, Statement, Usage, Variable, VariableId};
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Relation {
@@ -17,6 +17,8 @@ pub struct Relation {
     pub is_derived: bool,
     /// Some rule that fires once for each match watches it, so a changed fact must be a new row.
     pub is_tracked: bool,
+    /// An exclusive rule consumes it, and leaves behind the tables that it empties.
+    pub is_drained: bool,
     pub is_read_locally: bool,
     pub is_of_thread: bool,
     /// Further columns, after those of the predicate.
@@ -111,6 +113,7 @@ pub fn describe(program: &Program, staged: &[Staged], numbered: &[PredicateId]) 
                 (&mut relations[atom.predicate.0], position < rule.body.atoms.len());
             relation.is_counter &= is_outer && rule.home.is_some() && !is_tracking;
             relation.is_tracked |= is_outer && is_tracking;
+            relation.is_drained |= rule.role.is_exclusive() && atom.usage == Usage::Consumed;
             relation.is_read_locally |= rule.home.is_some();
             relation.is_private |= rule.home.is_some()
                 && !relation.is_of_thread

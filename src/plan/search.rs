@@ -76,6 +76,8 @@ impl Planner<'_> {
                 Rows::Old(cursor) => Some((atom, *cursor)),
                 _ => None,
             });
+            // Passing over the new rows would pass over their random numbers too.
+            let needs_old = needs_old.filter(|_| !body.is_impure(&self.program.functions));
             let mut steps = self.body_steps(body, rows);
             let after_match = self.after_match(may_resume && self.can_resume(&steps, actions));
             if after_match != AfterMatch::Resume {
@@ -87,7 +89,7 @@ impl Planner<'_> {
     }
 
     /// The searches of a rule that is not local: one for each trigger, and last perhaps a look.
-    pub(super) fn global_searches(&mut self, body: &Body) -> Vec<Search> {
+    pub(super) fn global_searches(&mut self, body: &Body, actions: &[Action]) -> Vec<Search> {
         let staged = &self.staged[self.position];
         let is_spanning = self.rule.is_spanning();
         let triggers = if is_spanning { self.triggers() } else { Vec::new() };
@@ -116,14 +118,29 @@ impl Planner<'_> {
             {
                 sharing_of(self.relations, atom.predicate).must_be_stored();
             }
-            Search {
-                needs_old: None,
-                trigger,
-                steps,
-                after_match: self.after_match(is_spanning && is_repeatable),
-            }
+            let resumes = is_spanning
+                && is_repeatable
+                && (!self.options.is_deterministic || self.resumes_as_it_restarts(&steps, actions));
+            Search { needs_old: None, trigger, steps, after_match: self.after_match(resumes) }
         };
         triggers.iter().copied().map(Some).chain(looks.then_some(None)).map(search).collect()
+    }
+
+    /// Whether no firing can make a match that lies before its own, so that it does not matter to a spanning
+    /// search when it forgets its place.
+    fn resumes_as_it_restarts(&self, steps: &[Step], actions: &[Action]) -> bool {
+        let is_trigger =
+            |step: &Step| step.as_visit().is_some_and(|visit| visit.rows == Rows::Trigger);
+        let loops = steps.iter().filter(|step| step.is_loop() && !is_trigger(step)).count();
+        let makes_match = |action: &Action| match action {
+            Action::Add(add) => {
+                self.rule.body.atoms.iter().any(|atom| atom.predicate == add.predicate)
+            }
+            Action::Update(update) => update.arrives,
+            _ => false,
+        };
+        self.rule.body.aggregates().next().is_none()
+            && (loops < 2 || !Action::any(actions, makes_match))
     }
 
     /// Where an atom spells out its fact, one copy is as good as another. Trying each would take

@@ -8,13 +8,14 @@
 //!
 //! The nodes here are live, and in partitions that the worker holds, so it may touch their flags.
 
+use super::image::enqueue;
 use crate::store::layout::record::{QUEUED, SUSPENDED};
-use crate::store::{WordBuffer, Workspace};
+use crate::store::{Restorer, Scribe, WordBuffer, Workspace};
 use crate::value::{Word, word};
 use std::collections::VecDeque;
 
 /// With more newborn nodes than this, those that are woken wait, so a maker cannot run ahead.
-const CROWD: usize = 1024;
+pub const CROWD: usize = 1024;
 
 #[derive(Default)]
 pub struct Agenda {
@@ -33,6 +34,24 @@ pub struct Waiting {
     woken: Vec<Word>,
     newborn: Vec<Word>,
     suspended: Vec<Word>,
+}
+
+impl Waiting {
+    pub fn len(&self) -> usize {
+        self.woken.len() + self.newborn.len() + self.suspended.len()
+    }
+
+    pub fn by_partition(self, partitions: usize) -> Vec<Self> {
+        let mut parts: Vec<Self> = (0..partitions).map(|_| Self::default()).collect();
+        self.woken.into_iter().for_each(|node| parts[word::node_partition(node)].woken.push(node));
+        self.newborn
+            .into_iter()
+            .for_each(|node| parts[word::node_partition(node)].newborn.push(node));
+        self.suspended
+            .into_iter()
+            .for_each(|node| parts[word::node_partition(node)].suspended.push(node));
+        parts
+    }
 }
 
 /// Sets a flag of a node on the agenda, and returns what it was.
@@ -176,8 +195,41 @@ impl Agenda {
     }
 
     pub fn add(&mut self, workspace: &mut Workspace, waiting: Waiting) {
-        workspace.woken.extend(waiting.woken);
-        workspace.newborn.extend(waiting.newborn);
+        self.add_to(&mut workspace.woken, &mut workspace.newborn, waiting);
+    }
+
+    pub fn add_to(&mut self, woken: &mut WordBuffer, newborn: &mut WordBuffer, waiting: Waiting) {
+        woken.append(&waiting.woken);
+        newborn.append(&waiting.newborn);
         self.suspended.extend(waiting.suspended);
+    }
+
+    pub fn save(&self, workspace: &Workspace, scribe: &mut Scribe) {
+        let [round, woken, newborn, older, younger, _] = self.waiting(workspace);
+        let ranked = workspace.steering.as_ref().map(|steering| steering.ranking.oldest_first());
+        for nodes in
+            [round, woken, newborn, &ranked.unwrap_or_default(), &[older, younger].concat()]
+        {
+            scribe.nodes(nodes);
+        }
+        scribe.out.tag(self.is_rounds_turn.into()).tag(self.is_round_overdue.into());
+    }
+
+    /// The agenda is empty.
+    pub fn restore(&mut self, workspace: &mut Workspace, restorer: &mut Restorer) -> Option<()> {
+        let mut ranked = WordBuffer::default();
+        for list in [&mut self.round, &mut workspace.woken, &mut workspace.newborn, &mut ranked] {
+            list.extend(restorer.nodes()?);
+            list.words().iter().try_for_each(|node| enqueue(*node))?;
+        }
+        match workspace.steering.as_mut().filter(|steering| steering.board.is_ranked) {
+            Some(steering) => self.round.is_empty().then(|| steering.rank_all(&mut ranked))?,
+            None => ranked.is_empty().then_some(())?,
+        }
+        self.suspended = restorer.nodes()?.into();
+        self.suspended.iter().all(|node| !replace_flag(*node, SUSPENDED, true)).then_some(())?;
+        (self.is_rounds_turn, self.is_round_overdue) =
+            (restorer.input.flag()?, restorer.input.flag()?);
+        Some(())
     }
 }

@@ -3,7 +3,7 @@
 use super::sharing::Offer;
 use super::worker::{Stop, Worker};
 use super::{Shared, sweeps};
-use crate::codegen::{Code, Routine, Status};
+use crate::codegen::{Code, Frame, Routine, Status, SweepRequest, Sweeper};
 use crate::ir::{Ending, Role};
 use crate::plan::Plan;
 use crate::sync::{Company, Crew};
@@ -13,16 +13,20 @@ use std::cell::Cell;
 /// The rules of each exclusive role, in order.
 pub struct Exclusives {
     start: Vec<Routine>,
-    quiet: Vec<Routine>,
+    pub quiet: Vec<Routine>,
     invariants: Vec<Routine>,
     finals: Vec<Routine>,
     /// Whether any of them reads private tables.
-    visit_nodes: bool,
+    pub visit_nodes: bool,
     /// Whether some rule can see the axioms of a node before it has had a turn.
     needs_settling: bool,
 }
 
 impl Exclusives {
+    pub fn has_properties(&self) -> bool {
+        !(self.invariants.is_empty() && self.finals.is_empty())
+    }
+
     pub fn new(plan: &Plan, code: &Code) -> Self {
         let [start, quiet, invariants, finals] =
             [Role::Start, Role::Quiet, Role::Invariant, Role::Final]
@@ -44,7 +48,9 @@ impl Worker {
         }
         for routine in &shared.exclusives.start {
             self.list_records(shared);
-            self.fire_exclusive(shared, None, *routine)?;
+            self.fire_exclusive(shared, *routine, &|_, _| {
+                unreachable!("only quiet rules have sweeps")
+            })?;
             if shared.store.makes_nodes() {
                 self.settle(shared)?;
             }
@@ -56,10 +62,14 @@ impl Worker {
 
     /// Places the axioms of new nodes, and of those that they make.
     fn settle(&mut self, shared: &Shared) -> Result<(), Stop> {
-        let mut settled = 0;
-        while std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled
-            && !shared.signal.is_stopping()
-        {
+        let (mut settled, signal) = (0, &shared.signal);
+        // Only a run that has all its axioms can be saved.
+        let must_end =
+            || if shared.settings.saves { signal.is_aborting() } else { signal.is_stopping() };
+        while std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled {
+            if must_end() {
+                return if shared.settings.saves { Err(Stop) } else { Ok(()) };
+            }
             self.set_up_waiting_nodes(shared)?;
         }
         Ok(())
@@ -82,7 +92,7 @@ impl Worker {
         Ok(())
     }
 
-    fn list_records(&mut self, shared: &Shared) {
+    pub(super) fn list_records(&mut self, shared: &Shared) {
         if shared.exclusives.visit_nodes {
             self.frame.workspace.census.take(&shared.store, sweeps::piece_size(shared));
         }
@@ -97,8 +107,29 @@ impl Worker {
         self.claim_everything(shared);
         self.list_records(shared);
         self.frame.workspace.committer.set_company(Company::Alone, false);
+        let had_help = Cell::new(false);
+        let sweeper = |frame: &mut Frame, request: SweepRequest| {
+            sweeps::lead(shared, crew, frame, &request, &had_help)
+        };
+        let has_fired = self.fire_first_quiet(shared, &sweeper)?;
+        self.put_oldest_first();
+        if has_fired && had_help.get() {
+            self.deal_out_partitions(shared, crew);
+        }
+        Ok(has_fired)
+    }
+
+    /// The worker has the only access to every node, and has listed them.
+    pub(super) fn fire_first_quiet(
+        &mut self,
+        shared: &Shared,
+        sweeper: &Sweeper,
+    ) -> Result<bool, Stop> {
+        // SAFETY: see above.
+        unsafe { self.survey_step(shared) };
         for routine in &shared.exclusives.quiet {
-            if self.fire_exclusive(shared, Some(crew), *routine)? {
+            if self.fire_exclusive(shared, *routine, sweeper)? {
+                shared.survey.steps.take(1);
                 return Ok(true);
             }
         }
@@ -108,19 +139,15 @@ impl Worker {
     fn fire_exclusive(
         &mut self,
         shared: &Shared,
-        crew: Option<&Crew<Offer>>,
         routine: Routine,
+        sweeper: &Sweeper,
     ) -> Result<bool, Stop> {
         let fuel = self.steps_in_hand(shared).min(1) as i64;
         (self.frame.fuel, self.frame.workspace.bulk_births) = (fuel, Some(0));
-        let had_help = Cell::new(false);
-        let status = self.frame.with_sweeper(
-            &|frame, request| sweeps::lead(shared, crew, frame, &request, &had_help),
-            |frame| {
-                // SAFETY: the worker is alone and holds everything, and the records are listed.
-                unsafe { shared.code.run(frame, routine, [0; 2]) }
-            },
-        );
+        // SAFETY: the worker has the only access to every node, and the records are listed.
+        let status = self
+            .frame
+            .with_sweeper(sweeper, |frame| unsafe { shared.code.run(frame, routine, [0; 2]) });
         self.frame.workspace.bulk_births = None;
         match status {
             Status::Matched => {}
@@ -135,28 +162,20 @@ impl Worker {
             }
         }
         self.count((fuel - self.frame.fuel) as u64);
-        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
-        if let Some(crew) = crew {
-            self.put_oldest_first();
-            if had_help.get() {
-                self.deal_out_partitions(shared, crew);
-            }
-        }
+        self.dispatch_deferred(shared);
         Ok(true)
     }
 
-    /// Another ending, if the state breaks a property. No run is going on, and nothing is in flight.
+    /// Another ending, if the state breaks a property. No run is going on, nothing is in flight,
+    /// and the records are listed.
     pub(super) fn check_properties(
         &mut self,
         shared: &Shared,
         is_quiescent: bool,
     ) -> Option<Ending> {
         let Exclusives { invariants, finals, .. } = &shared.exclusives;
-        let mut properties =
-            invariants.iter().chain(finals.iter().filter(|_| is_quiescent)).peekable();
-        properties.peek()?;
+        let properties = invariants.iter().chain(finals.iter().filter(|_| is_quiescent));
         self.prepare(shared);
-        self.list_records(shared);
         // SAFETY: no run is going on.
         shared.store.shared.iter().for_each(|table| unsafe { table.reindex(true) });
         let mut violations = Vec::new();

@@ -10,7 +10,6 @@ pub struct Gauges {
     pub is_viewed: Counter,
     pub rows_read: Counter,
     pub firings: Counter,
-    pub conflicts: Counter,
     /// The stored facts at the last count, plus one; or zero before the first.
     pub facts: Counter,
 }

@@ -6,58 +6,65 @@
 //! all of its go.
 
 mod agenda;
+mod assembly;
 mod contention;
 mod exclusive;
 mod gauges;
+mod image;
 mod ledger;
+mod lockstep;
 mod pause;
 mod perturbation;
 mod sharing;
 mod spanning;
 mod steering;
+mod survey;
 mod sweeps;
+mod team;
 mod watchdog;
 mod worker;
 
 pub use gauges::{Gauges, resident_bytes};
+pub use image::Misfit;
 pub use perturbation::Perturbation;
-pub use watchdog::supervise;
+pub use watchdog::{Limit, Limits, supervise};
 
-use crate::codegen::{Code, Frame, Groups, Target};
-use crate::ir::{Bound, Ending, Host, Listener, PredicateId, State, Tally};
-use crate::plan::{self, Plan};
-use crate::store::shared::{Jitter, Journal, Scales};
-use crate::store::{Board, Sizing, Steering, Store, Workspace};
+use crate::codegen::{Code, Frame, Groups};
+use crate::ir::{Ending, PredicateId, State, Tally};
+use crate::store::Store;
+use crate::store::shared::entries;
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
-use crate::value::{Random, Value};
+use crate::value::Value;
 use contention::Contention;
 use exclusive::Exclusives;
 use ledger::Ledger;
+use lockstep::Lockstep;
 use pause::Chores;
-use perturbation::Perturber;
-use rayon::{ThreadPool, ThreadPoolBuilder};
-
+use rayon::ThreadPool;
 use spanning::Attempts;
 use std::sync::Arc;
-use worker::Worker;
+use std::time::Instant;
+use survey::Survey;
+use team::{Helpers, Team};
+use worker::{Stop, Worker};
 
-const PARTITIONS_PER_WORKER: usize = 32;
-const MAX_PARTITIONS: usize = 2048;
-/// The allocation between collections while little is live, for each worker up to a few.
-const NURSERY_BYTES: usize = 2 << 20;
-const MAX_NURSERIES: usize = 32;
-/// The stack is only reserved: memory is used as recursion reaches it.
-const STACK_BYTES: usize = 16 << 20;
-const RECURSION_BYTES: usize = 512 << 20;
-/// The events of a perturbed run stay in memory until it has been verified.
-const MOST_NOTED_WORDS: u64 = 1 << 23;
-
-#[derive(Clone, Copy)]
+#[derive(Clone, Default)]
 pub struct Settings {
     pub threads: usize,
+    /// The number of threads that the program was bound to.
+    pub seen_threads: usize,
     pub seed: u64,
     pub max_steps: Option<u64>,
+    /// See [`plan::Options`](crate::plan::Options).
+    pub splits_matches: bool,
+    pub is_deterministic: bool,
+    /// Whether the run is to be [saved](Engine::save), and whether it is [restored](Engine::restore) instead
+    /// of being given its axioms.
+    pub saves: bool,
+    pub resumes: bool,
     pub counts_by_rule: bool,
+    pub keeps_history: bool,
+    pub gauges: Arc<Gauges>,
     /// Collect after little allocation, and hand work over at every chance, to exercise both.
     pub restless: bool,
     /// Only for a restless run with a listener.
@@ -71,6 +78,9 @@ struct Shared {
     signal: Arc<Signal>,
     groups: Groups,
     code: Code,
+    /// Of the plan.
+    outline: u64,
+    survey: Survey,
     partitions: Partitions,
     steps: Allowance,
     /// The first reason that a worker had to stop the run.
@@ -96,161 +106,128 @@ struct Shared {
 pub struct Engine {
     shared: Shared,
     workers: Vec<Mutex<Worker>>,
+    lockstep: Option<Lockstep>,
+    /// A saved run is restored with a frame of its own.
+    restoring_frame: Option<Box<Frame>>,
+    has_started: bool,
     pool: ThreadPool,
 }
 
 impl Engine {
-    /// Compiles a program and loads its axioms. Those from input files are taken out of it.
-    pub fn new(
-        program: &mut Bound,
-        settings: Settings,
-        host: &Host,
-        signal: &Arc<Signal>,
-        listener: Option<Listener>,
-    ) -> Result<Self, String> {
-        let Settings { threads, perturbation, .. } = settings;
-        let recursion_bytes = if program.functions.is_empty() { 0 } else { RECURSION_BYTES };
-        let pool =
-            ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES + recursion_bytes);
-        let pool = pool.thread_name(|index| format!("seethe-{index}")).build();
-        let pool = pool.map_err(|error| format!("cannot start {threads} threads: {error}"))?;
-
-        let options = plan::Options {
-            exact_steps: settings.max_steps.is_some(),
-            takes_notes: listener.is_some(),
-            shuffles: perturbation.is_some_and(|plan| plan.shuffles),
-        };
-        let slabs = program.take_slabs();
-        let plan = Plan::new(program, options);
-        let groups = Groups::new(&plan);
-        let sizing = Sizing {
-            workers: threads,
-            partitions: if threads == 1 {
-                1
-            } else {
-                (threads * PARTITIONS_PER_WORKER).min(MAX_PARTITIONS)
-            },
-            least_budget: if settings.restless {
-                0
-            } else {
-                NURSERY_BYTES * threads.min(MAX_NURSERIES)
-            },
-        };
-        let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
-        let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
-        let board = store
-            .layout
-            .standing
-            .map(|offset| Arc::new(Board::new(program, host, offset, sizing.partitions, threads)));
-        let tickets = Arc::default();
-        let scales = perturbation.map(|_| {
-            Arc::new(Scales {
-                weight: Counter::default(),
-                limit: MOST_NOTED_WORDS,
-                signal: Arc::clone(signal),
-            })
-        });
-        let frame = |index: usize| {
-            let mut workspace = Workspace::new(&store, signal, index);
-            workspace.steering = board.as_ref().map(|board| Box::new(Steering::new(board, index)));
-            let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
-            workspace.committer.jitter = settings.restless.then(|| Jitter {
-                random: Random::new(!settings.seed, index as u64),
-                longest_spin,
-            });
-            workspace.committer.journal = options
-                .takes_notes
-                .then(|| Box::new(Journal::new(&tickets, scales.clone(), index, threads)));
-            Frame::new(&plan, workspace, Random::new(settings.seed, index as u64))
-        };
-        let mut frames: Vec<Frame> = (0..threads).map(frame).collect();
-
-        let workspaces: Vec<_> =
-            frames.iter_mut().map(|frame| Mutex::new(&mut frame.workspace)).collect();
-        let target = Target {
-            plan: &plan,
-            groups: &groups,
-            store: &store,
-            signal,
-            literal: &|value, ty| store.literal(&mut workspaces[0].lock(), value, ty),
-            has_axioms: &|id| {
-                program
-                    .axioms
-                    .get(id.0)
-                    .is_some_and(|axioms| !axioms.values.is_empty() || !slabs[id.0].is_empty())
-            },
-            host,
-            is_solo: threads == 1,
-            counts_by_rule: settings.counts_by_rule,
-            delays: perturbation.is_some_and(|plan| plan.delay > 0),
-        };
-        let code = pool
-            .install(|| Code::compile(&target))
-            .map_err(|error| format!("cannot compile the rules: {error}"))?;
-        let alerts = |predicate| groups.alerts_of(&plan, predicate);
-        // SAFETY: the store is new, and was laid out for this program.
-        pool.install(|| unsafe { store.load(program, slabs, &plan, alerts, &workspaces) });
-        store.heap.assume_all_live();
-
-        let shared = Shared {
-            settings,
-            store,
-            signal: Arc::clone(signal),
-            thread_alerts: groups.thread_alerts(&plan),
-            groups,
-            attempts: Attempts::new(&plan, &code),
-            exclusives: Exclusives::new(&plan, &code),
-            code,
-            partitions: Partitions::new(sizing.partitions),
-            steps: Allowance::new(settings.max_steps.unwrap_or(u64::MAX)),
-            ending: Mutex::new(None),
-            contention: Contention::new(perturbation.is_none_or(|plan| plan.is_biased)),
-            ledger: listener.map(|listener| Mutex::new(Ledger::new(listener))),
-            birth_tokens: program.births.iter().map(|birth| birth.token.0).collect(),
-            chores: Mutex::default(),
-            upkeeps: Counter::default(),
-            collections: Counter::default(),
-            fresh_survivors: Counter::default(),
-            patience: Counter::default(),
-            recursion_bytes,
-        };
-        let perturber = |number: usize| {
-            Some(Perturber::new(perturbation?, Random::new(!settings.seed, !number as u64)))
-        };
-        let workers = frames
-            .into_iter()
-            .enumerate()
-            .map(|(number, frame)| Mutex::new(Worker::new(number, frame, perturber(number))))
-            .collect();
-        Ok(Self { shared, workers, pool })
-    }
-
     /// Runs until no rule can fire, the steps are used up, a rule fails or the signal stops it.
     pub fn run(&mut self) -> Ending {
-        let ending = self.run_and_check();
-        self.workers.iter().for_each(|worker| worker.lock().hand_in(&self.shared));
-        ending
+        let ending = self.start().unwrap_or_else(|| self.advance());
+        self.conclude(ending)
     }
 
-    fn run_and_check(&mut self) -> Ending {
-        let (shared, first) = (&self.shared, &self.workers[0]);
-        shared.signal.restart();
-        first.lock().claim_everything(shared);
-        if self.pool.install(|| first.lock().start(shared)).is_err() {
-            return shared.ending.lock().take().unwrap_or(Ending::Stopped);
+    fn with_team<T: Send>(
+        &mut self,
+        job: impl FnOnce(&mut Team, Option<&mut Lockstep>) -> T + Send,
+    ) -> T {
+        let Self { shared, workers, lockstep, pool, .. } = self;
+        pool.install(|| {
+            let mut locked: Vec<_> = workers.iter().map(Mutex::lock).collect();
+            let (first, others) = locked.split_first_mut().expect("there is a worker");
+            let helpers = &mut Helpers(others.iter_mut().map(|worker| &mut **worker).collect());
+            job(&mut Team { shared, first, helpers }, lockstep.as_mut())
+        })
+    }
+
+    /// Places the axioms that are left, unless the run has been restored. Returns the ending if that ends it.
+    pub fn start(&mut self) -> Option<Ending> {
+        let result = if self.has_started {
+            Ok(())
+        } else {
+            self.with_team(|team, lockstep| match lockstep {
+                Some(lockstep) => lockstep.start(team),
+                None => {
+                    team.first.claim_everything(team.shared);
+                    team.first.start(team.shared)
+                }
+            })
+        };
+        self.has_started = result.is_ok();
+        // SAFETY: no run is going on.
+        unsafe { self.shared.survey.count_for_history(&self.shared.store) };
+        self.shared.ending_of(result).filter(|_| !self.has_started)
+    }
+
+    /// Fires rules until something stops that. Unless a firing was cut short, the run can then be saved, and
+    /// can go on.
+    pub fn advance(&mut self) -> Ending {
+        if self.lockstep.is_some() {
+            return self.in_lockstep(Lockstep::advance);
         }
-        let mut ending = self.run_on(self.workers.len());
-        if matches!(ending, Ending::OutOfSteps) && self.workers.len() > 1 {
+        match self.run_on(self.workers.len()) {
             // Others may have had steps in hand when one ran out. The last are taken alone.
-            ending = self.run_on(1);
+            Ending::OutOfSteps if self.workers.len() > 1 => self.run_on(1),
+            ending => ending,
         }
-        if matches!(ending, Ending::Failed(_) | Ending::Torn(_)) {
-            return ending;
+    }
+
+    fn in_lockstep(&mut self, job: fn(&mut Lockstep, &mut Team) -> Result<(), Stop>) -> Ending {
+        self.shared.signal.restart();
+        let result = self.with_team(|team, lockstep| {
+            let start = Instant::now();
+            let result = job(lockstep.expect("the run is deterministic"), team);
+            team.first.busy += start.elapsed();
+            result
+        });
+        self.shared.ending_of(result).unwrap_or(Ending::Quiescent)
+    }
+
+    /// Whether the run, which has come to this ending, can be saved and go on exactly where it was.
+    pub fn can_save(&self, ending: &Ending) -> bool {
+        let is_exact = self.lockstep.is_none() || !self.shared.signal.is_aborting();
+        self.has_started && is_exact && !matches!(ending, Ending::Failed(_) | Ending::Torn(_))
+    }
+
+    /// Ends the run: delivers what is in flight, and checks the properties. Returns the last word on it.
+    pub fn conclude(&mut self, mut ending: Ending) -> Ending {
+        if self.lockstep.is_some() && matches!(ending, Ending::OutOfSteps) {
+            ending = self.in_lockstep(Lockstep::probe);
         }
+        let has_state = !matches!(ending, Ending::Failed(_) | Ending::Torn(_));
         let is_quiescent = matches!(ending, Ending::Quiescent);
-        self.pool
-            .install(|| self.workers[0].lock().check_properties(&self.shared, is_quiescent))
-            .unwrap_or(ending)
+        let other = self.with_team(|team, mut lockstep| {
+            let shared = team.shared;
+            let gathered = lockstep
+                .as_mut()
+                .filter(|_| has_state && !is_quiescent)
+                .and_then(|lockstep| lockstep.gather(team));
+            let other = gathered.or_else(|| {
+                (has_state && shared.exclusives.has_properties()).then_some(())?;
+                match lockstep {
+                    Some(lockstep) => lockstep.call_roll(team),
+                    None => team.first.list_records(shared),
+                }
+                team.first.check_properties(shared, is_quiescent)
+            });
+            for worker in team.workers() {
+                worker.hand_in(shared);
+                worker.publish(shared);
+            }
+            // SAFETY: no run is going on.
+            unsafe { shared.survey.count_for_history(&shared.store) };
+            other
+        });
+        other.unwrap_or(ending)
+    }
+
+    /// The facts of each predicate, with those that a firing which was cut short would have made.
+    pub fn counts(&self) -> Vec<u64> {
+        let store = &self.shared.store;
+        let all: Vec<PredicateId> = (0..store.layout.tables.len()).map(PredicateId).collect();
+        let mut counts = vec![0; all.len()];
+        // SAFETY: a run borrows the engine uniquely.
+        unsafe { store.recount(&all, &mut counts) };
+        for worker in &self.workers {
+            let workspace = &worker.lock().frame.workspace;
+            // SAFETY: generated code writes whole entries, for tables of the store.
+            unsafe { entries(workspace.committer.transaction.inserts.words()) }
+                .for_each(|(table, _)| counts[table.shape.predicate] += 1);
+        }
+        counts
     }
 
     fn run_on(&mut self, threads: usize) -> Ending {
@@ -275,12 +252,19 @@ impl Engine {
     }
 
     pub fn tally(&self) -> Tally {
-        let mut tally = Tally { collections: self.shared.collections.get(), ..Tally::default() };
+        let (collections, history) = (self.shared.collections.get(), self.shared.survey.history());
+        let mut tally = Tally { collections, history, ..Tally::default() };
         self.workers.iter().for_each(|worker| worker.lock().add_to(&mut tally));
         if !self.shared.settings.counts_by_rule {
             tally.rule_firings.clear();
         }
         tally
+    }
+}
+
+impl Shared {
+    fn ending_of(&self, result: Result<(), Stop>) -> Option<Ending> {
+        self.ending.lock().take().or(result.err().map(|Stop| Ending::Stopped))
     }
 }
 

@@ -5,8 +5,8 @@ use super::Shared;
 use super::sharing::Offer;
 use super::spanning::Setback;
 use super::worker::{Stop, Worker};
-use crate::store::Roots;
 use crate::store::shared::Moves;
+use crate::store::{Roots, Tracer, WordBuffer};
 use crate::sync::{Company, Crew};
 use std::sync::Arc;
 
@@ -46,14 +46,16 @@ impl Worker {
             self.commit_delivered();
             alone(self);
             self.shelve();
+            self.publish(shared);
         });
-        let (store, workspace) = (&shared.store, &mut self.frame.workspace);
+        let store = &shared.store;
         let chores = || Arc::clone(&shared.chores.lock());
         // SAFETY: the crew runs these in order while all active workers are here, between firings.
         // The idle ones have no messages and no arrivals, and catch up before they work again.
         unsafe {
             crew.resume(
                 || {
+                    shared.survey.count_if_due(store);
                     let moves = store.shared.begin_upkeep();
                     shared.contention.review(&moves);
                     let roots = store.heap.is_collection_due().then(|| store.begin_collection());
@@ -67,22 +69,11 @@ impl Worker {
                 || {
                     let Chores { moves, roots } = &*chores();
                     if moves.any() {
-                        workspace.committer.stock.forward(moves);
+                        self.stock().forward(moves);
                     }
                     if let Some(roots) = roots {
-                        let outboxes = workspace
-                            .addressed
-                            .iter()
-                            .map(|partition| &workspace.outboxes[*partition]);
-                        let (mut tracer, stock) = (store.tracer(roots), &workspace.committer.stock);
-                        outboxes
-                            .chain([&workspace.homeward])
-                            .for_each(|buffer| tracer.mark_messages(buffer.words()));
-                        self.perturber
-                            .iter()
-                            .flat_map(|perturber| perturber.held_back())
-                            .for_each(|parcel| tracer.mark_messages(parcel));
-                        tracer.mark_arrivals(stock.arrivals.iter().chain(&stock.unstamped));
+                        let mut tracer = store.tracer(roots);
+                        self.mark_own(&mut tracer);
                         tracer.mark_shares(&shared.partitions);
                     }
                 },
@@ -92,10 +83,7 @@ impl Worker {
                         store.shared.finish_upkeep();
                         shared.upkeeps.take(1);
                     }
-                    if roots.is_some() {
-                        shared.fresh_survivors.set(store.finish_collection().nodes as u64);
-                        shared.collections.take(1);
-                    }
+                    roots.iter().for_each(|roots| shared.finish_collection(roots));
                 },
             );
         }
@@ -104,5 +92,31 @@ impl Worker {
         }
         self.catch_up(shared);
         self.keep_company(shared, self.is_alone);
+    }
+
+    /// Marks the worker's messages and arrivals.
+    ///
+    /// # Safety
+    /// As for the tracer's own methods.
+    pub(super) unsafe fn mark_own(&self, tracer: &mut Tracer) {
+        let (workspace, stock) = (&self.frame.workspace, &self.frame.workspace.committer.stock);
+        let outboxes = workspace.addressed.iter().map(|partition| &workspace.outboxes[*partition]);
+        let buffers = outboxes.chain([&workspace.homeward]).map(WordBuffer::words);
+        let held_back = self.perturber.iter().flat_map(|perturber| perturber.held_back());
+        // SAFETY: the caller's promise.
+        unsafe {
+            buffers.chain(held_back).for_each(|messages| tracer.mark_messages(messages));
+            tracer.mark_arrivals(stock.arrivals.iter().chain(&stock.unstamped));
+        }
+    }
+}
+
+impl Shared {
+    /// # Safety
+    /// As for [`Store::finish_collection`](crate::store::Store::finish_collection).
+    pub(super) unsafe fn finish_collection(&self, roots: &Roots) {
+        // SAFETY: the caller's promise.
+        self.fresh_survivors.set(unsafe { self.store.finish_collection(roots) }.nodes as u64);
+        self.collections.take(1);
     }
 }

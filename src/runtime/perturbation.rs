@@ -6,7 +6,7 @@ use super::sharing::Offer;
 use super::worker::{POLL_WORK, Stop, Worker};
 use crate::codegen::Frame;
 use crate::store::WordBuffer;
-use crate::store::layout::{MESSAGE_HEADER_WORDS, PARCEL_SHIFT};
+use crate::store::layout::PARCEL_SHIFT;
 use crate::sync::Crew;
 use crate::value::{Random, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -73,13 +73,7 @@ impl Perturber {
     /// nothing may overtake it.
     fn hold_back(&mut self, shared: &Shared, sender: Option<Word>, buffer: &mut WordBuffer) {
         let all = buffer.words().to_vec();
-        let (mut rest, mut messages) = (&all[..], Vec::new());
-        while let Some(heading) = rest.first() {
-            messages.extend(rest.split_off(
-                ..MESSAGE_HEADER_WORDS
-                    + shared.store.layout.message_fields(*heading as usize).len(),
-            ));
-        }
+        let messages: Vec<&[Word]> = shared.store.layout.messages(&all).collect();
         let parcel = |message: &[Word]| (message[0] >> PARCEL_SHIFT, message[1]);
         let is_birth =
             |message: &&&[Word]| shared.birth_tokens.contains(&(message[0] as u32 as usize));

@@ -8,19 +8,21 @@ use super::Shared;
 use super::worker::{POLL_WORK, Worker};
 use crate::codegen::{Code, Routine, Status};
 use crate::ir::Ending;
-use crate::plan::{AfterMatch, Plan};
+use crate::plan::{Action, AfterMatch, Plan};
 use crate::store::layout::Notice;
 use crate::store::shared::{Arrival, Entry, Stock, Verdict};
 use crate::value::{Random, Word};
 
 /// One search of a spanning rule.
 #[derive(Clone, Copy)]
-struct Attempt {
-    routine: Routine,
+pub struct Attempt {
+    pub routine: Routine,
     /// The rule of the source that a firing counts for.
     counts_for: Option<usize>,
-    after_match: AfterMatch,
+    pub after_match: AfterMatch,
     fires_together: bool,
+    /// Whether making it leaves no trace but its transaction and its random numbers.
+    pub is_foreseeable: bool,
 }
 
 pub struct Attempts {
@@ -39,6 +41,11 @@ impl Attempts {
                 counts_for: rule.staged.counted.then_some(rule.staged.origin.0),
                 after_match: rule.searches[search].after_match,
                 fires_together: rule.fires_together(),
+                is_foreseeable: !plan.program.asks()
+                    && !Action::any(&rule.actions, |action| match action {
+                        Action::Add(add) => plan.relations[add.predicate.0].is_numbered,
+                        action => matches!(action, Action::Fresh(_)),
+                    }),
             }
         };
         let look = |position: usize| {
@@ -58,6 +65,17 @@ impl Attempts {
         }
     }
 
+    #[inline]
+    pub fn next_for(&self, arrival: &Arrival) -> Option<&Attempt> {
+        self.on_arrival[arrival.predicate as usize]
+            .get(arrival.searched as usize)
+            .filter(|_| arrival.searched < arrival.end)
+    }
+
+    pub fn look(&self, rule: usize) -> Option<&Attempt> {
+        self.looks.get(rule)?.as_ref()
+    }
+
     /// The rules that have a look.
     pub fn lookers(&self) -> impl Iterator<Item = usize> {
         (0..self.looks.len()).filter(|rule| self.looks[*rule].is_some())
@@ -65,9 +83,16 @@ impl Attempts {
 }
 
 #[derive(Clone, Copy)]
-enum Quarry {
+pub enum Quarry {
     Arrival(Arrival),
     Look(usize),
+}
+
+impl Quarry {
+    #[inline]
+    pub fn arrival(&self) -> Option<&Arrival> {
+        if let Self::Arrival(arrival) = self { Some(arrival) } else { None }
+    }
 }
 
 /// What a worker is in the middle of.
@@ -199,7 +224,7 @@ impl Worker {
     #[inline(never)]
     fn try_look(&mut self, shared: &Shared, rule: usize) -> Result<(), Setback> {
         self.pursuit.quarry = Some(Quarry::Look(rule));
-        let attempt = shared.attempts.looks[rule].as_ref().expect("the rule has a look");
+        let attempt = shared.attempts.look(rule).expect("the rule has a look");
         if !self.resume(shared, attempt, [0; 2])? {
             self.pursuit.quarry = None;
         }
@@ -208,7 +233,7 @@ impl Worker {
 
     /// Goes on with a search from its last match. A fact that would match further back has arrived since.
     #[inline(always)]
-    fn resume(
+    pub(super) fn resume(
         &mut self,
         shared: &Shared,
         attempt: &Attempt,
@@ -222,6 +247,12 @@ impl Worker {
         result
     }
 
+    /// Takes the place in the frame for that of the search in hand.
+    pub(super) fn keep_place(&mut self) {
+        (self.pursuit.place, self.pursuit.reindexings) =
+            (self.frame.place, self.stock().reindexings);
+    }
+
     /// Returns whether the rule fired.
     #[inline(always)]
     fn attempt(
@@ -233,7 +264,20 @@ impl Worker {
         self.work_since_poll += 1;
         let random = self.frame.random.clone();
         // SAFETY: the row is the hand or that of an arrival, which each upkeep has forwarded.
-        let verdict = match unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) } {
+        let status = unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) };
+        self.conclude_attempt(shared, attempt, status, random)
+    }
+
+    /// Commits what a search has found. `random` is as it was before the search.
+    #[inline(always)]
+    pub(super) fn conclude_attempt(
+        &mut self,
+        shared: &Shared,
+        attempt: &Attempt,
+        status: Status,
+        random: Random,
+    ) -> Result<bool, Setback> {
+        let verdict = match status {
             Status::Proceed => {
                 if !self.frame.workspace.committer.transaction.reads.is_empty() {
                     self.frame.workspace.committer.transaction.clear();

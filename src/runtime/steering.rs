@@ -39,11 +39,7 @@ impl Worker {
         let (thread, mut is_cut_short) = (self.steering().turn.thread, false);
         let result = self.take_turn(shared, crew, node, |worker, is_finished| {
             is_cut_short = !is_finished;
-            worker.steering().end_turn(is_finished);
-            // A node whose turn is cut short keeps its priority.
-            if !is_finished && worker.steering().board.urgency(node) > 1 {
-                worker.agenda.resume_last(&mut worker.frame.workspace);
-            }
+            worker.end_steered_turn(node, is_finished);
         });
         self.steering().end_turn(false);
         // The node may go on under another thread, and leave a rule of this one enabled.
@@ -57,8 +53,21 @@ impl Worker {
         result.and_then(|()| self.heed_halt(shared))
     }
 
+    pub(super) fn end_steered_turn(&mut self, node: Word, is_finished: bool) {
+        self.steering().end_turn(is_finished);
+        // A node whose turn is cut short keeps its priority.
+        if !is_finished && self.steering().board.urgency(node) > 1 {
+            self.agenda.resume_last(&mut self.frame.workspace);
+        }
+    }
+
+    #[inline]
+    pub(super) fn has_halted(&self) -> bool {
+        self.frame.workspace.steering.as_ref().is_some_and(|steering| steering.has_halted)
+    }
+
     pub(super) fn heed_halt(&mut self, shared: &Shared) -> Result<(), Stop> {
-        if !self.frame.workspace.steering.as_ref().is_some_and(|steering| steering.has_halted) {
+        if !self.has_halted() {
             return Ok(());
         }
         shared.end(Ending::Halted);

@@ -16,9 +16,9 @@ use std::cell::Cell;
 use std::sync::Arc;
 
 /// The nodes, rows or ints in a piece.
-const PIECE: usize = 1024;
+pub const PIECE: usize = 1024;
 /// With fewer pieces, waking the other workers costs more than it saves.
-const LEAST_PIECES: usize = 12;
+pub const LEAST_PIECES: usize = 12;
 const MOST_INT_PIECES: u64 = 1 << 14;
 
 pub struct Job {
@@ -70,7 +70,7 @@ fn pieces(shared: &Shared, frame: &Frame, request: &SweepRequest) -> Vec<[Word; 
 /// Runs a sweep, with help if it is large. Returns whether no piece failed.
 pub fn lead(
     shared: &Shared,
-    crew: Option<&Crew<Offer>>,
+    crew: &Crew<Offer>,
     frame: &mut Frame,
     request: &SweepRequest,
     had_help: &Cell<bool>,
@@ -84,9 +84,9 @@ pub fn lead(
         results: Mutex::default(),
     };
     let is_large = job.pieces.len() >= if shared.settings.restless { 2 } else { LEAST_PIECES };
-    let Some(crew) = crew.filter(|crew| is_large && crew.size() > 1) else {
+    if !is_large || crew.size() == 1 {
         return job.run(shared, frame, |_| {});
-    };
+    }
 
     let (offers, job) = (crew.size().min(job.pieces.len()) - 1, Arc::new(job));
     (0..offers).for_each(|_| crew.offer(Offer::Sweep(Arc::clone(&job))));

@@ -1,37 +1,97 @@
-//! Keeps time for a run, so that its workers need not.
+//! Keeps time and watches the limits for a run, so that its workers need not.
 
+use super::{Gauges, resident_bytes};
 use crate::sync::Signal;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 const TICK: Duration = Duration::from_millis(2);
-/// How long after the deadline a firing may still finish.
+/// How long a firing may still take once the run is to stop, and how long if that would lose a checkpoint.
 const GRACE: Duration = Duration::from_millis(250);
+const GRACE_TO_SAVE: Duration = Duration::from_secs(60);
+/// Nor may it take the memory past the limit by more than this part.
+const OVERDRAFT: u64 = 4;
 
-/// Runs `job`, while another thread ticks the signal and stops it at the deadline.
+#[derive(Clone, Default)]
+pub struct Limits {
+    pub deadline: Option<Instant>,
+    pub max_memory: Option<u64>,
+    pub gauges: Arc<Gauges>,
+    /// Whether the state will be saved.
+    pub saves: bool,
+    /// When to stop, however long that takes, so that the run can be saved and go on.
+    pub next_save: Option<Instant>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Limit {
+    Time,
+    Memory,
+    Interrupt,
+}
+
+impl Limits {
+    pub fn until(deadline: Option<Instant>) -> Self {
+        Self { deadline, ..Self::default() }
+    }
+
+    /// A limit that has been reached, and whether it has been passed so far that nothing may wait.
+    fn reached(&self, now: Instant) -> Option<(Limit, bool)> {
+        let memory =
+            self.max_memory.and_then(|limit| Some((resident_bytes()?.checked_sub(limit)?, limit)));
+        let (is_overdrawn, interrupts) = (
+            memory.map(|(excess, limit)| excess > limit / OVERDRAFT),
+            self.gauges.interrupts.get(),
+        );
+        let limit = match () {
+            () if is_overdrawn.is_some() => Limit::Memory,
+            () if interrupts > 0 => Limit::Interrupt,
+            () if self.deadline.is_some_and(|deadline| deadline <= now) => Limit::Time,
+            () => return None,
+        };
+        Some((limit, is_overdrawn == Some(true) || interrupts > 1))
+    }
+}
+
+/// Runs `job`, while another thread ticks the signal and stops it at a limit. Also returns that limit.
 pub fn supervise<T>(
     signal: &Signal,
-    deadline: Option<Instant>,
+    limits: &Limits,
     job: impl FnOnce() -> T,
-) -> std::io::Result<T> {
+) -> std::io::Result<(T, Option<Limit>)> {
     let (running, finished) = mpsc::channel::<()>();
+    let grace = if limits.saves { GRACE_TO_SAVE } else { GRACE };
     let watch = move || {
-        // The deadline may have passed before the job began.
-        let deadline = deadline.map(|deadline| deadline.max(Instant::now()));
+        let mut first: Option<(Limit, Instant)> = None;
         loop {
-            match deadline.and_then(|deadline| Instant::now().checked_duration_since(deadline)) {
-                Some(late) if late >= GRACE => signal.abort(),
-                Some(_) => signal.stop(),
-                None => signal.tick(),
+            let now = Instant::now();
+            let reached = limits.reached(now);
+            // Even a firing that is asked to hurry gets a tick to finish in.
+            let is_overdue = first.is_some_and(|(_, since)| {
+                now - since >= grace || matches!(reached, Some((_, true)))
+            });
+            first = first.or(reached.map(|(limit, _)| (limit, now)));
+            if is_overdue {
+                signal.abort();
+            } else if first.is_some() || limits.next_save.is_some_and(|time| time <= now) {
+                signal.stop();
+            } else {
+                signal.tick();
             }
             if finished.recv_timeout(TICK) != Err(RecvTimeoutError::Timeout) {
-                break;
+                return first.map(|(limit, _)| limit);
             }
         }
     };
     std::thread::scope(|scope| {
-        let _running = running;
-        std::thread::Builder::new().name("seethe-watchdog".into()).spawn_scoped(scope, watch)?;
-        Ok(job())
+        let watchdog = std::thread::Builder::new()
+            .name("seethe-watchdog".into())
+            .spawn_scoped(scope, watch)?;
+        let result = {
+            let _running = running;
+            job()
+        };
+        Ok((result, watchdog.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
     })
 }

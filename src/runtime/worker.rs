@@ -7,18 +7,18 @@ use super::perturbation::Perturber;
 use super::sharing::{Holding, Offer, Share};
 use super::spanning::Pursuit;
 use crate::codegen::{Frame, Status};
-use crate::ir::{Ending, Failure, Span, Tally};
+use crate::ir::{Ending, Load, Tally};
 use crate::store::shared::Entry;
 use crate::sync::{Company, Crew, Next, relax};
 use crate::value::{Fault, Word};
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-const TURN_FIRINGS: u64 = 4096;
+pub(super) const TURN_FIRINGS: u64 = 4096;
 /// The firings and turns between two exchanges of mail.
 pub(super) const POLL_WORK: u64 = 2048;
 /// The work between two chances for the nodes that have waited longest.
-const RELIEF_WORK: u64 = 1 << 18;
+pub(super) const RELIEF_WORK: u64 = 1 << 18;
 /// The steps that a worker draws from the run's allowance at a time.
 const STEP_BATCH: u64 = 1 << 20;
 
@@ -39,7 +39,7 @@ pub struct Worker {
     pub(super) turn_firings: u64,
     /// Whether all other workers are idle, and stay so until this one makes an offer.
     pub(super) is_alone: bool,
-    steps_in_hand: u64,
+    pub(super) steps_in_hand: u64,
     pub(super) work_since_poll: u64,
     work_since_relief: u64,
     /// Whether the code was last entered with no fuel.
@@ -48,6 +48,9 @@ pub struct Worker {
     collections_seen: u64,
     upkeeps_seen: u64,
     pub(super) firings: u64,
+    /// The firings and conflicts that the survey knows of.
+    pub(super) published: (u64, u64),
+    pub(super) busy: Duration,
 }
 
 /// A panic here is a fault of ours. The other workers would wait for this one for ever.
@@ -81,13 +84,14 @@ impl Worker {
             ticks_seen: 0,
             collections_seen: 0,
             firings: 0,
+            published: (0, 0),
+            busy: Duration::ZERO,
         }
     }
 
     /// Readies the worker for the current thread, and for the store as it now is.
     pub(super) fn prepare(&mut self, shared: &Shared) {
-        let here = 0u8;
-        self.frame.stack_limit = (&raw const here as usize).saturating_sub(shared.recursion_bytes);
+        self.frame.limit_stack(shared.recursion_bytes);
         self.catch_up(shared);
     }
 
@@ -114,10 +118,10 @@ impl Worker {
         let mut next =
             if is_first { Next::Work(Offer::Share(Share::default())) } else { crew.join() };
         loop {
+            let start = Instant::now();
             match next {
                 Next::Work(Offer::Sweep(job)) => self.help(shared, &job),
                 Next::Work(offer) => {
-                    let start = Instant::now();
                     self.prepare(shared);
                     self.keep_company(shared, crew.is_alone());
                     self.adopt(shared, offer.into_share(self.number).unwrap_or_default());
@@ -130,6 +134,7 @@ impl Worker {
                     Ok(false) => {
                         self.wait_for_helpers(shared, crew);
                         self.end_stint(shared, Ok(()));
+                        self.busy += start.elapsed();
                         return crew.finish();
                     }
                     found => {
@@ -143,6 +148,7 @@ impl Worker {
                 }
                 Next::Done => return,
             }
+            self.busy += start.elapsed();
             next = crew.rest();
         }
     }
@@ -209,6 +215,7 @@ impl Worker {
         self.return_spanning_work(shared);
         self.post(shared);
         self.hand_in(shared);
+        self.publish(shared);
     }
 
     #[inline(never)]
@@ -221,6 +228,12 @@ impl Worker {
             self.keep_company(shared, true);
         } else if has_ticked && !self.is_alone && shared.contention.wants_bias() {
             shared.signal.pause();
+        }
+        if has_ticked {
+            self.publish(shared);
+            if shared.survey.is_due() {
+                shared.signal.pause();
+            }
         }
         self.heed_signal(shared, crew)?;
         self.exchange_at_pace(shared, work);
@@ -246,7 +259,7 @@ impl Worker {
 
     fn heed_signal(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
         if self.frame.workspace.overflowed {
-            shared.end(Ending::Failed(Failure::new(Fault::TableTooLarge, Span::default())));
+            shared.end(Ending::overflow());
         }
         if shared.signal.is_pausing() {
             self.pause(shared, crew, |_| {});
@@ -314,7 +327,7 @@ impl Worker {
 
     /// Returns why the code came back, and how often it fired.
     #[inline]
-    fn fire(&mut self, shared: &Shared, node: Word, at_most: u64) -> (Status, u64) {
+    pub(super) fn fire(&mut self, shared: &Shared, node: Word, at_most: u64) -> (Status, u64) {
         let fuel = at_most.min(self.steps_in_hand(shared)) as i64;
         self.frame.fuel = fuel;
         // SAFETY: a node is on the agenda of the worker that holds its partition, and lives while it is.
@@ -363,6 +376,11 @@ impl Worker {
     }
 
     pub(super) fn note_fault(&mut self, shared: &Shared) {
+        self.take_fault(shared).into_iter().for_each(|ending| shared.end(ending));
+    }
+
+    /// What the fault with which the code has returned makes of the run, unless it has merely been stopped.
+    pub(super) fn take_fault(&mut self, shared: &Shared) -> Option<Ending> {
         // SAFETY: the code has just returned with a fault.
         let mishap = unsafe { self.frame.take_mishap() };
         let committer = &mut self.frame.workspace.committer;
@@ -377,9 +395,9 @@ impl Worker {
         // The matches of a new fact that did fire may have deferred their products.
         self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
         match (&mishap.failure.fault, mishap.failure.rule) {
-            (Fault::Interrupted, Some(rule)) if mishap.is_torn => shared.end(Ending::Torn(rule)),
-            (Fault::Interrupted, _) => {}
-            _ => shared.end(Ending::Failed(mishap.failure)),
+            (Fault::Interrupted, Some(rule)) if mishap.is_torn => Some(Ending::Torn(rule)),
+            (Fault::Interrupted, _) => None,
+            _ => Some(Ending::Failed(mishap.failure)),
         }
     }
 
@@ -398,10 +416,15 @@ impl Worker {
         buffer: fn(&mut Frame) -> &mut crate::store::WordBuffer,
     ) {
         let mut messages = std::mem::take(buffer(&mut self.frame));
-        // SAFETY: see above; a pause in a turn marks the messages that outlast it.
-        unsafe { shared.code.deliver(&mut self.frame, messages.words()) };
+        self.deliver(shared, messages.words());
         messages.clear();
         *buffer(&mut self.frame) = messages;
+    }
+
+    /// The messages are for partitions that the worker holds.
+    pub(super) fn deliver(&mut self, shared: &Shared, messages: &[Word]) {
+        // SAFETY: see above; each collection marks the messages that outlast it.
+        unsafe { shared.code.deliver(&mut self.frame, messages) };
         self.commit_delivered();
     }
 
@@ -440,6 +463,11 @@ impl Worker {
         tally.firings += self.firings;
         tally.conflicts += self.friction.conflicts;
         tally.handovers += self.holding.handovers;
+        tally.loads.push(Load {
+            firings: self.firings,
+            conflicts: self.friction.conflicts,
+            busy: self.busy,
+        });
         tally.rule_firings.resize(self.frame.rule_firings.len(), 0);
         tally
             .rule_firings

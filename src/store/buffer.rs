@@ -95,6 +95,20 @@ impl WordBuffer {
         Some(first)
     }
 
+    /// Moves the words that `goes` picks to the end of `taken`.
+    pub fn extract(&mut self, goes: impl Fn(Word) -> bool, taken: &mut Vec<Word>) {
+        let (words, mut kept) = (self.words_mut(), 0);
+        for position in 0..words.len() {
+            if goes(words[position]) {
+                taken.push(words[position]);
+            } else {
+                words[kept] = words[position];
+                kept += 1;
+            }
+        }
+        self.truncate(kept);
+    }
+
     pub fn truncate(&mut self, length: usize) {
         self.cursor = self.start + length.min(self.len()) * WORD_BYTES;
     }

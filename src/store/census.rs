@@ -30,6 +30,11 @@ impl Census {
     pub fn adopt(&mut self, all: &[Word]) {
         self.all.clear();
         self.all.append(all);
+        self.keep();
+    }
+
+    /// Keeps the list, though facts may have changed.
+    pub fn keep(&mut self) {
         self.directories.clear();
     }
 

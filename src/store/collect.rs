@@ -5,12 +5,12 @@
 //! takes a turn to come, an arrival, or a reference from something live.
 
 use super::layout::{MESSAGE_HEADER_WORDS, record};
-use super::shared::{Arrival, Shape, SharedTable};
+use super::shared::{Arrival, Shape, SharedTable, entries};
 use super::{Store, Table, TableLayout};
 use crate::sync::{Counter, Partitions, Row};
-use crate::value::Word;
 use crate::value::heap::{Marker, Survivors};
 use crate::value::word::{self, WORD_BYTES};
+use crate::value::{Type, Word};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::ops::Range;
@@ -31,6 +31,9 @@ pub struct Roots {
     rows: Vec<(usize, Range<Row>)>,
     rows_taken: Counter,
     mail_taken: Counter,
+    /// Whether any message can lead into the heap, and the size of all.
+    follows_messages: bool,
+    message_bytes: Counter,
     /// For the record of an instance, the shared rows that are anchored in it, each with its predicate.
     anchored: FxHashMap<usize, SmallVec<[(usize, Row); 1]>>,
 }
@@ -58,6 +61,8 @@ impl Store {
         let records = (self.nodes.count() / self.partitions).clamp(1, SHARE_RECORDS);
         let (mut roots, marker) =
             (Roots { shares: self.record_pieces(records), ..Roots::default() }, self.marker());
+        let mut fields = self.layout.tables.iter().flat_map(|table| &table.fields);
+        roots.follows_messages = self.makes_nodes || fields.any(Type::is_boxed);
         for table @ SharedTable { shape, .. } in self.shared.iter() {
             if !shape.anchors.is_empty() {
                 for row in table.rows() {
@@ -84,7 +89,7 @@ impl Store {
 
     /// # Safety
     /// All shares of the roots, and all messages and arrivals, have been marked.
-    pub unsafe fn finish_collection(&self) -> Survivors {
+    pub unsafe fn finish_collection(&self, roots: &Roots) -> Survivors {
         let (literals, mut marker) = (self.literals.lock(), self.marker());
         // SAFETY: every collection marks the literals, so they are live; they are the last roots,
         // and hold no instance. What is not marked now is never used again.
@@ -102,7 +107,9 @@ impl Store {
                     .for_each(|block| block.zero_unmarked(self.layout.record_bytes));
             }
             self.heap.sweep(
-                self.records.len() + self.shared.iter().map(SharedTable::bytes).sum::<usize>(),
+                self.records.len()
+                    + roots.message_bytes.get() as usize
+                    + self.shared.iter().map(SharedTable::bytes).sum::<usize>(),
             )
         }
     }
@@ -214,20 +221,36 @@ impl<'a> Tracer<'a> {
 
     /// # Safety
     /// See the type. `messages` are whole messages.
-    pub unsafe fn mark_messages(&mut self, mut messages: &[Word]) {
+    pub unsafe fn mark_messages(&mut self, messages: &[Word]) {
         let layout = &self.store.layout;
-        while let [number, node, ..] = *messages {
-            let types = layout.message_fields(number as usize);
-            let (message, rest) = messages.split_at(MESSAGE_HEADER_WORDS + types.len());
-            let fields = message[MESSAGE_HEADER_WORDS..].iter().zip(types);
+        self.roots.message_bytes.take(size_of_val(messages) as u64);
+        if !self.roots.follows_messages {
+            return;
+        }
+        for message in layout.messages(messages) {
+            let fields = message[MESSAGE_HEADER_WORDS..]
+                .iter()
+                .zip(layout.message_fields(message[0] as usize));
             // SAFETY: the caller's promise.
             fields
-                .chain([(&node, &layout.addressee)])
+                .chain([(&message[1], &layout.addressee)])
                 .for_each(|(word, ty)| unsafe { self.marker.mark(*word, ty) });
-            messages = rest;
         }
         // SAFETY: the same.
         unsafe { self.mark_instances() };
+    }
+
+    /// # Safety
+    /// See the type. `inserts` are entries of a transaction.
+    pub unsafe fn mark_inserts(&mut self, inserts: &[Word]) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            for (table, entry) in entries(inserts) {
+                let types = &self.shape(table.shape.predicate).columns;
+                entry[1..].iter().zip(types).for_each(|(word, ty)| self.marker.mark(*word, ty));
+            }
+            self.mark_instances();
+        }
     }
 
     /// A fact that is yet to be tried may fire a rule, so its instance is not garbage.

@@ -2,8 +2,8 @@
 
 use crate::ir::PredicateId;
 use crate::plan::{Action, Plan};
-use crate::value::Type;
 use crate::value::word::WORD_BYTES;
+use crate::value::{Type, Word};
 
 /// A node's record: its id, these fields, perhaps a guard, and a slot for each private predicate.
 /// A slot holds a count, or the address of a table, which is null when there are no facts.
@@ -204,6 +204,16 @@ impl Layout {
 
     pub fn notice(&self, notice: Notice) -> usize {
         self.tables.len() + notice as usize
+    }
+
+    /// Cuts whole messages apart.
+    #[inline]
+    pub fn messages<'a>(&'a self, mut words: &'a [Word]) -> impl Iterator<Item = &'a [Word]> {
+        std::iter::from_fn(move || {
+            words.split_off(
+                ..MESSAGE_HEADER_WORDS + self.message_fields(*words.first()? as usize).len(),
+            )
+        })
     }
 
     /// The types of the fields in a message that starts with this word.

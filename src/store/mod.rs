@@ -13,6 +13,8 @@
 mod buffer;
 mod census;
 mod collect;
+mod cradle;
+mod image;
 mod index;
 pub mod layout;
 mod load;
@@ -24,7 +26,9 @@ mod table;
 mod workspace;
 
 pub use buffer::WordBuffer;
-pub use collect::Roots;
+pub use collect::{Roots, Tracer};
+pub use cradle::Cradle;
+pub use image::{Completer, Restorer, Scribe};
 pub use layout::{Layout, TableLayout};
 pub use shared::{Committer, SharedTables};
 pub use steering::{Board, Steering};
@@ -109,6 +113,14 @@ unsafe fn christen(record: *mut u8, id: NodeId, partition: usize) -> Word {
     word::node(record, partition)
 }
 
+/// # Safety
+/// `record` is one of a store's.
+pub unsafe fn node_at(record: usize) -> Word {
+    // SAFETY: the caller's promise, and a partition never changes.
+    let partition = unsafe { ((record + layout::record::PARTITION) as *const u16).read() };
+    word::node(record as *mut u8, partition.into())
+}
+
 impl Store {
     pub fn new(
         plan: &Plan,
@@ -149,6 +161,14 @@ impl Store {
         })
     }
 
+    pub fn partitions(&self) -> usize {
+        self.partitions
+    }
+
+    pub fn first_fresh(&self) -> u64 {
+        self.nodes.first_fresh()
+    }
+
     pub fn makes_nodes(&self) -> bool {
         self.makes_nodes
     }
@@ -170,6 +190,30 @@ impl Store {
         let piece = |start: usize| start..self.records.end.min(start + records * bytes);
         let initial = self.records.clone().step_by(records * bytes).map(piece);
         initial.chain(self.heap.node_blocks().into_iter().map(|block| block.cells(bytes))).collect()
+    }
+
+    /// For each partition, stretches of records that have its nodes in the order of their ids, each as its
+    /// start and its end. Dead records may be among them.
+    ///
+    /// # Safety
+    /// No run is going on.
+    pub unsafe fn records_by_partition(&self) -> Vec<Vec<Word>> {
+        let (bytes, mut lists) =
+            (self.layout.record_bytes as Word, vec![Vec::new(); self.partitions]);
+        let mut fresh: Vec<usize> = self.all_records().skip(self.nodes.count()).collect();
+        // SAFETY: the caller's promise; a dead record is zeroed, or keeps its id and partition.
+        unsafe {
+            fresh.sort_by_key(|record| word::node_id(*record as Word));
+            for record in self.all_records().take(self.nodes.count()).chain(fresh) {
+                let (list, start) =
+                    (&mut lists[word::node_partition(node_at(record))], record as Word);
+                match list.last_mut().filter(|end| **end == start) {
+                    Some(end) => *end += bytes,
+                    None => list.extend([start, start + bytes]),
+                }
+            }
+        }
+        lists
     }
 
     fn position(&self, id: NodeId) -> usize {

@@ -64,6 +64,14 @@ impl Ranking {
         self.settle(self.nodes.len() - 1, node, key);
     }
 
+    /// Pushing these again gives the same ranking.
+    pub fn oldest_first(&self) -> Vec<Word> {
+        let mut entries: Vec<_> =
+            self.keys.iter().map(|(_, Reverse(entry))| *entry).zip(&self.nodes).collect();
+        entries.sort_unstable();
+        entries.into_iter().map(|(_, node)| *node).collect()
+    }
+
     pub fn pop(&mut self) -> Option<Word> {
         let (first, last, key) = (*self.nodes.first()?, self.nodes.pop()?, self.keys.pop()?);
         if first != last {

@@ -6,12 +6,12 @@ use crate::value::{Value, Word, word};
 
 impl Store {
     /// Every record, dead ones too. Those have no facts.
-    fn all_records(&self) -> impl Iterator<Item = usize> {
+    pub(super) fn all_records(&self) -> impl Iterator<Item = usize> {
         let bytes = self.layout.record_bytes;
         self.record_pieces(1 << 20).into_iter().flat_map(move |records| records.step_by(bytes))
     }
 
-    unsafe fn count_at(record: usize, layout: &TableLayout) -> usize {
+    pub(super) unsafe fn count_at(record: usize, layout: &TableLayout) -> usize {
         // SAFETY: the slot lies in the record, and nothing changes it.
         unsafe {
             if layout.is_counter {
@@ -31,6 +31,25 @@ impl Store {
         let layout = &self.layout.tables[predicate.0];
         // SAFETY: the caller's promise.
         self.all_records().map(|record| unsafe { Self::count_at(record, layout) } as u64).sum()
+    }
+
+    /// Counts the facts of the `chosen` predicates anew, in one pass.
+    ///
+    /// # Safety
+    /// No worker is firing.
+    pub unsafe fn recount(&self, chosen: &[PredicateId], counts: &mut [u64]) {
+        let mut private = Vec::new();
+        for predicate in chosen {
+            let shared = self.shared.get(predicate.0).map(|table| table.rows().count() as u64);
+            counts[predicate.0] = shared.unwrap_or(0);
+            private.extend(shared.is_none().then(|| &self.layout.tables[predicate.0]));
+        }
+        for record in self.all_records().take(if private.is_empty() { 0 } else { usize::MAX }) {
+            for layout in &private {
+                // SAFETY: the caller's promise.
+                counts[layout.predicate.0] += unsafe { Self::count_at(record, layout) } as u64;
+            }
+        }
     }
 
     /// The facts of a predicate, row after row.

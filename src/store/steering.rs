@@ -85,6 +85,12 @@ impl Board {
             .for_each(|(cell, value)| cell.set(value));
     }
 
+    /// For a node that has had none.
+    pub(super) fn restore_standing(&self, node: Word, standing: Standing) {
+        self.count_pin(standing, 1);
+        self.set_standing(node, standing);
+    }
+
     #[inline]
     pub fn urgency(&self, node: Word) -> u64 {
         self.standing(node).urgency(&self.directives)
@@ -105,7 +111,9 @@ impl Board {
 }
 
 impl Steering {
+    /// There may be more workers than the threads that the program sees.
     pub fn new(board: &Arc<Board>, worker: usize) -> Self {
+        let worker = worker % board.threads.len();
         Self {
             ranking: Ranking::new(board.offset + STANDING_WORDS * WORD_BYTES),
             board: Arc::clone(board),
@@ -134,6 +142,11 @@ impl Steering {
         board.threads[self.worker].waiting.set(waiting as u64);
         (self.running, self.turn) = (Some(node), Turn { thread, ..Turn::default() });
         true
+    }
+
+    /// Takes up a turn that was saved.
+    pub fn restore_turn(&mut self, node: Word, turn: Turn) {
+        (self.running, self.turn) = (Some(node), turn);
     }
 
     /// Does nothing if the turn has been ended already.

@@ -21,6 +21,12 @@ pub(super) fn slot(record: usize, layout: &TableLayout) -> *mut usize {
     (record + layout.slot) as *mut usize
 }
 
+impl TableLayout {
+    pub(super) fn most_rows(&self) -> usize {
+        (MAX_BYTES - self.first_row - WORD_BYTES) / self.stride
+    }
+}
+
 impl<'a> Table<'a> {
     /// # Safety
     /// `address` is a table of this layout, and the caller has the only access to its node.
@@ -46,7 +52,7 @@ impl<'a> Table<'a> {
         unsafe { ((self.address + offset) as *const u32).read() as usize }
     }
 
-    fn set(self, offset: usize, value: usize) {
+    pub(super) fn set(self, offset: usize, value: usize) {
         // SAFETY: as in `get`, and the access is exclusive.
         unsafe { ((self.address + offset) as *mut u32).write(value as u32) };
     }
@@ -190,8 +196,7 @@ impl Workspace {
                 old.compact_into(old);
                 return old;
             }
-            let rows =
-                (2 * live).max(4).min((MAX_BYTES - layout.first_row - WORD_BYTES) / layout.stride);
+            let rows = (2 * live).max(4).min(layout.most_rows());
             if rows <= live {
                 // The run ends with an error, so the facts need not be kept.
                 self.overflow();
@@ -202,6 +207,28 @@ impl Workspace {
             self.give_memory(old.address, old.class());
             new
         }
+    }
+
+    /// Makes a table with few rows a small one, which has no index. Returns where a live row is then.
+    ///
+    /// # Safety
+    /// The caller has the only access to the node, which has the table.
+    pub unsafe fn shrink_if_few(
+        &mut self,
+        record: usize,
+        layout: &TableLayout,
+        row: usize,
+    ) -> usize {
+        // SAFETY: the caller's promise.
+        let old = unsafe { Table::at(slot(record, layout).read(), layout) };
+        if old.live() > table::SMALL_ROWS {
+            return row;
+        }
+        let before = old.rows().take_while(|other| *other < row).count();
+        // SAFETY: the same.
+        old.compact_into(unsafe { self.new_table(record, layout, table::SMALL_ROWS) });
+        self.release_table(old);
+        layout.first_row + before * layout.stride
     }
 
     /// Takes back a table that no slot points to any more.

@@ -3,7 +3,7 @@
 use super::census::Census;
 use super::layout::MESSAGE_HEADER_WORDS;
 use super::shared::Verdict;
-use super::{Committer, Steering, Store, TableLayout, WordBuffer};
+use super::{Committer, Cradle, Steering, Store, TableLayout, WordBuffer};
 use crate::ir::Standing;
 use crate::sync::Signal;
 use crate::value::heap::{Allocator, SizeClass};
@@ -12,7 +12,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 /// How many ids of fresh nodes a worker takes at a time.
-const ID_BLOCK: u64 = 1 << 14;
+pub(super) const ID_BLOCK: u64 = 1 << 14;
+/// A serial number has its worker above so many bits.
+pub(super) const SERIAL_SHIFT: u32 = 52;
 
 /// A boxed slice whose address generated code can load.
 #[repr(C)]
@@ -93,6 +95,8 @@ pub struct Workspace {
     pub census: Census,
     pub committer: Committer,
     pub steering: Option<Box<Steering>>,
+    /// In a deterministic run, it names and places the fresh nodes.
+    pub cradle: Option<Box<Cradle>>,
     pub overflowed: bool,
     next_nursery: usize,
     births_left: usize,
@@ -114,7 +118,7 @@ impl Workspace {
             homeward: WordBuffer::default(),
             deferred: WordBuffer::default(),
             hidden: WordBuffer::default(),
-            next_serial: (worker as u64) << 52,
+            next_serial: (worker as u64) << SERIAL_SHIFT,
             allocator: Allocator::new(Arc::clone(&store.heap)),
             addressed: Vec::new(),
             nursery: Vec::new(),
@@ -127,6 +131,7 @@ impl Workspace {
                 store.layout.guard.unwrap_or(0),
             ),
             steering: None,
+            cradle: None,
             overflowed: false,
             next_nursery: 0,
             births_left: 0,
@@ -232,13 +237,27 @@ impl Workspace {
         self.outboxes[partition].reserve(words);
     }
 
-    /// A new node, in a partition that this worker holds if it holds any.
+    #[inline]
+    pub fn fresh_node(&mut self) -> Word {
+        let (id, partition) = match &mut self.cradle {
+            Some(cradle) => cradle.next(),
+            None => self.next_birth(),
+        };
+        // SAFETY: the record is this worker's alone. A dead node's other fields are zero, but for its standing.
+        let node = unsafe { super::christen(self.allocator.allocate_node(), id, partition) };
+        if let Some(steering) = &self.steering {
+            steering.board.set_standing(node, Standing::default());
+        }
+        node
+    }
+
+    /// The id of a new node, and a partition that this worker holds if it holds any.
     ///
     /// While few nodes are about, each goes to another partition, so that giving away half of the
     /// partitions gives away half of a search tree. A large structure is placed in long stretches,
     /// which keeps its neighbours together.
     #[inline]
-    pub fn fresh_node(&mut self) -> Word {
+    fn next_birth(&mut self) -> (NodeId, usize) {
         let choices = if self.nursery.is_empty() { self.holds.len() } else { self.nursery.len() };
         if self.births_left == 0 {
             self.births_left = 1 + (self.newborn.len() + self.fresh_survivors) / 256;
@@ -256,14 +275,8 @@ impl Workspace {
             let first = self.store.next_id.take(ID_BLOCK);
             self.ids = first..first + ID_BLOCK;
         }
-        let (record, id) = (self.allocator.allocate_node(), NodeId(self.ids.start));
         self.ids.start += 1;
         let partition = self.nursery.get(self.next_nursery).copied().unwrap_or(self.next_nursery);
-        // SAFETY: the record is this worker's alone. A dead node's other fields are zero, but for its standing.
-        let node = unsafe { super::christen(record, id, partition) };
-        if let Some(steering) = &self.steering {
-            steering.board.set_standing(node, Standing::default());
-        }
-        node
+        (NodeId(self.ids.start - 1), partition)
     }
 }

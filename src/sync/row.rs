@@ -182,6 +182,17 @@ impl Row {
         Some(self.get(0)).filter(|word| Incarnation::of(*word) == incarnation)
     }
 
+    /// How many facts the row, which holds one, has had since that incarnation.
+    pub fn age_of(self, incarnation: Incarnation) -> u32 {
+        let difference = u64::from(Incarnation::of(self.get(0)).0.wrapping_sub(incarnation.0));
+        ((difference & INCARNATION) / INCARNATION_STEP) as u32
+    }
+
+    /// The inverse of [`Row::age_of`].
+    pub fn incarnation_of_age(self, age: u32) -> Incarnation {
+        Incarnation::of(self.get(0).wrapping_sub(u64::from(age) * INCARNATION_STEP))
+    }
+
     /// Where a scan goes after this row, unless it is the end.
     pub fn successor(self, stride: usize) -> Option<Self> {
         match self.get(0) {

@@ -29,7 +29,7 @@ impl Signal {
         self.requests.fetch_or(PAUSE, Relaxed);
     }
 
-    pub(super) fn unpause(&self) {
+    pub fn unpause(&self) {
         self.requests.fetch_and(!PAUSE, Relaxed);
     }
 

@@ -18,6 +18,18 @@ impl Clock {
     /// A cell that holds less than this has no stamp yet.
     pub const FIRST: u64 = 2;
 
+    /// While nobody stamps.
+    pub fn stamps_given(&self) -> u64 {
+        // Relaxed: whatever ended the run has ordered the stamping before this.
+        self.0.load(Relaxed)
+    }
+
+    /// Goes on as if so many stamps had been given, before a run.
+    pub fn pass(&self, stamps: u64) {
+        // Relaxed: starting the workers orders this before them.
+        self.0.store(stamps, Relaxed);
+    }
+
     /// Stamps rows in order, each in the cell at the position that comes with it.
     pub fn stamp(&self, rows: impl ExactSizeIterator<Item = (Row, usize)> + Clone) {
         rows.clone().for_each(|(row, position)| row.set(position, STAMPING));

@@ -14,6 +14,7 @@ mod owned;
 mod random;
 mod text;
 mod types;
+mod wire;
 pub mod word;
 
 pub use builtin::Builtin;
@@ -25,4 +26,5 @@ pub use owned::{NodeId, Value, canonical_bits};
 pub use random::Random;
 pub use text::{Notation, Printer};
 pub use types::{NodeKind, Type};
+pub use wire::{Decoder, Encoder};
 pub use word::Word;

@@ -6,7 +6,7 @@ use super::{Finding, Subject, Witness};
 use crate::io::Reachable;
 use crate::io::log::Closing;
 use crate::ir::{Bound, Ending, Environment, Event, Fact, Failure, PredicateId, Program, State};
-use crate::runtime::{Engine, Perturbation, Settings, supervise};
+use crate::runtime::{Engine, Limits, Perturbation, Settings, supervise};
 use crate::sync::{Mutex, Signal};
 use crate::value::Random;
 use rustc_hash::FxHashMap;
@@ -68,11 +68,14 @@ impl Trial<'_> {
             let environment = Environment { seed: random.next(), ..self.environment.clone() };
             let perturbation = Perturbation::new(&mut random, may_shuffle && results.runs > 0);
             let signal = Signal::default();
-            let program = supervise(&signal, Instant::now().checked_add(self.timeout), || {
-                self.program.bind(&environment, &signal)
-            });
+            let program = supervise(
+                &signal,
+                &Limits::until(Instant::now().checked_add(self.timeout)),
+                || self.program.bind(&environment, &signal),
+            );
             let program = program
                 .map_err(|error| Hindrance::System(error.to_string()))?
+                .0
                 .map_err(Hindrance::Constant)?;
             let subject = Subject {
                 program: &program,
@@ -128,10 +131,10 @@ impl Trial<'_> {
         let settings = Settings {
             threads: environment.threads,
             seed: environment.seed,
-            max_steps: None,
-            counts_by_rule: false,
+            seen_threads: environment.threads,
             restless: true,
             perturbation: Some(perturbation),
+            ..Settings::default()
         };
         let mut engine = Engine::new(
             &mut program.clone(),
@@ -145,9 +148,11 @@ impl Trial<'_> {
         } else {
             self.timeout
         };
-        let ending: Ending =
-            supervise(&signal, Instant::now().checked_add(patience), || engine.run())
-                .map_err(|error| error.to_string())?;
+        let (ending, _) =
+            supervise(&signal, &Limits::until(Instant::now().checked_add(patience)), || {
+                engine.run()
+            })
+            .map_err(|error| error.to_string())?;
         let witness = Witness {
             events: std::mem::take(&mut *events.lock()),
             closing: Closing::new(program, &ending, &engine),

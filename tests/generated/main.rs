@@ -3,6 +3,7 @@
 
 mod aggregates;
 mod confluent;
+mod deterministic;
 mod expressions;
 mod nets;
 mod terminating;

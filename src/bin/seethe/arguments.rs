@@ -28,7 +28,7 @@ pub enum Command {
     Replay(Replay),
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Source {
     /// A .meld or .seethe file
     pub file: PathBuf,
@@ -83,15 +83,33 @@ pub struct Run {
     /// What runs the rules
     #[arg(long, value_enum, default_value_t = Engine::Native)]
     pub engine: Engine,
-    /// The seed of random numbers
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    pub seed: u64,
+    /// The seed of random numbers [default: 0]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Give a result that depends on the program, its input and the seed alone
+    #[arg(long)]
+    pub deterministic: bool,
     /// Stop after this many firings and print the state reached
     #[arg(long, value_name = "N")]
     pub max_steps: Option<u64>,
     /// Stop after this many seconds and print the state reached
     #[arg(long, value_name = "SECS", value_parser = seconds)]
     pub timeout: Option<Duration>,
+    /// Stop when the process takes this much memory, such as 500M or 2G, and print the state reached
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub max_memory: Option<u64>,
+    /// Save the run when it ends, or when a limit, Ctrl-C or SIGTERM stops it
+    #[arg(long, value_name = "FILE")]
+    pub checkpoint: Option<PathBuf>,
+    /// Also save it every so many seconds
+    #[arg(long, value_name = "SECS", value_parser = seconds, requires = "checkpoint")]
+    pub checkpoint_every: Option<Duration>,
+    /// Go on from a checkpoint
+    #[arg(long, value_name = "FILE")]
+    pub resume: Option<PathBuf>,
+    /// Write a page with charts of the run
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
     /// Record every firing and delivery, for `replay`
     #[arg(long, value_name = "FILE")]
     pub log: Option<PathBuf>,

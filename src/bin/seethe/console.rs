@@ -1,6 +1,7 @@
 //! What every command needs: its program, its output and its exit status.
 
 use crate::arguments::{Shown, Source};
+use crate::progress::Above;
 use seethe::{Error, ErrorKind, Input, Options, Program, Selection};
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
@@ -30,7 +31,7 @@ impl From<Error> for Status {
 
 /// Writes to standard error. If that fails, there is nowhere left to say so.
 pub fn tell(message: impl Display) {
-    let _ = writeln!(io::stderr(), "{message}");
+    let _ = Above(io::stderr()).write_all(format!("{message}\n").as_bytes());
 }
 
 pub fn refuse(message: impl Display) -> Status {
@@ -67,8 +68,12 @@ pub fn load_with(source: &Source, options: &Options) -> Result<Program, Status> 
     };
     let inputs = source.inputs.iter().map(input).collect();
     let program = Program::with_inputs(&source.file, &source.constants, inputs, options)?;
-    program.warnings().iter().for_each(|warning| tell(format_args!("{warning}\n")));
+    warn(&program);
     Ok(program)
+}
+
+pub fn warn(program: &Program) {
+    program.warnings().iter().for_each(|warning| tell(format_args!("{warning}\n")));
 }
 
 impl Shown {

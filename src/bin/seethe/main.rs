@@ -3,6 +3,7 @@
 mod arguments;
 mod console;
 mod output;
+mod progress;
 mod run;
 mod stats;
 mod target;

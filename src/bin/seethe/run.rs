@@ -1,11 +1,16 @@
 //! `seethe run`.
 
 use crate::arguments::{self, Run};
-use crate::console::{Ending, Status, load_with, tell};
+use crate::console::{Ending, Status, load_with, refuse, tell, warn};
 use crate::output::Output;
+use crate::progress::{Above, Ticker};
 use crate::stats::{self, Phases};
 use crate::target::Target;
-use seethe::{Engine, Options, Outcome, Recording, Runtime};
+use seethe::{Checkpoint, Engine, Options, Outcome, Program, Recording, Runtime, Watch};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+use std::io::{self, Write};
+use std::path::Path;
 
 fn options(arguments: &Run) -> Options {
     let mut options = Options::default();
@@ -15,38 +20,146 @@ fn options(arguments: &Run) -> Options {
     };
     options.threads = arguments.threads.unwrap_or(options.threads);
     options.arguments.clone_from(&arguments.source.arguments);
-    options.seed = arguments.seed;
+    options.seed = arguments.seed.unwrap_or(options.seed);
+    options.deterministic = arguments.deterministic;
     options.max_steps = arguments.max_steps;
     options.timeout = arguments.timeout;
-    options.count_by_rule = arguments.stats;
+    options.max_memory = arguments.max_memory;
+    options.checkpoint.clone_from(&arguments.checkpoint);
+    options.checkpoint_every = arguments.checkpoint_every;
+    options.count_by_rule = arguments.stats || arguments.report.is_some();
+    options.keep_history = arguments.report.is_some();
     options.restless = arguments.restless;
     options.priorities = !arguments.no_priorities;
     options
 }
 
-pub fn run(arguments: &Run) -> Ending {
-    let mut phases = Phases::start();
-    let options = options(arguments);
-    let program = load_with(&arguments.source, &options)?;
-    let output = Output::new(arguments, arguments.shown.select(&program)?)?;
-    let questions =
-        arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
+/// The first signal stops the run between firings, and a second ends the process.
+fn stop_on_signals(watch: &Watch) -> io::Result<()> {
+    let (mut signals, watch) = (Signals::new([SIGINT, SIGTERM])?, watch.clone());
+    let heed = move || {
+        let mut signals = signals.forever();
+        signals.next().inspect(|_| watch.interrupt());
+        let first = std::time::Instant::now();
+        // `timeout` and some shells send one signal to the process and another to its group.
+        signals.find(|_| first.elapsed().as_millis() > 200).inspect(|_| {
+            tell("stopped: the run was interrupted again");
+            std::process::exit(Status::Stopped as i32)
+        });
+    };
+    std::thread::Builder::new().spawn(heed).map(drop)
+}
+
+/// The same as a closed pipe does to the result.
+struct StopWhenClosed<W>(W);
+
+impl<W: Write> Write for StopWhenClosed<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.0.write(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                std::process::exit(Status::Success as i32)
+            }
+            written => written,
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+fn recording(arguments: &Run) -> Result<Recording, Status> {
     let mut recording = Recording::default();
-    recording.output = Some(Box::new(std::io::stdout()));
+    let has_files = [&arguments.output, &arguments.checkpoint, &arguments.log, &arguments.report]
+        .iter()
+        .any(|path| path.is_some());
+    let lines = Above(io::stdout());
+    recording.output =
+        Some(if has_files { Box::new(lines) } else { Box::new(StopWhenClosed(lines)) });
+    recording.notices = Some(Box::new(Above(io::stderr())));
     if let Some(path) = &arguments.log {
         recording.log = Some(Box::new(Target::log(path)?));
     }
     if arguments.trace {
-        recording.trace = Some(Box::new(std::io::stderr()));
+        recording.trace = Some(Box::new(Above(io::stderr())));
     }
+    Ok(recording)
+}
+
+/// What is left out is taken from the checkpoint, and what is given must agree with it.
+fn reopen(
+    arguments: &Run,
+    path: &Path,
+    options: &Options,
+) -> Result<(Program, Checkpoint), Status> {
+    let (checkpoint, source) = (Checkpoint::open(path)?, &arguments.source);
+    let saved = checkpoint.options(options);
+    let strange = source.constants.iter().find(|given| !checkpoint.constants().contains(given));
+    let difference = match strange {
+        Some((name, value)) => Some(format!("did not have `--set {name}={value}`")),
+        None if !source.arguments.is_empty() && source.arguments != saved.arguments => {
+            Some(format!("had the arguments {:?}", saved.arguments))
+        }
+        None if arguments.seed.is_some_and(|seed| seed != saved.seed) => {
+            Some(format!("had `--seed {}`", saved.seed))
+        }
+        None if arguments.deterministic && !saved.deterministic => {
+            Some("was not `--deterministic`".to_owned())
+        }
+        None => (arguments.no_priorities && saved.priorities)
+            .then(|| "did not have `--no-priorities`".to_owned()),
+    };
+    if let Some(difference) = difference {
+        return Err(refuse(format_args!(
+            "cannot resume from `{}`: its run {difference}",
+            path.display()
+        )));
+    }
+    let mut program = checkpoint.program(&source.file)?;
+    if source.inputs.is_empty() {
+        warn(&program);
+    } else {
+        program = load_with(
+            &arguments::Source { constants: checkpoint.constants().to_vec(), ..source.clone() },
+            options,
+        )?;
+    }
+    Ok((program, checkpoint))
+}
+
+pub fn run(arguments: &Run) -> Ending {
+    let (mut phases, options) = (Phases::start(), options(arguments));
+    let ticker = Ticker::start(&options.watch);
+    let (report, recording) =
+        (arguments.report.as_deref().map(Target::report).transpose()?, recording(arguments)?);
+    let (program, checkpoint) = match &arguments.resume {
+        Some(path) => {
+            reopen(arguments, path, &options).map(|(program, saved)| (program, Some(saved)))?
+        }
+        None => (load_with(&arguments.source, &options)?, None),
+    };
+    let output = Output::new(arguments, arguments.shown.select(&program)?)?;
+    let questions =
+        arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
+    // Until here there is nothing to lose, and a read may be waiting for ever.
+    stop_on_signals(&options.watch)
+        .map_err(|error| refuse(format_args!("cannot handle signals: {error}")))?;
 
     phases.end("check");
-    let mut runtime = Runtime::recorded(&program, &options, recording)?;
+    let mut runtime = match checkpoint {
+        Some(checkpoint) => Runtime::resume(program, &options, recording, checkpoint)?,
+        None => Runtime::recorded(program, &options, recording)?,
+    };
     phases.end("compile");
     let outcome = runtime.run();
+    drop(ticker);
     phases.end("run");
 
     let written = output.write(&runtime, arguments.count);
+    let title = arguments.source.file.display().to_string();
+    let reported =
+        report.map_or(Ok(()), |report| report.fill(|out| runtime.write_report(out, &title)));
+    let saved = runtime.saved().map(|saved| saved.map_err(Status::from));
     questions.iter().filter_map(|rule| runtime.why_not(rule)).for_each(tell);
     phases.end("output");
     let statistics = runtime.statistics();
@@ -54,26 +167,32 @@ pub fn run(arguments: &Run) -> Ending {
         tell(stats::describe(&statistics, &phases));
     }
     // The process is about to end, which frees a large store sooner than dropping it would.
-    std::mem::forget((program, runtime));
+    std::mem::forget(runtime);
 
-    let reason = match outcome? {
-        Outcome::Quiescent | Outcome::Halted => return written.and(Ok(Status::Success)),
+    let status = explain(outcome?, statistics.firings);
+    if let (Status::Stopped, Some(Ok(())), Some(path)) = (status, saved, &arguments.checkpoint) {
+        tell(format_args!("saved in `{0}`: go on with `--resume {0}`", path.display()));
+    }
+    match status {
+        Status::Failed => Ok(status),
+        _ => written.and(reported).and(saved.unwrap_or(Ok(()))).and(Ok(status)),
+    }
+}
+
+fn explain(outcome: Outcome, firings: u64) -> Status {
+    match outcome {
+        Outcome::Quiescent | Outcome::Halted => Status::Success,
         Outcome::Violated { report, is_quiescent, .. } => {
             if !is_quiescent {
-                tell(format_args!(
-                    "stopped after {} firings, before quiescence",
-                    statistics.firings
-                ));
+                tell(format_args!("stopped after {firings} firings, before quiescence"));
             }
             tell(report);
-            return Ok(Status::Failed);
+            Status::Failed
         }
-        Outcome::StepLimit => "the step limit was reached".to_owned(),
-        Outcome::Abandoned { during } => {
-            format!("the timeout passed during {during}, so there is no state to print")
+        limit => {
+            tell(format_args!("stopped after {firings} firings: {limit}"));
+            limit.suspects().iter().for_each(|growth| tell(format_args!("  {growth}")));
+            Status::Stopped
         }
-        _ => "the timeout passed".to_owned(),
-    };
-    tell(format_args!("stopped after {} firings: {reason}", statistics.firings));
-    written.and(Ok(Status::Stopped))
+    }
 }

@@ -36,6 +36,11 @@ pub fn describe(statistics: &Statistics, phases: &Phases) -> String {
         format!("collections: {}", statistics.collections),
     ];
     lines.extend(
+        statistics
+            .earlier_firings
+            .map(|firings| format!("firings before the checkpoint: {firings}")),
+    );
+    lines.extend(
         phases
             .times
             .iter()

@@ -16,6 +16,19 @@ impl Target {
         Self::new(path, "a log", b"seethe log\n")
     }
 
+    /// A long run must not learn only at its end that its report has nowhere to go.
+    pub fn report(path: &Path) -> Result<Self, Status> {
+        let folder =
+            path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let trial = if path.exists() {
+            File::options().append(true).open(path)
+        } else {
+            tempfile::tempfile_in(folder)
+        };
+        trial.map_err(|error| unwritable(path, &error))?;
+        Self::new(path, "a report", b"<!DOCTYPE html>\n<!-- seethe report -->")
+    }
+
     pub fn graph(path: &Path) -> Result<Self, Status> {
         Self::new(path, "a graph", b"digraph")
     }

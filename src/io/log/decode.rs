@@ -1,9 +1,9 @@
 //! Reads a log. What comes out is well typed for the program, whatever the bytes.
 
-use super::frames::FrameReader;
-use super::{Closing, Digest, Fingerprint, Header, LogError, note, record, value};
+use super::{Closing, Digest, FORMAT, Fingerprint, Header, note, record, value};
+use crate::io::frames::{FileError, FrameReader};
 use crate::ir::{Event, Fact, Firing, Lot, Matched, Note, PredicateId, Program, RuleId, Used};
-use crate::value::{NodeId, Value, deeper};
+use crate::value::{Decoder, NodeId, Value, deeper};
 use std::io::Read;
 use std::ops::ControlFlow;
 
@@ -14,68 +14,35 @@ pub struct Reader<R> {
     position: usize,
 }
 
-/// The rest of a frame. A method returns nothing if the bytes are wrong.
-struct Decoder<'a>(&'a [u8]);
-
 impl<R: Read> Reader<R> {
-    pub fn new(input: R) -> Result<Self, LogError> {
-        let mut frames = FrameReader::new(input)?;
+    pub fn new(input: R) -> Result<Self, FileError> {
+        let mut frames = FrameReader::new(input, &FORMAT)?;
         let header = frames
             .read()?
             .and_then(|frame| Decoder(&frame).header())
-            .ok_or(LogError::Damaged(frames.start))?;
+            .ok_or(FileError::Damaged(frames.start))?;
         Ok(Self { header, frames, frame: Vec::new(), position: 0 })
     }
 
     /// Checks that the rest of the log is whole, without reading its events.
-    pub fn check_frames(mut self) -> Result<Header, LogError> {
+    pub fn check_frames(mut self) -> Result<Header, FileError> {
         while self.frames.read()?.is_some() {}
         Ok(self.header)
     }
 
     /// The next event, or else the closing.
-    pub fn read(&mut self, program: &Program) -> Result<ControlFlow<Closing, Event>, LogError> {
+    pub fn read(&mut self, program: &Program) -> Result<ControlFlow<Closing, Event>, FileError> {
         if self.position == self.frame.len() {
             (self.frame, self.position) = (self.frames.read()?.unwrap_or_default(), 0);
         }
         let mut decoder = Decoder(&self.frame[self.position..]);
-        let record = decoder.record(program).ok_or(LogError::Damaged(self.frames.start))?;
+        let record = decoder.record(program).ok_or(FileError::Damaged(self.frames.start))?;
         self.position = self.frame.len() - decoder.0.len();
         Ok(record)
     }
 }
 
 impl Decoder<'_> {
-    fn byte(&mut self) -> Option<u8> {
-        self.0.split_off_first().copied()
-    }
-
-    fn number(&mut self) -> Option<u64> {
-        leb128::read::unsigned(&mut self.0).ok()
-    }
-
-    fn int(&mut self) -> Option<i64> {
-        leb128::read::signed(&mut self.0).ok()
-    }
-
-    fn below(&mut self, bound: usize) -> Option<usize> {
-        usize::try_from(self.number()?).ok().filter(|number| *number < bound)
-    }
-
-    fn word(&mut self) -> Option<u64> {
-        Some(u64::from_le_bytes(self.0.split_off(..size_of::<u64>())?.try_into().ok()?))
-    }
-
-    fn text(&mut self) -> Option<String> {
-        let length = self.below(usize::MAX)?;
-        String::from_utf8(self.0.split_off(..length)?.to_vec()).ok()
-    }
-
-    /// Each item takes at least a byte, so a wrong count soon runs out.
-    fn many<T>(&mut self, read: impl Fn(&mut Self) -> Option<T>) -> Option<Vec<T>> {
-        (0..self.number()?).map(|_| read(self)).collect()
-    }
-
     fn value(&mut self) -> Option<Value> {
         Some(match self.byte()? {
             value::INT => Value::Int(self.int()?),
@@ -165,7 +132,7 @@ impl Decoder<'_> {
         }))
     }
 
-    fn header(&mut self) -> Option<Header> {
+    pub(in crate::io) fn header(&mut self) -> Option<Header> {
         let fingerprint = Fingerprint { source: self.word()?, axioms: self.word()? };
         let (seed, flags) = (self.word()?, self.below(4)?);
         Some(Header {
@@ -174,8 +141,8 @@ impl Decoder<'_> {
             must_go_on: flags & 1 != 0,
             ignores_hints: flags & 2 != 0,
             threads: self.below(usize::MAX)?,
-            constants: self.many(|this| Some((this.text()?, this.text()?)))?,
-            arguments: self.many(Self::text)?,
+            constants: self.many(|this| Some((this.string()?, this.string()?)))?,
+            arguments: self.many(Self::string)?,
         })
     }
 
@@ -189,7 +156,7 @@ impl Decoder<'_> {
         match self.byte()? {
             0 => state(self).map(Closing::Quiescent),
             1 => state(self).map(Closing::Stopped),
-            2 => self.text().map(Closing::Failed),
+            2 => self.string().map(Closing::Failed),
             3 => Some(Closing::Abandoned),
             _ => None,
         }

@@ -1,9 +1,9 @@
 //! Writes a log.
 
-use super::frames::FrameWriter;
-use super::{Closing, Digest, Header, note, record, value};
+use super::{Closing, Digest, FORMAT, Header, note, record, value};
+use crate::io::frames::FrameWriter;
 use crate::ir::{Event, Fact, Firing, Lot, Note, Used};
-use crate::value::{Value, canonical_bits, deeper};
+use crate::value::{Encoder, Value, canonical_bits, deeper};
 use std::io::{self, Write};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -15,26 +15,20 @@ pub struct Writer<W> {
     frame: Encoder,
 }
 
-#[derive(Default)]
-struct Encoder {
-    bytes: Vec<u8>,
-    /// Whether floats that are equal as facts get the same bytes.
-    is_canonical: bool,
-}
-
 /// It does not depend on the order of the rows.
 pub(super) fn digest(rows: impl Iterator<Item = impl AsRef<[Value]>>) -> Digest {
-    let mut encoder = Encoder { is_canonical: true, ..Encoder::default() };
+    let mut encoder = Encoder::default();
     rows.fold(Digest::default(), |Digest { count, hash }, row| {
         encoder.bytes.clear();
-        row.as_ref().iter().for_each(|field| encoder.value(field));
+        row.as_ref().iter().for_each(|field| encoder.value_with(field, canonical_bits));
         Digest { count: count + 1, hash: hash.wrapping_add(xxh3_64(&encoder.bytes)) }
     })
 }
 
 impl<W: Write> Writer<W> {
     pub fn new(out: W, header: &Header) -> io::Result<Self> {
-        let mut writer = Self { frames: FrameWriter::new(out)?, frame: Encoder::default() };
+        let mut writer =
+            Self { frames: FrameWriter::new(out, &FORMAT)?, frame: Encoder::default() };
         writer.frame.header(header);
         writer.end_frame()?;
         Ok(writer)
@@ -59,48 +53,21 @@ impl<W: Write> Writer<W> {
 }
 
 impl Encoder {
-    fn number(&mut self, number: u64) {
-        leb128::write::unsigned(&mut self.bytes, number)
-            .expect("a vector takes all that is written");
-    }
-
-    fn int(&mut self, int: i64) {
-        leb128::write::signed(&mut self.bytes, int).expect("a vector takes all that is written");
-    }
-
-    fn word(&mut self, word: u64) {
-        self.bytes.extend(word.to_le_bytes());
-    }
-
-    fn text(&mut self, text: &str) {
-        self.number(text.len() as u64);
-        self.bytes.extend(text.as_bytes());
-    }
-
-    fn tag(&mut self, tag: u8) -> &mut Self {
-        self.bytes.push(tag);
-        self
-    }
-
-    fn many<T>(&mut self, items: &[T], write: impl Fn(&mut Self, &T)) {
-        self.number(items.len() as u64);
-        items.iter().for_each(|item| write(self, item));
-    }
-
     fn value(&mut self, value: &Value) {
+        self.value_with(value, f64::to_bits);
+    }
+
+    fn value_with(&mut self, value: &Value, bits: fn(f64) -> u64) {
         match value {
             Value::Int(int) => self.tag(value::INT).int(*int),
-            Value::Float(float) => {
-                let bits = if self.is_canonical { canonical_bits(*float) } else { float.to_bits() };
-                self.tag(value::FLOAT).word(bits);
-            }
+            Value::Float(float) => self.tag(value::FLOAT).word(bits(*float)),
             Value::Bool(truth) => self.bytes.push(if *truth { value::TRUE } else { value::FALSE }),
             Value::Node(node) => self.tag(value::NODE).number(node.0),
             Value::String(text) => self.tag(value::STRING).text(text),
             Value::List(_) | Value::Block(_) => {
                 let tag = if matches!(value, Value::List(_)) { value::LIST } else { value::BLOCK };
                 self.tag(tag).number(value.items().count() as u64);
-                deeper(|| value.items().for_each(|item| self.value(item)));
+                deeper(|| value.items().for_each(|item| self.value_with(item, bits)));
             }
         }
     }
@@ -159,7 +126,7 @@ impl Encoder {
         }
     }
 
-    fn header(&mut self, header: &Header) {
+    pub(in crate::io) fn header(&mut self, header: &Header) {
         [header.fingerprint.source, header.fingerprint.axioms, header.seed]
             .into_iter()
             .for_each(|word| self.word(word));

@@ -2,16 +2,15 @@
 
 mod decode;
 mod encode;
-mod frames;
 
 pub use decode::Reader;
 pub use encode::Writer;
 
+use super::frames::Format;
 use crate::ir::{Ending, Environment, PredicateId, Program, State};
 use xxhash_rust::xxh3::Xxh3;
 
-const MAGIC: &[u8; 12] = b"seethe log\n\0";
-const VERSION: u32 = 1;
+const FORMAT: Format = Format { name: "log", magic: b"seethe log\n\0", version: 1 };
 
 /// The first byte of a record.
 mod record {
@@ -44,20 +43,6 @@ mod value {
     pub const STRING: u8 = 5;
     pub const LIST: u8 = 6;
     pub const BLOCK: u8 = 7;
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum LogError {
-    #[error("{0}")]
-    Io(#[from] std::io::Error),
-    #[error("it is not a Seethe log")]
-    NotALog,
-    #[error("it has format version {0}, and this release reads version {VERSION}")]
-    Version(u32),
-    #[error("it is cut off at byte {0}, so the run did not end or the file is not whole")]
-    CutOff(u64),
-    #[error("it is damaged in the part that starts at byte {0}")]
-    Damaged(u64),
 }
 
 /// What is needed to start the same run again, and to know that it is the same.

@@ -26,6 +26,17 @@ pub enum Verdict {
     Bulky,
 }
 
+/// What a deterministic run does with a transaction that is to be applied.
+#[derive(Default)]
+pub enum Detour {
+    #[default]
+    None,
+    /// It only adds facts, and nobody can read them yet. They are kept here, to be stored in a fixed order.
+    Postpone(Vec<Word>),
+    /// Searches have been made ahead of time, so it raises the versions.
+    Announce,
+}
+
 /// One worker's means of changing the shared tables.
 #[repr(C)]
 pub struct Committer {
@@ -39,6 +50,7 @@ pub struct Committer {
     /// Whether rows have changed since the last fence.
     is_unfenced: bool,
     has_met_foreign_row: bool,
+    pub detour: Detour,
     pub jitter: Option<Jitter>,
     pub journal: Option<Box<Journal>>,
 }
@@ -59,6 +71,7 @@ impl Committer {
             locked: Vec::new(),
             is_unfenced: true,
             has_met_foreign_row: false,
+            detour: Detour::None,
             jitter: None,
             journal: None,
         }
@@ -287,6 +300,12 @@ impl Committer {
         let (Transaction { claims, writes, inserts, .. }, stock) =
             (&self.transaction, &mut self.stock);
         let claimant = stock.claimant;
+        match &mut self.detour {
+            Detour::None => {}
+            Detour::Postpone(postponed) => return postponed.extend(inserts.words()),
+            // SAFETY: the promise of `commit`, and such a worker is alone.
+            Detour::Announce => unsafe { stock.tables.versions().note(&self.transaction) },
+        }
         // SAFETY: the promise of `commit`; the rows are claimed, or nobody else is about.
         unsafe {
             for &[cell, value] in writes.words().as_chunks::<2>().0 {
@@ -311,6 +330,25 @@ impl Committer {
                 stock.insert(table, entry, true);
             }
         }
+    }
+
+    /// Stores a fact on which no rule is to be tried. `entry` has the form of a row.
+    ///
+    /// # Safety
+    /// The worker is alone, and the values are live.
+    pub unsafe fn store_silently(&mut self, table: &SharedTable, entry: &[Word]) {
+        // SAFETY: the caller's promise.
+        unsafe { self.stock.insert(table, entry, false) };
+    }
+
+    /// Whether the facts that the transaction would claim are as they were.
+    ///
+    /// # Safety
+    /// As for [`Committer::commit`].
+    pub unsafe fn can_claim(&self) -> bool {
+        let claims = self.transaction.claims.words().as_chunks::<3>().0;
+        // SAFETY: the caller's promise.
+        claims.iter().all(|&[row, seen, _]| unsafe { Row::at(row) }.is_unchanged(seen))
     }
 
     /// Stores the fact in hand, if there is one.

@@ -59,7 +59,7 @@ pub struct Stock {
     pub(super) has_stripes: bool,
 
     supplies: Vec<Supply>,
-    tables: Arc<SharedTables>,
+    pub(super) tables: Arc<SharedTables>,
 }
 
 impl Stock {

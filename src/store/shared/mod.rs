@@ -16,23 +16,26 @@ mod models;
 mod shape;
 mod table;
 mod transaction;
+mod versions;
 
-pub use commit::{Committer, Verdict};
+pub use commit::{Committer, Detour, Verdict};
 pub use index::Index;
 pub use insert::{Arrival, Stock};
 pub use jitter::Jitter;
 pub use journal::{Entry, Journal, Scales};
 pub use shape::Shape;
 pub use table::SharedTable;
-pub use transaction::{Fate, Transaction};
+pub use transaction::{Fate, Transaction, entries};
+pub use versions::Versions;
 
 use crate::sync::{Clock, Signal};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub struct SharedTables {
     /// For each predicate.
     tables: Vec<Option<SharedTable>>,
     clock: Clock,
+    versions: OnceLock<Versions>,
     signal: Arc<Signal>,
 }
 
@@ -47,7 +50,15 @@ impl SharedTables {
         signal: Arc<Signal>,
     ) -> Self {
         let tables = shapes.map(|shape| Some(SharedTable::new(shape?, workers))).collect();
-        Self { tables, clock: Clock::default(), signal }
+        Self { tables, clock: Clock::default(), versions: OnceLock::new(), signal }
+    }
+
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    pub fn versions(&self) -> &Versions {
+        self.versions.get_or_init(Versions::new)
     }
 
     pub fn get(&self, predicate: usize) -> Option<&SharedTable> {

@@ -72,6 +72,8 @@ impl Shape {
             .collect();
         // The values that a dead row points to may have been freed, so its keys must be plain.
         shape.reuse = match keys[..] {
+            // Rows then lie in the order of their making, whenever they are compacted.
+            _ if plan.options.is_deterministic => Reuse::Never,
             _ if !predicate.linear || sharing.is_scanned || relation.is_tracked => Reuse::Never,
             [] => Reuse::Freely,
             _ if keys.iter().all(|ty| ty.equals_by_bits()) => Reuse::InChain,

@@ -205,6 +205,11 @@ impl SharedTable {
             .filter(|row| row.observe().is_some())
     }
 
+    /// In the order of a scan.
+    pub fn blocks(&self) -> Vec<Range<Row>> {
+        self.blocks.lock().blocks.iter().map(span).collect()
+    }
+
     /// Stretches of at most so many rows that together have them all.
     pub fn pieces(&self, rows: usize) -> Vec<Range<Row>> {
         let cells = rows * self.shape.stride();
@@ -215,7 +220,7 @@ impl SharedTable {
                 .take_while(move |start| *start < block.end)
                 .map(move |start| start..block.end.min(start.after(cells)))
         };
-        self.blocks.lock().blocks.iter().map(span).flat_map(pieces).collect()
+        self.blocks().into_iter().flat_map(pieces).collect()
     }
 
     /// Builds the indexes anew, with about a chain for each row.

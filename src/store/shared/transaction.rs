@@ -57,7 +57,7 @@ pub(super) unsafe fn untag<'a>(word: Word) -> (&'a SharedTable, Word) {
 /// # Safety
 /// `words` are such entries.
 #[inline]
-pub(super) unsafe fn entries(mut words: &[Word]) -> impl Iterator<Item = (&SharedTable, &[Word])> {
+pub unsafe fn entries(mut words: &[Word]) -> impl Iterator<Item = (&SharedTable, &[Word])> {
     std::iter::from_fn(move || {
         // SAFETY: the caller's promise.
         let (table, _) = unsafe { untag(*words.first()?) };

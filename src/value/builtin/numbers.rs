@@ -21,7 +21,7 @@ pub fn remainder<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
 }
 
 pub fn sigmoid<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
-    Ok(R::from_float(1.0 / (1.0 + (-R::float(&args[0])).exp())))
+    Ok(R::from_float(1.0 / (1.0 + libm::exp(-R::float(&args[0])))))
 }
 
 pub fn power<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
@@ -41,7 +41,7 @@ pub fn float_to_int<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
 }
 
 pub fn truncate<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
-    let (float, scale) = (R::float(&args[0]), 10f64.powf(R::int(&args[1]) as f64));
+    let (float, scale) = (R::float(&args[0]), libm::pow(10.0, R::int(&args[1]) as f64));
     let scaled = float * scale;
     Ok(R::from_float(if scaled.is_finite() { scaled.floor() / scale } else { float }))
 }

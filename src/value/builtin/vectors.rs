@@ -3,6 +3,8 @@
 
 use super::{Outcome, Realm};
 use crate::value::Fault;
+// Those of the system differ in their last bits from one machine to another.
+use libm::{exp, log as ln};
 use smallvec::SmallVec;
 
 type Floats = SmallVec<[f64; 32]>;
@@ -40,7 +42,7 @@ pub fn normalize<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value])
     let logs = read::<R, STRUCT>(&args[0]);
     // Taking out the greatest keeps the exponentials in range.
     let greatest = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    let rest = logs.iter().map(|log| (log - greatest).exp()).sum::<f64>().ln();
+    let rest = ln(logs.iter().map(|log| exp(log - greatest)).sum::<f64>());
     make::<R, STRUCT>(realm, logs.len(), |at| logs[at] - greatest - rest)
 }
 
@@ -54,12 +56,12 @@ pub fn add<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Ou
 
 pub fn damp<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let weight = R::float(&args[2]);
-    pairwise::<R, STRUCT>(realm, args, |a, b| (weight * b.exp() + (1.0 - weight) * a.exp()).ln())
+    pairwise::<R, STRUCT>(realm, args, |a, b| ln(weight * exp(b) + (1.0 - weight) * exp(a)))
 }
 
 pub fn residual<R: Realm, const STRUCT: bool>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     let (a, b) = (read::<R, STRUCT>(&args[0]), read::<R, STRUCT>(&args[1]));
-    let total: f64 = a.iter().zip(&b).map(|(a, b)| (a.exp() - b.exp()).abs()).sum();
+    let total: f64 = a.iter().zip(&b).map(|(a, b)| (exp(*a) - exp(*b)).abs()).sum();
     Ok(R::from_float(total / a.len().min(b.len()) as f64))
 }
 
@@ -71,7 +73,7 @@ pub fn convolve<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) 
         return Err(Fault::invalid(message));
     }
     make::<R, STRUCT>(realm, side, |x| {
-        let sum: f64 = (0..side).map(|y| (matrix[x + y * side] + vector[y]).exp()).sum();
-        (if sum == 0.0 { f64::MIN_POSITIVE } else { sum }).ln()
+        let sum: f64 = (0..side).map(|y| exp(matrix[x + y * side] + vector[y])).sum();
+        ln(if sum == 0.0 { f64::MIN_POSITIVE } else { sum })
     })
 }

@@ -7,7 +7,7 @@ use super::packing::unpack;
 use super::visited::{Batch, Place, Visited};
 use super::{Exploration, Limit, Refusal, Scope};
 use crate::reference::Obstacle;
-use crate::runtime::supervise;
+use crate::runtime::{Limits, supervise};
 use crate::sync::{Mutex, Signal};
 use crate::verify::Subject;
 use crate::verify::items::Catalogue;
@@ -75,7 +75,8 @@ pub fn explore(subject: Subject, scope: &Scope) -> Result<Exploration, Refusal> 
     })?;
     let (signal, deadline) =
         (Signal::default(), scope.timeout.and_then(|timeout| Instant::now().checked_add(timeout)));
-    supervise(&signal, deadline, || pool.install(|| search.run(&signal)))
+    supervise(&signal, &Limits::until(deadline), || pool.install(|| search.run(&signal)))
+        .map(|(found, _)| found)
         .map_err(|error| Refusal::System(error.to_string()))
 }
 

@@ -100,11 +100,14 @@ impl<'a> Checker<'a> {
         let operands = self.infer_all(scope, atom.arguments);
         let mut arguments =
             self.arguments(atom.name, operands, &[vec![Type::NODE], fields].concat());
+        // What only places a node shows in no result.
+        let sensed = self.program.senses_threads;
         if command == Some(Command::Pin) {
             arguments.push(self.sense(Sensor::RunningThread, Vec::new(), Type::Thread, atom.span));
         } else if let Some(beside) = arguments.pop_if(|_| self.text(atom.name) == "set-affinity") {
             arguments.push(self.sense(Sensor::ThreadOf, vec![beside], Type::Thread, atom.span));
         }
+        self.program.senses_threads = sensed;
         Some(Emit::new(self.program.command(command?), arguments))
     }
 
@@ -116,6 +119,18 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Expr {
         self.program.senses = true;
+        match sensor {
+            Sensor::Priority | Sensor::IsStatic | Sensor::IsMoving => {
+                self.program.senses_standings = true
+            }
+            Sensor::ThreadOf
+            | Sensor::PinnedNodes
+            | Sensor::WaitingNodes
+            | Sensor::RunningThread => {
+                self.program.senses_threads.get_or_insert(span);
+            }
+            _ => {}
+        }
         self.sketch.counts_facts |= matches!(sensor, Sensor::Proved | Sensor::Consumed);
         Expr::new(Op::Ask(Question::Sense(sensor)), operands, ty, span)
     }

@@ -4,7 +4,7 @@ use super::scope::Scope;
 use super::symbols::{Sort, listed};
 use super::{Checker, Definitions, FunctionSignature};
 use crate::ir::{
-    Constant, ConstantId, Diagnostic, Expr, Function, FunctionId, Op, Origin, Predicate,
+    Constant, ConstantId, Diagnostic, Expr, Function, FunctionId, Nature, Op, Origin, Predicate,
     PredicateId, Severity, Span,
 };
 use crate::lang::meld::ast::{self, ExprKind, Name, TypeExpr};
@@ -207,6 +207,9 @@ impl<'a> Checker<'a> {
     pub(super) fn add_predicate(&mut self, predicate: Predicate, span: Span) -> PredicateId {
         if self.program.predicates.len() == limits::PREDICATES {
             self.error(span, format!("a program has at most {} predicates", limits::PREDICATES));
+        }
+        if predicate.is_of_thread() || predicate.nature == Nature::JustMoved {
+            self.program.senses_threads.get_or_insert(span);
         }
         self.program.add_predicate(predicate)
     }

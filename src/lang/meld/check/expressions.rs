@@ -301,7 +301,10 @@ impl<'a> Checker<'a> {
             ("@world", ..) => {
                 Expr::literal(Value::Int(self.program.nodes.count() as i64), Type::Int, span)
             }
-            ("@cpus", ..) => Expr::new(Op::Threads, vec![], Type::Int, span),
+            ("@cpus", ..) => {
+                self.program.senses_threads.get_or_insert(span);
+                Expr::new(Op::Threads, vec![], Type::Int, span)
+            }
             ("@host", Some(home), _) => {
                 scope.host = Some(span);
                 scope.read(home, span)

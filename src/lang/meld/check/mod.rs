@@ -102,6 +102,8 @@ pub fn check(
             directives: coordination::directives(unit),
             externs: Vec::new(),
             senses: false,
+            senses_standings: false,
+            senses_threads: None,
         },
         types: FxHashMap::default(),
         constants: FxHashMap::default(),

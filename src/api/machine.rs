@@ -1,0 +1,242 @@
+//! A bound program in an engine: how it is set up, and how it is run and saved.
+
+use super::checkpoint::Saver;
+use super::program::Inputs;
+use super::recording::Recorder;
+use super::{Checkpoint, Engine, Error, ErrorKind, Options, Program, Recording};
+use crate::io::checkpoint;
+use crate::io::log::{Closing, Header};
+use crate::ir::{Bound, Diagnostic, Ending, Environment, Listener, Load, Sample, State, Tally};
+use crate::reference;
+use crate::runtime::{self, Limit, Limits, supervise};
+use crate::sync::Signal;
+use std::io::Write;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// A run gets at least so long between two checkpoints.
+const LEAST_INTERVAL: Duration = Duration::from_millis(10);
+
+enum Running {
+    Native(Box<runtime::Engine>),
+    Reference(Option<Listener>, Box<reference::Facts>),
+}
+
+pub struct Machine {
+    pub bound: Bound,
+    pub environment: Environment,
+    engine: Running,
+    recorder: Option<Recorder>,
+    saver: Option<Saver>,
+    notices: Option<Box<dyn Write + Send>>,
+    /// Whether it was restored from a run that had stopped itself.
+    has_halted: bool,
+    /// The facts of each predicate when it had been loaded, if there is a memory limit.
+    pub first_counts: Vec<u64>,
+    /// How the last checkpoint went, if the run has come to one.
+    pub saved: Option<Result<(), Error>>,
+}
+
+/// Refuses what cannot be done together.
+pub fn check_options(
+    program: &Program,
+    options: &Options,
+    recording: &Recording,
+    resumes: bool,
+) -> Result<(), Error> {
+    let refuse = |message: &str| Err(Error::plain(ErrorKind::Input, message));
+    let is_saved = resumes || options.checkpoint.is_some();
+    if let Some(span) = program.core.senses_threads.filter(|_| options.deterministic) {
+        let error = Diagnostic::error(
+            span,
+            "a program that senses threads cannot run deterministically",
+        )
+        .note("what this gives depends on how many threads there are, or on which one runs a node");
+        Err(Error::new(ErrorKind::Input, error.render(&program.core.sources)))
+    } else if is_saved && options.engine == Engine::Reference {
+        refuse("only the native engine can save or resume a run")
+    } else if is_saved && (recording.log.is_some() || recording.trace.is_some()) {
+        refuse("a run that is saved or resumed cannot be logged or traced")
+    } else if !resumes && program.inputs == Inputs::Saved {
+        refuse(
+            "the program was loaded for a checkpoint, without its input files, so it can only be resumed",
+        )
+    } else {
+        Ok(())
+    }
+}
+
+impl Machine {
+    /// The program gives up the facts of its input files, which `bound` has too.
+    pub fn new(
+        program: &mut Program,
+        (mut bound, environment): (Bound, Environment),
+        options: &Options,
+        signal: &Arc<Signal>,
+        mut recording: Recording,
+        resumed: Option<Checkpoint>,
+    ) -> Result<Self, Error> {
+        if program.inputs == Inputs::Read {
+            Arc::make_mut(&mut program.core).take_slabs();
+        }
+        let (header, notices) =
+            (|| Header::new(&bound, &program.constants, &environment), recording.notices.take());
+        let (recorder, listener) = recording.start(&program.core, header)?.unzip();
+        resumed
+            .iter()
+            .try_for_each(|checkpoint| checkpoint.check(program, || header().fingerprint))?;
+        let earlier = resumed.as_ref().map(|checkpoint| &checkpoint.header);
+        // A deterministic run has one plan, whatever its limits.
+        let splits_matches = earlier
+            .map_or(options.max_steps.is_some() && !options.deterministic, |earlier| {
+                earlier.splits_matches
+            });
+        let first_header = || checkpoint::Header {
+            run: header(),
+            is_deterministic: options.deterministic,
+            splits_matches,
+            has_halted: false,
+            has_inputs: program.inputs != Inputs::None,
+            firings: 0,
+        };
+        let saver = options
+            .checkpoint
+            .as_ref()
+            .map(|path| Saver::new(path, earlier.cloned().unwrap_or_else(first_header)));
+        let (saver, has_halted) =
+            (saver.transpose()?, earlier.is_some_and(|earlier| earlier.has_halted));
+        let settings = runtime::Settings {
+            threads: options.threads,
+            seen_threads: environment.threads,
+            seed: options.seed,
+            max_steps: options.max_steps,
+            splits_matches,
+            is_deterministic: options.deterministic,
+            saves: saver.is_some(),
+            resumes: resumed.is_some(),
+            counts_by_rule: options.count_by_rule,
+            keeps_history: options.keep_history,
+            gauges: Arc::clone(&options.watch.0),
+            restless: options.restless,
+            perturbation: None,
+        };
+        let engine = match options.engine {
+            Engine::Reference => Running::Reference(listener, Box::default()),
+            Engine::Native => {
+                let engine =
+                    runtime::Engine::new(&mut bound, settings, &environment.host, signal, listener);
+                let mut engine = Box::new(engine.map_err(Error::system)?);
+                resumed.into_iter().try_for_each(|checkpoint| checkpoint.restore(&mut engine))?;
+                Running::Native(engine)
+            }
+        };
+        let first_counts = match &engine {
+            _ if options.max_memory.is_none() => Vec::new(),
+            Running::Native(engine) => engine.counts(),
+            Running::Reference(..) => {
+                bound.predicate_ids().map(|id| bound.axiom_rows(id).count() as u64).collect()
+            }
+        };
+        Ok(Self {
+            bound,
+            environment,
+            engine,
+            recorder,
+            saver,
+            notices,
+            has_halted,
+            first_counts,
+            saved: None,
+        })
+    }
+
+    pub fn state(&self) -> &dyn State {
+        match &self.engine {
+            Running::Native(engine) => &**engine,
+            Running::Reference(_, facts) => &**facts,
+        }
+    }
+
+    /// The facts of each predicate, however the run has ended.
+    pub fn counts(&self) -> Vec<u64> {
+        match &self.engine {
+            Running::Native(engine) => engine.counts(),
+            Running::Reference(_, facts) => {
+                self.bound.predicate_ids().map(|id| facts.count(id)).collect()
+            }
+        }
+    }
+
+    /// Also returns the first limit that the run came to.
+    pub fn run(
+        &mut self,
+        program: &Program,
+        options: &Options,
+        signal: &Signal,
+        limits: &Limits,
+    ) -> Result<(Ending, Tally, Option<Limit>), Error> {
+        let (ending, tally, limit) = match &mut self.engine {
+            Running::Native(_) => {
+                self.run_native(program, options, signal, limits).map_err(Error::system)?
+            }
+            Running::Reference(listener, facts) => {
+                let start = Instant::now();
+                let run = || {
+                    reference::run(
+                        &self.bound,
+                        &self.environment,
+                        signal,
+                        options.max_steps,
+                        listener.take(),
+                    )
+                };
+                let ((ending, mut tally, left), limit) =
+                    supervise(signal, limits, run).map_err(Error::system)?;
+                **facts = left;
+                let (time, firings) = (start.elapsed(), tally.firings);
+                tally.loads.push(Load { firings, conflicts: 0, busy: time });
+                tally.history.push(Sample { time, counts: self.counts(), ..Sample::default() });
+                (ending, tally, limit)
+            }
+        };
+        if let Some(recorder) = &self.recorder {
+            recorder.close(|| Closing::new(&self.bound, &ending, self.state()))?;
+        }
+        Ok((ending, tally, limit))
+    }
+
+    fn run_native(
+        &mut self,
+        program: &Program,
+        options: &Options,
+        signal: &Signal,
+        limits: &Limits,
+    ) -> std::io::Result<(Ending, Tally, Option<Limit>)> {
+        let Running::Native(engine) = &mut self.engine else {
+            unreachable!("the caller has looked")
+        };
+        let (early, mut limit) = supervise(signal, limits, || engine.start())?;
+        let mut early = early.or(self.has_halted.then_some(Ending::Halted));
+        let interval = options.checkpoint_every.filter(|_| self.saver.is_some());
+        let ending = loop {
+            let next_save = interval
+                .and_then(|interval| Instant::now().checked_add(interval.max(LEAST_INTERVAL)));
+            let advance = || early.take().unwrap_or_else(|| engine.advance());
+            let (ending, reached) =
+                supervise(signal, &Limits { next_save, ..limits.clone() }, advance)?;
+            limit = limit.or(reached);
+            let saver = self.saver.as_ref().filter(|_| !matches!(ending, Ending::Failed(_)));
+            let saved = saver.map(|saver| saver.save(program, engine, &ending));
+            if next_save.is_none() || limit.is_some() || !matches!(ending, Ending::Stopped) {
+                self.saved = saved;
+                break ending;
+            }
+            if let (Some(Err(error)), Some(notices)) = (saved, &mut self.notices) {
+                // The run is worth more than the notice.
+                let _ = notices.write_all(format!("{error}; the run goes on\n").as_bytes());
+            }
+        };
+        let (ending, reached) = supervise(signal, limits, || engine.conclude(ending))?;
+        Ok((ending, engine.tally(), limit.or(reached)))
+    }
+}

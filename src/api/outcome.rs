@@ -1,0 +1,127 @@
+//! How a run has ended.
+
+use crate::ir::{self, Origin};
+use crate::value::Type;
+use std::fmt;
+
+/// Of the predicates that grew, so many are named.
+const NAMED: usize = 5;
+
+/// Why a run ended. It displays as that reason, in words.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// No rule can fire, and no fact is in flight.
+    Quiescent,
+    /// A rule produced `stop-program`.
+    Halted,
+    /// A rule could have fired once more than [`Options::max_steps`](crate::Options::max_steps) allows.
+    StepLimit,
+    /// [`Options::timeout`](crate::Options::timeout) passed.
+    Timeout,
+    /// [`Watch::interrupt`](crate::Watch::interrupt) was called.
+    Interrupted,
+    /// The process passed [`Options::max_memory`](crate::Options::max_memory).
+    MemoryLimit {
+        /// The predicates that may be to blame, the likeliest first.
+        suspects: Vec<Growth>,
+    },
+    /// The state that the run ended in breaks a property.
+    Violated {
+        /// The label or place of each that it breaks.
+        properties: Vec<String>,
+        /// If not, a limit or `stop-program` ended the run.
+        is_quiescent: bool,
+        /// The errors, as they would be shown to a person.
+        report: String,
+    },
+    /// A limit came halfway through something that would not end, so there is no state to write.
+    Abandoned {
+        /// The outcome that it would otherwise have had.
+        limit: Box<Outcome>,
+        /// What was going on, in words.
+        during: String,
+    },
+}
+
+/// How the facts of one predicate have changed since the program was loaded.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Growth {
+    /// The predicate's name.
+    pub predicate: String,
+    /// How many facts it had.
+    pub before: u64,
+    /// How many it has.
+    pub after: u64,
+    /// Whether they hold lists, strings or other values, which may have grown instead.
+    pub holds_values: bool,
+}
+
+impl Growth {
+    /// Those that have gained the most facts, and then those whose values may have grown. If there are none,
+    /// the largest.
+    pub(super) fn suspects(program: &ir::Program, before: &[u64], after: &[u64]) -> Vec<Self> {
+        let growth = |(predicate, (before, after)): (&ir::Predicate, (&u64, &u64))| Self {
+            predicate: predicate.name.clone(),
+            before: *before,
+            after: *after,
+            holds_values: predicate.columns.iter().any(Type::is_boxed),
+        };
+        let counted = program.predicates.iter().zip(before.iter().zip(after));
+        let shown = counted.filter(|(predicate, (before, after))| {
+            **after > 0 && (predicate.origin != Origin::Generated || after > before)
+        });
+        let mut all: Vec<Self> = shown.map(growth).collect();
+        let is_suspect = |growth: &Self| growth.after > growth.before || growth.holds_values;
+        if all.iter().any(is_suspect) {
+            all.retain(is_suspect);
+        }
+        all.sort_by_key(|growth| {
+            std::cmp::Reverse((growth.after.saturating_sub(growth.before), growth.after))
+        });
+        all.truncate(NAMED);
+        all
+    }
+}
+
+impl Outcome {
+    /// The predicates to blame, if it came of the memory limit.
+    pub fn suspects(&self) -> &[Growth] {
+        match self {
+            Self::MemoryLimit { suspects } => suspects,
+            Self::Abandoned { limit, .. } => limit.suspects(),
+            _ => &[],
+        }
+    }
+}
+
+impl fmt::Display for Growth {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { predicate, before, after, holds_values } = self;
+        let facts = if *after == 1 { "fact" } else { "facts" };
+        if after > before {
+            write!(f, "`{predicate}` grew from {before} to {after} {facts}")?;
+        } else {
+            write!(f, "`{predicate}` has {after} {facts}")?;
+        }
+        f.write_str(if *holds_values { ", whose values may be large" } else { "" })
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Quiescent => "no rule could fire",
+            Self::Halted => "the program stopped itself",
+            Self::StepLimit => "the step limit was reached",
+            Self::Timeout => "the timeout passed",
+            Self::Interrupted => "the run was interrupted",
+            Self::MemoryLimit { .. } => "the memory limit was reached",
+            Self::Violated { .. } => "a property does not hold",
+            Self::Abandoned { limit, during } => {
+                return write!(f, "{limit} during {during}, so there is no state to print");
+            }
+        })
+    }
+}

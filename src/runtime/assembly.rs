@@ -1,0 +1,179 @@
+//! Puts an engine together: plans and compiles a program, and loads its axioms.
+
+use super::contention::Contention;
+use super::exclusive::Exclusives;
+use super::ledger::Ledger;
+use super::lockstep::{Lockstep, lane_count};
+use super::perturbation::Perturber;
+use super::spanning::Attempts;
+use super::survey::Survey;
+use super::worker::Worker;
+use super::{Engine, Settings, Shared};
+use crate::codegen::{Code, Frame, Groups, Rivalry, Target};
+use crate::ir::{Bound, Host, Listener};
+use crate::plan::{self, Plan};
+use crate::store::shared::{Jitter, Journal, Scales};
+use crate::store::{Board, Sizing, Steering, Store, Workspace};
+use crate::sync::{Allowance, Counter, Mutex, Partitions, Signal};
+use crate::value::Random;
+use rayon::ThreadPoolBuilder;
+use std::sync::Arc;
+
+const PARTITIONS_PER_WORKER: usize = 32;
+const MAX_PARTITIONS: usize = 2048;
+/// The allocation between collections while little is live, for each worker up to a few.
+const NURSERY_BYTES: usize = 2 << 20;
+const MAX_NURSERIES: usize = 32;
+/// The stack is only reserved: memory is used as recursion reaches it.
+const STACK_BYTES: usize = 16 << 20;
+const RECURSION_BYTES: usize = 512 << 20;
+/// The events of a perturbed run stay in memory until it has been verified.
+const MOST_NOTED_WORDS: u64 = 1 << 23;
+
+impl Engine {
+    /// Compiles a program and loads its axioms. Those from input files are taken out of it.
+    pub fn new(
+        program: &mut Bound,
+        settings: Settings,
+        host: &Host,
+        signal: &Arc<Signal>,
+        listener: Option<Listener>,
+    ) -> Result<Self, String> {
+        let Settings { threads, perturbation, is_deterministic, resumes, .. } = settings;
+        let recursion_bytes = if program.functions.is_empty() { 0 } else { RECURSION_BYTES };
+        let pool =
+            ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES + recursion_bytes);
+        let pool = pool.thread_name(|index| format!("seethe-{index}")).build();
+        let pool = pool.map_err(|error| format!("cannot start {threads} threads: {error}"))?;
+
+        let options = plan::Options {
+            exact_steps: settings.max_steps.is_some(),
+            splits_matches: settings.splits_matches,
+            is_deterministic,
+            takes_notes: listener.is_some(),
+            shuffles: perturbation.is_some_and(|plan| plan.shuffles),
+        };
+        let slabs = program.take_slabs();
+        let plan = Plan::new(program, options);
+        let groups = Groups::new(&plan);
+        let sizing = Sizing {
+            workers: threads,
+            partitions: if is_deterministic {
+                lane_count(&plan)
+            } else if threads == 1 {
+                1
+            } else {
+                (threads * PARTITIONS_PER_WORKER).min(MAX_PARTITIONS)
+            },
+            least_budget: if settings.restless {
+                0
+            } else {
+                NURSERY_BYTES * threads.min(MAX_NURSERIES)
+            },
+        };
+        let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
+        let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
+        let board = store.layout.standing.map(|offset| {
+            Arc::new(Board::new(program, host, offset, sizing.partitions, settings.seen_threads))
+        });
+        let tickets = Arc::default();
+        let scales = perturbation.map(|_| {
+            Arc::new(Scales {
+                weight: Counter::default(),
+                limit: MOST_NOTED_WORDS,
+                signal: Arc::clone(signal),
+            })
+        });
+        let frame = |index: usize| {
+            let mut workspace = Workspace::new(&store, signal, index);
+            workspace.steering = board.as_ref().map(|board| Box::new(Steering::new(board, index)));
+            let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
+            workspace.committer.jitter = (settings.restless && !is_deterministic).then(|| Jitter {
+                random: Random::new(!settings.seed, index as u64),
+                longest_spin,
+            });
+            workspace.committer.journal = options
+                .takes_notes
+                .then(|| Box::new(Journal::new(&tickets, scales.clone(), index, threads)));
+            Frame::new(&plan, workspace, Random::new(settings.seed, index as u64))
+        };
+        let mut frames: Vec<Frame> = (0..threads).map(&frame).collect();
+
+        let restoring_frame = resumes.then(|| Box::new(frame(0)));
+        let workspaces: Vec<_> =
+            frames.iter_mut().map(|frame| Mutex::new(&mut frame.workspace)).collect();
+        let target = Target {
+            plan: &plan,
+            groups: &groups,
+            store: &store,
+            signal,
+            literal: &|value, ty| store.literal(&mut workspaces[0].lock(), value, ty),
+            has_axioms: &|id| {
+                program
+                    .axioms
+                    .get(id.0)
+                    .is_some_and(|axioms| !axioms.values.is_empty() || !slabs[id.0].is_empty())
+            },
+            host,
+            is_solo: threads == 1 && !is_deterministic,
+            rivalry: match threads {
+                1 => Rivalry::None,
+                _ if is_deterministic => Rivalry::Speculative,
+                _ => Rivalry::Concurrent,
+            },
+            counts_by_rule: settings.counts_by_rule,
+            delays: perturbation.is_some_and(|plan| plan.delay > 0),
+        };
+        let code = pool
+            .install(|| Code::compile(&target))
+            .map_err(|error| format!("cannot compile the rules: {error}"))?;
+        let alerts = |predicate| groups.alerts_of(&plan, predicate);
+        if !resumes {
+            // SAFETY: the store is new, and was laid out for this program.
+            pool.install(|| unsafe { store.load(program, slabs, &plan, alerts, &workspaces) });
+        }
+        store.heap.assume_all_live();
+
+        let shared = Shared {
+            settings: settings.clone(),
+            outline: plan.outline(),
+            survey: Survey::new(&plan, &settings.gauges, settings.keeps_history),
+            store,
+            signal: Arc::clone(signal),
+            thread_alerts: groups.thread_alerts(&plan),
+            groups,
+            attempts: Attempts::new(&plan, &code),
+            exclusives: Exclusives::new(&plan, &code),
+            code,
+            partitions: Partitions::new(sizing.partitions),
+            // A deterministic run hands the steps out itself.
+            steps: Allowance::new(if is_deterministic {
+                0
+            } else {
+                settings.max_steps.unwrap_or(u64::MAX)
+            }),
+            ending: Mutex::new(None),
+            contention: Contention::new(perturbation.is_none_or(|plan| plan.is_biased)),
+            ledger: listener.map(|listener| Mutex::new(Ledger::new(listener))),
+            birth_tokens: program.births.iter().map(|birth| birth.token.0).collect(),
+            chores: Mutex::default(),
+            upkeeps: Counter::default(),
+            collections: Counter::default(),
+            fresh_survivors: Counter::default(),
+            patience: Counter::default(),
+            recursion_bytes,
+        };
+        let perturber = |number: usize| {
+            Some(Perturber::new(perturbation?, Random::new(!settings.seed, !number as u64)))
+        };
+        let workers: Vec<Mutex<Worker>> = frames
+            .into_iter()
+            .enumerate()
+            .map(|(number, frame)| Mutex::new(Worker::new(number, frame, perturber(number))))
+            .collect();
+        let lockstep = is_deterministic.then(|| {
+            Lockstep::new(program, &plan, &shared, board.as_ref(), &mut workers[0].lock())
+        });
+        Ok(Self { shared, workers, lockstep, restoring_frame, has_started: false, pool })
+    }
+}

@@ -1,0 +1,128 @@
+//! Saves a run that has stopped, and restores it in an engine that has not yet run.
+
+use super::team::Team;
+use super::worker::Worker;
+use super::{Engine, Shared};
+use crate::store::layout::record;
+use crate::store::{Restorer, Scribe};
+use crate::value::{Decoder, Encoder, Random, Word, word};
+
+/// Why an image cannot be restored.
+#[derive(Clone, Copy, Debug)]
+pub enum Misfit {
+    /// It was saved under another plan of the program.
+    Plan,
+    Malformed,
+}
+
+/// Marks a node as waiting for a turn, unless it is so already.
+pub(super) fn enqueue(node: Word) -> Option<()> {
+    // SAFETY: the node has just been restored, and the flag lies in its record.
+    (unsafe { word::node_record(node).add(record::QUEUED).replace(1) } == 0).then_some(())
+}
+
+impl Worker {
+    /// With the random numbers.
+    pub(super) fn save_agenda(&mut self, scribe: &mut Scribe) {
+        scribe.out.word(self.frame.random.0);
+        self.agenda.save(&self.frame.workspace, scribe);
+    }
+
+    pub(super) fn restore_agenda(&mut self, restorer: &mut Restorer) -> Option<()> {
+        self.frame.random = Random(restorer.input.word()?);
+        self.agenda.restore(&mut self.frame.workspace, restorer)
+    }
+
+    fn save_stock(&mut self, scribe: &mut Scribe) {
+        let stock = self.stock();
+        scribe.arrivals(stock.arrivals.iter());
+        scribe.arrivals(stock.unstamped.iter());
+        scribe.out.many(stock.looks.make_contiguous(), |out, rule| out.size(*rule));
+    }
+
+    fn restore_stock(&mut self, shared: &Shared, restorer: &mut Restorer) -> Option<()> {
+        let stock = self.stock();
+        (stock.arrivals, stock.unstamped) = (restorer.arrivals()?, restorer.arrivals()?.into());
+        let is_stamped = |predicate: u32| {
+            shared.store.shared.get(predicate as usize).is_some_and(|table| table.shape.is_stamped)
+        };
+        stock.unstamped.iter().all(|arrival| is_stamped(arrival.predicate)).then_some(())?;
+        let look = |input: &mut Decoder| {
+            input.below(usize::MAX).filter(|rule| shared.attempts.look(*rule).is_some())
+        };
+        stock.looks = restorer.input.many(look)?.into();
+        Some(())
+    }
+}
+
+impl Engine {
+    /// Follows an [`Engine::advance`] that was not cut short in a firing. The run can go on afterwards.
+    pub fn save(&mut self, out: &mut Encoder) {
+        self.with_team(|team, mut lockstep| {
+            let shared = team.shared;
+            team.first.prepare(shared);
+            team.first.is_alone = true;
+            team.first.take_returned_work(shared);
+            let serials: Vec<u64> =
+                team.workers().map(|worker| worker.frame.workspace.next_serial).collect();
+            out.word(shared.outline);
+            out.number(shared.survey.steps.get());
+            // SAFETY: no run is going on, and the first worker has all that is left of it.
+            unsafe {
+                match &mut lockstep {
+                    Some(lockstep) => lockstep.collect(team),
+                    None => team.helpers.collect(shared, team.first, 0, |_, _| {}),
+                }
+                let scribe = &mut Scribe::new(
+                    &shared.store,
+                    shared.groups.ranges(),
+                    serials.into_iter(),
+                    out,
+                );
+                team.first.save_agenda(scribe);
+                team.first.save_stock(scribe);
+                lockstep.iter_mut().for_each(|lockstep| lockstep.save(scribe, team.first));
+            }
+        });
+    }
+
+    /// The engine was made to [resume](super::Settings::resumes).
+    pub fn restore(&mut self, mut input: Decoder) -> Result<(), Misfit> {
+        if input.word().ok_or(Misfit::Malformed)? != self.shared.outline {
+            return Err(Misfit::Plan);
+        }
+        let mut frame = self.restoring_frame.take().expect("the engine is yet to be restored");
+        self.has_started = true;
+        let restored = self.with_team(|Team { shared, first, helpers }, lockstep| {
+            let (mut completer, threads) =
+                ((&shared.code, &mut *frame), shared.settings.seen_threads);
+            completer.1.limit_stack(shared.recursion_bytes);
+            shared.survey.steps.set(input.tally()?);
+            // SAFETY: the store has no facts, and the frame is of it.
+            let restorer = &mut unsafe {
+                Restorer::new(
+                    &shared.store,
+                    shared.groups.ranges(),
+                    threads,
+                    lockstep.is_some(),
+                    &mut completer,
+                    input,
+                )
+            }?;
+            first.restore_agenda(restorer)?;
+            first.restore_stock(shared, restorer)?;
+            if let Some(lockstep) = lockstep {
+                (first.agenda.len(&first.frame.workspace) == 0).then_some(())?;
+                lockstep.restore(shared, restorer, first)?;
+            }
+            first.frame.workspace.next_serial += restorer.serials;
+            for worker in &mut helpers.0 {
+                worker.frame.workspace.next_serial += restorer.serials;
+                worker.frame.random = Random::new(first.frame.random.0, worker.number as u64);
+            }
+            restorer.input.0.is_empty().then_some(())
+        });
+        self.shared.store.heap.assume_all_live();
+        restored.ok_or(Misfit::Malformed)
+    }
+}

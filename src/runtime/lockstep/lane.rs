@@ -1,0 +1,273 @@
+//! One partition's share of a deterministic run, and how a worker carries it on.
+
+use crate::codegen::{Frame, Status};
+use crate::ir::Ending;
+use crate::runtime::Shared;
+use crate::runtime::agenda::{Agenda, CROWD, Waiting};
+use crate::runtime::worker::{RELIEF_WORK, TURN_FIRINGS, Worker};
+use crate::store::shared::Detour;
+use crate::store::{Board, Cradle, Steering, Tracer, WordBuffer, Workspace};
+use crate::value::{Random, Word, word};
+use std::mem::swap;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The firings and turns after which a lane begins no more turns in a round.
+pub const ROUND_WORK: u64 = 1 << 16;
+/// A turn that makes more nodes than this is building a large structure.
+const FEW_BIRTHS: u64 = 64;
+
+/// Some messages of one sender, with the lane at their other end.
+pub type Parcel = (usize, Range<usize>);
+
+/// What has been sent in a round.
+#[derive(Default)]
+pub struct Outgoing {
+    pub words: Vec<Word>,
+    pub parcels: Vec<Parcel>,
+    /// Newborn nodes of other lanes.
+    pub strays: Vec<Word>,
+}
+
+pub struct Lane {
+    pub number: usize,
+    // While a worker runs the lane, it has these in exchange for its own.
+    pub agenda: Agenda,
+    pub woken: WordBuffer,
+    pub newborn: WordBuffer,
+    pub homeward: WordBuffer,
+    pub steering: Option<Box<Steering>>,
+    pub detour: Detour,
+    pub random: Random,
+    pub cradle: Option<Box<Cradle>>,
+
+    pub inbox: Vec<Parcel>,
+    pub outgoing: Outgoing,
+    /// The node whose turn has been interrupted, and how often it has fired.
+    pub turn: Option<(Word, u64)>,
+    /// Zero once the lane is done with the round.
+    pub work_left: u64,
+    pub work_since_relief: u64,
+    /// How many nodes waited when it last ran.
+    pub waiting: usize,
+    /// Why the run must end after this round.
+    pub ending: Option<Ending>,
+}
+
+impl Outgoing {
+    /// Empties the outboxes.
+    pub fn take_from(&mut self, workspace: &mut Workspace) {
+        for partition in workspace.addressed.drain(..) {
+            let (outbox, start) = (&mut workspace.outboxes[partition], self.words.len());
+            self.words.extend_from_slice(outbox.words());
+            self.parcels.push((partition, start..self.words.len()));
+            outbox.close();
+        }
+    }
+}
+
+impl Lane {
+    pub fn new(
+        shared: &Shared,
+        board: Option<&Arc<Board>>,
+        number: usize,
+        shares_nodes: bool,
+    ) -> Self {
+        let store = &shared.store;
+        Self {
+            number,
+            agenda: Agenda::default(),
+            woken: WordBuffer::default(),
+            newborn: WordBuffer::default(),
+            homeward: WordBuffer::default(),
+            steering: board.map(|board| Box::new(Steering::new(board, 0))),
+            detour: if shares_nodes { Detour::None } else { Detour::Postpone(Vec::new()) },
+            random: Random::new(shared.settings.seed, 1 + number as u64),
+            cradle: Some(Box::new(Cradle::new(number, store.partitions(), store.first_fresh()))),
+            inbox: Vec::new(),
+            outgoing: Outgoing::default(),
+            turn: None,
+            work_left: 0,
+            work_since_relief: 0,
+            waiting: 0,
+            ending: None,
+        }
+    }
+
+    pub fn cradle(&mut self) -> &mut Cradle {
+        self.cradle.as_mut().expect("no worker is running the lane")
+    }
+
+    pub fn receive(&mut self, waiting: Waiting) {
+        self.waiting += waiting.len();
+        self.agenda.add_to(&mut self.woken, &mut self.newborn, waiting);
+    }
+
+    /// The shared facts that its rules have made in this round.
+    pub fn postponed(&self) -> &[Word] {
+        if let Detour::Postpone(inserts) = &self.detour { inserts } else { &[] }
+    }
+
+    pub fn inbox<'a>(&'a self, mail: &'a [Vec<Word>]) -> impl Iterator<Item = &'a [Word]> {
+        self.inbox.iter().map(|(sender, range)| &mail[*sender][range.clone()])
+    }
+
+    /// # Safety
+    /// As for the tracer's own methods.
+    pub unsafe fn mark(&self, tracer: &mut Tracer, mail: &[Vec<Word>]) {
+        let messages = self.inbox(mail).chain([self.homeward.words(), &self.outgoing.words]);
+        // SAFETY: the caller's promise.
+        unsafe {
+            messages
+                .filter(|words| !words.is_empty())
+                .for_each(|words| tracer.mark_messages(words));
+            tracer.mark_inserts(self.postponed());
+        }
+    }
+
+    pub fn exchange_chances(&mut self, frame: &mut Frame) {
+        swap(&mut self.random, &mut frame.random);
+        swap(&mut self.cradle, &mut frame.workspace.cradle);
+    }
+
+    /// A second call undoes it.
+    pub fn exchange(&mut self, worker: &mut Worker) {
+        self.exchange_chances(&mut worker.frame);
+        let workspace = &mut worker.frame.workspace;
+        swap(&mut self.agenda, &mut worker.agenda);
+        swap(&mut self.woken, &mut workspace.woken);
+        swap(&mut self.newborn, &mut workspace.newborn);
+        swap(&mut self.homeward, &mut workspace.homeward);
+        swap(&mut self.steering, &mut workspace.steering);
+        swap(&mut self.detour, &mut workspace.committer.detour);
+        workspace.holds[self.number] ^= true;
+    }
+}
+
+impl Worker {
+    /// Runs a lane until it is done with the round, the signal is raised, or the steps in hand are used up.
+    /// With none from the start, it runs until it finds a match.
+    pub(super) fn run_lane(&mut self, shared: &Shared, lane: &mut Lane, mail: &[Vec<Word>]) {
+        lane.exchange(self);
+        lane.inbox(mail).for_each(|messages| self.deliver(shared, messages));
+        lane.inbox.clear();
+        while lane.work_left > 0 && self.carry_turn(shared, lane) {}
+        lane.waiting = self.agenda.len(&self.frame.workspace);
+        lane.outgoing.take_from(&mut self.frame.workspace);
+        lane.exchange(self);
+        if self.frame.workspace.overflowed {
+            shared.end(Ending::overflow());
+        }
+    }
+
+    /// Returns whether the lane may go on with another.
+    #[inline]
+    fn carry_turn(&mut self, shared: &Shared, lane: &mut Lane) -> bool {
+        let Some((node, before)) = lane.turn.take().or_else(|| Some((self.begin_turn()?, 0)))
+        else {
+            lane.work_left = 0;
+            return false;
+        };
+        let had_steps = self.steps_in_hand > 0;
+        let (status, fired) = self.fire(shared, node, TURN_FIRINGS - before);
+        let fired = before + fired;
+        match status {
+            Status::Fault => {
+                (lane.ending, lane.work_left) =
+                    (self.take_fault(shared).or(Some(Ending::Stopped)), 0)
+            }
+            Status::Yield if fired < TURN_FIRINGS => {
+                lane.turn = Some((node, fired));
+                let has_match = !had_steps && !shared.signal.is_raised();
+                lane.ending = has_match.then_some(Ending::OutOfSteps);
+            }
+            _ => {
+                self.end_turn(shared, lane, node, status != Status::Yield, fired + 1);
+                return !had_steps || self.steps_in_hand > 0;
+            }
+        }
+        false
+    }
+
+    #[inline]
+    fn begin_turn(&mut self) -> Option<Word> {
+        let workspace = &mut self.frame.workspace;
+        let cradle = workspace.cradle.as_mut()?;
+        cradle.staying = FEW_BIRTHS;
+        // The oldest has the largest subtrees to give away.
+        if !cradle.vacancies.is_empty() && workspace.newborn.len() <= CROWD {
+            let oldest = workspace.newborn.pop_first();
+            workspace.newborn.extend(oldest);
+        }
+        let node = self.agenda.next(workspace)?;
+        if let Some(steering) = &mut workspace.steering {
+            steering.begin_turn(node, 0);
+        }
+        Some(node)
+    }
+
+    #[inline]
+    fn end_turn(
+        &mut self,
+        shared: &Shared,
+        lane: &mut Lane,
+        node: Word,
+        is_finished: bool,
+        work: u64,
+    ) {
+        self.agenda.end_turn(node, is_finished);
+        if self.frame.workspace.steering.is_some() {
+            self.end_steered_turn(node, is_finished);
+        }
+        if !self.frame.workspace.homeward.is_empty() {
+            self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
+        }
+        let workspace = &mut self.frame.workspace;
+        if workspace.cradle.as_mut().is_some_and(|cradle| std::mem::take(&mut cradle.has_strays)) {
+            let is_stray = |node: Word| word::node_partition(node) != lane.number;
+            workspace.newborn.extract(is_stray, &mut lane.outgoing.strays);
+            workspace.woken.extract(is_stray, &mut lane.outgoing.strays);
+        }
+        lane.work_left = lane.work_left.saturating_sub(work);
+        lane.work_since_relief += work;
+        if lane.work_since_relief >= RELIEF_WORK
+            && lane.work_since_relief >= workspace.newborn.len() as u64
+        {
+            lane.work_since_relief = 0;
+            self.agenda.relieve(workspace);
+        }
+        if self.has_halted() {
+            (lane.ending, lane.work_left) = (Some(Ending::Halted), 0);
+        }
+    }
+
+    pub(super) fn take_nodes_of(&mut self, lane: &mut Lane) {
+        lane.exchange(self);
+        let waiting = self.agenda.split_off(&mut self.frame.workspace, |_| true);
+        lane.exchange(self);
+        self.agenda.add(&mut self.frame.workspace, waiting);
+        let interrupted = lane.turn.take().map(|(node, _)| node);
+        self.frame.workspace.woken.extend(lane.outgoing.strays.drain(..).chain(interrupted));
+    }
+
+    pub(super) fn take_inbox_of(&mut self, shared: &Shared, lane: &mut Lane, mail: &[Vec<Word>]) {
+        lane.inbox(mail).for_each(|messages| self.deliver(shared, messages));
+        lane.inbox.clear();
+    }
+
+    pub(super) fn take_products_of(&mut self, shared: &Shared, lane: &mut Lane) {
+        self.store_postponed(lane);
+        self.deliver(shared, std::mem::take(&mut lane.homeward).words());
+        self.deliver(shared, &std::mem::take(&mut lane.outgoing).words);
+    }
+
+    pub(super) fn store_postponed(&mut self, lane: &mut Lane) {
+        if let Detour::Postpone(inserts) = &mut lane.detour
+            && !inserts.is_empty()
+        {
+            self.frame.workspace.committer.transaction.inserts.append(inserts);
+            inserts.clear();
+            self.commit_delivered();
+        }
+    }
+}

@@ -1,0 +1,205 @@
+//! The order in which a deterministic run tries the spanning rules.
+//!
+//! Arrivals are taken a *batch* at a time, and tried one after another. What a batch makes is tried before
+//! what waited already, which keeps a search close to depth first. Now and then a batch takes what has waited
+//! longest instead, so that nothing starves.
+
+use super::{Lockstep, Team};
+use crate::plan::AfterMatch;
+use crate::runtime::Shared;
+use crate::runtime::spanning::{Attempt, Quarry};
+use crate::runtime::worker::{RELIEF_WORK, Stop, Worker};
+use crate::store::shared::{Arrival, Moves};
+use crate::value::{Random, Word};
+use std::collections::VecDeque;
+
+const BATCH: usize = 512;
+/// The tasks and firings after which no further batch is begun before a round.
+const PHASE_WORK: u64 = 1 << 16;
+const PAUSE_DELAY: u64 = 8 * BATCH as u64;
+
+/// An arrival or a look in a batch. Its random numbers do not depend on the tasks before it.
+#[derive(Clone)]
+pub struct Task {
+    pub quarry: Quarry,
+    pub random: Random,
+    /// The firings of its search in hand.
+    pub fired: u64,
+}
+
+#[derive(Default)]
+pub struct Queue {
+    /// The last is taken first.
+    pub backlog: VecDeque<Arrival>,
+    pub batch: VecDeque<Task>,
+    /// How many tasks there have been.
+    pub tasks: u64,
+    pub work_since_round: u64,
+    pub work_since_relief: u64,
+}
+
+impl Task {
+    /// The search in hand and its trigger, unless the task is done.
+    #[inline]
+    pub fn search<'a>(&self, shared: &'a Shared) -> Option<(&'a Attempt, [Word; 2])> {
+        match &self.quarry {
+            Quarry::Arrival(arrival) => Some((
+                shared.attempts.next_for(arrival)?,
+                [arrival.row.address(), arrival.observe()?],
+            )),
+            Quarry::Look(rule) => Some((shared.attempts.look(*rule)?, [0; 2])),
+        }
+    }
+
+    /// Goes on to the next search. Returns whether there can be one.
+    #[inline]
+    pub fn pass(&mut self) -> bool {
+        self.fired = 0;
+        let Quarry::Arrival(arrival) = &mut self.quarry else { return false };
+        arrival.searched += 1;
+        true
+    }
+}
+
+impl Queue {
+    /// It may be that of facts that are gone.
+    pub fn has_work(&self, first: &Worker) -> bool {
+        !(self.batch.is_empty() && self.backlog.is_empty()) || first.has_spanning_work()
+    }
+
+    pub fn arrivals(&self) -> impl Iterator<Item = &Arrival> {
+        self.backlog.iter().chain(self.batch.iter().filter_map(|task| task.quarry.arrival()))
+    }
+
+    pub fn forward(&mut self, moves: &Moves) {
+        self.backlog.retain_mut(|arrival| moves.forward(arrival));
+        self.batch.retain_mut(|task| match &mut task.quarry {
+            Quarry::Arrival(arrival) => moves.forward(arrival),
+            Quarry::Look(_) => true,
+        });
+    }
+
+    fn add_work(&mut self, work: u64) {
+        self.work_since_round += work;
+        self.work_since_relief += work;
+    }
+
+    fn add_task(&mut self, seed: u64, quarry: Quarry) {
+        if quarry.arrival().is_none_or(|arrival| arrival.observe().is_some()) {
+            self.tasks += 1;
+            self.add_work(1);
+            self.batch.push_back(Task { quarry, random: Random::new(!seed, self.tasks), fired: 0 });
+        }
+    }
+
+    /// Follows a search. One that has fired is made again, until that has gone on for so long that all else
+    /// goes first. Returns whether the task may have more to do.
+    #[inline]
+    fn follow(
+        &mut self,
+        first: &mut Worker,
+        task: &mut Task,
+        attempt: &Attempt,
+        has_fired: bool,
+    ) -> bool {
+        task.fired += u64::from(has_fired);
+        self.add_work(has_fired.into());
+        if has_fired && attempt.after_match != AfterMatch::Exhaust {
+            match task.quarry {
+                _ if task.fired < RELIEF_WORK => return true,
+                Quarry::Arrival(arrival) => {
+                    self.backlog.push_front(Arrival { end: arrival.searched + 1, ..arrival })
+                }
+                Quarry::Look(rule) => first.stock().look(rule),
+            }
+        }
+        first.start_afresh();
+        task.pass()
+    }
+
+    /// Returns whether there was anything to put in it.
+    fn begin_batch(&mut self, seed: u64, first: &mut Worker) -> bool {
+        let (stock, is_relief) = (first.stock(), self.work_since_relief >= RELIEF_WORK);
+        self.backlog.extend(stock.arrivals.drain(..).rev());
+        while self.batch.len() < BATCH
+            && let Some(arrival) =
+                if is_relief { self.backlog.pop_front() } else { self.backlog.pop_back() }
+        {
+            self.add_task(seed, Quarry::Arrival(arrival));
+        }
+        if !stock.unstamped.is_empty() && (is_relief || self.batch.is_empty()) {
+            stock.stamp();
+            stock
+                .arrivals
+                .drain(..)
+                .rev()
+                .for_each(|arrival| self.add_task(seed, Quarry::Arrival(arrival)));
+        }
+        if is_relief || self.batch.is_empty() {
+            stock.looks.drain(..).for_each(|rule| self.add_task(seed, Quarry::Look(rule)));
+        }
+        if is_relief && !self.batch.is_empty() {
+            self.work_since_relief = 0;
+        }
+        !self.batch.is_empty()
+    }
+}
+
+impl Lockstep {
+    /// Tries spanning rules until there is nothing to try, or the lanes are due for a round.
+    pub(super) fn span(&mut self, team: &mut Team) -> Result<(), Stop> {
+        while !self.queue.batch.is_empty()
+            || (self.queue.work_since_round < PHASE_WORK
+                && self.queue.has_work(team.first)
+                && self.queue.begin_batch(team.shared.settings.seed, team.first))
+        {
+            self.grant_steps(team)?;
+            let trial = self.foresight.prepare(team, &self.queue.batch);
+            let own_random = team.first.frame.random.clone();
+            let result = self.run_batch(team);
+            team.first.frame.random = own_random;
+            self.foresight.review(team.first, trial, self.queue.batch.len());
+            result?;
+            self.heed_signal(team)?;
+        }
+        self.queue.work_since_round = 0;
+        Ok(())
+    }
+
+    /// Returns early if the signal or the step limit must be seen to.
+    fn run_batch(&mut self, team: &mut Team) -> Result<(), Stop> {
+        let start = self.queue.work_since_round;
+        while let Some(mut task) = self.queue.batch.pop_front() {
+            team.first.start_afresh();
+            let mut foreseen = self.foresight.take(team.first, &mut task);
+            while let Some((attempt, trigger)) = task.search(team.shared) {
+                let Team { shared, first, .. } = team;
+                let had_steps = first.steps_in_hand > 0;
+                first.frame.random = task.random.clone();
+                let result = match std::mem::take(&mut foreseen) {
+                    true => first.commit_foreseen(shared, attempt),
+                    false => first.resume(shared, attempt, trigger),
+                };
+                let Ok(has_fired) = result else {
+                    self.queue.batch.push_front(task);
+                    return Err(Stop);
+                };
+                task.random = first.frame.random.clone();
+                let has_more = self.queue.follow(first, &mut task, attempt, has_fired);
+                // What has been foreseen is lost to a pause, so that waits for a while.
+                let can_wait = self.foresight.is_pending()
+                    && self.queue.work_since_round - start < PAUSE_DELAY;
+                let is_signalled =
+                    shared.signal.is_raised() && (!can_wait || shared.signal.is_stopping());
+                if is_signalled || (had_steps && first.steps_in_hand == 0) {
+                    has_more.then(|| self.queue.batch.push_front(task));
+                    return Ok(());
+                }
+                if !has_more {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,65 @@
+//! The names and partitions of fresh nodes in a deterministic run, where they follow from the births
+//! that came before in the same lane.
+
+use super::workspace::ID_BLOCK;
+use crate::value::NodeId;
+
+/// The length of the first stretches of a large structure.
+const FIRST_STRETCH: u64 = 16;
+
+pub struct Cradle {
+    /// Its lane, or the number of lanes for what runs outside them.
+    lane: usize,
+    lanes: usize,
+    first_fresh: u64,
+    pub births: u64,
+    /// So many more are no part of a large structure. They stay here, and a search tree is walked depth first.
+    pub staying: u64,
+    /// Idle lanes, each of which gets one of those.
+    pub vacancies: Vec<usize>,
+    /// How many were part of a large structure.
+    pub spread: u64,
+    /// Whether one may have been placed in another lane since this was last cleared.
+    pub has_strays: bool,
+}
+
+impl Cradle {
+    pub fn new(lane: usize, lanes: usize, first_fresh: u64) -> Self {
+        Self {
+            lane,
+            lanes,
+            first_fresh,
+            births: 0,
+            staying: 0,
+            vacancies: Vec::new(),
+            spread: 0,
+            has_strays: false,
+        }
+    }
+
+    pub(super) fn next(&mut self) -> (NodeId, usize) {
+        let makers = self.lanes as u64 + 1;
+        let block = self.births / ID_BLOCK * makers + (self.lane as u64 + 1) % makers;
+        let id = NodeId(self.first_fresh + block * ID_BLOCK + self.births % ID_BLOCK);
+        self.births += 1;
+        let partition = match self.staying.checked_sub(1) {
+            Some(left) => {
+                self.staying = left;
+                self.vacancies.pop().unwrap_or(self.lane)
+            }
+            None => self.next_in_stretch(),
+        };
+        self.has_strays |= partition != self.lane;
+        (id, partition)
+    }
+
+    /// Each lane in turn gets a stretch, and each time round they are twice as long. So a structure of any
+    /// size has its neighbours together and its parts in all lanes.
+    fn next_in_stretch(&mut self) -> usize {
+        let first_lap = FIRST_STRETCH * self.lanes as u64;
+        let lap = (self.spread / first_lap + 1).ilog2();
+        let stretch = (self.spread - first_lap * ((1 << lap) - 1)) / (FIRST_STRETCH << lap);
+        self.spread += 1;
+        (self.lane + stretch as usize) % self.lanes
+    }
+}

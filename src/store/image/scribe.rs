@@ -1,0 +1,275 @@
+//! Writes the image of a store.
+
+use super::kinds::{Kind, Kinds};
+use super::{Groups, SERIAL_BITS, alerts, is_stored_at_nodes};
+use crate::store::layout::{MESSAGE_HEADER_WORDS, STANDING_WORDS};
+use crate::store::shared::{Arrival, SharedTable, entries};
+use crate::store::{Store, Table, TableLayout};
+use crate::sync::Row;
+use crate::value::heap::Marker;
+use crate::value::word::{self, NIL};
+use crate::value::{Encoder, Word, deeper};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// Its methods ask that what they are given is live, and that nothing changes the store meanwhile.
+pub struct Scribe<'a> {
+    pub out: &'a mut Encoder,
+    store: &'a Store,
+    kinds: Rc<Kinds>,
+    /// For each kind, the numbers of the objects that have been written, from one.
+    objects: Vec<FxHashMap<Word, usize>>,
+    /// The number of each fresh node, by its record.
+    fresh: FxHashMap<usize, usize>,
+    /// The shared rows that can arrive, in order, each with its position in its table.
+    rows: Vec<(Row, usize)>,
+}
+
+impl<'a> Scribe<'a> {
+    /// Writes the nodes and the stored facts. `serials` are the next that each worker would give.
+    ///
+    /// # Safety
+    /// No run is going on, and nothing has been allocated since a collection.
+    pub unsafe fn new(
+        store: &'a Store,
+        groups: Groups,
+        serials: impl Iterator<Item = u64>,
+        out: &'a mut Encoder,
+    ) -> Self {
+        let kinds = Rc::new(Kinds::new(&store.layout));
+        let records = store.all_records().skip(store.nodes.count());
+        // SAFETY: the caller's promise; these are the cells of blocks of node records.
+        let mut fresh: Vec<usize> =
+            records.filter(|record| unsafe { Marker::is_marked(*record) }).collect();
+        // SAFETY: a marked record is a live node.
+        let id = |record: &usize| unsafe { word::node_id(*record as Word) }.0;
+        fresh.sort_unstable_by_key(id);
+        out.number(store.next_id.get());
+        out.number(serials.map(|serial| serial % (1 << SERIAL_BITS)).max().unwrap_or(0));
+        out.number(store.shared.clock().stamps_given());
+        out.many(&fresh, |out, record| {
+            out.number(id(record));
+            // SAFETY: the same.
+            out.size(word::node_partition(unsafe { crate::store::node_at(*record) }));
+        });
+        let mut scribe = Self {
+            out,
+            store,
+            objects: vec![FxHashMap::default(); kinds.all.len()],
+            kinds,
+            fresh: fresh.iter().copied().zip(store.nodes.count()..).collect(),
+            rows: Vec::new(),
+        };
+        // SAFETY: the caller's promise.
+        unsafe {
+            for record in store.all_records().take(store.nodes.count()).chain(fresh) {
+                scribe.record(record, groups);
+            }
+            store.shared.iter().for_each(|table| scribe.shared_table(table));
+        }
+        scribe.rows.sort_unstable();
+        scribe
+    }
+
+    unsafe fn record(&mut self, record: usize, groups: Groups) {
+        let layout = &self.store.layout;
+        // SAFETY: a record has a word for each group, perhaps a standing, and the slots.
+        unsafe {
+            for (group, rules) in groups.iter().enumerate() {
+                let mut bits = alerts(record, group).read();
+                while bits != 0 {
+                    self.out.size(1 + rules.start + bits.trailing_zeros() as usize);
+                    bits &= bits - 1;
+                }
+            }
+            self.out.number(0);
+            if let Some(offset) = layout.standing {
+                let standing = ((record + offset) as *const [Word; STANDING_WORDS]).read();
+                standing.into_iter().for_each(|word| self.out.number(word));
+            }
+            for table in layout.tables.iter().filter(is_stored_at_nodes) {
+                let count = Store::count_at(record, table);
+                if count > 0 {
+                    self.out.size(1 + table.predicate.0);
+                    self.out.size(count);
+                    self.private_table(record, table);
+                }
+            }
+        }
+        self.out.number(0);
+    }
+
+    unsafe fn private_table(&mut self, record: usize, layout: &TableLayout) {
+        // SAFETY: see the type.
+        unsafe {
+            let Some(table) = (!layout.is_counter).then(|| Table::of(record, layout)).flatten()
+            else {
+                return;
+            };
+            for place in (0..layout.cursors).map(|cursor| table.get(layout.cursor(cursor))) {
+                self.out.size(table.rows().take_while(|row| *row < place).count());
+            }
+            table
+                .rows()
+                .for_each(|row| self.fields(layout.predicate.0, table.fields(row).iter().copied()));
+        }
+    }
+
+    unsafe fn shared_table(&mut self, table: &SharedTable) {
+        self.out.size(table.rows().count());
+        for (position, row) in table.rows().enumerate() {
+            // SAFETY: a row that holds a fact holds live values.
+            unsafe { self.shared_fact(table, |cell| row.get(cell)) };
+            if table.shape.is_stamped {
+                self.out.number(row.get(table.shape.stamp()));
+            }
+            self.rows.extend(table.shape.is_tried.then_some((row, position)));
+        }
+    }
+
+    unsafe fn shared_fact(&mut self, table: &SharedTable, cell: impl Fn(usize) -> Word) {
+        let shape = &table.shape;
+        if shape.first_column == 0 {
+            self.node(cell(1));
+        }
+        // SAFETY: see the type.
+        unsafe { self.fields(shape.predicate, (shape.cell(1)..=shape.columns.len()).map(cell)) };
+    }
+
+    /// Those that are computed are left out.
+    unsafe fn fields(&mut self, predicate: usize, words: impl Iterator<Item = Word>) {
+        let kinds = Rc::clone(&self.kinds);
+        // SAFETY: see the type.
+        kinds.fields[predicate]
+            .iter()
+            .zip(words)
+            .for_each(|(kind, word)| unsafe { self.value(word, *kind, &kinds) });
+    }
+
+    pub fn node(&mut self, node: Word) {
+        let (record, records) = (word::node_record(node) as usize, &self.store.records);
+        let is_initial = records.contains(&record);
+        let position = || (record - records.start) / self.store.layout.record_bytes;
+        self.out.size(if is_initial { position() } else { self.fresh[&record] });
+    }
+
+    pub fn nodes(&mut self, nodes: &[Word]) {
+        self.out.size(nodes.len());
+        nodes.iter().for_each(|node| self.node(*node));
+    }
+
+    unsafe fn value(&mut self, word: Word, kind: usize, kinds: &Kinds) {
+        // SAFETY: each arm reads the word as the type that it has, and its items are live too.
+        unsafe {
+            match &kinds.all[kind] {
+                Kind::Int | Kind::Bool | Kind::Thread => self.out.int(word as i64),
+                Kind::Float => self.out.word(word),
+                Kind::Node => self.node(word),
+                Kind::List(item) => deeper(|| self.list(word, kind, *item, kinds)),
+                _ => {
+                    let known = self.objects[kind].get(&word).copied();
+                    self.out.size(known.unwrap_or(0));
+                    if known.is_none() {
+                        deeper(|| self.object(word, &kinds.all[kind], kinds));
+                        self.remember(word, kind);
+                    }
+                }
+            }
+        }
+    }
+
+    fn remember(&mut self, object: Word, kind: usize) {
+        let number = self.objects[kind].len() + 1;
+        self.objects[kind].insert(object, number);
+    }
+
+    unsafe fn object(&mut self, word: Word, kind: &Kind, kinds: &Kinds) {
+        // SAFETY: as in `value`.
+        unsafe {
+            let (items, fields): (&[Word], &[usize]) = match kind {
+                Kind::Sequence(item) => (word::block_items(word), std::slice::from_ref(item)),
+                Kind::Struct(fields) => (word::block_items(word), fields),
+                Kind::Data(constructors) => {
+                    let items = word::block_items(word);
+                    self.out.number(items[0]);
+                    (&items[1..], &constructors[items[0] as usize])
+                }
+                _ => return self.out.text(word::text(word)),
+            };
+            if matches!(kind, Kind::Sequence(_)) {
+                self.out.size(items.len());
+            }
+            items
+                .iter()
+                .zip(fields.iter().cycle())
+                .for_each(|(item, kind)| self.value(*item, *kind, kinds));
+        }
+    }
+
+    /// Writes the longest tail that is known, and then the items before it from the last to the first.
+    unsafe fn list(&mut self, mut list: Word, kind: usize, item: usize, kinds: &Kinds) {
+        let mut cells = Vec::new();
+        while list != NIL && !self.objects[kind].contains_key(&list) {
+            // SAFETY: a list that is not empty is a cell.
+            let [head, tail] = unsafe { (list as *const [Word; 2]).read() };
+            cells.push((std::mem::replace(&mut list, tail), head));
+        }
+        self.out.size(self.objects[kind].get(&list).copied().unwrap_or(0));
+        self.out.size(cells.len());
+        for (cell, head) in cells.into_iter().rev() {
+            // SAFETY: the items of a live list are live.
+            unsafe { self.value(head, item, kinds) };
+            self.remember(cell, kind);
+        }
+    }
+
+    /// # Safety
+    /// See the type. Each part is whole messages.
+    pub unsafe fn messages<'m>(&mut self, parts: impl IntoIterator<Item = &'m [Word]>) {
+        let layout = &self.store.layout;
+        for message in parts.into_iter().flat_map(|part| layout.messages(part)) {
+            self.out.number(1 + message[0]);
+            self.node(message[1]);
+            if (message[0] as usize) < layout.tables.len() {
+                // SAFETY: the caller's promise.
+                unsafe {
+                    self.fields(
+                        message[0] as usize,
+                        message[MESSAGE_HEADER_WORDS..].iter().copied(),
+                    )
+                };
+            }
+        }
+        self.out.number(0);
+    }
+
+    /// # Safety
+    /// See the type. `inserts` are entries of a transaction.
+    pub unsafe fn inserts(&mut self, inserts: &[Word]) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            for (table, entry) in entries(inserts) {
+                self.out.size(1 + table.shape.predicate);
+                self.shared_fact(table, |cell| entry[cell]);
+            }
+        }
+        self.out.number(0);
+    }
+
+    /// Its row holds a fact.
+    pub fn arrival(&mut self, arrival: &Arrival) {
+        let found = self.rows.binary_search_by_key(&arrival.row, |(row, _)| *row);
+        self.out.number(arrival.predicate.into());
+        self.out.size(self.rows[found.expect("the row holds a fact")].1);
+        let age = arrival.row.age_of(arrival.incarnation);
+        [age, arrival.searched, arrival.end.wrapping_add(1)]
+            .into_iter()
+            .for_each(|number| self.out.number(number.into()));
+    }
+
+    pub fn arrivals<'b>(&mut self, arrivals: impl Iterator<Item = &'b Arrival> + Clone) {
+        let present = arrivals.filter(|arrival| arrival.row.observe().is_some());
+        self.out.size(present.clone().count());
+        present.for_each(|arrival| self.arrival(arrival));
+    }
+}

@@ -1,0 +1,98 @@
+//! Numbers and text as bytes, for logs and checkpoints.
+
+#[derive(Default)]
+pub struct Encoder {
+    pub bytes: Vec<u8>,
+}
+
+/// The bytes that are left. A method returns nothing if they are wrong.
+pub struct Decoder<'a>(pub &'a [u8]);
+
+impl Encoder {
+    #[inline]
+    pub fn number(&mut self, number: u64) {
+        leb128::write::unsigned(&mut self.bytes, number)
+            .expect("a vector takes all that is written");
+    }
+
+    #[inline]
+    pub fn size(&mut self, size: usize) {
+        self.number(size as u64);
+    }
+
+    #[inline]
+    pub fn int(&mut self, int: i64) {
+        leb128::write::signed(&mut self.bytes, int).expect("a vector takes all that is written");
+    }
+
+    pub fn word(&mut self, word: u64) {
+        self.bytes.extend(word.to_le_bytes());
+    }
+
+    pub fn text(&mut self, text: &str) {
+        self.size(text.len());
+        self.bytes.extend(text.as_bytes());
+    }
+
+    pub fn tag(&mut self, tag: u8) -> &mut Self {
+        self.bytes.push(tag);
+        self
+    }
+
+    pub fn many<T>(&mut self, items: &[T], write: impl Fn(&mut Self, &T)) {
+        self.size(items.len());
+        items.iter().for_each(|item| write(self, item));
+    }
+}
+
+impl<'a> Decoder<'a> {
+    pub fn byte(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+
+    #[inline]
+    pub fn number(&mut self) -> Option<u64> {
+        leb128::read::unsigned(&mut self.0).ok()
+    }
+
+    #[inline]
+    pub fn int(&mut self) -> Option<i64> {
+        leb128::read::signed(&mut self.0).ok()
+    }
+
+    #[inline]
+    pub fn below(&mut self, bound: usize) -> Option<usize> {
+        usize::try_from(self.number()?).ok().filter(|number| *number < bound)
+    }
+
+    /// A count that a run keeps, which is far from overflowing.
+    pub fn tally(&mut self) -> Option<u64> {
+        self.number().filter(|number| *number < 1 << 52)
+    }
+
+    /// The number of some items that follow, each of which takes at least a byte.
+    pub fn count(&mut self) -> Option<usize> {
+        self.below(self.0.len())
+    }
+
+    pub fn flag(&mut self) -> Option<bool> {
+        Some(self.below(2)? == 1)
+    }
+
+    pub fn word(&mut self) -> Option<u64> {
+        Some(u64::from_le_bytes(self.0.split_off(..size_of::<u64>())?.try_into().ok()?))
+    }
+
+    pub fn text(&mut self) -> Option<&'a str> {
+        let length = self.below(usize::MAX)?;
+        std::str::from_utf8(self.0.split_off(..length)?).ok()
+    }
+
+    pub fn string(&mut self) -> Option<String> {
+        self.text().map(str::to_owned)
+    }
+
+    pub fn many<T>(&mut self, mut read: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+        (0..self.count()?).map(|_| read(self)).collect()
+    }
+}
