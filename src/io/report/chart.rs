@@ -115,8 +115,11 @@ pub fn write(
         writeln!(out, r#"<text x="{end}" y="{at:.1}" dy="4" text-anchor="end">{label}</text>"#)?;
     }
     write_moments(out, moments, &x, bottom)?;
-    for line in lines {
-        write!(out, r#"<polyline stroke="{}" points=""#, line.colour)?;
+    for (position, line) in lines.iter().enumerate() {
+        // A line has gaps, through which those show that it would hide.
+        let hidden = lines[..position].iter().filter(|other| other.counts == line.counts).count();
+        let dashes = if hidden == 0 { "none".to_owned() } else { format!("6 {}", 10 * hidden) };
+        write!(out, r#"<polyline stroke="{}" stroke-dasharray="{dashes}" points=""#, line.colour)?;
         for (moment, count) in moments.values.iter().zip(line.counts) {
             write!(out, "{:.1},{:.1} ", x.place(*moment), y.place(*count as f64))?;
         }

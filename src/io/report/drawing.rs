@@ -3,7 +3,7 @@
 use super::Report;
 use super::chart::PALETTE;
 use super::graph::{Edge, Graph, MOST_FACTS, MOST_NODES, TooLarge, Vertex};
-use super::layout::{Layout, Point};
+use super::layout::{self, Layout, Point};
 use super::paint::Paint;
 use super::text::{Count, Counted, Name, Text, shortened};
 use crate::ir::{PredicateId, Program};
@@ -16,6 +16,8 @@ const GREATEST_HEIGHT: f64 = 560.0;
 /// There is room in it for a label.
 const MARGIN: Point = Point { x: 60.0, y: 30.0 };
 const LONGEST_EDGE: f64 = 130.0;
+/// How much wider than it is laid out a graph may be drawn, to fill the page.
+const GREATEST_STRETCH: f64 = 1.4;
 const MOST_LABELS: usize = 64;
 const LONGEST_LABEL: usize = 16;
 const MOST_FACTS_IN_A_TITLE: usize = 16;
@@ -68,21 +70,21 @@ impl<'a> Drawing<'a> {
         let scale = LONGEST_EDGE
             .min((WIDTH - 2.0 * MARGIN.x) / size.x)
             .min((GREATEST_HEIGHT - 2.0 * MARGIN.y) / size.y);
-        let left = (WIDTH - size.x * scale) / 2.0;
-        let place = |at: &Point| Point { x: left + at.x * scale, y: MARGIN.y + at.y * scale };
+        let stretched =
+            (scale * GREATEST_STRETCH).min(LONGEST_EDGE).min((WIDTH - 2.0 * MARGIN.x) / size.x);
+        let (left, height) = ((WIDTH - size.x * stretched) / 2.0, size.y * scale + 2.0 * MARGIN.y);
+        let place = |at: &Point| Point { x: left + at.x * stretched, y: MARGIN.y + at.y * scale };
+        let mut points: Vec<Point> = points.iter().map(place).collect();
+        let radius = (80.0 / (points.len() as f64).sqrt()).min(scale * 0.35).clamp(2.5, 9.0);
+        let gap = 2.0 * radius + if points.len() <= MOST_LABELS { 18.0 } else { 4.0 };
+        let corner = Point { x: WIDTH - MARGIN.x, y: height - MARGIN.y };
+        layout::separate(&mut points, gap, MARGIN, corner);
 
         let mut counts = BTreeMap::new();
         graph.edges.iter().for_each(|edge| *counts.entry(edge.predicate).or_insert(0) += 1);
         let mut links: Vec<PredicateId> = counts.keys().copied().collect();
         links.sort_by_key(|predicate| Reverse(counts[predicate]));
-        Self {
-            program,
-            graph,
-            points: points.iter().map(place).collect(),
-            height: size.y * scale + 2.0 * MARGIN.y,
-            radius: (90.0 / (points.len() as f64).sqrt()).min(scale * 0.35).clamp(2.5, 11.0),
-            links,
-        }
+        Self { program, graph, points, height, radius, links }
     }
 
     fn write(&self, out: &mut dyn Write, paint: &Paint) -> io::Result<()> {

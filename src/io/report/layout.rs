@@ -11,6 +11,9 @@ const SWEEPS: i32 = 30;
 const LAST_RATE: f64 = 0.05;
 /// The width of the whole, over its height, that the rows aim for.
 const ASPECT: f64 = 1.6;
+/// Those that are tried, as multiples of the width that a perfect packing would have.
+const ROW_WIDTHS: [f64; 5] = [1.0, 1.15, 1.3, 1.5, 2.0];
+const SEPARATING_SWEEPS: usize = 40;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Point {
@@ -19,6 +22,7 @@ pub struct Point {
 }
 
 /// An edge is about 1 long. All points lie between the origin and `size`.
+#[derive(Default)]
 pub struct Layout {
     pub points: Vec<Point>,
     pub size: Point,
@@ -52,7 +56,14 @@ impl Layout {
             }
         }
         parts.sort_by_key(|(_, members)| std::cmp::Reverse(members.len()));
-        Self::in_rows(vertices, &parts)
+        let area: f64 =
+            parts.iter().map(|(part, _)| (part.size.x + 1.0) * (part.size.y + 1.0)).sum();
+        let extent = |whole: &Self| whole.size.x.max(whole.size.y * ASPECT);
+        ROW_WIDTHS
+            .map(|width| Self::in_rows(vertices, &parts, width * (area * ASPECT).sqrt()))
+            .into_iter()
+            .min_by(|a, b| extent(a).total_cmp(&extent(b)))
+            .unwrap_or_default()
     }
 
     /// Turned so that the longest axis lies flat, and moved to the origin.
@@ -72,10 +83,7 @@ impl Layout {
         Self::of(points.iter().map(moved).collect())
     }
 
-    fn in_rows(vertices: usize, parts: &[(Self, Vec<usize>)]) -> Self {
-        let area: f64 =
-            parts.iter().map(|(part, _)| (part.size.x + 1.0) * (part.size.y + 1.0)).sum();
-        let width = (area * ASPECT).sqrt();
+    fn in_rows(vertices: usize, parts: &[(Self, Vec<usize>)], width: f64) -> Self {
         let mut points = vec![Point::default(); vertices];
         let (mut corner, mut bottom) = (Point::default(), 0.0_f64);
         for (part, members) in parts {
@@ -98,6 +106,29 @@ impl Layout {
     }
 }
 
+/// Pushes apart points that are closer than `gap`, as far as the box from `least` to `greatest` allows.
+pub fn separate(points: &mut [Point], gap: f64, least: Point, greatest: Point) {
+    let confined = |point: Point| Point {
+        x: point.x.min(greatest.x).max(least.x),
+        y: point.y.min(greatest.y).max(least.y),
+    };
+    for _ in 0..SEPARATING_SWEEPS {
+        for (a, b) in pairs(points.len()) {
+            let (from, to) = (points[a], points[b]);
+            let distance = from.distance(to).max(1e-9);
+            if distance < gap {
+                let share = (distance - gap) / distance / 2.0;
+                points[a] = confined(from.towards(to, share));
+                points[b] = confined(to.towards(from, share));
+            }
+        }
+    }
+}
+
+fn pairs(vertices: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..vertices).flat_map(|a| (0..a).map(move |b| (a, b)))
+}
+
 fn hops_from(source: usize, neighbours: &[Vec<usize>]) -> Vec<Option<u32>> {
     let mut hops = vec![None; neighbours.len()];
     hops[source] = Some(0);
@@ -118,10 +149,8 @@ fn relax(vertices: usize, hops: impl Fn(usize, usize) -> u32) -> Vec<Point> {
     let mut random = Random::new(0, 0);
     let mut points: Vec<Point> =
         (0..vertices).map(|_| Point { x: random.uniform(), y: random.uniform() }).collect();
-    let mut pairs: Vec<(usize, usize, f64)> = (0..vertices)
-        .flat_map(|a| (0..a).map(move |b| (a, b)))
-        .map(|(a, b)| (a, b, hops(a, b).into()))
-        .collect();
+    let mut pairs: Vec<(usize, usize, f64)> =
+        pairs(vertices).map(|(a, b)| (a, b, hops(a, b).into())).collect();
     // At first even the farthest pair makes up all its error.
     let first_rate = pairs.iter().map(|(_, _, hops)| hops * hops).fold(1.0, f64::max);
     let decay = (LAST_RATE / first_rate).powf(1.0 / f64::from(SWEEPS - 1));
@@ -149,6 +178,13 @@ mod tests {
         let Layout { points, size } = Layout::new(10, (1..10).map(|to| (to - 1, to)));
         assert!(size.x > 8.5 && size.y < 1.0, "{size:?}");
         assert!(points.windows(2).all(|pair| (pair[0].distance(pair[1]) - 1.0).abs() < 0.1));
+    }
+
+    #[test]
+    fn crowded_points_are_separated() {
+        let mut points = Layout::new(60, (1..60).map(|leaf| (0, leaf))).points;
+        separate(&mut points, 0.4, Point { x: -9.0, y: -9.0 }, Point { x: 9.0, y: 9.0 });
+        assert!(pairs(60).all(|(a, b)| points[a].distance(points[b]) > 0.35));
     }
 
     #[test]

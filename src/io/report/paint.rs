@@ -46,7 +46,9 @@ fn measured(vertex: &Vertex, predicate: PredicateId) -> Option<f64> {
 fn brief(number: f64) -> String {
     match number.abs() {
         ..1e15 if number.fract() == 0.0 => format!("{number}"),
-        0.01..1e6 => format!("{number:.3}"),
+        size @ 1e-4..1e6 => {
+            format!("{number:.*}", (2.0 - size.log10().floor()).max(1.0) as usize)
+        }
         _ => format!("{number:.2e}"),
     }
 }

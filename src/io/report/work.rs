@@ -55,11 +55,10 @@ pub fn write_workers(out: &mut dyn Write, tally: &Tally, time: Duration) -> io::
     let busy = |load: &Load| share(load.busy.as_secs_f64(), time.as_secs_f64());
     writeln!(
         out,
-        "<p>On average a worker had work for {} of the run. The run took {} of work and {} of \
-         garbage.</p>",
+        "<p>On average a worker had work for {} of the run. It took {} and {}.</p>",
         Percent(loads.iter().map(busy).sum::<f64>() / loads.len() as f64),
         Counted(tally.handovers, "handover"),
-        Counted(tally.collections, "collection"),
+        Counted(tally.collections, "garbage collection"),
     )?;
     if loads.len() > table::OPEN_ROWS {
         write_overview(out, loads.iter().map(busy))?;
