@@ -138,10 +138,10 @@ impl Paint {
                 let entries = kinds.iter().enumerate().map(|(position, kind)| {
                     let mut names: Vec<String> = kind.predicates.iter().map(name).take(3).collect();
                     names.extend((kind.predicates.len() > names.len()).then(|| "…".to_owned()));
-                    (kind.colour, format!("{} {}", names.join(" + "), count(Some(position))))
+                    (kind.colour, format!("{} ({})", names.join(" + "), count(Some(position))))
                 });
                 let others = Some(count(None)).filter(|others| others.0 > 0);
-                let others = others.map(|others| (GREY, format!("others {others}")));
+                let others = others.map(|others| (GREY, format!("others ({others})")));
                 chart::write_legend(out, entries.chain(others))
             }
         }

@@ -50,7 +50,7 @@ pub fn write_conflicts(out: &mut dyn Write, tally: &Tally) -> io::Result<()> {
 pub fn write_workers(out: &mut dyn Write, tally: &Tally, time: Duration) -> io::Result<()> {
     let loads = &tally.loads;
     if loads.is_empty() {
-        return writeln!(out, "<p>The run had one thread, whose load was not measured.</p>");
+        return writeln!(out, "<p>No load was measured.</p>");
     }
     let busy = |load: &Load| share(load.busy.as_secs_f64(), time.as_secs_f64());
     writeln!(
@@ -60,12 +60,14 @@ pub fn write_workers(out: &mut dyn Write, tally: &Tally, time: Duration) -> io::
         Counted(tally.handovers, "handover"),
         Counted(tally.collections, "garbage collection"),
     )?;
+    let mut rows: Vec<(usize, &Load)> = loads.iter().enumerate().collect();
     if loads.len() > table::OPEN_ROWS {
+        rows.sort_by_key(|(_, load)| Reverse(load.busy));
         write_overview(out, loads.iter().map(busy))?;
     }
     let headings = ["Worker", "Firings", "Conflicts", "Busy", "Share of the run time"];
-    table::write(out, &headings, loads.len(), |out, worker| {
-        let load = &loads[worker];
+    table::write(out, &headings, loads.len(), |out, row| {
+        let (worker, load) = rows[row];
         write!(out, "<td>{worker}</td><td>{}</td>", Count(load.firings))?;
         write!(out, "<td>{}</td><td>{}</td>", Count(load.conflicts), Seconds(load.busy))?;
         table::write_bar(out, busy(load))
@@ -85,6 +87,6 @@ fn write_overview(out: &mut dyn Write, shares: impl Iterator<Item = f64>) -> io:
     writeln!(
         out,
         "</div><figcaption>The workers from first to last. A full column is the whole run \
-         time.</figcaption></figure>"
+         time. The table has the busiest first.</figcaption></figure>"
     )
 }
