@@ -40,7 +40,7 @@ impl Document {
         let Some(browser) = places.find(|place| place.is_file()) else {
             assert!(std::env::var_os(REQUIRED).is_none(), "there is no `chromium` on PATH");
             // The test harness would hide what `eprintln!` writes.
-            writeln!(std::io::stderr(), "skipped: there is no `chromium` on PATH").unwrap();
+            _ = writeln!(std::io::stderr(), "skipped: there is no `chromium` on PATH");
             return None;
         };
         let folder = tempfile::tempdir().unwrap();
