@@ -142,7 +142,9 @@ fn problem(case: &Case, Finished { status, output, errors }: &Finished) -> Optio
 
 /// A replay may fail where a plain run did not, since it checks properties after every firing.
 fn replay(file: &Path, log: &Path, case: &Case, logged: &Finished) -> Result<(), Failed> {
-    let replayed = seethe("replay", file, &[log.as_os_str()])?;
+    let words: Vec<&str> = case.arguments.split_whitespace().collect();
+    let inputs = words.windows(2).filter(|pair| pair[0] == "--input").flatten().map(OsStr::new);
+    let replayed = seethe("replay", file, &inputs.chain([log.as_os_str()]).collect::<Vec<_>>())?;
     let agrees = match replayed.status.code() {
         _ if replayed.errors.contains("engine fault") => false,
         Some(0) => case.status != 1,
@@ -157,12 +159,14 @@ fn replay(file: &Path, log: &Path, case: &Case, logged: &Finished) -> Result<(),
     if agrees { Ok(()) } else { Err(replayed.failure("its log replays otherwise")) }
 }
 
-/// A limit of the case's own would count anew, and what the program writes would be cut in two.
+/// A limit of the case's own would count anew, and what the program writes or counts in a turn would be cut
+/// in two.
 fn can_be_resumed(file: &Path, case: &Case) -> Result<bool, Failed> {
     let is_limited = ["--max-steps", "--timeout", "--stats", "--trace"]
         .iter()
         .any(|option| case.arguments.contains(option));
-    Ok(!is_limited && !std::fs::read_to_string(file)?.contains("write-string"))
+    let source = std::fs::read_to_string(file)?;
+    Ok(!is_limited && !source.contains("write-string") && !source.contains("facts-proved"))
 }
 
 fn run_in_two(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {

@@ -4,7 +4,7 @@ use super::program::Inputs;
 use super::{Error, ErrorKind, Options, Program};
 use crate::io::checkpoint::{self, Header, Shelf};
 use crate::io::log::{self, source_digest};
-use crate::ir::{Ending, Roster, Sheet};
+use crate::ir::{Batch, Cells, Column, Dictionary, Ending, NodeLabel, Roster, Sheet};
 use crate::lang::Given;
 use crate::runtime::{Engine, Misfit};
 use crate::value::{Decoder, Type};
@@ -75,12 +75,21 @@ impl Checkpoint {
         if !self.header.has_inputs {
             return Ok(bare);
         }
-        let nodes = checkpoint::read_nodes(&mut Decoder(&self.body))
+        let (dictionary, mut mentions, mut rows) = (Dictionary::default(), Cells::default(), 0);
+        let note = |label: NodeLabel| {
+            mentions.push(dictionary.mention(&label).word());
+            rows += 1;
+        };
+        checkpoint::read_nodes(&mut Decoder(&self.body), note)
             .ok_or_else(|| unusable(&self.path, MALFORMED))?;
-        let sheet = Sheet { batches: vec![nodes], nodes: 0..0 };
+        let sheet = Sheet {
+            batches: vec![Batch { rows, columns: vec![Column::Cells(mentions)] }],
+            nodes: 0..0,
+        };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(Error::system)?;
-        let nodes =
-            pool.install(|| Roster::new(&bare.core.nodes, &[(&sheet, &[Type::NODE])])).nodes;
+        let nodes = pool
+            .install(|| Roster::new(&bare.core.nodes, &[(&sheet, &[Type::NODE])], dictionary))
+            .nodes;
         let program =
             Program::checked(&syntax, self.constants(), Some(Given { nodes, slabs: Vec::new() }))?;
         Ok(Program { inputs: Inputs::Saved, ..program })
@@ -121,7 +130,8 @@ impl Checkpoint {
 
     pub(super) fn restore(self, engine: &mut Engine) -> Result<(), Error> {
         let mut input = Decoder(&self.body);
-        let has_nodes = !self.header.has_inputs || checkpoint::read_nodes(&mut input).is_some();
+        let has_nodes =
+            !self.header.has_inputs || checkpoint::read_nodes(&mut input, drop).is_some();
         match if has_nodes { engine.restore(input) } else { Err(Misfit::Malformed) } {
             Ok(()) => Ok(()),
             Err(Misfit::Plan) => Err(unusable(

@@ -2,9 +2,10 @@
 
 use super::{Error, ErrorKind, Options, Program};
 use crate::io::input::{self, InputError};
-use crate::ir::{Batch, Predicate, Roster, Sheet, Slab};
+use crate::ir::{Batch, Dictionary, Predicate, Roster, Sheet, Slab};
 use crate::lang::Given;
 use crate::runtime::resident_bytes;
+use crate::value::heap::release_freed_memory;
 use rustc_hash::FxHashMap;
 use std::fs::File;
 use std::io::Read;
@@ -68,7 +69,7 @@ fn read_on_pool(
     inputs: Vec<Input>,
     options: &Options,
 ) -> Result<(Given, Vec<String>), Error> {
-    let (gauges, mut warnings) = (&options.watch.0, Vec::new());
+    let (gauges, dictionary, mut warnings) = (&options.watch.0, Dictionary::default(), Vec::new());
     let open = |Input { predicate, source }| Ok((program.declared(&predicate)?, source.open()?));
     let opened: Vec<_> = inputs.into_iter().map(open).collect::<Result<_, Error>>()?;
     let (mut sheets, mut rows): (Vec<(&Predicate, Sheet)>, u64) = (Vec::new(), 0);
@@ -83,20 +84,23 @@ fn read_on_pool(
                 ControlFlow::Continue(())
             }
         };
-        let (sheet, remarks) = match input::read(&name, &mut reader, predicate, &progress) {
-            Ok(read) => read,
-            Err(InputError::Refused(text)) => return Err(Error::new(ErrorKind::Input, text)),
-            Err(InputError::Interrupted) => {
-                let reason = if gauges.interrupts.get() > 0 {
-                    "the run was interrupted"
-                } else {
-                    "the memory limit was reached"
-                };
-                let text =
-                    format!("stopped: {reason} while `{}` was read from `{name}`", predicate.name);
-                return Err(Error::new(ErrorKind::Stopped, text));
-            }
-        };
+        let (sheet, remarks) =
+            match input::read(&name, &mut reader, predicate, &dictionary, &progress) {
+                Ok(read) => read,
+                Err(InputError::Refused(text)) => return Err(Error::new(ErrorKind::Input, text)),
+                Err(InputError::Interrupted) => {
+                    let reason = if gauges.interrupts.get() > 0 {
+                        "the run was interrupted"
+                    } else {
+                        "the memory limit was reached"
+                    };
+                    let text = format!(
+                        "stopped: {reason} while `{}` was read from `{name}`",
+                        predicate.name
+                    );
+                    return Err(Error::new(ErrorKind::Stopped, text));
+                }
+            };
         rows += sheet.batches.iter().map(|batch| batch.rows as u64).sum::<u64>();
         warnings.extend(remarks);
         sheets.push((predicate, sheet));
@@ -104,7 +108,7 @@ fn read_on_pool(
     let typed = sheets
         .iter()
         .map(|(predicate, sheet)| (sheet, &predicate.columns[predicate.first_written()..]));
-    let roster = Roster::new(&program.core.nodes, &typed.collect::<Vec<_>>());
+    let roster = Roster::new(&program.core.nodes, &typed.collect::<Vec<_>>(), dictionary);
     let mut batches: FxHashMap<&str, (&Predicate, Vec<Batch>)> = FxHashMap::default();
     for (predicate, sheet) in sheets {
         batches.entry(&predicate.name).or_insert((predicate, Vec::new())).1.extend(sheet.batches);
@@ -113,5 +117,6 @@ fn read_on_pool(
         (predicate.name.clone(), Slab::pack(batches, predicate, &roster))
     };
     let slabs = batches.into_values().map(pack).collect();
+    release_freed_memory();
     Ok((Given { nodes: roster.nodes, slabs }, warnings))
 }

@@ -58,6 +58,8 @@ pub enum Status {
     Matched,
     /// An attempt saw a fact change.
     Conflict,
+    /// The code was entered with no fuel, and has found a match.
+    OutOfSteps,
 }
 
 /// The code of a search, or of the pieces of a sweep.
@@ -347,6 +349,7 @@ impl Code {
                 match (self.entry)(frame, *function, 0, 0) {
                     status if status == Status::Proceed as u32 => group = 0,
                     status if status == Status::Yield as u32 => return Status::Yield,
+                    status if status == Status::OutOfSteps as u32 => return Status::OutOfSteps,
                     _ => return Status::Fault,
                 }
             }

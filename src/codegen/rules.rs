@@ -260,7 +260,8 @@ impl<'a> Assembler<'a> {
     fn end_firing(&mut self, rule: &Running) {
         self.commit(rule);
         if rule.plan.staged.counted {
-            self.yield_if_out_of_fuel(rule);
+            let is_spent = self.is_out_of_fuel();
+            self.leave_if(is_spent, rule.yields);
         }
         // Setup rules run even when the run is stopping, so that its last state has their axioms.
         if rule.plan.staged.rule.role != crate::ir::Role::Setup {
@@ -268,16 +269,16 @@ impl<'a> Assembler<'a> {
         }
     }
 
-    fn yield_if_out_of_fuel(&mut self, rule: &Running) {
+    fn is_out_of_fuel(&mut self) -> Value {
         let fuel = self.load_frame(offset_of!(Frame, fuel));
-        let is_spent = self.is(fuel, IntCC::SignedLessThanOrEqual, 0);
-        self.leave_if(is_spent, rule.yields);
+        self.is(fuel, IntCC::SignedLessThanOrEqual, 0)
     }
 
     /// Code is entered with no fuel only to learn whether a run that is out of steps has ended.
     pub fn yield_if_out_of_steps(&mut self, rule: &Running) {
         if rule.plan.staged.counted && self.target.plan.options.exact_steps {
-            self.yield_if_out_of_fuel(rule);
+            let is_spent = self.is_out_of_fuel();
+            self.divert(is_spent, Odds::Rare, |this| this.return_status(Status::OutOfSteps));
         }
     }
 

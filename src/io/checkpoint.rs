@@ -2,7 +2,7 @@
 
 use super::frames::{FileError, Format, FrameReader, FrameWriter};
 use super::log;
-use crate::ir::{Batch, Cells, Column, Mention, NodeLabel, Nodes};
+use crate::ir::{Mention, NodeLabel, Nodes};
 use crate::value::{Decoder, Encoder};
 use std::ffi::OsString;
 use std::fs::File;
@@ -125,22 +125,20 @@ fn write_nodes(out: &mut Encoder, nodes: &Nodes) {
     }
 }
 
-/// The nodes, as a batch with one column that names them all.
-pub fn read_nodes(input: &mut Decoder) -> Option<Batch> {
-    let (mut batch, mut numbers, mut last) = (Batch::default(), Cells::default(), 0u64);
-    let is_possible = |number: &u64| *number <= Mention::GREATEST + (1 << 61);
+/// Gives each label to `visit`.
+pub fn read_nodes(input: &mut Decoder, mut visit: impl FnMut(NodeLabel)) -> Option<()> {
+    let (is_possible, mut last) = (|number: &u64| *number <= Mention::GREATEST + (1 << 61), 0u64);
     for _ in 0..input.count()? {
-        match input.number()? {
-            0 => batch.labels.push(NodeLabel::Name(input.text()?.into())),
-            1 => batch.labels.push(NodeLabel::Fresh(input.number().filter(is_possible)?)),
+        visit(match input.number()? {
+            0 => NodeLabel::Name(input.text()?.into()),
+            1 => NodeLabel::Fresh(input.number().filter(is_possible)?),
             distance => {
                 last = last.checked_add(distance - 2).filter(is_possible)?;
-                numbers.push(Mention::Number(last).word());
-                batch.rows += 1;
+                NodeLabel::Number(last)
             }
-        }
+        });
     }
-    Some(Batch { columns: vec![Column::Cells(numbers)], ..batch })
+    Some(())
 }
 
 /// Also returns all that follows the header, which has been found to be whole.

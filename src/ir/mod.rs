@@ -3,6 +3,7 @@
 mod bind;
 mod choice;
 mod diagnostic;
+mod dictionary;
 mod evaluate;
 mod event;
 mod expr;
@@ -22,6 +23,7 @@ mod threads;
 
 pub use bind::{Bound, Environment};
 pub use diagnostic::{Diagnostic, Severity};
+pub use dictionary::Dictionary;
 pub use evaluate::Evaluator;
 pub use event::{AtomShape, Event, Fact, Firing, Listener, Lot, Matched, Note, Remark, Used};
 pub use expr::{Arithmetic, Comparison, Expr, Op};

@@ -1,6 +1,6 @@
 //! Finds the nodes that a program and its fact files name, and gives each its position.
 
-use super::{Batch, Column, Mention, NodeLabel, Nodes, Sheet};
+use super::{Batch, Column, Dictionary, Mention, Nodes, Sheet};
 use crate::value::Type;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -20,124 +20,130 @@ enum Numbers {
 pub struct Roster {
     pub nodes: Nodes,
     numbers: Numbers,
-    labels: FxHashMap<NodeLabel, usize>,
+    /// The position of each label, by its number in the dictionary.
+    labels: Vec<usize>,
 }
 
-/// A batch, with the type of each of its columns.
-type Typed<'a> = (&'a Batch, &'a [Type]);
+/// Every place where a node is named.
+struct Mentions<'a> {
+    /// Each with the types of its columns.
+    batches: Vec<(&'a Batch, &'a [Type])>,
+    others: Vec<Mention>,
+}
 
-fn each_number((batch, types): &Typed, mut visit: impl FnMut(u64)) {
-    let mut mention = |word: u64| {
-        if let Mention::Number(number) = Mention::of(word) {
-            visit(number);
-        }
-    };
-    for (column, ty) in batch.columns.iter().zip(*types) {
-        match column {
-            Column::Cells(cells) if ty.is_node() => {
-                (0..batch.rows).for_each(|row| mention(cells.get(row)))
+impl Mentions<'_> {
+    /// Goes through them in groups, in parallel. Returns what each group has made of its own.
+    fn fold<T: Send>(
+        &self,
+        start: impl Fn() -> T + Sync,
+        visit: impl Fn(&mut T, Mention) + Sync,
+    ) -> Vec<T> {
+        let fold = |group: &[(&Batch, &[Type])]| {
+            let mut result = start();
+            for (batch, types) in group {
+                for (column, ty) in batch.columns.iter().zip(*types) {
+                    let mut visit = |word: u64| visit(&mut result, Mention::of(word));
+                    match column {
+                        Column::Cells(cells) if ty.is_node() => {
+                            (0..batch.rows).for_each(|row| visit(cells.get(row)))
+                        }
+                        Column::Cells(_) => {}
+                        Column::Values(values) => values
+                            .iter()
+                            .for_each(|value| value.visit_nodes(&mut |node| visit(node.0))),
+                    }
+                }
             }
-            Column::Cells(_) => {}
-            Column::Values(values) => {
-                values.iter().for_each(|value| value.visit_nodes(&mut |node| mention(node.0)))
-            }
-        }
+            result
+        };
+        let size =
+            self.batches.len().div_ceil(rayon::current_num_threads().min(MOST_GROUPS)).max(1);
+        let mut results: Vec<T> = self.batches.par_chunks(size).map(fold).collect();
+        results.extend(results.is_empty().then(start));
+        self.others.iter().for_each(|mention| visit(&mut results[0], *mention));
+        results
     }
-}
 
-fn groups<'a>(batches: &'a [Typed]) -> impl ParallelIterator<Item = &'a [Typed<'a>]> {
-    batches.par_chunks(batches.len().div_ceil(rayon::current_num_threads().min(MOST_GROUPS)).max(1))
-}
-
-fn distinct<'a, T: std::hash::Hash + Ord + Send>(
-    batches: &'a [Typed],
-    others: impl Iterator<Item = T>,
-    add: impl Fn(&'a Typed, &mut FxHashSet<T>) + Sync,
-) -> Vec<T> {
-    let gather = |group: &'a [Typed]| {
-        let mut found = FxHashSet::default();
-        group.iter().for_each(|batch| add(batch, &mut found));
-        found
-    };
-    let mut all: Vec<T> = groups(batches).flat_map_iter(gather).collect();
-    all.extend(others);
-    all.par_sort_unstable();
-    all.dedup();
-    all
-}
-
-impl Numbers {
-    /// Also returns them, in ascending order.
-    fn gather(batches: &[Typed], others: impl Iterator<Item = u64> + Clone) -> (Self, Vec<u64>) {
-        let greatest_in = |batch: &Typed| {
-            let mut greatest = 0;
-            each_number(batch, |number| greatest = greatest.max(number));
-            greatest
+    /// A bit for each number below `bound` that `choose` makes of some mention.
+    fn bits(&self, bound: u64, choose: impl Fn(Mention) -> Option<u64> + Sync) -> Vec<u64> {
+        let set = |bits: &mut Vec<u64>, mention| {
+            choose(mention).inspect(|number| bits[*number as usize / 64] |= 1 << (number % 64));
         };
-        let greatest = batches.par_iter().map(greatest_in).max().max(others.clone().max());
-        let rows = batches.iter().map(|(batch, _)| batch.rows).sum::<usize>();
-        let greatest = greatest.unwrap_or(0);
-        if greatest / BITS_PER_ROW > (rows + others.clone().count()) as u64 {
-            let numbers = distinct(batches, others, |batch, found| {
-                each_number(batch, |number| _ = found.insert(number))
-            });
-            return (Self::Sparse(numbers.iter().copied().zip(0..).collect()), numbers);
+        let groups = self.fold(|| vec![0; bound.div_ceil(64) as usize], set).into_iter();
+        groups.reduce(|a, b| a.iter().zip(b).map(|(a, b)| a | b).collect()).unwrap_or_default()
+    }
+
+    /// Also returns them in ascending order.
+    fn numbers(&self) -> (Numbers, Vec<u64>) {
+        let raise = |bound: &mut u64, mention: Mention| {
+            *bound = mention.number().map_or(*bound, |number| (number + 1).max(*bound))
+        };
+        let bound = self.fold(|| 0, raise).into_iter().max().unwrap_or(0);
+        let rows =
+            self.batches.iter().map(|(batch, _)| batch.rows).sum::<usize>() + self.others.len();
+        if bound / BITS_PER_ROW > rows as u64 {
+            let groups =
+                self.fold(FxHashSet::default, |found, mention| found.extend(mention.number()));
+            let mut numbers: Vec<u64> = groups.into_iter().flatten().collect();
+            numbers.par_sort_unstable();
+            numbers.dedup();
+            return (Numbers::Sparse(numbers.iter().copied().zip(0..).collect()), numbers);
         }
-        let none = || vec![0u64; greatest as usize / 64 + 1];
-        let set = |bits: &mut [u64], number: u64| bits[number as usize / 64] |= 1 << (number % 64);
-        let mark = |group: &[Typed]| {
-            let mut bits = none();
-            group.iter().for_each(|batch| each_number(batch, |number| set(&mut bits, number)));
-            bits
-        };
-        let union = |a: Vec<u64>, b: Vec<u64>| a.iter().zip(b).map(|(a, b)| a | b).collect();
-        let mut bits = groups(batches).map(mark).reduce_with(union).unwrap_or_else(none);
-        others.for_each(|number| set(&mut bits, number));
         let mut numbers = Vec::new();
-        let ranked = bits.into_iter().zip((0..).step_by(64)).map(|(word, first): (u64, u64)| {
+        let rank = |(word, first): (u64, u64)| {
             let (before, mut left) = (numbers.len(), word);
             while left != 0 {
                 numbers.push(first + u64::from(left.trailing_zeros()));
                 left &= left - 1;
             }
             (word, before)
-        });
-        (Self::Dense(ranked.collect()), numbers)
+        };
+        let ranked = self
+            .bits(bound, Mention::number)
+            .into_iter()
+            .zip((0..).step_by(64))
+            .map(rank)
+            .collect();
+        (Numbers::Dense(ranked), numbers)
     }
 }
 
 impl Roster {
     /// Each sheet comes with the types of its columns. Numbered nodes keep their numbers, and the
     /// others follow in the order of their labels, so the order of the rows does not matter.
-    pub fn new(source: &Nodes, sheets: &[(&Sheet, &[Type])]) -> Self {
-        let batches: Vec<Typed> = sheets
+    pub fn new(source: &Nodes, sheets: &[(&Sheet, &[Type])], dictionary: Dictionary) -> Self {
+        let batches = sheets
             .iter()
-            .flat_map(|(sheet, types)| sheet.batches.iter().map(move |batch| (batch, *types)))
-            .collect();
-        let (mut numbered, mut named) = (Vec::new(), Vec::new());
-        for label in source.ids().map(|id| source.label(id)) {
-            match label {
-                NodeLabel::Number(number) => numbered.push(number),
-                other => named.push(other),
-            }
-        }
-        let declared = sheets.iter().flat_map(|(sheet, _)| sheet.nodes.clone());
-        let (numbers, ascending) =
-            Numbers::gather(&batches, numbered.iter().copied().chain(declared));
-        let labels: Vec<NodeLabel> =
-            distinct(&batches, named.iter(), |(batch, _), found| found.extend(&batch.labels))
-                .into_iter()
-                .cloned()
-                .collect();
-        let positions = labels.iter().cloned().zip(ascending.len()..).collect();
+            .flat_map(|(sheet, types)| sheet.batches.iter().map(move |batch| (batch, *types)));
+        let declared =
+            sheets.iter().flat_map(|(sheet, _)| sheet.nodes.clone()).map(Mention::Number);
+        let others = source.ids().map(|id| dictionary.mention(&source.label(id))).chain(declared);
+        let mentions = Mentions { batches: batches.collect(), others: others.collect() };
+        let (numbers, ascending) = mentions.numbers();
+
+        // A reader may have tried a cell that turned out to be no node.
+        let label =
+            |mention| if let Mention::Label(number) = mention { Some(number as u64) } else { None };
+        let mut positions = vec![0; dictionary.bound()];
+        let used = if positions.is_empty() {
+            Vec::new()
+        } else {
+            mentions.bits(positions.len() as u64, label)
+        };
+        let sorted = dictionary.into_sorted(|number| used[number / 64] >> (number % 64) & 1 != 0);
+        sorted
+            .iter()
+            .zip(ascending.len()..)
+            .for_each(|((_, number), position)| positions[*number] = position);
+        let labels = sorted.into_iter().map(|(label, _)| label).collect();
         Self { nodes: Nodes::as_given(ascending, labels), numbers, labels: positions }
     }
 
-    /// Turns the mentions of one batch into positions.
-    pub fn locator(&self, labels: &[NodeLabel]) -> impl Fn(u64) -> usize + use<'_> {
-        let labelled: Vec<usize> = labels.iter().map(|label| self.labels[label]).collect();
-        move |mention| match (Mention::of(mention), &self.numbers) {
-            (Mention::Label(at), _) => labelled[at],
+    /// `mention` is a word of one of the sheets.
+    #[inline]
+    pub fn position(&self, mention: u64) -> usize {
+        match (Mention::of(mention), &self.numbers) {
+            (Mention::Label(number), _) => self.labels[number],
             (Mention::Number(number), Numbers::Sparse(positions)) => positions[&number],
             (Mention::Number(number), Numbers::Dense(words)) => {
                 let (word, before) = words[number as usize / 64];

@@ -1,6 +1,5 @@
 //! The rows of a fact file, as they are read: typed, in columns, and with nodes as the file names them.
 
-use super::NodeLabel;
 use crate::value::{Type, Value};
 use std::ops::Range;
 
@@ -19,11 +18,11 @@ pub enum Column {
     Values(Vec<Value>),
 }
 
-/// A node as one batch names it.
+/// A node as a file names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mention {
     Number(u64),
-    /// A position in [`Batch::labels`].
+    /// Any other label, by its number in the [`Dictionary`](super::Dictionary).
     Label(usize),
 }
 
@@ -33,8 +32,6 @@ pub struct Batch {
     pub rows: usize,
     /// One for each argument that the user writes.
     pub columns: Vec<Column>,
-    /// Those that are not numbers. One may stand here more than once.
-    pub labels: Vec<NodeLabel>,
 }
 
 #[derive(Debug, Default)]
@@ -81,6 +78,11 @@ impl Column {
 impl Mention {
     /// The greatest number of a node.
     pub const GREATEST: u64 = 1 << 62;
+
+    #[inline]
+    pub fn number(self) -> Option<u64> {
+        if let Self::Number(number) = self { Some(number) } else { None }
+    }
 
     #[inline]
     pub fn word(self) -> u64 {

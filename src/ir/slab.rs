@@ -86,7 +86,7 @@ fn settle(value: &Value, ty: &Type, id: &impl Fn(NodeId) -> NodeId) -> Value {
 
 /// The columns of a batch, with the roster's nodes for its mentions.
 fn locate(batch: Batch, types: &[Type], roster: &Roster) -> Vec<Column> {
-    let position = roster.locator(&batch.labels);
+    let position = |mention: u64| roster.position(mention);
     let id = |mention: NodeId| roster.nodes.id(position(mention.0));
     let located = |(column, ty): (Column, &Type)| match column {
         Column::Cells(cells) if ty.is_node() => {

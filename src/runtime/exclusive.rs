@@ -152,7 +152,7 @@ impl Worker {
         match status {
             Status::Matched => {}
             Status::Proceed | Status::Conflict => return Ok(false),
-            Status::Yield => {
+            Status::Yield | Status::OutOfSteps => {
                 shared.end(Ending::OutOfSteps);
                 return Err(Stop);
             }

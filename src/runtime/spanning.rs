@@ -291,7 +291,7 @@ impl Worker {
             // SAFETY: the code has just filled the transaction, in the company that the worker still has.
             Status::Matched => unsafe { self.frame.workspace.committer.commit() },
             Status::Conflict => Verdict::Conflict,
-            Status::Fault | Status::Yield => {
+            Status::Fault | Status::Yield | Status::OutOfSteps => {
                 return Err(self.give_up_attempt(shared, Setback::Fault, random));
             }
         };

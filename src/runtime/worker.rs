@@ -42,8 +42,6 @@ pub struct Worker {
     pub(super) steps_in_hand: u64,
     pub(super) work_since_poll: u64,
     work_since_relief: u64,
-    /// Whether the code was last entered with no fuel.
-    was_out_of_steps: bool,
     pub(super) ticks_seen: u32,
     collections_seen: u64,
     upkeeps_seen: u64,
@@ -80,7 +78,6 @@ impl Worker {
             steps_in_hand: 0,
             work_since_poll: 0,
             work_since_relief: 0,
-            was_out_of_steps: false,
             ticks_seen: 0,
             collections_seen: 0,
             firings: 0,
@@ -335,8 +332,15 @@ impl Worker {
         let fired = (fuel - self.frame.fuel) as u64;
         self.count(fired);
         self.work_since_poll += fired + 1;
-        self.was_out_of_steps = fuel == 0;
-        (status, fired)
+        // Matches that fire together do not look at the fuel first.
+        (
+            if fuel == 0 && fired > 0 && status == Status::Yield {
+                Status::OutOfSteps
+            } else {
+                status
+            },
+            fired,
+        )
     }
 
     /// Deals with what interrupted a turn, and carries the turn on. Returns whether it got to its end.
@@ -356,19 +360,17 @@ impl Worker {
                     self.note_fault(shared);
                     return (false, Err(Stop));
                 }
+                Status::OutOfSteps => {
+                    shared.end(Ending::OutOfSteps);
+                    return (false, Err(Stop));
+                }
                 Status::Yield => {}
             }
-            let was_signalled = shared.signal.is_pausing();
             if self.heed_signal(shared, crew).is_err() {
                 return (false, Err(Stop));
             }
             if fired >= self.turn_firings {
                 return (false, Ok(()));
-            }
-            // Unless a signal made it, the code yielded because it had found a match.
-            if self.was_out_of_steps && !was_signalled {
-                shared.end(Ending::OutOfSteps);
-                return (false, Err(Stop));
             }
             let (next_status, more) = self.fire(shared, node, self.turn_firings - fired);
             (status, fired) = (next_status, fired + more);

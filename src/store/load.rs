@@ -5,6 +5,7 @@ use super::{Store, Table, TableLayout, Workspace};
 use crate::ir::{Column, PredicateId, Program, Slab};
 use crate::plan::Plan;
 use crate::sync::Mutex;
+use crate::value::heap::release_freed_memory;
 use crate::value::{Value, Word, word};
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 
 /// Up to so many rows are compared in pairs to find the repeats among them.
 const FEW_ROWS: usize = 32;
+const SLABS_PER_RELEASE: usize = 16;
 
 /// The rows of one table while they are put together.
 struct Shard<'a> {
@@ -67,9 +69,13 @@ impl Store {
             // SAFETY: the caller's promise, and no two slabs of a predicate have the same node.
             unsafe {
                 self.load_values(&rows, shard(), &mut workspaces[0].lock());
-                slabs.into_par_iter().for_each(|slab| {
+                slabs.into_par_iter().enumerate().for_each(|(number, slab)| {
                     let own = &workspaces[rayon::current_thread_index().unwrap_or(0)];
                     self.load_slab(&slab, shard(), &mut own.lock());
+                    drop(slab);
+                    if number % SLABS_PER_RELEASE == SLABS_PER_RELEASE - 1 {
+                        release_freed_memory();
+                    }
                 });
             }
         }

@@ -30,7 +30,7 @@ fn run(
         Ok(Value::Bool(matches!(arguments, [Value::Int(number)] if number % 2 == 1)))
     });
     let (mut runtime, mut facts) =
-        (Runtime::recorded(&program, &options, recording).unwrap(), Vec::new());
+        (Runtime::recorded(program.clone(), &options, recording).unwrap(), Vec::new());
     runtime.run().map_err(|error| error.to_string())?;
     runtime.write(&mut facts, Format::Facts, &program.select_all()).unwrap();
     Ok(String::from_utf8(facts).unwrap())

@@ -1,13 +1,12 @@
 //! Gives the cells of a chunk their types, and collects them in columns.
 
 use super::doubts::{Doubt, Doubts};
-use super::labels::Labels;
 use super::literal;
 use super::numbers::{self, Mark, Shown};
 use super::problem::{Place, Problem, Result, excerpt};
 use super::schema::Schema;
 use super::spelling::{self, NodeCell};
-use crate::ir::{Batch, Cells, Column, Mention};
+use crate::ir::{Batch, Cells, Column, Mention, NodeLabel};
 use crate::lang::meld::unquote;
 use crate::value::{NodeId, Type, Value};
 
@@ -20,7 +19,6 @@ pub struct Part {
 pub struct Builder<'a> {
     schema: &'a Schema<'a>,
     batch: Batch,
-    labels: Labels,
     /// Rows that came by the fast path.
     plain_rows: u64,
     pub doubts: Doubts,
@@ -32,7 +30,6 @@ impl<'a> Builder<'a> {
         Self {
             schema,
             batch: Batch { columns, ..Batch::default() },
-            labels: Labels::default(),
             plain_rows: 0,
             doubts: Doubts::default(),
         }
@@ -98,7 +95,7 @@ impl<'a> Builder<'a> {
                 Column::Values(values) => values.shrink_to_fit(),
             }
         }
-        Part { batch: Batch { labels: self.labels.finish(), ..self.batch }, doubts: self.doubts }
+        Part { batch: self.batch, doubts: self.doubts }
     }
 
     /// Whether a cell is beyond doubt a value of a field.
@@ -159,11 +156,11 @@ impl<'a> Builder<'a> {
                 self.doubts.numbers += 1;
                 Mention::Number(number)
             }
-            NodeCell::Fresh(number) => self.labels.fresh(number),
-            NodeCell::Literal(literal) => self.labels.name(&unquote(literal)),
+            NodeCell::Fresh(number) => self.schema.dictionary.mention(&NodeLabel::Fresh(number)),
+            NodeCell::Literal(literal) => self.schema.dictionary.name(&unquote(literal)),
             NodeCell::NearNumber => {
                 self.doubts.raise(Doubt::NearNumber);
-                self.labels.name(cell)
+                self.schema.dictionary.name(cell)
             }
             NodeCell::Name => {
                 if !spelling::is_digits(cell.strip_prefix('-').unwrap_or(cell)) {
@@ -172,7 +169,7 @@ impl<'a> Builder<'a> {
                         self.doubts.raise(doubt_about_word(cell));
                     }
                 }
-                self.labels.name(cell)
+                self.schema.dictionary.name(cell)
             }
             NodeCell::Invalid => return None,
         };

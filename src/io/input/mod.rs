@@ -9,7 +9,6 @@ mod dimacs;
 mod doubts;
 mod graph;
 mod json;
-mod labels;
 mod literal;
 mod matrix_market;
 mod numbers;
@@ -20,7 +19,7 @@ pub(super) mod spelling;
 mod stream;
 mod table;
 
-use crate::ir::{Predicate, Sheet};
+use crate::ir::{Dictionary, Predicate, Sheet};
 use annotate_snippets::Level;
 use chunks::{Progress, Start, Text};
 use doubts::{Context, Doubt, Doubts};
@@ -60,11 +59,12 @@ pub fn read(
     name: &str,
     input: &mut (dyn Read + Send),
     predicate: &Predicate,
+    dictionary: &Dictionary,
     progress: &(dyn Fn(u64) -> ControlFlow<()> + Sync),
 ) -> Result<(Sheet, Vec<String>), InputError> {
     let file = if name == "-" { "<stdin>" } else { name };
     let mut warnings = Vec::new();
-    match read_sheet(&extension(name), input, predicate, progress, &mut warnings) {
+    match read_sheet(&extension(name), input, predicate, dictionary, progress, &mut warnings) {
         Ok(sheet) => Ok((
             sheet,
             warnings.iter().map(|warning| warning.render(Level::WARNING, file)).collect(),
@@ -87,10 +87,11 @@ fn read_sheet(
     extension: &str,
     input: &mut (dyn Read + Send),
     predicate: &Predicate,
+    dictionary: &Dictionary,
     progress: Progress<'_>,
     warnings: &mut Vec<Problem>,
 ) -> Result<Sheet, InputError<Problem>> {
-    let schema = Schema::new(predicate)?;
+    let schema = Schema::new(predicate, dictionary)?;
     let (stream, is_utf8) = stream::open(Box::new(input))?;
     let text = Text::new(stream)?;
     if Records::lines(text.head()).all(|line| line.trimmed().is_empty()) && text.is_all_read() {

@@ -2,7 +2,7 @@
 
 use super::problem::{Problem, Result, counted};
 use super::spelling;
-use crate::ir::Predicate;
+use crate::ir::{Dictionary, Predicate};
 use crate::value::Type;
 
 pub struct Schema<'a> {
@@ -10,10 +10,11 @@ pub struct Schema<'a> {
     pub types: &'a [Type],
     /// As a header has them.
     pub names: Vec<String>,
+    pub dictionary: &'a Dictionary,
 }
 
 impl<'a> Schema<'a> {
-    pub fn new(predicate: &'a Predicate) -> Result<Self> {
+    pub fn new(predicate: &'a Predicate, dictionary: &'a Dictionary) -> Result<Self> {
         let (name, types) = (&predicate.name, &predicate.columns[predicate.first_written()..]);
         let mut seen = Vec::new();
         let mut pending: Vec<&Type> = types.iter().collect();
@@ -30,7 +31,7 @@ impl<'a> Schema<'a> {
                 pending.extend(datatype.constructors().iter().flat_map(|made| &made.fields));
             }
         }
-        Ok(Self { name, types, names: spelling::field_names(predicate) })
+        Ok(Self { name, types, names: spelling::field_names(predicate), dictionary })
     }
 
     pub fn arity(&self) -> usize {

@@ -176,11 +176,10 @@ impl Worker {
                 (lane.ending, lane.work_left) =
                     (self.take_fault(shared).or(Some(Ending::Stopped)), 0)
             }
-            Status::Yield if fired < TURN_FIRINGS => {
-                lane.turn = Some((node, fired));
-                let has_match = !had_steps && !shared.signal.is_raised();
-                lane.ending = has_match.then_some(Ending::OutOfSteps);
+            Status::OutOfSteps => {
+                (lane.turn, lane.ending) = (Some((node, before)), Some(Ending::OutOfSteps))
             }
+            Status::Yield if fired < TURN_FIRINGS => lane.turn = Some((node, fired)),
             _ => {
                 self.end_turn(shared, lane, node, status != Status::Yield, fired + 1);
                 return !had_steps || self.steps_in_hand > 0;

@@ -38,6 +38,16 @@ impl Chunk {
     }
 }
 
+/// Gives the system the pages that have been freed. The C library would keep them for later, though the heap
+/// maps its own.
+pub fn release_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only free memory, under the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
 fn out_of_memory(bytes: usize) -> ! {
     alloc::handle_alloc_error(Large::layout(bytes))
 }

@@ -11,7 +11,7 @@ mod class;
 mod marker;
 
 pub use allocator::{Allocator, Run};
-pub use block::Block;
+pub use block::{Block, release_freed_memory};
 pub use class::SizeClass;
 pub use marker::Marker;
 
