@@ -17,6 +17,7 @@ mod rule;
 mod sheet;
 mod slab;
 mod source;
+mod sparse;
 mod steering;
 mod succession;
 mod threads;

@@ -1,9 +1,9 @@
 //! Finds the nodes that a program and its fact files name, and gives each its position.
 
+use super::sparse::Sparse;
 use super::{Batch, Column, Dictionary, Mention, Nodes, Sheet};
 use crate::value::Type;
 use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Each group of batches has a set of its own, which is as large as the whole.
 const MOST_GROUPS: usize = 8;
@@ -14,7 +14,7 @@ const BITS_PER_ROW: u64 = 64;
 enum Numbers {
     /// A bit for each number, with the count of the bits before each word.
     Dense(Vec<(u64, usize)>),
-    Sparse(FxHashMap<u64, usize>),
+    Sparse(Sparse<usize>),
 }
 
 pub struct Roster {
@@ -82,12 +82,20 @@ impl Mentions<'_> {
         let rows =
             self.batches.iter().map(|(batch, _)| batch.rows).sum::<usize>() + self.others.len();
         if bound / BITS_PER_ROW > rows as u64 {
-            let groups =
-                self.fold(FxHashSet::default, |found, mention| found.extend(mention.number()));
-            let mut numbers: Vec<u64> = groups.into_iter().flatten().collect();
+            let add = |found: &mut Sparse<()>, mention: Mention| {
+                _ = mention.number().inspect(|number| found.insert(*number, ()))
+            };
+            let groups = self.fold(|| Sparse::with_room(0), add).into_iter();
+            let mut numbers: Vec<u64> =
+                groups.flat_map(Sparse::entries).map(|(number, ())| number).collect();
             numbers.par_sort_unstable();
             numbers.dedup();
-            return (Numbers::Sparse(numbers.iter().copied().zip(0..).collect()), numbers);
+            let mut positions = Sparse::with_room(numbers.len());
+            numbers
+                .iter()
+                .zip(0..)
+                .for_each(|(number, position)| positions.insert(*number, position));
+            return (Numbers::Sparse(positions), numbers);
         }
         let mut numbers = Vec::new();
         let rank = |(word, first): (u64, u64)| {
@@ -144,7 +152,7 @@ impl Roster {
     pub fn position(&self, mention: u64) -> usize {
         match (Mention::of(mention), &self.numbers) {
             (Mention::Label(number), _) => self.labels[number],
-            (Mention::Number(number), Numbers::Sparse(positions)) => positions[&number],
+            (Mention::Number(number), Numbers::Sparse(positions)) => positions.get(number),
             (Mention::Number(number), Numbers::Dense(words)) => {
                 let (word, before) = words[number as usize / 64];
                 before + (word & ((1 << (number % 64)) - 1)).count_ones() as usize

@@ -17,7 +17,7 @@ use super::Shared;
 use super::team::Team;
 use super::worker::{Stop, Worker};
 use crate::ir::{Command, Ending, PredicateId, Program};
-use crate::plan::{Plan, Relation};
+use crate::plan::{Plan, Relation, RulePlan};
 use crate::store::{Board, Cradle};
 use crate::sync::{Company, Mutex};
 use crate::value::Word;
@@ -27,7 +27,7 @@ use queue::Queue;
 use std::sync::Arc;
 use sweeps::Roll;
 
-/// There are so many lanes at least, if there can be that many nodes, and one for every so many nodes.
+/// There are so many lanes at least, if they can have work, and one for every so many nodes.
 const LANES: std::ops::RangeInclusive<usize> = 64..=256;
 const LANE_NODES: usize = 4096;
 
@@ -56,7 +56,8 @@ pub struct Lockstep {
 pub fn lane_count(plan: &Plan) -> usize {
     let nodes = plan.program.nodes.count();
     let lanes = (nodes / LANE_NODES).clamp(*LANES.start(), *LANES.end());
-    if plan.makes_nodes() { lanes } else { lanes.min(nodes).max(1) }
+    let has_sweeps = plan.rules.iter().flat_map(RulePlan::loops).any(|each| each.sweep.is_some());
+    if plan.makes_nodes() || has_sweeps { lanes } else { lanes.min(nodes).max(1) }
 }
 
 impl Lockstep {
