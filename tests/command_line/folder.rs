@@ -27,6 +27,10 @@ impl Folder {
         std::fs::read(self.0.path().join(name)).unwrap()
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.0.path().join(name).exists()
+    }
+
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_seethe"));
         command.current_dir(self.0.path()).args(arguments.split_whitespace());

@@ -1,11 +1,14 @@
 //! What a file under `tests/programs` cannot say: other bytes, other pipes and generated input.
 
+mod checkpoints;
+mod determinism;
 mod exports;
 mod externs;
 mod folder;
 mod inputs;
 mod logs;
 mod report;
+mod watching;
 
 use folder::{Finished, Folder};
 use std::io::{BufRead, BufReader};

@@ -1,0 +1,215 @@
+//! Checkpoints: stored ones, damaged ones, and those that signals and limits bring about.
+
+use super::determinism::edges;
+use super::folder::{Finished, Folder};
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+const PROGRAM: &str = include_str!("stored/saved.seethe");
+const INPUT: &str = include_str!("stored/saved.csv");
+const FREE: &[u8] = include_bytes!("stored/v1-free.checkpoint");
+const DETERMINISTIC: &[u8] = include_bytes!("stored/v1-deterministic.checkpoint");
+const RESULT: &str = include_str!("stored/v1-deterministic.facts");
+
+/// It never ends, and has a coin for each node.
+const ENDLESS: &str =
+    "type edge(node, node). type linear coin(node, list int). type linear hello(node).
+    coin(A, []). hello(@0). hello(A) -o write-string(A, \"running\").
+    [:random B | coin(A, L), !edge(A, B)] -o coin(B, ltake([random(9) | L], 3)).
+    always kept: [count | coin(_, _)] = @world.";
+
+fn stored(checkpoint: &[u8]) -> Folder {
+    Folder::with("main.seethe", PROGRAM).and("edges.csv", INPUT).and("saved", checkpoint)
+}
+
+fn endless() -> Folder {
+    let ring: String =
+        (0..3000).map(|node| format!("{} {}\n", node * 3, (node + 1) % 3000 * 3)).collect();
+    Folder::with("main.seethe", ENDLESS).and("edges.txt", ring + &edges(3000, 9000))
+}
+
+/// Returns once the rules are firing.
+fn start(folder: &Folder, options: &str) -> Child {
+    let mut command = folder.command(&format!("run main.seethe --input edge=edges.txt {options}"));
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut line = String::new();
+    BufReader::with_capacity(1, child.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+    assert_eq!(line, "running\n");
+    child
+}
+
+#[track_caller]
+fn assert_goes_on(folder: &Folder, threads: usize) {
+    let resumed = folder.seethe(&format!(
+        "run main.seethe --resume saved -j {threads} --max-steps 500 --count --show coin"
+    ));
+    assert_eq!(
+        (resumed.status, resumed.output.trim_start_matches("running\n")),
+        (Some(3), "coin\t3000\n"),
+        "{}",
+        resumed.errors
+    );
+    assert!(resumed.errors.contains("after 500 firings"), "{}", resumed.errors);
+}
+
+#[test]
+fn those_of_version_1_go_on() {
+    for threads in [1, 4] {
+        let resume = format!("run main.seethe --resume saved -j {threads}");
+        assert_eq!(stored(DETERMINISTIC).seethe(&resume).success(), RESULT);
+        let counts = "edge\t5\nfork-at\t5\ngrown\t1\nhungry\t5\npair\t10\nphase\t1\npick\t5\nreach\t16\nrest\t11\n";
+        assert_eq!(stored(FREE).seethe(&format!("{resume} --count")).success(), counts);
+    }
+}
+
+#[test]
+fn the_same_command_may_be_given_again() {
+    let again = "run main.seethe --resume saved --input edge=edges.csv --deterministic --seed 5";
+    assert_eq!(stored(DETERMINISTIC).seethe(again).success(), RESULT);
+}
+
+#[test]
+fn another_program_or_run_is_refused() {
+    let resume = |folder: Folder, options: &str| {
+        folder.seethe(&format!("run main.seethe --resume saved {options}"))
+    };
+    resume(stored(FREE).and("main.seethe", PROGRAM.replace("N < 2", "N < 3")), "")
+        .assert_refused("another program");
+    resume(stored(FREE).and("edges.csv", format!("{INPUT}bob,ann\n")), "--input edge=edges.csv")
+        .assert_refused("started from other facts");
+    resume(stored(FREE), "--seed 6").assert_refused("its run had `--seed 5`");
+    resume(stored(FREE), "--deterministic").assert_refused("its run was not `--deterministic`");
+    resume(stored(FREE), "--set n=1").assert_refused("did not have `--set n=1`");
+    resume(stored(FREE), "--engine reference").assert_refused("only the native engine");
+    resume(stored(FREE), "--trace").assert_refused("cannot be logged or traced");
+    resume(stored(PROGRAM.as_bytes()), "").assert_refused("not a Seethe checkpoint");
+    resume(stored(&[&FREE[..20], &[2], &FREE[21..]].concat()), "")
+        .assert_refused("format version 2");
+}
+
+#[test]
+fn any_damage_is_refused() {
+    let resume = |bytes: &[u8]| stored(bytes).seethe("run main.seethe --resume saved");
+    for position in (0..FREE.len()).step_by(29) {
+        resume(&FREE[..position]).assert_refused("cannot resume from `saved`");
+        let mut flipped = FREE.to_vec();
+        flipped[position] ^= 1 << (position % 8);
+        resume(&flipped).assert_refused("cannot resume from `saved`");
+    }
+    resume(&[FREE, b"\n"].concat()).assert_refused("damaged");
+}
+
+/// The file with one byte of its image changed, and its checksums made right again.
+fn forged(checkpoint: &[u8], position: usize, byte: u8) -> Vec<u8> {
+    let (mut file, mut rest, mut checksum) = (checkpoint[..24].to_vec(), &checkpoint[24..], 0);
+    for frame in 0..3 {
+        let length = u64::from_le_bytes(rest[..8].try_into().unwrap()) as usize;
+        let mut payload = rest[8..8 + length].to_vec();
+        if frame == 1 {
+            payload[position % length] = byte;
+        }
+        checksum = xxhash_rust::xxh3::xxh3_64_with_seed(&payload, checksum);
+        file.extend([&rest[..8], &payload, &checksum.to_le_bytes()].concat());
+        rest = &rest[16 + length..];
+    }
+    file
+}
+
+#[test]
+fn no_forgery_crashes() {
+    let mut refusals = 0;
+    for trial in 0..160usize {
+        let checkpoint = forged(
+            [FREE, DETERMINISTIC][trial % 2],
+            trial * 7919,
+            [0, 1, 2, 9, 63, 200, 255][trial % 7],
+        );
+        let Finished { status, errors, .. } =
+            stored(&checkpoint).seethe("run main.seethe --resume saved -j 2 --max-steps 2000");
+        assert!(
+            matches!(status, Some(0..=3)) && !errors.contains("panicked"),
+            "trial {trial}: {status:?} {errors}"
+        );
+        refusals += usize::from(errors.contains("not as Seethe writes one"));
+    }
+    assert!((1..160).contains(&refusals));
+}
+
+#[test]
+fn only_a_checkpoint_is_replaced() {
+    let folder = stored(FREE);
+    for path in ["main.seethe", "edges.csv", ".", "missing/saved"] {
+        folder
+            .seethe(&format!("run main.seethe --checkpoint {path}"))
+            .assert_refused("cannot save a checkpoint");
+    }
+    assert_eq!(folder.read("edges.csv"), INPUT.as_bytes());
+}
+
+#[test]
+fn a_run_that_fails_leaves_the_last_one() {
+    let folder = Folder::with("main.seethe", "type linear n(int). n(9). n(X) -o n(X - 1 + 0 / X).");
+    assert_eq!(folder.seethe("run main.seethe --checkpoint saved --max-steps 4").output, "n(5).\n");
+    let saved = folder.read("saved");
+    assert_eq!(folder.seethe("run main.seethe --resume saved --checkpoint saved").status, Some(1));
+    assert_eq!(folder.read("saved"), saved);
+}
+
+#[test]
+fn a_signal_saves_and_prints_the_state() {
+    for (signal, options) in [(libc::SIGINT, "-j 2"), (libc::SIGTERM, "-j 3 --deterministic")] {
+        let folder = endless();
+        let child = start(&folder, &format!("--checkpoint saved --count --show coin {options}"));
+        // SAFETY: the child is ours, and has not been waited for.
+        assert_eq!(unsafe { libc::kill(child.id() as libc::pid_t, signal) }, 0);
+        let result = child.wait_with_output().unwrap();
+        let errors = String::from_utf8(result.stderr).unwrap();
+        assert_eq!(
+            (result.status.code(), &result.stdout[..]),
+            (Some(3), &b"coin\t3000\n"[..]),
+            "{errors}"
+        );
+        assert!(
+            errors.contains("the run was interrupted") && errors.contains("--resume saved"),
+            "{errors}"
+        );
+        assert_goes_on(&folder, 1);
+    }
+}
+
+#[test]
+fn the_last_one_survives_a_kill() {
+    for trial in 0..12 {
+        let (folder, mode) = (endless(), if trial % 2 == 0 { "" } else { "--deterministic" });
+        let mut child =
+            start(&folder, &format!("--checkpoint saved --checkpoint-every 0.01 {mode}"));
+        let start = Instant::now();
+        while !folder.has("saved") && start.elapsed() < Duration::from_secs(60) {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        std::thread::sleep(Duration::from_micros(trial * 4703));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        child.stderr.unwrap().read_to_end(&mut Vec::new()).unwrap();
+        assert_goes_on(&folder, 1 + trial as usize % 3);
+    }
+}
+
+/// Unfolded, the tree would have 2^60 leaves.
+#[test]
+fn shared_values_stay_shared_at_any_depth() {
+    let source = "type tree = leaf | fork(tree, tree). type nat = z | s(nat).
+        type linear grow(int, tree). type linear count(int, nat). type linear done(int).
+        grow(60, leaf). count(300000, z).
+        grow(N, T), N > 0 -o grow(N - 1, fork(T, T)).
+        count(N, X), N > 0 -o count(N - 1, s(X)).
+        quiet, grow(N, fork(T, _)) -o grow(N - 1, T).
+        quiet, grow(N, _), count(0, s(_)) -o done(N).";
+    let folder = Folder::with("main.seethe", source);
+    assert_eq!(
+        folder.seethe("run main.seethe --checkpoint saved --max-steps 300060 --quiet").status,
+        Some(3)
+    );
+    assert_eq!(folder.seethe("run main.seethe --resume saved").success(), "done(-60).\n");
+}
