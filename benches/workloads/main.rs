@@ -1,6 +1,6 @@
 //! Times Seethe against its peers: `cargo bench -- --help`.
 //!
-//! `examples` and `original` list the workloads and who runs them. Every run is a process of its
+//! `examples`, `original` and `simulations` list the workloads and who runs them. Every run is a process of its
 //! own, so times include start-up and compilation, and peak memory means the same for everyone.
 
 mod answer;
@@ -11,6 +11,7 @@ mod original;
 mod peer;
 mod plain;
 mod process;
+mod simulations;
 mod table;
 
 use clap::Parser;
@@ -36,6 +37,7 @@ fn main() -> ExitCode {
 fn bench(options: &Options) -> Result<()> {
     let mut contests = examples::contests(options)?;
     contests.extend(original::contests(options));
+    contests.extend(simulations::contests(options)?);
     contests.retain(|contest| options.selects(&contest.name));
     if contests.is_empty() {
         return Err("no workload has such a name".into());

@@ -148,8 +148,7 @@ fn a_program_that_senses_threads_is_refused() {
         finished.assert_refused("a program that senses threads cannot run deterministically");
         finished.assert_refused("main.meld:2:");
     }
-    let placing =
-        "type linear n(node, int). n(@1, 0). n(A, 0) -o n(A, 1), set-static(A), set-cpu(A, thread(3)).";
+    let placing = "type linear n(node, int). n(@1, 0). n(A, 0) -o n(A, 1), set-static(A), set-cpu(A, thread(3)).";
     assert_eq!(
         Folder::with("main.meld", placing).seethe("run main.meld --deterministic").success(),
         "n(@1, 1).\n"
