@@ -5,7 +5,7 @@ use crate::contest::{Contender, Contest, Entry, SEETHE};
 use crate::options::Options;
 use crate::peer::Peer;
 use crate::process::Invocation;
-use crate::{Result, plain};
+use crate::{Result, ascent, plain};
 use std::num::NonZeroUsize;
 use std::path::Path;
 
@@ -69,70 +69,85 @@ const EXAMPLES: &[Example] = &[
         program: "primes.seethe",
         sizes: &[("size", 20_000)],
         show: "primes",
-        peers: &[Peer::Chr("primes.pl")],
+        peers: &[Peer::Rust(|sizes| plain::primes(sizes[0])), Peer::Chr("primes.pl")],
     },
     Example {
         name: "primes-large",
         program: "primes.seethe",
         sizes: &[("size", 300_000)],
         show: "primes",
-        peers: &[],
+        peers: &[Peer::Rust(|sizes| plain::primes(sizes[0]))],
     },
     Example {
         name: "philosophers",
         program: "philosophers.seethe",
         sizes: &[("size", 1_000), ("meals", 3_000)],
         show: "fed",
-        peers: &[Peer::Chr("philosophers.pl")],
+        peers: &[
+            Peer::Rust(|sizes| plain::philosophers(sizes[0], sizes[1])),
+            Peer::Chr("philosophers.pl"),
+        ],
     },
     Example {
         name: "philosophers-large",
         program: "philosophers.seethe",
         sizes: &[("size", 10_000), ("meals", 1_000)],
         show: "fed",
-        peers: &[],
+        peers: &[Peer::Rust(|sizes| plain::philosophers(sizes[0], sizes[1]))],
     },
     Example {
         name: "bank",
         program: "bank.seethe",
         sizes: &[("accounts", 10_000), ("couriers", 64), ("hops", 50_000)],
         show: "checksum,total",
-        peers: &[Peer::Chr("bank.pl")],
+        peers: &[
+            Peer::Rust(|sizes| plain::bank(sizes[0], sizes[1], sizes[2])),
+            Peer::Chr("bank.pl"),
+        ],
     },
     Example {
         name: "bank-contended",
         program: "bank.seethe",
         sizes: &[("accounts", 8), ("couriers", 64), ("hops", 400_000)],
         show: "checksum,total",
-        peers: &[],
+        peers: &[Peer::Rust(|sizes| plain::bank(sizes[0], sizes[1], sizes[2]))],
     },
     Example {
         name: "union-find",
         program: "union-find.seethe",
         sizes: &[("size", 30_000), ("unions", 30_000)],
         show: "sets",
-        peers: &[Peer::Chr("union-find.pl")],
+        peers: &[
+            Peer::Rust(|sizes| plain::union_find(sizes[0], sizes[1])),
+            Peer::Chr("union-find.pl"),
+        ],
     },
     Example {
         name: "closure",
         program: "closure.seethe",
-        sizes: &[("size", 2_500), ("edges", 5_000)],
+        sizes: &[("size", 5_000), ("edges", 10_000)],
         show: "paths",
-        peers: &[],
+        peers: &[
+            Peer::Rust(|sizes| plain::closure(sizes[0], sizes[1])),
+            Peer::Ascent(|sizes, threads| ascent::closure(sizes[0], sizes[1], threads)),
+        ],
     },
     Example {
         name: "rule-90",
         program: "rule-90.seethe",
         sizes: &[("width", 100_000), ("steps", 255)],
         show: "population",
-        peers: &[],
+        peers: &[Peer::Rust(|sizes| plain::rule_90(sizes[0], sizes[1]))],
     },
     Example {
         name: "instances",
         program: "modules/accounts.seethe",
         sizes: &[("size", 1_000_000), ("rounds", 10)],
         show: "total",
-        peers: &[Peer::Flat("accounts.seethe")],
+        peers: &[
+            Peer::Rust(|sizes| plain::accounts(sizes[0], sizes[1])),
+            Peer::Flat("accounts.seethe"),
+        ],
     },
 ];
 
@@ -146,7 +161,7 @@ impl Example {
         let mut contenders = on_seethe(SEETHE, self.program);
         let values: Vec<_> = self.sizes.iter().map(|(_, value)| value.to_string()).collect();
         for peer in self.peers {
-            contenders.extend(peer.contenders(self.name, &values, on_seethe)?);
+            contenders.extend(peer.contenders(self.name, &values, &options.threads, on_seethe)?);
         }
         let sizes: Vec<_> =
             self.sizes.iter().map(|(name, value)| format!("{name}={value}")).collect();
@@ -169,14 +184,11 @@ impl Example {
 }
 
 /// The sizes come as arguments so that the compiler cannot specialise the program to them.
-pub fn run_plain(name: &str, sizes: &[String]) -> Result<()> {
-    let program = EXAMPLES
-        .iter()
-        .filter(|example| example.name == name && example.sizes.len() == sizes.len())
-        .flat_map(|example| example.peers)
-        .find_map(|peer| if let Peer::Rust(program) = peer { Some(program) } else { None })
-        .ok_or_else(|| format!("no plain program named {name} takes {} sizes", sizes.len()))?;
-    let sizes = sizes.iter().map(|size| Ok(size.parse()?)).collect::<Result<Vec<usize>>>()?;
-    program(&sizes);
-    Ok(())
+pub fn run_peer(flag: &str, name: &str, arguments: &[String]) -> Result<()> {
+    let numbers = arguments.iter().map(|text| Ok(text.parse()?)).collect::<Result<Vec<usize>>>()?;
+    let example = EXAMPLES.iter().find(|example| example.name == name);
+    let example = example.ok_or_else(|| format!("no workload is named {name}"))?;
+    let outcome =
+        example.peers.iter().find_map(|peer| peer.run(flag, &numbers, example.sizes.len()));
+    outcome.ok_or_else(|| format!("{name} has no {flag} peer that takes {numbers:?}"))?
 }

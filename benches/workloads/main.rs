@@ -4,6 +4,7 @@
 //! own, so times include start-up and compilation, and peak memory means the same for everyone.
 
 mod answer;
+mod ascent;
 mod contest;
 mod examples;
 mod options;
@@ -23,7 +24,9 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let result = match &arguments[..] {
-        [flag, name, sizes @ ..] if flag == peer::PLAIN => examples::run_plain(name, sizes),
+        [flag, name, sizes @ ..] if peer::FLAGS.contains(&flag.as_str()) => {
+            examples::run_peer(flag, name, sizes)
+        }
         _ if arguments.iter().any(|argument| argument == "--bench") => bench(&Options::parse()),
         // `cargo test --all-targets` runs this too, without `--bench`.
         _ => Ok(()),

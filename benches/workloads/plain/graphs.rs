@@ -1,6 +1,6 @@
 //! The workloads on pseudo-random graphs.
 
-use super::scramble;
+use super::{random_pairs, scramble};
 use std::array;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -95,4 +95,42 @@ pub fn components(size: usize) {
     }
     println!("components(@0, {components}).");
     println!("with-first(@0, {}).", labels.iter().filter(|&&label| label == 0).count());
+}
+
+pub fn union_find(size: usize, unions: usize) {
+    // A root is its own parent.
+    let mut parents: Vec<u32> = (0..size as u32).collect();
+    for (first, second) in random_pairs(size, unions) {
+        let [first, second] = [first, second].map(|mut element| {
+            while parents[element as usize] != element {
+                element = parents[element as usize];
+            }
+            element
+        });
+        parents[second as usize] = first;
+    }
+    let roots = (0..size).filter(|&element| parents[element] as usize == element);
+    println!("sets({}, {}).", roots.clone().count(), roots.sum::<usize>());
+}
+
+/// Like the example, this keeps every path, and extends each once by each edge at its end.
+pub fn closure(size: usize, edges: usize) {
+    let mut successors = vec![Vec::new(); size];
+    for (from, to) in random_pairs(size, edges) {
+        successors[from as usize].push(to);
+    }
+    let mut known = vec![false; size * size];
+    let (mut paths, mut pending) = (0u64, Vec::new());
+    for (from, known) in known.chunks_exact_mut(size).enumerate() {
+        pending.push(from);
+        while let Some(end) = pending.pop() {
+            for &to in &successors[end] {
+                if !std::mem::replace(&mut known[to as usize], true) {
+                    paths += 1;
+                    pending.push(to as usize);
+                }
+            }
+        }
+    }
+    println!("paths({paths}).");
 }

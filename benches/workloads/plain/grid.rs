@@ -1,4 +1,4 @@
-//! The workload on a grid.
+//! The workloads on grids of cells.
 
 pub fn heat(size: usize, steps: usize) {
     const HOT: u64 = 100_000_000;
@@ -21,4 +21,19 @@ pub fn heat(size: usize, steps: usize) {
     }
     println!("centre(@0, {}).", plate[size / 2 * size + size / 2]);
     println!("total(@0, {}).", plate.iter().sum::<u64>());
+}
+
+pub fn rule_90(width: usize, steps: usize) {
+    // A copy of the far cell at each end closes the ring.
+    let mut cells = vec![0u8; width + 2];
+    cells[1] = 1;
+    let mut next = cells.clone();
+    for _ in 0..steps {
+        (cells[0], cells[width + 1]) = (cells[width], cells[1]);
+        for (cell, around) in next[1..].iter_mut().zip(cells.windows(3)) {
+            *cell = (around[0] + around[2]) % 2;
+        }
+        std::mem::swap(&mut cells, &mut next);
+    }
+    println!("population({}).", cells[1..=width].iter().filter(|&&cell| cell == 1).count());
 }
