@@ -97,7 +97,7 @@ impl Assembler<'_> {
     /// Keeps a firing from outlasting a run that must end.
     pub fn fail_if_aborted(&mut self, span: Span) {
         let signal = self.load_signal();
-        let aborted = self.ins().band_imm_u(signal, i64::from(Signal::ABORT));
+        let aborted = self.ins().band_imm_u(signal, i64::from(Signal::GIVE_UP));
         self.fail_if(aborted, Cause::Interrupted, span);
     }
 

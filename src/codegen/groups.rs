@@ -54,6 +54,7 @@ impl Groups {
         Self { setup: ranges.partition_point(|range| range.start < setup_rules), ranges }
     }
 
+    #[inline]
     pub fn count(&self) -> usize {
         self.ranges.len()
     }

@@ -1,7 +1,7 @@
 //! A checked program.
 
 use super::{
-    Command, Directives, Expr, Extern, Fact, Nodes, PredicateId, Rule, Slab, Sources, Span,
+    Command, Directives, Expr, Extern, Fact, Nodes, Op, PredicateId, Rule, Slab, Sources, Span,
     Variable,
 };
 use crate::value::{NodeKind, Type, Value};
@@ -166,6 +166,15 @@ impl Program {
     /// Whether some expression may ask a [`Question`](super::Question).
     pub fn asks(&self) -> bool {
         self.senses || !self.externs.is_empty()
+    }
+
+    /// Whether a rule has a loop, or calls a function that calls another.
+    pub fn may_take_long(&self, rule: &Rule) -> bool {
+        let calls = |expr: &Expr| matches!(expr.op, Op::Call(_));
+        let is_deep = |expr: &Expr| matches!(expr.op, Op::Call(function) if self.functions[function].body.any(&calls));
+        let mut is_long = rule.bodies().count() > 1;
+        rule.clone().exprs_mut(&mut |expr| is_long |= expr.any(&is_deep));
+        is_long
     }
 
     pub fn add_predicate(&mut self, predicate: Predicate) -> PredicateId {

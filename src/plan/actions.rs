@@ -99,9 +99,7 @@ impl Planner<'_> {
             }
         }
         if rule.is_spanning() && !searching {
-            if !self.options.is_deterministic {
-                self.hold_one(&mut later);
-            }
+            self.hold_one(&mut later);
             let kept = rule.body.atoms.iter().zip(0..).filter(|(atom, _)| {
                 atom.usage != Usage::Consumed && self.program.predicates[atom.predicate].linear
             });
@@ -249,13 +247,16 @@ impl Planner<'_> {
             keeps_place,
         };
         // A fact in the hand has no row to update, and is the cheaper of the two if it is tried anyway.
-        if rule.is_spanning() && relation.can_be_held() && !self.options.is_deterministic {
+        if rule.is_spanning() && relation.can_be_held() {
             if !self.renewed_by(emit.predicate, &emit.arguments, Some(&changed)).is_empty() {
                 return None;
             }
             sharing_of(self.relations, emit.predicate).must_be_stored();
         }
         update.arrives = self.renew(emit.predicate, &emit.arguments, Some(&changed));
+        if update.arrives {
+            sharing_of(self.relations, emit.predicate).shows_rows = true;
+        }
         Some(update)
     }
 

@@ -6,6 +6,7 @@ use super::{Action, Known, Loop, Planner, RowId, Rows, Step, Sweep, Visit};
 use crate::ir::{
     Accumulator, Body, Expr, ForEach, PredicateId, Role, Rule, Statement, Usage, VariableId,
 };
+use crate::value::Type;
 
 impl Planner<'_> {
     /// The shared predicates of which a loop could meet a fact that the firing has consumed.
@@ -59,6 +60,13 @@ impl Planner<'_> {
             hidden: &context.hiding,
             in_written_order: body.is_impure(&self.program.functions),
             is_inner: true,
+            is_order_free: each.head.is_empty()
+                && body.only_reads()
+                && !each.is_impure(&self.program.functions)
+                && each
+                    .accumulators
+                    .iter()
+                    .all(|total| total.is_order_free() && total.step.ty == Type::Int),
         });
         let visits = || steps.iter().filter_map(Step::as_visit);
         let mut actions = Vec::new();

@@ -79,7 +79,7 @@ struct Planner<'a> {
 impl Plan {
     pub fn new(program: &Program, options: Options) -> Self {
         let once::Rewritten { program, staged, numbered } = once::rewrite(program, options);
-        let mut relations = relations::describe(&program, &staged, &numbered);
+        let mut relations = relations::describe(&program, options, &staged, &numbered);
         // Each rule adds to what the relations must offer, and its plan depends on what they do.
         // Nothing is ever taken back, so this ends.
         let rules = loop {

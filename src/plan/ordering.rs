@@ -22,6 +22,8 @@ pub struct Goal<'a> {
     pub in_written_order: bool,
     /// Whether the body is that of a comprehension or an aggregate.
     pub is_inner: bool,
+    /// Whether the order of the matches cannot show in any fact.
+    pub is_order_free: bool,
 }
 
 impl Planner<'_> {
@@ -450,6 +452,7 @@ impl Ordering<'_> {
             if is_strict {
                 sharing.add_strict_visit(&keyed);
             }
+            sharing.shows_rows |= keyed.is_empty() && !is_trigger && !self.goal.is_order_free;
             let is_frequent = !role.is_exclusive() || (role == Role::Quiet && !self.goal.is_inner);
             sharing.is_scanned |= keyed.is_empty() && !is_trigger && is_frequent;
             (!keyed.is_empty()).then(|| sharing.index_on(keyed, role.is_property()))

@@ -1,6 +1,6 @@
 //! What the rules as a whole need of each predicate, and which of them a change can enable.
 
-use super::{Planner, Sharing, Staged, sharing};
+use super::{Options, Planner, Sharing, Staged, sharing};
 use crate::ir::{Condition, Expr, PredicateId, Program, Statement, Usage, Variable, VariableId};
 
 #[derive(Clone, Default, PartialEq)]
@@ -89,7 +89,12 @@ impl Staged {
     }
 }
 
-pub fn describe(program: &Program, staged: &[Staged], numbered: &[PredicateId]) -> Vec<Relation> {
+pub fn describe(
+    program: &Program,
+    options: Options,
+    staged: &[Staged],
+    numbered: &[PredicateId],
+) -> Vec<Relation> {
     let is_shared = sharing::shared_predicates(program, staged.iter().map(|staged| &staged.rule));
     let start = |id: PredicateId| {
         let predicate = &program.predicates[id];
@@ -145,7 +150,7 @@ pub fn describe(program: &Program, staged: &[Staged], numbered: &[PredicateId]) 
             relation.index_on((1..predicate.columns.len()).collect());
         }
     }
-    sharing::describe(program, staged, &mut relations);
+    sharing::describe(program, options, staged, &mut relations);
     relations
 }
 

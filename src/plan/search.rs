@@ -41,6 +41,7 @@ impl Planner<'_> {
             hidden: &[],
             in_written_order,
             is_inner: false,
+            is_order_free: self.rule.role.is_property(),
         })
     }
 

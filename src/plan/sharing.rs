@@ -1,6 +1,6 @@
 //! Which predicates are shared, and what their tables and spanning rules need.
 
-use super::{Planner, Relation, Staged, Watcher};
+use super::{Options, Planner, Relation, Staged, Watcher};
 use crate::ir::{Expr, Predicate, PredicateId, Program, Role, Rule, Statement, Usage};
 
 #[derive(Clone, PartialEq)]
@@ -17,6 +17,9 @@ pub struct Sharing {
     pub is_volatile: bool,
     /// Some rule may go through its rows at each firing, so a scan must not pay for dead ones.
     pub is_scanned: bool,
+    /// It can show in the order of firings which row a fact has: some scan depends on the order of the rows, or
+    /// a fact is renewed in place, until an incarnation may come round.
+    pub shows_rows: bool,
     /// Its facts are ordered against those that they join with.
     pub is_stamped: bool,
     /// Nothing speaks against trying a new fact before it is stored.
@@ -56,6 +59,7 @@ impl Sharing {
             stripe_key: None,
             is_volatile: false,
             is_scanned: false,
+            shows_rows: false,
             is_stamped: false,
             may_be_held: predicate.linear,
         }
@@ -90,7 +94,7 @@ impl Sharing {
 impl Relation {
     /// Whether a new fact can be tried before it is stored. Nobody can tell, since every rule that
     /// reads it consumes it and none depends on its absence.
-    pub(super) fn can_be_held(&self) -> bool {
+    pub fn can_be_held(&self) -> bool {
         self.sharing.as_ref().is_some_and(|sharing| {
             sharing.may_be_held
                 && sharing.stripe_key.is_none()
@@ -100,7 +104,12 @@ impl Relation {
     }
 }
 
-pub fn describe(program: &Program, staged: &[Staged], relations: &mut [Relation]) {
+pub fn describe(
+    program: &Program,
+    options: Options,
+    staged: &[Staged],
+    relations: &mut [Relation],
+) {
     for (position, staged) in
         staged.iter().enumerate().filter(|(_, staged)| !staged.rule.role.is_exclusive())
     {
@@ -129,6 +138,8 @@ pub fn describe(program: &Program, staged: &[Staged], relations: &mut [Relation]
             // A look would not find the fact in hand.
             let is_trigger =
                 rule.selector.is_none() && (at == 0 || !staged.searches_everything(program));
+            // A deterministic run cannot search ahead from the hand, which is worth it where firings are long.
+            sharing.may_be_held &= !(options.is_deterministic && program.may_take_long(rule));
             sharing.may_be_held &= atom.usage == Usage::Consumed && is_trigger;
         }
         let matched = rule.body.atoms.iter().filter(|_| staged.searches_everything(program));

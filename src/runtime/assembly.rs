@@ -136,6 +136,7 @@ impl Engine {
 
         let shared = Shared {
             settings: settings.clone(),
+            board,
             outline: plan.outline(),
             survey: Survey::new(&plan, &settings.gauges, settings.keeps_history),
             store,
@@ -171,9 +172,8 @@ impl Engine {
             .enumerate()
             .map(|(number, frame)| Mutex::new(Worker::new(number, frame, perturber(number))))
             .collect();
-        let lockstep = is_deterministic.then(|| {
-            Lockstep::new(program, &plan, &shared, board.as_ref(), &mut workers[0].lock())
-        });
+        let lockstep = is_deterministic
+            .then(|| Lockstep::new(program, &plan, &shared, &mut workers[0].lock()));
         Ok(Self { shared, workers, lockstep, restoring_frame, has_started: false, pool })
     }
 }

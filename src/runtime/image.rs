@@ -22,14 +22,18 @@ pub(super) fn enqueue(node: Word) -> Option<()> {
 }
 
 impl Worker {
-    /// With the random numbers.
+    /// With the random numbers, and whether the program has stopped itself.
     pub(super) fn save_agenda(&mut self, scribe: &mut Scribe) {
         scribe.out.word(self.frame.random.0);
+        scribe.out.tag(self.has_halted().into());
         self.agenda.save(&self.frame.workspace, scribe);
     }
 
     pub(super) fn restore_agenda(&mut self, restorer: &mut Restorer) -> Option<()> {
         self.frame.random = Random(restorer.input.word()?);
+        if restorer.input.flag()? {
+            self.frame.workspace.steering.as_mut()?.has_halted = true;
+        }
         self.agenda.restore(&mut self.frame.workspace, restorer)
     }
 
@@ -65,6 +69,13 @@ impl Engine {
             team.first.take_returned_work(shared);
             let serials: Vec<u64> =
                 team.workers().map(|worker| worker.frame.workspace.next_serial).collect();
+            let has_halted = team.workers().any(|worker| worker.has_halted());
+            team.first
+                .frame
+                .workspace
+                .steering
+                .iter_mut()
+                .for_each(|steering| steering.has_halted = has_halted);
             out.word(shared.outline);
             out.number(shared.survey.steps.get());
             // SAFETY: no run is going on, and the first worker has all that is left of it.
@@ -76,6 +87,7 @@ impl Engine {
                 let scribe = &mut Scribe::new(
                     &shared.store,
                     shared.groups.ranges(),
+                    shared.board.as_deref(),
                     serials.into_iter(),
                     out,
                 );

@@ -31,8 +31,8 @@ pub use watchdog::{Limit, Limits, supervise};
 
 use crate::codegen::{Code, Frame, Groups};
 use crate::ir::{Ending, PredicateId, State, Tally};
-use crate::store::Store;
 use crate::store::shared::entries;
+use crate::store::{Board, Store};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
 use crate::value::Value;
 use contention::Contention;
@@ -78,6 +78,7 @@ struct Shared {
     signal: Arc<Signal>,
     groups: Groups,
     code: Code,
+    board: Option<Arc<Board>>,
     /// Of the plan.
     outline: u64,
     survey: Survey,
@@ -184,6 +185,9 @@ impl Engine {
 
     /// Ends the run: delivers what is in flight, and checks the properties. Returns the last word on it.
     pub fn conclude(&mut self, mut ending: Ending) -> Ending {
+        // A run that goes on from its checkpoint will write them.
+        let is_saved = self.shared.settings.saves && self.can_save(&ending);
+        self.shared.board.iter().filter(|_| is_saved).for_each(|board| board.hold_lines());
         if self.lockstep.is_some() && matches!(ending, Ending::OutOfSteps) {
             ending = self.in_lockstep(Lockstep::probe);
         }
@@ -211,6 +215,9 @@ impl Engine {
             unsafe { shared.survey.count_for_history(&shared.store) };
             other
         });
+        if !matches!(ending, Ending::OutOfSteps | Ending::Stopped) {
+            self.shared.board.iter().for_each(|board| board.release_lines());
+        }
         other.unwrap_or(ending)
     }
 

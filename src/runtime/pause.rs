@@ -106,6 +106,7 @@ impl Worker {
         // SAFETY: the caller's promise.
         unsafe {
             buffers.chain(held_back).for_each(|messages| tracer.mark_messages(messages));
+            tracer.mark_inserts(&stock.held());
             tracer.mark_arrivals(stock.arrivals.iter().chain(&stock.unstamped));
         }
     }

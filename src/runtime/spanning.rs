@@ -180,7 +180,7 @@ impl Worker {
     }
 
     #[inline(always)]
-    fn try_hand(&mut self, shared: &Shared, predicate: usize) -> Result<(), Setback> {
+    pub(super) fn try_hand(&mut self, shared: &Shared, predicate: usize) -> Result<(), Setback> {
         let row = self.stock().hand.address();
         for attempt in &shared.attempts.on_arrival[predicate] {
             self.frame.place = 0;
@@ -356,7 +356,7 @@ impl Worker {
         self.dispatch_deferred(shared);
     }
 
-    fn store_hand(&mut self) {
+    pub(super) fn store_hand(&mut self) {
         // SAFETY: a pause stores the hand before it collects.
         unsafe { self.frame.workspace.committer.store_hand(true) };
     }

@@ -43,9 +43,7 @@ impl Worker {
         });
         self.steering().end_turn(false);
         // The node may go on under another thread, and leave a rule of this one enabled.
-        if let Some(node) =
-            shared.store.thread_node(thread).filter(|_| is_cut_short && result.is_ok())
-        {
+        if let Some(node) = shared.store.thread_node(thread).filter(|_| is_cut_short) {
             let nudge = shared.store.layout.notice(Notice::Nudge) as Word;
             self.frame.workspace.deferred.extend([nudge, node]);
             self.dispatch_deferred(shared);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-const TICK: Duration = Duration::from_millis(2);
+pub const TICK: Duration = Duration::from_millis(2);
 /// How long a firing may still take once the run is to stop, and how long if that would lose a checkpoint.
 const GRACE: Duration = Duration::from_millis(250);
 const GRACE_TO_SAVE: Duration = Duration::from_secs(60);
@@ -76,9 +76,8 @@ pub fn supervise<T>(
                 signal.abort();
             } else if first.is_some() || limits.next_save.is_some_and(|time| time <= now) {
                 signal.stop();
-            } else {
-                signal.tick();
             }
+            signal.tick();
             if finished.recv_timeout(TICK) != Err(RecvTimeoutError::Timeout) {
                 return first.map(|(limit, _)| limit);
             }

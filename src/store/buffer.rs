@@ -18,14 +18,17 @@ pub struct WordBuffer {
 }
 
 impl WordBuffer {
+    #[inline]
     pub fn len(&self) -> usize {
         (self.cursor - self.start) / WORD_BYTES
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.cursor == self.start
     }
 
+    #[inline]
     pub fn words(&self) -> &[Word] {
         // SAFETY: the words below the cursor have been written, and lie in `storage`.
         unsafe { std::slice::from_raw_parts(self.storage.as_ptr(), self.len()) }
@@ -113,6 +116,7 @@ impl WordBuffer {
         self.cursor = self.start + length.min(self.len()) * WORD_BYTES;
     }
 
+    #[inline]
     pub fn clear(&mut self) {
         self.cursor = self.start;
     }

@@ -51,6 +51,8 @@ pub struct Store {
     /// For each predicate, not zero once a fault has left a computed column without its value. Lookups
     /// by such a column then scan, to raise the fault where it counts.
     pub doubts: Vec<Counter>,
+    /// The predicates that have computed columns.
+    doubtable: Vec<usize>,
     nodes: Arc<Nodes>,
     partitions: usize,
     placement: Placement,
@@ -148,6 +150,9 @@ impl Store {
         Ok(Self {
             shared: Arc::new(SharedTables::new(shapes, sizing.workers, Arc::clone(&signal))),
             doubts: plan.relations.iter().map(|_| Counter::default()).collect(),
+            doubtable: (0..plan.relations.len())
+                .filter(|at| !plan.relations[*at].computed.is_empty())
+                .collect(),
             heap: Arc::new(Heap::new(signal, layout.record_bytes, sizing.least_budget)),
             layout,
             partitions: sizing.partitions,
@@ -167,6 +172,11 @@ impl Store {
 
     pub fn first_fresh(&self) -> u64 {
         self.nodes.first_fresh()
+    }
+
+    #[inline]
+    pub fn has_no_doubts(&self) -> bool {
+        self.doubtable.iter().all(|predicate| self.doubts[*predicate].get() == 0)
     }
 
     pub fn makes_nodes(&self) -> bool {

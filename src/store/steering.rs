@@ -7,7 +7,7 @@ use super::layout::{STANDING_WORDS, record};
 use super::ranking::Ranking;
 use super::{WordBuffer, Workspace};
 use crate::ir::{Command, Directives, Host, Program, Sensor, Sight, Standing, Turn};
-use crate::sync::{Counter, Hint, Latch};
+use crate::sync::{Counter, Hint, Latch, Mutex};
 use crate::value::Word;
 use crate::value::word::{self, WORD_BYTES};
 use std::sync::Arc;
@@ -24,6 +24,7 @@ struct Thread {
 pub struct Board {
     directives: Directives,
     host: Host,
+    held_lines: Mutex<Option<Vec<String>>>,
     /// Of the standing in a record.
     offset: usize,
     partitions: usize,
@@ -53,6 +54,7 @@ impl Board {
         Self {
             directives: program.directives,
             host: host.clone(),
+            held_lines: Mutex::default(),
             offset,
             partitions,
             threads: (0..threads).map(|_| Thread::default()).collect(),
@@ -83,6 +85,29 @@ impl Board {
             .iter()
             .zip([temporary, default, placement])
             .for_each(|(cell, value)| cell.set(value));
+    }
+
+    /// It names the node's thread, since its block may be another under other partitions.
+    pub(super) fn standing_to_save(&self, node: Word) -> Standing {
+        let mut standing = self.standing(node);
+        standing.place(self.thread_of(node), standing.is_pinned());
+        standing
+    }
+
+    /// Keeps the lines of `write-string` back from now on.
+    pub fn hold_lines(&self) {
+        *self.held_lines.lock() = Some(Vec::new());
+    }
+
+    pub fn release_lines(&self) {
+        self.held_lines.lock().take().iter().flatten().for_each(|line| self.host.write(line));
+    }
+
+    fn write(&self, line: &str) {
+        match &mut *self.held_lines.lock() {
+            Some(lines) => lines.push(line.to_owned()),
+            None => self.host.write(line),
+        }
     }
 
     /// For a node that has had none.
@@ -184,7 +209,7 @@ impl Workspace {
         match command {
             Command::Stop => steering.has_halted = true,
             // SAFETY: the caller's promise.
-            Command::Write => board.host.write(unsafe { word::text(field) }),
+            Command::Write => board.write(unsafe { word::text(field) }),
             Command::CountProved | Command::CountConsumed => steering.turn.count(command, field),
             _ => {
                 let (before, mut standing) = (board.standing(node), board.standing(node));

@@ -104,6 +104,7 @@ impl<'a> Table<'a> {
     }
 
     /// The table has room.
+    #[inline]
     pub(super) fn push(self, fields: impl IntoIterator<Item = Word>) {
         let row = self.end();
         debug_assert!(row < self.get(table::LIMIT));

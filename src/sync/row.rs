@@ -110,6 +110,12 @@ pub enum Refusal {
 pub struct Incarnation(u32);
 
 impl Incarnation {
+    /// Whether it would come round if the row of this claim word were used again.
+    #[inline]
+    pub fn is_last(word: u64) -> bool {
+        word & INCARNATION == INCARNATION
+    }
+
     #[inline]
     fn of(word: u64) -> Self {
         Self((word & (INCARNATION | PRESENT)) as u32)

@@ -8,6 +8,10 @@ use crossbeam_utils::CachePadded;
 
 const PAUSE: u32 = 1;
 const STOP: u32 = 2;
+const ABORT: u32 = 4;
+/// A fuse has burnt down. The bits above count the ticks that are left of one that burns.
+const CUT: u32 = 8;
+const FUSE_TICK: u32 = 16;
 
 #[derive(Default)]
 pub struct Signal {
@@ -16,8 +20,8 @@ pub struct Signal {
 }
 
 impl Signal {
-    /// The bit of the request word that tells code to give up in the middle of a firing.
-    pub const ABORT: u32 = 4;
+    /// The bits of the request word that tell code to give up in the middle of a firing.
+    pub const GIVE_UP: u32 = ABORT | CUT;
 
     /// The 32-bit word that generated code loads. It is zero when nothing is requested.
     pub fn address(&self) -> usize {
@@ -40,7 +44,7 @@ impl Signal {
 
     /// Asks the workers to end the run without finishing the firing in hand.
     pub fn abort(&self) {
-        self.requests.fetch_or(STOP | Self::ABORT, Relaxed);
+        self.requests.fetch_or(STOP | ABORT, Relaxed);
     }
 
     /// Withdraws `stop` and `abort`, between runs.
@@ -62,7 +66,7 @@ impl Signal {
     }
 
     pub fn is_aborting(&self) -> bool {
-        self.has(Self::ABORT)
+        self.has(Self::GIVE_UP)
     }
 
     #[inline]
@@ -73,6 +77,21 @@ impl Signal {
     /// Marks the passing of time, so that a worker with slow firings need not read a clock.
     pub fn tick(&self) {
         self.ticks.fetch_add(1, Relaxed);
+        let burn = |word: u32| {
+            word.checked_sub(FUSE_TICK).map(|left| if left < FUSE_TICK { left | CUT } else { left })
+        };
+        // It fails if there is no fuse.
+        let _ = self.requests.fetch_update(Relaxed, Relaxed, burn);
+    }
+
+    /// Makes code give up after so many ticks, without ending the run. No fuse is burning.
+    pub fn light_fuse(&self, ticks: u32) {
+        self.requests.fetch_or(ticks.clamp(1, u32::MAX / FUSE_TICK) * FUSE_TICK, Relaxed);
+    }
+
+    /// The fuse is in the same word as its effect, so no tick can set it off after this.
+    pub fn snuff_fuse(&self) {
+        self.requests.fetch_and(PAUSE | STOP | ABORT, Relaxed);
     }
 
     #[inline]

@@ -26,15 +26,18 @@ pub const ADDRESS_MASK: Word = (1 << PARTITION_SHIFT) - 1;
 pub const HASH_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
 pub const HASH_ROTATION: u32 = 26;
 
+#[inline]
 pub fn node(record: *mut u8, partition: usize) -> Word {
     debug_assert_eq!(record as Word & !ADDRESS_MASK, 0);
     record as Word | (partition as Word) << PARTITION_SHIFT
 }
 
+#[inline]
 pub fn node_record(node: Word) -> *mut u8 {
     (node & ADDRESS_MASK) as *mut u8
 }
 
+#[inline]
 pub fn node_partition(node: Word) -> usize {
     (node >> PARTITION_SHIFT) as usize
 }

@@ -213,3 +213,59 @@ fn shared_values_stay_shared_at_any_depth() {
     );
     assert_eq!(folder.seethe("run main.seethe --resume saved").success(), "done(-60).\n");
 }
+
+/// The output of a run that stops as `first` says, and then of one that goes on from there.
+#[track_caller]
+fn in_two_legs(source: &str, first: &str, second: &str) -> String {
+    let folder = Folder::with("main.seethe", source);
+    let stopped = folder.seethe(&format!("run main.seethe --quiet --checkpoint saved {first}"));
+    assert_eq!(stopped.status, Some(3), "{}", stopped.errors);
+    stopped.output + &folder.seethe(&format!("run main.seethe --resume saved {second}")).success()
+}
+
+#[test]
+fn facts_at_threads_go_on() {
+    let source = "type linear go(node, int). type linear c(thread, int).
+        c(T, 0). go(@1, 0).
+        go(A, 0) -o set-cpu(A, thread(1)), go(@2, 1).
+        go(A, 1) -o go(@1, 2).
+        go(A, 2), c(T, 0) -o c(T, 1), set-moving(A).
+        c(T, N), N > 0, N < 10 -o c(T, N + 1).";
+    assert!(in_two_legs(source, "-j 2 --max-steps 4", "-j 2").contains("c(thread(1), 10)"));
+}
+
+#[test]
+fn a_program_that_asked_to_stop_still_does() {
+    let source = "type linear a(node, int). type linear ping(node). type linear late(node).
+        a(@1, 0).
+        a(A, 0) -o a(A, 1), stop-program(A).
+        a(A, 1) -o a(A, 2), ping(@2).
+        ping(A) -o late(A).";
+    for options in ["-j 1", "-j 1 --deterministic"] {
+        let whole =
+            Folder::with("main.seethe", source).seethe(&format!("run main.seethe {options}"));
+        assert_eq!(
+            in_two_legs(source, &format!("{options} --max-steps 1"), "-j 1"),
+            whole.success()
+        );
+    }
+}
+
+#[test]
+fn a_step_limit_does_not_cut_the_last_round_short() {
+    let source = "type linear a(node). type linear n(node, int). a(@1). n(@2, 0).
+        a(A) -o stop-program(A).
+        n(A, N), N < 100 -o n(A, N + 1).";
+    let whole = Folder::with("main.seethe", source).seethe("run main.seethe --deterministic");
+    assert_eq!(in_two_legs(source, "--deterministic --max-steps 10", ""), whole.success());
+}
+
+#[test]
+fn each_line_is_written_once() {
+    let source = "type linear n(node, int). n(@1, 0).
+        n(A, N), N < 3 -o n(A, N + 1), write-string(@2, \"line \" ++ int2str(N)).";
+    assert_eq!(
+        in_two_legs(source, "--deterministic --max-steps 2", ""),
+        "line 0\nline 1\nline 2\nn(@1, 3).\n"
+    );
+}

@@ -154,3 +154,40 @@ fn a_program_that_senses_threads_is_refused() {
         "n(@1, 1).\n"
     );
 }
+
+#[test]
+fn facts_that_die_young_do_not_show_the_schedule() {
+    let source = "type linear a(int). type linear b(int). type linear c(int, int).
+        type linear kill(int). type linear go. go.
+        go -o {I | I in 0..6000 | a(I), b(I)}, {I | I in 0..6000, I % 3 <> 0 | kill(I)}.
+        kill(I), a(I) -o 1.
+        $a(I), $b(I) -o c(I, randint(1000000)).";
+    assert!(assert_reproducible(source, "").contains("c("));
+}
+
+#[test]
+fn a_fault_in_a_match_is_met_whoever_searches() {
+    let source = "type linear maker. type linear seed(int). type linear w(int).
+        type linear probe(int). type linear hit(int). type linear miss(int). type linear go.
+        go. seed(5). seed(0).
+        go -o maker, {I | I in 1000..1004 | probe(I)}.
+        $maker, seed(X) -o w(X).
+        probe(K), w(I), K = 100 / I -o hit(K).
+        probe(K) -o miss(K).";
+    let folder = Folder::with("main.seethe", source);
+    let run = |options| folder.seethe(&format!("run main.seethe --deterministic {options}"));
+    let alone = run("-j 1");
+    assert!(alone.errors.contains("division by zero"), "{}", alone.errors);
+    assert_eq!(run("-j 2 --restless").errors, alone.errors);
+}
+
+/// Every job but the first would take hours.
+#[test]
+fn a_firing_that_is_only_foreseen_is_given_up() {
+    let source = "type linear job(int). type linear token. type linear done(int).
+        token. {I | I in 0..100 | job(I)}.
+        job(N), token -o done([count | I in 0..N * 1000000000000, I % 7 = 3]).";
+    let finished = Folder::with("main.seethe", source)
+        .seethe("run main.seethe --deterministic -j 2 --show done");
+    assert_eq!(finished.success(), "done(0).\n");
+}

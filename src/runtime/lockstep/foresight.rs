@@ -9,6 +9,7 @@ use super::queue::Task;
 use crate::codegen::{Frame, Status};
 use crate::runtime::Shared;
 use crate::runtime::spanning::{Attempt, Quarry, Setback};
+use crate::runtime::watchdog::TICK;
 use crate::runtime::worker::Worker;
 use crate::store::WordBuffer;
 use crate::store::shared::Detour;
@@ -22,6 +23,9 @@ const CHUNK: usize = 16;
 const LEAST_TASKS: usize = 4 * CHUNK;
 /// The slower way is tried again after at most so many batches.
 const LONGEST_STREAK: u32 = 64;
+/// The searches are cut short after so many ticks, and so many times what they would take in their turns.
+const LEAST_TICKS: u32 = 25;
+const PATIENCE: f64 = 4.0;
 
 /// How far a task has got.
 struct Forecast {
@@ -32,6 +36,8 @@ struct Forecast {
     random: Random,
     /// The place and the number of the matches, if the next found any.
     found: Option<(u64, u64)>,
+    /// The predicate of the fact for the hand, whose cells follow the words of the buffers.
+    held: Option<usize>,
     /// Where the words of each buffer end.
     ends: [usize; BUFFERS],
 }
@@ -108,6 +114,11 @@ impl Foresight {
         }
         let count = batch.len().div_ceil(CHUNK);
         self.chunks.resize_with(count.max(self.chunks.len()), Mutex::default);
+        // A match that no firing will come to may have a head that does not end.
+        shared.signal.light_fuse(
+            LEAST_TICKS
+                + (PATIENCE * self.paces[0] * batch.len() as f64 / TICK.as_nanos() as f64) as u32,
+        );
         let own_random = first.frame.random.clone();
         helpers.each(shared, first, (count, true), |worker, number| {
             let chunk = &mut *self.chunks[number].lock();
@@ -122,19 +133,16 @@ impl Foresight {
             worker.frame.workspace.committer.set_company(Company::Alone, false);
         });
         first.frame.random = own_random;
-        // A doubt makes lookups scan, and some of these may have been made before it was cast.
-        if shared.store.doubts.iter().all(|doubt| doubt.get() == 0) {
-            (self.taken, self.foreseen, self.reindexings) =
-                (0, batch.len(), first.stock().reindexings);
-            first.frame.workspace.committer.detour = Detour::Announce;
-        }
+        shared.signal.snuff_fuse();
+        (self.taken, self.foreseen, self.reindexings) = (0, batch.len(), first.stock().reindexings);
+        first.frame.workspace.committer.detour = Detour::Announce;
         trial
     }
 
     /// Moves the next task of the batch past the searches that would find nothing. Returns whether the
     /// transaction now holds what its search in hand would find.
     #[inline]
-    pub fn take(&mut self, first: &mut Worker, task: &mut Task) -> bool {
+    pub fn take(&mut self, shared: &Shared, first: &mut Worker, task: &mut Task) -> bool {
         if !self.is_pending() {
             return false;
         }
@@ -149,9 +157,18 @@ impl Foresight {
         for (buffer, end) in buffers(&mut first.frame).into_iter().zip(forecast.ends) {
             buffer.append(&chunk.words[std::mem::replace(&mut self.start, end)..end]);
         }
+        let hand = &mut first.stock().hand;
+        if forecast.held.is_some() {
+            let cells = hand.next_cells();
+            cells.copy_from_slice(&chunk.words[self.start..][..cells.len()]);
+            self.start += cells.len();
+        }
         let committer = &first.frame.workspace.committer;
+        // A doubt makes lookups scan, and may have been cast since.
+        let is_sure = shared.store.has_no_doubts();
         // SAFETY: the rows were read since the last upkeep, which ends all forecasts.
-        let holds = arrival.observe() == Some(forecast.trigger)
+        let holds = is_sure
+            && arrival.observe() == Some(forecast.trigger)
             && committer.stock.reindexings == self.reindexings
             && unsafe { committer.is_current() && committer.can_claim() };
         if holds {
@@ -160,7 +177,10 @@ impl Foresight {
             task.fired = if forecast.passed > 0 { 0 } else { task.fired };
         }
         match forecast.found.filter(|_| holds) {
-            Some(found) => (first.frame.place, first.frame.matches) = found,
+            Some(found) => {
+                (first.frame.place, first.frame.matches) = found;
+                forecast.held.inspect(|predicate| first.stock().hand.next_predicate = *predicate);
+            }
             None => buffers(&mut first.frame).into_iter().for_each(WordBuffer::clear),
         }
         holds && forecast.found.is_some()
@@ -210,16 +230,21 @@ impl Worker {
             passed += u32::from(status == Status::Proceed && task.pass());
         }
         let found = (self.frame.place, std::mem::take(&mut self.frame.matches));
+        let held = self.stock().hand.drop_next().filter(|_| status == Status::Matched);
         let forecast = matches!(status, Status::Proceed | Status::Matched).then(|| Forecast {
             trigger,
             passed,
             random: self.frame.random.clone(),
             found: (status == Status::Matched).then_some(found),
+            held,
             ends: buffers(&mut self.frame).map(|buffer| {
                 words.extend_from_slice(buffer.words());
                 words.len()
             }),
         });
+        if held.is_some() {
+            words.extend_from_slice(self.stock().hand.next_cells());
+        }
         self.frame.dismiss_mishap();
         self.frame.workspace.deferred.clear();
         self.frame.workspace.committer.transaction.clear();

@@ -3,12 +3,12 @@
 use super::Lockstep;
 use super::lane::{Lane, Outgoing, ROUND_WORK};
 use super::queue::{Queue, Task};
-use crate::ir::Turn;
+use crate::ir::{Ending, Turn};
 use crate::runtime::Shared;
 use crate::runtime::image::enqueue;
 use crate::runtime::spanning::Quarry;
 use crate::runtime::worker::{TURN_FIRINGS, Worker};
-use crate::store::shared::Detour;
+use crate::store::shared::{Detour, entries};
 use crate::store::{Cradle, Restorer, Scribe};
 use crate::value::{Random, Word, word};
 
@@ -62,7 +62,7 @@ impl Lane {
         first.save_agenda(scribe);
         self.exchange(first);
         save_cradle(scribe, self.cradle());
-        [self.work_left, self.work_since_relief]
+        [self.work_left, self.turns_left.map_or(0, |turns| turns + 1), self.work_since_relief]
             .into_iter()
             .for_each(|work| scribe.out.number(work));
         scribe.out.size(self.turn.is_some().into());
@@ -95,10 +95,12 @@ impl Lane {
         let waiting = first.agenda.waiting(&first.frame.workspace);
         let strangers = waiting.map(|nodes| !nodes.iter().copied().all(is_own));
         self.waiting = first.agenda.len(&first.frame.workspace);
+        let has_halted = first.has_halted();
         self.exchange(first);
         restored?;
         restore_cradle(restorer, self.cradle(), shared.store.partitions())?;
         self.work_left = restorer.input.number().filter(|work| *work <= ROUND_WORK)?;
+        self.turns_left = restorer.input.tally()?.checked_sub(1);
         self.work_since_relief = restorer.input.tally()?;
         if restorer.input.flag()? {
             let (node, input) = (
@@ -110,6 +112,7 @@ impl Lane {
             let turn = Turn { thread: 0, proved: input.tally()?, consumed: input.tally()? };
             self.steering.iter_mut().for_each(|steering| steering.restore_turn(node, turn));
         }
+        self.ending = (has_halted && self.turn.is_none()).then_some(Ending::Halted);
         // Only a turn in progress can have left nodes of other lanes, among the woken and the newborn.
         let [in_round, woken, newborn, others @ ..] = strangers;
         (!in_round && !others.contains(&true) && (self.turn.is_some() || !(woken || newborn)))
@@ -127,15 +130,22 @@ impl Lane {
 }
 
 impl Queue {
-    fn save(&self, scribe: &mut Scribe) {
+    unsafe fn save(&self, scribe: &mut Scribe, first: &mut Worker) {
         [self.tasks, self.work_since_round, self.work_since_relief]
             .into_iter()
             .for_each(|number| scribe.out.number(number));
         scribe.arrivals(self.backlog.iter());
-        let present = self.batch.iter().filter(|task| {
-            task.quarry.arrival().is_none_or(|arrival| arrival.row.observe().is_some())
-        });
-        scribe.out.size(present.clone().count());
+        scribe.out.tag(self.chain.is_some().into());
+        if let Some((random, fired)) = &self.chain {
+            scribe.out.word(random.0);
+            scribe.out.number(*fired);
+            // SAFETY: the promise of `Lockstep::save`.
+            unsafe { scribe.inserts(&first.stock().held()) };
+        }
+        let is_pending =
+            |task: &&Task| task.quarry.arrival().is_none_or(|arrival| scribe.is_pending(arrival));
+        let present: Vec<&Task> = self.batch.iter().filter(is_pending).collect();
+        scribe.out.size(present.len());
         for task in present {
             match &task.quarry {
                 Quarry::Arrival(arrival) => {
@@ -149,11 +159,20 @@ impl Queue {
         }
     }
 
-    fn restore(shared: &Shared, restorer: &mut Restorer) -> Option<Self> {
+    fn restore(shared: &Shared, restorer: &mut Restorer, first: &mut Worker) -> Option<Self> {
         let input = &mut restorer.input;
         let (tasks, work_since_round, work_since_relief) =
             (input.tally()?, input.tally()?, input.tally()?);
-        let (backlog, count) = (restorer.arrivals()?.into(), restorer.input.count()?);
+        let (backlog, mut chain) = (restorer.arrivals()?.into(), None);
+        if restorer.input.flag()? {
+            chain = Some((Random(restorer.input.word()?), restorer.input.tally()?));
+            let inserts = restorer.inserts()?;
+            // SAFETY: the restorer has made these entries.
+            let (table, entry) =
+                unsafe { entries(&inserts) }.next().filter(|(table, _)| table.shape.can_be_held)?;
+            first.stock().hold(table, entry);
+        }
+        let count = restorer.input.count()?;
         let mut task = || {
             let quarry = match restorer.input.below(usize::MAX)?.checked_sub(1) {
                 None => Quarry::Arrival(restorer.arrival()?),
@@ -166,7 +185,7 @@ impl Queue {
             })
         };
         let batch = (0..count).map(|_| task()).collect::<Option<_>>()?;
-        Some(Self { backlog, batch, tasks, work_since_round, work_since_relief })
+        Some(Self { backlog, batch, chain, tasks, work_since_round, work_since_relief })
     }
 }
 
@@ -178,9 +197,9 @@ impl Lockstep {
         scribe.out.size(self.lanes.len());
         scribe.out.size(self.is_in_round.into());
         first.frame.workspace.cradle.iter().for_each(|cradle| save_cradle(scribe, cradle));
-        self.queue.save(scribe);
         // SAFETY: the caller's promise.
         unsafe {
+            self.queue.save(scribe, first);
             self.outgoing.save(scribe);
             self.lanes.iter().for_each(|lane| lane.lock().save(scribe, first, &self.mail));
         }
@@ -195,7 +214,7 @@ impl Lockstep {
         let count = restorer.input.below(usize::MAX).filter(|count| *count == self.lanes.len())?;
         self.is_in_round = restorer.input.flag()?;
         restore_cradle(restorer, first.frame.workspace.cradle.as_mut()?, count)?;
-        self.queue = Queue::restore(shared, restorer)?;
+        self.queue = Queue::restore(shared, restorer, first)?;
         self.outgoing = Outgoing::restore(shared, restorer)?;
         for (lane, mail) in self.lanes.iter().zip(&mut self.mail) {
             let lane = &mut *lane.lock();

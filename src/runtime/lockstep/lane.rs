@@ -6,14 +6,19 @@ use crate::runtime::Shared;
 use crate::runtime::agenda::{Agenda, CROWD, Waiting};
 use crate::runtime::worker::{RELIEF_WORK, TURN_FIRINGS, Worker};
 use crate::store::shared::Detour;
-use crate::store::{Board, Cradle, Steering, Tracer, WordBuffer, Workspace};
+use crate::store::{Cradle, Steering, Tracer, WordBuffer, Workspace};
 use crate::value::{Random, Word, word};
 use std::mem::swap;
 use std::ops::Range;
-use std::sync::Arc;
 
 /// The firings and turns after which a lane begins no more turns in a round.
 pub const ROUND_WORK: u64 = 1 << 16;
+/// Nor does it run far ahead of the others, which would waste work on facts that their mail supersedes. It takes
+/// as many turns as it has waiting nodes, or the most urgent part of that, but at least so many, and more for
+/// each node that it makes.
+const LEAST_TURNS: u64 = 32;
+const URGENT_PART: u64 = 4;
+const TURNS_PER_BIRTH: u64 = 4;
 /// A turn that makes more nodes than this is building a large structure.
 const FEW_BIRTHS: u64 = 64;
 
@@ -47,6 +52,8 @@ pub struct Lane {
     pub turn: Option<(Word, u64)>,
     /// Zero once the lane is done with the round.
     pub work_left: u64,
+    /// Known once it has taken in its mail.
+    pub turns_left: Option<u64>,
     pub work_since_relief: u64,
     /// How many nodes waited when it last ran.
     pub waiting: usize,
@@ -67,12 +74,7 @@ impl Outgoing {
 }
 
 impl Lane {
-    pub fn new(
-        shared: &Shared,
-        board: Option<&Arc<Board>>,
-        number: usize,
-        shares_nodes: bool,
-    ) -> Self {
+    pub fn new(shared: &Shared, number: usize, shares_nodes: bool) -> Self {
         let store = &shared.store;
         Self {
             number,
@@ -80,7 +82,7 @@ impl Lane {
             woken: WordBuffer::default(),
             newborn: WordBuffer::default(),
             homeward: WordBuffer::default(),
-            steering: board.map(|board| Box::new(Steering::new(board, 0))),
+            steering: shared.board.as_ref().map(|board| Box::new(Steering::new(board, 0))),
             detour: if shares_nodes { Detour::None } else { Detour::Postpone(Vec::new()) },
             random: Random::new(shared.settings.seed, 1 + number as u64),
             cradle: Some(Box::new(Cradle::new(number, store.partitions(), store.first_fresh()))),
@@ -88,10 +90,15 @@ impl Lane {
             outgoing: Outgoing::default(),
             turn: None,
             work_left: 0,
+            turns_left: None,
             work_since_relief: 0,
             waiting: 0,
             ending: None,
         }
+    }
+
+    pub fn begin_round(&mut self) {
+        (self.work_left, self.turns_left) = (ROUND_WORK, None);
     }
 
     pub fn cradle(&mut self) -> &mut Cradle {
@@ -151,6 +158,11 @@ impl Worker {
         lane.exchange(self);
         lane.inbox(mail).for_each(|messages| self.deliver(shared, messages));
         lane.inbox.clear();
+        lane.turns_left.get_or_insert_with(|| {
+            let is_ranked = shared.board.as_ref().is_some_and(|board| board.is_ranked);
+            let waiting = self.agenda.len(&self.frame.workspace) as u64;
+            LEAST_TURNS.max(if is_ranked { waiting / URGENT_PART } else { waiting })
+        });
         while lane.work_left > 0 && self.carry_turn(shared, lane) {}
         lane.waiting = self.agenda.len(&self.frame.workspace);
         lane.outgoing.take_from(&mut self.frame.workspace);
@@ -227,7 +239,11 @@ impl Worker {
             workspace.newborn.extract(is_stray, &mut lane.outgoing.strays);
             workspace.woken.extract(is_stray, &mut lane.outgoing.strays);
         }
-        lane.work_left = lane.work_left.saturating_sub(work);
+        let births =
+            workspace.cradle.as_ref().map_or(0, |cradle| FEW_BIRTHS.saturating_sub(cradle.staying));
+        let turns = (lane.turns_left.unwrap_or(0) + TURNS_PER_BIRTH * births).saturating_sub(1);
+        (lane.turns_left, lane.work_left) =
+            (Some(turns), if turns == 0 { 0 } else { lane.work_left.saturating_sub(work) });
         lane.work_since_relief += work;
         if lane.work_since_relief >= RELIEF_WORK
             && lane.work_since_relief >= workspace.newborn.len() as u64

@@ -18,13 +18,12 @@ use super::team::Team;
 use super::worker::{Stop, Worker};
 use crate::ir::{Command, Ending, PredicateId, Program};
 use crate::plan::{Plan, Relation, RulePlan};
-use crate::store::{Board, Cradle};
+use crate::store::Cradle;
 use crate::sync::{Company, Mutex};
 use crate::value::Word;
 use foresight::Foresight;
 use lane::{Lane, Outgoing};
 use queue::Queue;
-use std::sync::Arc;
 use sweeps::Roll;
 
 /// There are so many lanes at least, if they can have work, and one for every so many nodes.
@@ -61,13 +60,7 @@ pub fn lane_count(plan: &Plan) -> usize {
 }
 
 impl Lockstep {
-    pub fn new(
-        program: &Program,
-        plan: &Plan,
-        shared: &Shared,
-        board: Option<&Arc<Board>>,
-        first: &mut Worker,
-    ) -> Self {
+    pub fn new(program: &Program, plan: &Plan, shared: &Shared, first: &mut Worker) -> Self {
         let count = shared.store.partitions();
         first.frame.workspace.cradle =
             Some(Box::new(Cradle::new(count, count, shared.store.first_fresh())));
@@ -78,7 +71,7 @@ impl Lockstep {
         let is_stop = |id: &PredicateId| program.predicates[*id].command() == Some(Command::Stop);
         Self {
             lanes: (0..count)
-                .map(|number| Mutex::new(Lane::new(shared, board, number, shares_nodes)))
+                .map(|number| Mutex::new(Lane::new(shared, number, shares_nodes)))
                 .collect(),
             mail: vec![Vec::new(); count + 1],
             outgoing: Outgoing::default(),
@@ -200,6 +193,7 @@ impl Lockstep {
     pub fn gather(&mut self, team: &mut Team) -> Option<Ending> {
         let Team { shared, first, .. } = team;
         first.prepare(shared);
+        first.store_hand();
         self.outgoing.take_from(&mut first.frame.workspace);
         first.frame.workspace.holds.fill(true);
         for lane in &self.lanes {

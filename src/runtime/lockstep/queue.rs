@@ -2,7 +2,8 @@
 //!
 //! Arrivals are taken a *batch* at a time, and tried one after another. What a batch makes is tried before
 //! what waited already, which keeps a search close to depth first. Now and then a batch takes what has waited
-//! longest instead, so that nothing starves.
+//! longest instead, so that nothing starves. A task whose fact is used up goes on for a while with the fact in
+//! hand.
 
 use super::{Lockstep, Team};
 use crate::plan::AfterMatch;
@@ -16,6 +17,8 @@ use std::collections::VecDeque;
 const BATCH: usize = 512;
 /// The tasks and firings after which no further batch is begun before a round.
 const PHASE_WORK: u64 = 1 << 16;
+/// The most firings in a row on the fact in hand.
+const CHAIN: u64 = 256;
 const PAUSE_DELAY: u64 = 8 * BATCH as u64;
 
 /// An arrival or a look in a batch. Its random numbers do not depend on the tasks before it.
@@ -32,6 +35,8 @@ pub struct Queue {
     /// The last is taken first.
     pub backlog: VecDeque<Arrival>,
     pub batch: VecDeque<Task>,
+    /// While there is a fact in hand, the random numbers and the firings of its chain.
+    pub chain: Option<(Random, u64)>,
     /// How many tasks there have been.
     pub tasks: u64,
     pub work_since_round: u64,
@@ -104,6 +109,13 @@ impl Queue {
     ) -> bool {
         task.fired += u64::from(has_fired);
         self.add_work(has_fired.into());
+        if first.stock().hand.predicate().is_some() {
+            if task.quarry.arrival().is_some_and(|arrival| arrival.observe().is_none()) {
+                self.chain = Some((task.random.clone(), 0));
+                return false;
+            }
+            first.store_hand();
+        }
         if has_fired && attempt.after_match != AfterMatch::Exhaust {
             match task.quarry {
                 _ if task.fired < RELIEF_WORK => return true,
@@ -115,6 +127,24 @@ impl Queue {
         }
         first.start_afresh();
         task.pass()
+    }
+
+    #[inline]
+    fn try_hand(&mut self, shared: &Shared, first: &mut Worker) -> Result<(), Stop> {
+        let (Some((random, fired)), Some(predicate)) =
+            (&mut self.chain, first.stock().hand.predicate())
+        else {
+            unreachable!("a chain has a fact in hand")
+        };
+        first.frame.random = random.clone();
+        first.try_hand(shared, predicate).map_err(|_| Stop)?;
+        (*random, *fired) = (first.frame.random.clone(), *fired + 1);
+        if *fired >= CHAIN {
+            first.store_hand();
+        }
+        self.chain.take_if(|_| first.stock().hand.predicate().is_none());
+        self.add_work(1);
+        Ok(())
     }
 
     /// Returns whether there was anything to put in it.
@@ -149,6 +179,7 @@ impl Lockstep {
     /// Tries spanning rules until there is nothing to try, or the lanes are due for a round.
     pub(super) fn span(&mut self, team: &mut Team) -> Result<(), Stop> {
         while !self.queue.batch.is_empty()
+            || self.queue.chain.is_some()
             || (self.queue.work_since_round < PHASE_WORK
                 && self.queue.has_work(team.first)
                 && self.queue.begin_batch(team.shared.settings.seed, team.first))
@@ -168,13 +199,26 @@ impl Lockstep {
 
     /// Returns early if the signal or the step limit must be seen to.
     fn run_batch(&mut self, team: &mut Team) -> Result<(), Stop> {
-        let start = self.queue.work_since_round;
-        while let Some(mut task) = self.queue.batch.pop_front() {
-            team.first.start_afresh();
-            let mut foreseen = self.foresight.take(team.first, &mut task);
-            while let Some((attempt, trigger)) = task.search(team.shared) {
-                let Team { shared, first, .. } = team;
-                let had_steps = first.steps_in_hand > 0;
+        let Team { shared, first, .. } = team;
+        let (start, had_steps) = (self.queue.work_since_round, first.steps_in_hand > 0);
+        // What has been foreseen is lost to a pause, so that waits for a while.
+        let must_return = |this: &Self, first: &Worker| {
+            let can_wait =
+                || this.foresight.is_pending() && this.queue.work_since_round - start < PAUSE_DELAY;
+            (shared.signal.is_raised() && (shared.signal.is_stopping() || !can_wait()))
+                || (had_steps && first.steps_in_hand == 0)
+        };
+        loop {
+            while self.queue.chain.is_some() {
+                self.queue.try_hand(shared, first)?;
+                if must_return(self, first) {
+                    return Ok(());
+                }
+            }
+            let Some(mut task) = self.queue.batch.pop_front() else { return Ok(()) };
+            first.start_afresh();
+            let mut foreseen = self.foresight.take(shared, first, &mut task);
+            while let Some((attempt, trigger)) = task.search(shared) {
                 first.frame.random = task.random.clone();
                 let result = match std::mem::take(&mut foreseen) {
                     true => first.commit_foreseen(shared, attempt),
@@ -186,12 +230,7 @@ impl Lockstep {
                 };
                 task.random = first.frame.random.clone();
                 let has_more = self.queue.follow(first, &mut task, attempt, has_fired);
-                // What has been foreseen is lost to a pause, so that waits for a while.
-                let can_wait = self.foresight.is_pending()
-                    && self.queue.work_since_round - start < PAUSE_DELAY;
-                let is_signalled =
-                    shared.signal.is_raised() && (!can_wait || shared.signal.is_stopping());
-                if is_signalled || (had_steps && first.steps_in_hand == 0) {
+                if must_return(self, first) {
                     has_more.then(|| self.queue.batch.push_front(task));
                     return Ok(());
                 }
@@ -200,6 +239,5 @@ impl Lockstep {
                 }
             }
         }
-        Ok(())
     }
 }

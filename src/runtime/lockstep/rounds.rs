@@ -35,7 +35,7 @@ impl Lockstep {
         self.awake.extend(&busy);
         self.awake.sort_unstable();
         self.awake.dedup();
-        self.awake.iter().for_each(|lane| self.lanes[*lane].lock().work_left = ROUND_WORK);
+        self.awake.iter().for_each(|lane| self.lanes[*lane].lock().begin_round());
         if shared.store.makes_nodes() && !busy.is_empty() {
             let idle = (0..self.lanes.len()).filter(|lane| self.awake.binary_search(lane).is_err());
             for (vacancy, lane) in idle.zip(busy.iter().cycle()) {
@@ -132,9 +132,13 @@ impl Lockstep {
                 if !is_near_limit {
                     team.first.steps_in_hand = u64::MAX;
                 } else if self.grant_steps(team).is_err() {
-                    // A fault or a halt that came first outranks the limit.
-                    let earlier =
-                        self.awake.iter().find_map(|lane| self.lanes[*lane].lock().ending.clone());
+                    // A fault that came first outranks the limit.
+                    let earlier = self.awake.iter().find_map(|lane| {
+                        self.lanes[*lane]
+                            .lock()
+                            .ending
+                            .take_if(|ending| !matches!(ending, Ending::Halted))
+                    });
                     *team.shared.ending.lock() = earlier.or(Some(Ending::OutOfSteps));
                     return Err(Stop);
                 }

@@ -2,9 +2,10 @@
 
 use super::kinds::{Kind, Kinds};
 use super::{Groups, SERIAL_BITS, alerts, is_stored_at_nodes};
-use crate::store::layout::{MESSAGE_HEADER_WORDS, STANDING_WORDS};
-use crate::store::shared::{Arrival, SharedTable, entries};
-use crate::store::{Store, Table, TableLayout};
+use crate::ir::Standing;
+use crate::store::layout::MESSAGE_HEADER_WORDS;
+use crate::store::shared::{Arrival, Reuse, SharedTable, entries};
+use crate::store::{Board, Store, Table, TableLayout, node_at};
 use crate::sync::Row;
 use crate::value::heap::Marker;
 use crate::value::word::{self, NIL};
@@ -33,6 +34,7 @@ impl<'a> Scribe<'a> {
     pub unsafe fn new(
         store: &'a Store,
         groups: Groups,
+        board: Option<&Board>,
         serials: impl Iterator<Item = u64>,
         out: &'a mut Encoder,
     ) -> Self {
@@ -50,7 +52,7 @@ impl<'a> Scribe<'a> {
         out.many(&fresh, |out, record| {
             out.number(id(record));
             // SAFETY: the same.
-            out.size(word::node_partition(unsafe { crate::store::node_at(*record) }));
+            out.size(word::node_partition(unsafe { node_at(*record) }));
         });
         let mut scribe = Self {
             out,
@@ -63,7 +65,7 @@ impl<'a> Scribe<'a> {
         // SAFETY: the caller's promise.
         unsafe {
             for record in store.all_records().take(store.nodes.count()).chain(fresh) {
-                scribe.record(record, groups);
+                scribe.record(record, groups, board);
             }
             store.shared.iter().for_each(|table| scribe.shared_table(table));
         }
@@ -71,7 +73,7 @@ impl<'a> Scribe<'a> {
         scribe
     }
 
-    unsafe fn record(&mut self, record: usize, groups: Groups) {
+    unsafe fn record(&mut self, record: usize, groups: Groups, board: Option<&Board>) {
         let layout = &self.store.layout;
         // SAFETY: a record has a word for each group, perhaps a standing, and the slots.
         unsafe {
@@ -83,9 +85,10 @@ impl<'a> Scribe<'a> {
                 }
             }
             self.out.number(0);
-            if let Some(offset) = layout.standing {
-                let standing = ((record + offset) as *const [Word; STANDING_WORDS]).read();
-                standing.into_iter().for_each(|word| self.out.number(word));
+            if let Some(Standing { temporary, default, placement }) =
+                board.map(|board| board.standing_to_save(node_at(record)))
+            {
+                [temporary, default, placement].into_iter().for_each(|word| self.out.number(word));
             }
             for table in layout.tables.iter().filter(is_stored_at_nodes) {
                 let count = Store::count_at(record, table);
@@ -256,7 +259,16 @@ impl<'a> Scribe<'a> {
         self.out.number(0);
     }
 
-    /// Its row holds a fact.
+    /// Whether a rule may yet be tried on it. Where a fact is renewed in place, an incarnation comes round.
+    pub fn is_pending(&self, arrival: &Arrival) -> bool {
+        let may_come_round = |table: &SharedTable| {
+            table.shape.reuse == Reuse::Never && arrival.row.observe().is_some()
+        };
+        arrival.observe().is_some()
+            || self.store.shared.get(arrival.predicate as usize).is_some_and(may_come_round)
+    }
+
+    /// It [is pending](Scribe::is_pending).
     pub fn arrival(&mut self, arrival: &Arrival) {
         let found = self.rows.binary_search_by_key(&arrival.row, |(row, _)| *row);
         self.out.number(arrival.predicate.into());
@@ -267,9 +279,9 @@ impl<'a> Scribe<'a> {
             .for_each(|number| self.out.number(number.into()));
     }
 
-    pub fn arrivals<'b>(&mut self, arrivals: impl Iterator<Item = &'b Arrival> + Clone) {
-        let present = arrivals.filter(|arrival| arrival.row.observe().is_some());
-        self.out.size(present.clone().count());
-        present.for_each(|arrival| self.arrival(arrival));
+    pub fn arrivals<'b>(&mut self, arrivals: impl Iterator<Item = &'b Arrival>) {
+        let pending: Vec<&Arrival> = arrivals.filter(|arrival| self.is_pending(arrival)).collect();
+        self.out.size(pending.len());
+        pending.into_iter().for_each(|arrival| self.arrival(arrival));
     }
 }

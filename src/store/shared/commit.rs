@@ -4,7 +4,7 @@ use super::insert::Stock;
 use super::shape::Reuse;
 use super::transaction::{Fate, entries, untag};
 use super::{Jitter, Journal, SharedTable, SharedTables, Transaction};
-use crate::sync::{Claimant, Company, Guard, Refusal, Row, Stripe, separate};
+use crate::sync::{Claimant, Company, Guard, Incarnation, Refusal, Row, Stripe, separate};
 use crate::value::{Word, word};
 use std::sync::Arc;
 
@@ -319,7 +319,7 @@ impl Committer {
                     if is_renewed {
                         stock.arrive(table, row, incarnation);
                     }
-                } else if table.shape.reuse == Reuse::Never {
+                } else if table.shape.reuse == Reuse::Never || Incarnation::is_last(seen) {
                     stock.bury(table, row);
                 } else {
                     stock.kill(table, row, seen);

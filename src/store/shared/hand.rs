@@ -37,6 +37,18 @@ impl Hand {
         self.current as Word
     }
 
+    /// The buffer for the next fact.
+    pub fn next_cells(&mut self) -> &mut [Word] {
+        let (start, cells) = (usize::from(self.next > self.current), self.buffers.len() / 2);
+        &mut self.buffers[start * cells..][..cells]
+    }
+
+    /// The buffer of the fact in hand.
+    pub(super) fn cells(&self) -> &[Word] {
+        let (start, cells) = (usize::from(self.current > self.next), self.buffers.len() / 2);
+        &self.buffers[start * cells..][..cells]
+    }
+
     /// Follows a spanning firing, which has consumed the fact in hand if there was one.
     #[inline]
     pub fn advance(&mut self) {
@@ -44,9 +56,10 @@ impl Hand {
         std::mem::swap(&mut self.current, &mut self.next);
     }
 
-    /// Follows an attempt that was given up.
-    pub fn drop_next(&mut self) {
-        self.next_predicate = EMPTY;
+    /// Follows an attempt that was given up. Returns the predicate of the fact that it had for the hand.
+    pub fn drop_next(&mut self) -> Option<usize> {
+        Some(std::mem::replace(&mut self.next_predicate, EMPTY))
+            .filter(|predicate| *predicate != EMPTY)
     }
 
     /// Empties the hand. The buffer stays as it is until the next firing.

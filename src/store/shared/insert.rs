@@ -94,6 +94,22 @@ impl Stock {
         self.unstamped.retain_mut(|arrival| moves.forward(arrival));
     }
 
+    /// The fact in hand, if there is one, as an entry of a transaction.
+    pub fn held(&self) -> Vec<Word> {
+        let Some(table) = self.hand.predicate().and_then(|predicate| self.tables.get(predicate))
+        else {
+            return Vec::new();
+        };
+        [&[table.tagged(0)], &self.hand.cells()[1..=table.shape.columns.len()]].concat()
+    }
+
+    /// Takes a fact in hand, as if a firing had made it. `entry` has the form of a row.
+    pub fn hold(&mut self, table: &SharedTable, entry: &[Word]) {
+        self.hand.next_cells()[1..entry.len()].copy_from_slice(&entry[1..]);
+        self.hand.next_predicate = table.shape.predicate;
+        self.hand.advance();
+    }
+
     /// Returns whether there was a fact in hand.
     pub(super) unsafe fn store_hand(&mut self, arrives: bool) -> bool {
         let Some(predicate) = self.hand.take() else { return false };
@@ -112,13 +128,17 @@ impl Stock {
 
     /// Stamps the arrivals that have waited longest, and makes them the next to be tried.
     pub fn stamp(&mut self) {
-        let count = self.unstamped.len().min(STAMP_BATCH);
+        // Those that are gone do not count, since an upkeep may or may not have dropped them.
+        let present = std::iter::from_fn(|| self.unstamped.pop_front())
+            .filter(|arrival| arrival.observe().is_some());
+        let first = self.arrivals.len();
+        self.arrivals.extend(present.take(STAMP_BATCH));
         let stamp = |arrival: &Arrival| {
             let table = self.tables.get(arrival.predicate as usize).expect("an arrival is shared");
             (arrival.row, table.shape.stamp())
         };
-        self.tables.clock.stamp(self.unstamped.range(..count).map(stamp));
-        self.arrivals.extend(self.unstamped.drain(..count).rev());
+        self.tables.clock.stamp(self.arrivals[first..].iter().map(stamp));
+        self.arrivals[first..].reverse();
     }
 
     #[inline(always)]

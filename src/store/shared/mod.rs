@@ -23,7 +23,7 @@ pub use index::Index;
 pub use insert::{Arrival, Stock};
 pub use jitter::Jitter;
 pub use journal::{Entry, Journal, Scales};
-pub use shape::Shape;
+pub use shape::{Reuse, Shape};
 pub use table::SharedTable;
 pub use transaction::{Fate, Transaction, entries};
 pub use versions::Versions;

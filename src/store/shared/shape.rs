@@ -34,6 +34,7 @@ pub struct Shape {
     pub is_stamped: bool,
     /// Some spanning rule is tried on each new fact.
     pub is_tried: bool,
+    pub can_be_held: bool,
     /// The spanning rules that must look again after any change.
     pub lookers: Vec<usize>,
 }
@@ -61,6 +62,7 @@ impl Shape {
             reuse: Reuse::Never,
             is_stamped: sharing.is_stamped,
             is_tried: !plan.arrival_searches(id).is_empty(),
+            can_be_held: relation.can_be_held(),
             lookers: sharing.lookers.clone(),
         };
         let keys: Vec<&Type> = shape
@@ -73,7 +75,7 @@ impl Shape {
         // The values that a dead row points to may have been freed, so its keys must be plain.
         shape.reuse = match keys[..] {
             // Rows then lie in the order of their making, whenever they are compacted.
-            _ if plan.options.is_deterministic => Reuse::Never,
+            _ if plan.options.is_deterministic && sharing.shows_rows => Reuse::Never,
             _ if !predicate.linear || sharing.is_scanned || relation.is_tracked => Reuse::Never,
             [] => Reuse::Freely,
             _ if keys.iter().all(|ty| ty.equals_by_bits()) => Reuse::InChain,
