@@ -241,14 +241,9 @@ fn a_program_that_asked_to_stop_still_does() {
         a(A, 0) -o a(A, 1), stop-program(A).
         a(A, 1) -o a(A, 2), ping(@2).
         ping(A) -o late(A).";
-    for options in ["-j 1", "-j 1 --deterministic"] {
-        let whole =
-            Folder::with("main.seethe", source).seethe(&format!("run main.seethe {options}"));
-        assert_eq!(
-            in_two_legs(source, &format!("{options} --max-steps 1"), "-j 1"),
-            whole.success()
-        );
-    }
+    // A limit ends a free run's turn, and only interrupts a deterministic one's.
+    assert_eq!(in_two_legs(source, "-j 1 --max-steps 1", "-j 1"), "a(@1, 1).\n");
+    assert_eq!(in_two_legs(source, "--deterministic --max-steps 1", ""), "a(@1, 2).\nping(@2).\n");
 }
 
 #[test]

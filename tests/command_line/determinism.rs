@@ -170,7 +170,7 @@ fn a_fault_in_a_match_is_met_whoever_searches() {
     let source = "type linear maker. type linear seed(int). type linear w(int).
         type linear probe(int). type linear hit(int). type linear miss(int). type linear go.
         go. seed(5). seed(0).
-        go -o maker, {I | I in 1000..1004 | probe(I)}.
+        go -o {J | J in 0..1 | maker}, {I | I in 1000..1004 | probe(I)}.
         $maker, seed(X) -o w(X).
         probe(K), w(I), K = 100 / I -o hit(K).
         probe(K) -o miss(K).";
