@@ -102,7 +102,7 @@ pub struct Target<'a> {
     /// Gives a literal a word that stays live as long as the store.
     pub literal: &'a (dyn Fn(&Value, &Type) -> Word + Sync),
     pub has_axioms: &'a (dyn Fn(PredicateId) -> bool + Sync),
-    /// Whether one worker holds every partition throughout.
+    /// Whether one worker holds every partition throughout, and sends nothing by mail.
     pub is_solo: bool,
     pub rivalry: Rivalry,
     pub counts_by_rule: bool,
@@ -394,10 +394,20 @@ impl Code {
     /// # Safety
     /// The frame is of this code's store, and its worker holds the partitions of the messages,
     /// which generated code wrote and every collection since has marked.
-    pub unsafe fn deliver(&self, frame: &mut Frame, messages: &[Word]) {
-        let range = messages.as_ptr_range();
-        // SAFETY: the caller's promise.
-        unsafe { (self.entry)(frame, self.deliver, range.start as usize, range.end as usize) };
+    pub unsafe fn deliver(&self, frame: &mut Frame, mut messages: &[Word]) {
+        while !messages.is_empty() {
+            let store = frame.workspace.store();
+            // SAFETY: the caller's promise.
+            unsafe {
+                let batch = if store.is_vast() {
+                    store.prefetch_batch(&mut messages)
+                } else {
+                    std::mem::take(&mut messages)
+                };
+                let range = batch.as_ptr_range();
+                (self.entry)(frame, self.deliver, range.start as usize, range.end as usize);
+            }
+        }
     }
 }
 

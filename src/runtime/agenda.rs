@@ -10,12 +10,15 @@
 
 use super::image::enqueue;
 use crate::store::layout::record::{QUEUED, SUSPENDED};
-use crate::store::{Restorer, Scribe, WordBuffer, Workspace};
+use crate::store::{Restorer, Scribe, Store, WordBuffer, Workspace};
 use crate::value::{Word, word};
 use std::collections::VecDeque;
 
 /// With more newborn nodes than this, those that are woken wait, so a maker cannot run ahead.
 pub const CROWD: usize = 1024;
+
+/// The turns between two requests for the memory of later ones.
+const STRIDE: usize = 4;
 
 #[derive(Default)]
 pub struct Agenda {
@@ -89,8 +92,19 @@ impl Agenda {
             std::mem::swap(&mut self.round, &mut workspace.woken);
             (self.position, self.is_rounds_turn, self.is_round_overdue) = (0, false, false);
         }
+        if self.position.is_multiple_of(STRIDE) && workspace.store().is_vast() {
+            self.look_ahead(workspace.store());
+        }
         self.position += 1;
         Some(self.round.words()[self.position - 1])
+    }
+
+    /// The records that one call asks for have come by the next, which reads their slots.
+    fn look_ahead(&self, store: &Store) {
+        let mut strides = self.round.words()[self.position..].chunks(STRIDE).skip(1);
+        // SAFETY: see the module.
+        unsafe { store.prefetch_tables(strides.next().unwrap_or_default()) };
+        store.prefetch_records(strides.next().unwrap_or_default());
     }
 
     #[inline(never)]

@@ -115,7 +115,7 @@ impl Engine {
                     .is_some_and(|axioms| !axioms.values.is_empty() || !slabs[id.0].is_empty())
             },
             host,
-            is_solo: threads == 1 && !is_deterministic,
+            is_solo: threads == 1 && !is_deterministic && !store.is_vast(),
             rivalry: match threads {
                 1 => Rivalry::None,
                 _ if is_deterministic => Rivalry::Speculative,

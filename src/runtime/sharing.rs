@@ -30,6 +30,9 @@ const STALL_NAP: Duration = Duration::from_micros(100);
 /// doubles while it stays behind, up to this.
 const MOST_WORK_PER_WORD: u64 = 256;
 
+/// With so many nodes waiting, none is idle for want of a fact that is in the mail.
+const AMPLE_NODES: usize = 1024;
+
 /// Some partitions, with their nodes that wait for a turn.
 #[derive(Default)]
 pub struct Share {
@@ -54,6 +57,8 @@ pub struct Holding {
     digestion: u64,
     work_per_word: u64,
     has_gained: bool,
+    /// Whether facts go by mail even to the partitions that are held.
+    mails_everything: bool,
     /// The words posted since a mailbox was last checked for congestion.
     posted: usize,
     polls_since_handover: u64,
@@ -89,7 +94,7 @@ impl Shared {
 
 impl Worker {
     fn hold(&mut self, claim: Claim) {
-        self.frame.workspace.holds[claim.partition()] = true;
+        self.frame.workspace.holds[claim.partition()] = !self.holding.mails_everything;
         self.frame.workspace.nursery.push(claim.partition());
         self.holding.claims.push(claim);
         self.holding.has_gained = true;
@@ -167,6 +172,27 @@ impl Worker {
             let claim = shared.partitions.post(partition, outbox.words());
             outbox.close();
             claim.into_iter().for_each(|claim| self.hold(claim));
+        }
+    }
+
+    /// A fact that is stored at once waits for its node's memory. Those in the mail wait together.
+    pub(super) fn choose_way_of_sending(&mut self, shared: &Shared) {
+        let is_worthwhile = shared.store.is_vast()
+            && shared.board.is_none()
+            && shared.ledger.is_none()
+            && self.perturber.is_none()
+            && !self.agenda.has_suspended()
+            && self.agenda.len(&self.frame.workspace) >= AMPLE_NODES;
+        self.mail_everything(shared, is_worthwhile);
+    }
+
+    /// To stop doing so is like gaining the partitions.
+    pub(super) fn mail_everything(&mut self, shared: &Shared, does: bool) {
+        if self.holding.mails_everything != does {
+            self.post(shared);
+            (self.holding.mails_everything, self.holding.has_gained) = (does, true);
+            let holds = &mut self.frame.workspace.holds;
+            self.holding.claims.iter().for_each(|claim| holds[claim.partition()] = !does);
         }
     }
 

@@ -210,6 +210,7 @@ impl Worker {
             self.release_parcel(shared);
         }
         self.return_spanning_work(shared);
+        self.mail_everything(shared, false);
         self.post(shared);
         self.hand_in(shared);
         self.publish(shared);
@@ -233,6 +234,7 @@ impl Worker {
             }
         }
         self.heed_signal(shared, crew)?;
+        self.choose_way_of_sending(shared);
         self.exchange_at_pace(shared, work);
         self.heed_halt(shared)?;
         if self.frame.workspace.committer.transaction.is_open() {

@@ -95,6 +95,11 @@ pub struct TableLayout {
 }
 
 impl TableLayout {
+    /// Whether its slots hold the addresses of tables.
+    pub fn has_tables(&self) -> bool {
+        self.is_private && !self.is_counter
+    }
+
     pub fn cursor(&self, cursor: usize) -> usize {
         table::CURSORS + cursor * size_of::<u32>()
     }

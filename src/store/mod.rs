@@ -18,6 +18,7 @@ mod image;
 mod index;
 pub mod layout;
 mod load;
+mod prefetch;
 mod ranking;
 mod read;
 pub mod shared;

@@ -10,6 +10,9 @@ use smallvec::SmallVec;
 /// Offsets in a table are `u32`.
 const MAX_BYTES: usize = 7 << 29;
 
+/// Looking through so many rows for a duplicate costs less than an index would, in time and memory.
+const SCANNED_ROWS: usize = 24;
+
 /// A table that its maker has the only access to, for as long as the value lives.
 #[derive(Clone, Copy)]
 pub struct Table<'a> {
@@ -286,7 +289,7 @@ impl Workspace {
                     let mut pairs = table.fields(row).iter().zip(fields).zip(&layout.fields);
                     pairs.all(|((stored, new), ty)| word::equal(*stored, *new, ty))
                 };
-                let is_known = if table.end() <= layout.small_end() {
+                let is_known = if table.live() <= SCANNED_ROWS {
                     table.rows().any(is_same)
                 } else {
                     self.index(table, layout.unique).candidates(fields).any(is_same)

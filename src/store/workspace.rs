@@ -142,6 +142,11 @@ impl Workspace {
         }
     }
 
+    #[inline]
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
     pub fn signal_and_allocator(&mut self) -> (&Signal, &mut Allocator) {
         (&self.signal, &mut self.allocator)
     }

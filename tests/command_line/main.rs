@@ -242,3 +242,24 @@ fn every_run_on_many_threads_ends_with_the_right_result() {
         assert_eq!(folder.seethe("run tree.meld -j 16").success(), "leaves(@1, 1024).\n");
     }
 }
+
+/// All nodes count at first, and then only a few, so the way of sending changes in mid-stream.
+#[test]
+fn facts_arrive_in_order_in_a_vast_graph() {
+    let source = "type edge(node, node). type linear count(node, int). type linear note(node, int).
+        type linear expects(node, int). type linear disorder(node). type linear again(node).
+        count(A, 0). expects(A, 0). again(A).
+        note(A, N), expects(A, E) -o expects(A, E + 1), (if N <> E then disorder(A) end).
+        again(A), count(A, N), N < 6 || (N < 400 && node2int(A) % 100 = 0), !edge(A, B)
+           -o count(A, N + 1), note(B, N), Self = A, again(Self).
+        finally all-arrived: [sum => E | expects(_, E)] = 40000 * 6 + 400 * 394.";
+    let edges = join(40_000, "\n", |at| format!("{at} {}", (at * 7919 + 1) % 40_000));
+    let folder = Folder::with("main.seethe", source).and("edges.txt", edges);
+    let start = "run main.seethe --input edge=edges.txt --show disorder";
+    for threads in [1, 2, 5] {
+        assert_eq!(folder.seethe(&format!("{start} -j {threads}")).success(), "");
+        let stop = format!("{start} -j {threads} --max-steps 300000 --checkpoint saved");
+        assert_eq!(folder.seethe(&stop).status, Some(3));
+        assert_eq!(folder.seethe(&format!("{start} -j {threads} --resume saved")).success(), "");
+    }
+}

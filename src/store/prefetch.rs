@@ -1,0 +1,93 @@
+//! Asks for the memory that some turns or messages are about to need, so that their cache misses overlap.
+
+use super::Store;
+use super::layout::{MESSAGE_HEADER_WORDS, table};
+use super::table::{Table, slot};
+use crate::value::{Word, word};
+
+const LINE_BYTES: usize = 64;
+/// With fewer initial nodes than this, most of the store stays in the caches.
+const VAST_NODES: usize = 1 << 15;
+/// About as many misses as a core can have under way.
+const BATCH: usize = 32;
+/// A turn is unlikely to use all of more tables than this.
+const MOST_TABLES: usize = 16;
+
+#[inline]
+fn prefetch(address: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing that the program can see, and no address makes it fault.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address as *const i8);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+impl Store {
+    /// Whether going to a node is likely to miss the caches.
+    #[inline]
+    pub fn is_vast(&self) -> bool {
+        self.nodes.count() >= VAST_NODES
+    }
+
+    #[inline]
+    pub fn prefetch_records(&self, nodes: &[Word]) {
+        for record in nodes.iter().map(|node| word::node_record(*node) as usize) {
+            prefetch(record);
+            prefetch(record + self.layout.record_bytes - 1);
+        }
+    }
+
+    /// # Safety
+    /// The nodes are live, and the caller holds their partitions.
+    #[inline]
+    pub unsafe fn prefetch_tables(&self, nodes: &[Word]) {
+        if self.layout.guard.is_some() || self.layout.tables.len() > MOST_TABLES {
+            return;
+        }
+        for layout in self.layout.tables.iter().filter(|layout| layout.has_tables()) {
+            for node in nodes {
+                // SAFETY: the slot lies in the record, and where there are no guards there are no visitors.
+                let table = unsafe { slot(word::node_record(*node) as usize, layout).read() };
+                if table != 0 {
+                    prefetch(table);
+                    prefetch(table + LINE_BYTES);
+                }
+            }
+        }
+    }
+
+    /// Takes a batch from the front of the messages, and asks for what storing them will touch.
+    ///
+    /// # Safety
+    /// The messages are live, and the caller holds the partitions that they are for.
+    pub unsafe fn prefetch_batch<'a>(&self, messages: &mut &'a [Word]) -> &'a [Word] {
+        let (mut places, mut count, mut words) = ([None; BATCH], 0, 0);
+        while let (Some(place), &[number, node, ..]) = (places.get_mut(count), &messages[words..]) {
+            let (record, layout) =
+                (word::node_record(node) as usize, self.layout.tables.get(number as u32 as usize));
+            prefetch(record);
+            prefetch(record + layout.map_or(0, |layout| layout.slot));
+            *place = layout.filter(|layout| layout.has_tables()).map(|layout| (record, layout));
+            words += MESSAGE_HEADER_WORDS + layout.map_or(0, |layout| layout.given);
+            count += 1;
+        }
+        if self.layout.guard.is_none() {
+            // SAFETY: the caller's promise, and where there are no guards there are no visitors.
+            let tables = || {
+                let places = places[..count].iter().flatten();
+                places.filter_map(|(record, layout)| unsafe { Table::of(*record, layout) })
+            };
+            for table in tables() {
+                prefetch(table.address());
+                prefetch(table.address() + LINE_BYTES);
+            }
+            tables().for_each(|table| prefetch(table.address() + table.get(table::END)));
+        }
+        let batch;
+        (batch, *messages) = messages.split_at(words);
+        batch
+    }
+}
