@@ -2,6 +2,7 @@
 //! and on words.
 
 mod arrays;
+mod exponentials;
 mod games;
 mod lists;
 mod numbers;
