@@ -6,6 +6,9 @@ use crate::ir::{
     Atom, Body, Comparison, Condition, Expr, Op, PredicateId, Preference, Role, VariableId,
 };
 
+/// So many lookups cost little, where one with fewer keys may find most of a table.
+const SHORT_RANGE: i64 = 64;
+
 /// What a body is planned for.
 pub struct Goal<'a> {
     pub body: &'a Body,
@@ -43,7 +46,7 @@ impl Planner<'_> {
         loop {
             ordering.check_what_is_ready(self);
             let joined = ordering.best_joined(self);
-            if joined.is_none() && ordering.open_range(self) {
+            if ordering.open_range(self, joined) {
                 continue;
             }
             let Some(next) = joined.or_else(|| ordering.best_unjoined(self)) else { break };
@@ -124,7 +127,12 @@ impl Ordering<'_> {
 
     /// The variables that are known, or that bindings could compute from those.
     fn available(&self) -> Known {
+        self.available_with(None)
+    }
+
+    fn available_with(&self, also_known: Option<VariableId>) -> Known {
         let mut available = self.known.clone();
+        available.extend(also_known);
         for pending in &self.conditions {
             if let Condition::Let(variable, _) = pending.condition
                 && self.is_ready(pending, &available)
@@ -215,10 +223,34 @@ impl Ordering<'_> {
         self.atoms.is_empty() || is_key || self.goal.is_inner
     }
 
-    fn open_range(&mut self, planner: &mut Planner) -> bool {
-        self.take_ready(planner, |_, pending| {
-            matches!(pending.condition, Condition::Range { .. }).then_some(0)
+    /// A range waits for an atom that can be looked up, unless it is short and gives that atom another key.
+    fn open_range(&mut self, planner: &mut Planner, joined: Option<usize>) -> bool {
+        let is_shared =
+            joined.is_some_and(|atom| planner.reads_shared(self.goal.body.atoms[atom].predicate));
+        self.take_ready(planner, |this, pending| {
+            let Condition::Range { variable, from, to } = *pending.condition else { return None };
+            let helps =
+                |atom| is_shared && this.is_short(from, to) && this.gives_key(variable, atom);
+            joined.is_none_or(helps).then_some(0)
         })
+    }
+
+    fn is_short(&self, from: VariableId, to: VariableId) -> bool {
+        let literal = |bound| {
+            self.goal.body.conditions.iter().find_map(|condition| match condition {
+                Condition::Let(variable, value) if *variable == bound => value.as_literal(),
+                _ => None,
+            })
+        };
+        let bounds = literal(from).zip(literal(to));
+        bounds.is_some_and(|(from, to)| to.as_int().saturating_sub(from.as_int()) <= SHORT_RANGE)
+    }
+
+    fn gives_key(&self, variable: VariableId, atom: usize) -> bool {
+        let (before, after) = (self.available(), self.available_with(Some(variable)));
+        let is_gained =
+            |field: &VariableId| !self.is_keyed(*field, &before) && self.is_keyed(*field, &after);
+        self.goal.body.atoms[atom].arguments.iter().any(is_gained)
     }
 
     /// The condition that gives an unknown variable a value to be looked up by.
