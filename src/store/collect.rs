@@ -191,9 +191,7 @@ impl<'a> Tracer<'a> {
     unsafe fn mark_tables(&mut self, record: usize, are_anchored: bool) {
         let (marker, layout) = (&mut self.marker, &self.store.layout);
         let is_chosen = |table: &&TableLayout| {
-            table.is_private
-                && !table.is_counter
-                && (table.slot >= layout.anchored_slots) == are_anchored
+            table.has_tables() && (table.slot >= layout.anchored_slots) == are_anchored
         };
         for layout in layout.tables.iter().filter(is_chosen) {
             // SAFETY: as in `mark_shares`; a table and an index each know their size class.

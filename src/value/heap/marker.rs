@@ -89,6 +89,10 @@ impl<'types> Marker<'types> {
                         cell = tail;
                     }
                 }
+                // Its type gives its size, so it need not be brought into the cache.
+                Type::Struct(fields) if !fields.iter().any(|field| self.follows(field)) => {
+                    self.mark_object(word as usize, word::block_bytes(fields.len()));
+                }
                 Type::Array(_) | Type::Set(_) | Type::Struct(_) | Type::Data(_) => {
                     let is_flat =
                         matches!(ty, Type::Array(item) | Type::Set(item) if !self.follows(item));

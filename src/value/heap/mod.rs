@@ -187,7 +187,9 @@ impl Heap {
         pool.large.retain(Large::is_marked);
         live_bytes += pool.large.iter().map(Large::bytes).sum::<usize>();
         pool.handed_out = 0;
-        pool.budget = self.least_budget.max(live_bytes / 2);
+        // While that takes little memory, marking is made rare against allocation.
+        let modest = (2 * live_bytes).clamp(self.least_budget, 3 * self.least_budget);
+        pool.budget = modest.max(live_bytes / 2);
         Survivors { nodes }
     }
 }
