@@ -2,25 +2,26 @@
 
 use crate::Result;
 use crate::plain::random_pairs;
-use ::ascent::{ascent, ascent_par};
+use ::ascent::{ascent, ascent_par, ascent_source};
 use rayon::ThreadPoolBuilder;
 use std::mem::ManuallyDrop;
 use std::num::NonZeroUsize;
 
-ascent! {
-    struct Closure;
+ascent_source! { closure_rules:
     relation edge(u32, u32);
     relation path(u32, u32);
     path(a, b) <-- edge(a, b);
     path(a, c) <-- path(a, b), edge(b, c);
 }
 
+ascent! {
+    struct Closure;
+    include_source!(closure_rules);
+}
+
 ascent_par! {
     struct ParallelClosure;
-    relation edge(u32, u32);
-    relation path(u32, u32);
-    path(a, b) <-- edge(a, b);
-    path(a, c) <-- path(a, b), edge(b, c);
+    include_source!(closure_rules);
 }
 
 /// Without `threads`, the sequential form. The relations are left for the process's end to free,

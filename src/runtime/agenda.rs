@@ -8,7 +8,6 @@
 //!
 //! The nodes here are live, and in partitions that the worker holds, so it may touch their flags.
 
-use super::image::enqueue;
 use crate::store::layout::record::{QUEUED, SUSPENDED};
 use crate::store::{Restorer, Scribe, Store, WordBuffer, Workspace};
 use crate::value::{Word, word};
@@ -62,6 +61,11 @@ impl Waiting {
 fn replace_flag(node: Word, flag: usize, value: bool) -> bool {
     // SAFETY: see the module.
     unsafe { word::node_record(node).add(flag).replace(value.into()) != 0 }
+}
+
+/// Marks a restored node as waiting for a turn, unless it is so already.
+pub(super) fn enqueue(node: Word) -> Option<()> {
+    (!replace_flag(node, QUEUED, true)).then_some(())
 }
 
 fn resume(node: Word, workspace: &mut Workspace) {

@@ -3,9 +3,8 @@
 use super::team::Team;
 use super::worker::Worker;
 use super::{Engine, Shared};
-use crate::store::layout::record;
 use crate::store::{Restorer, Scribe};
-use crate::value::{Decoder, Encoder, Random, Word, word};
+use crate::value::{Decoder, Encoder, Random};
 
 /// Why an image cannot be restored.
 #[derive(Clone, Copy, Debug)]
@@ -13,12 +12,6 @@ pub enum Misfit {
     /// It was saved under another plan of the program.
     Plan,
     Malformed,
-}
-
-/// Marks a node as waiting for a turn, unless it is so already.
-pub(super) fn enqueue(node: Word) -> Option<()> {
-    // SAFETY: the node has just been restored, and the flag lies in its record.
-    (unsafe { word::node_record(node).add(record::QUEUED).replace(1) } == 0).then_some(())
 }
 
 impl Worker {

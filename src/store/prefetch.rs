@@ -1,7 +1,7 @@
 //! Asks for the memory that some turns or messages are about to need, so that their cache misses overlap.
 
 use super::Store;
-use super::layout::{MESSAGE_HEADER_WORDS, table};
+use super::layout::table;
 use super::table::{Table, slot};
 use crate::value::{Word, word};
 
@@ -64,20 +64,19 @@ impl Store {
     /// # Safety
     /// The messages are live, and the caller holds the partitions that they are for.
     pub unsafe fn prefetch_batch<'a>(&self, messages: &mut &'a [Word]) -> &'a [Word] {
-        let (mut places, mut count, mut words) = ([None; BATCH], 0, 0);
-        while let (Some(place), &[number, node, ..]) = (places.get_mut(count), &messages[words..]) {
-            let (record, layout) =
-                (word::node_record(node) as usize, self.layout.tables.get(number as u32 as usize));
+        let (mut places, mut words) = ([None; BATCH], 0);
+        for (place, message) in places.iter_mut().zip(self.layout.messages(messages)) {
+            let record = word::node_record(message[1]) as usize;
+            let layout = self.layout.tables.get(message[0] as u32 as usize);
             prefetch(record);
             prefetch(record + layout.map_or(0, |layout| layout.slot));
             *place = layout.filter(|layout| layout.has_tables()).map(|layout| (record, layout));
-            words += MESSAGE_HEADER_WORDS + layout.map_or(0, |layout| layout.given);
-            count += 1;
+            words += message.len();
         }
         if self.layout.guard.is_none() {
             // SAFETY: the caller's promise, and where there are no guards there are no visitors.
             let tables = || {
-                let places = places[..count].iter().flatten();
+                let places = places.iter().flatten();
                 places.filter_map(|(record, layout)| unsafe { Table::of(*record, layout) })
             };
             for table in tables() {

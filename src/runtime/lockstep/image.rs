@@ -5,7 +5,7 @@ use super::lane::{Lane, Outgoing, ROUND_WORK};
 use super::queue::{Queue, Task};
 use crate::ir::{Ending, Turn};
 use crate::runtime::Shared;
-use crate::runtime::image::enqueue;
+use crate::runtime::agenda::enqueue;
 use crate::runtime::spanning::Quarry;
 use crate::runtime::worker::{TURN_FIRINGS, Worker};
 use crate::store::shared::{Detour, entries};
