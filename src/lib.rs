@@ -40,3 +40,4 @@ pub use api::{
     Format, Growth, Input, Label, Log, Options, Outcome, Program, Progress, Recording, Replay,
     Runtime, Selection, Statistics, Stress, StressOptions, Value, Watch,
 };
+pub use ir::Traffic;

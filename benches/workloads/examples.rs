@@ -65,6 +65,13 @@ const EXAMPLES: &[Example] = &[
         peers: &[Peer::Rust(|sizes| plain::game_tree(sizes[0]))],
     },
     Example {
+        name: "baton",
+        program: "baton.meld",
+        sizes: &[("runners", 1_000), ("hops", 50_000_000)],
+        show: "finish",
+        peers: &[Peer::Rust(|sizes| plain::baton(sizes[0], sizes[1]))],
+    },
+    Example {
         name: "primes",
         program: "primes.seethe",
         sizes: &[("size", 20_000)],

@@ -12,6 +12,7 @@ mod original;
 mod peer;
 mod plain;
 mod process;
+mod scaling;
 mod simulations;
 mod table;
 
@@ -45,17 +46,23 @@ fn bench(options: &Options) -> Result<()> {
     if contests.is_empty() {
         return Err("no workload has such a name".into());
     }
-    table::print_heading(options.repeats);
+    if options.scaling {
+        scaling::print_heading()
+    } else {
+        table::print_heading(options.repeats)
+    }
     let mut failures = 0;
     for contest in &contests {
         table::print_title(contest);
+        let result = if options.scaling {
+            scaling::print_counts(contest)
+        } else {
+            contest.run(options.repeats).map(|outcome| table::print_outcome(contest, &outcome))
+        };
         // One failure should not cost the figures of the other workloads.
-        match contest.run(options.repeats) {
-            Ok(outcome) => table::print_outcome(contest, &outcome),
-            Err(error) => {
-                println!("  FAILED: {error}");
-                failures += 1;
-            }
+        if let Err(error) = result {
+            println!("  FAILED: {error}");
+            failures += 1;
         }
     }
     if failures > 0 {

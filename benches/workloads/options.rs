@@ -19,6 +19,10 @@ pub struct Options {
     #[arg(long, value_name = "N", default_value = "5")]
     pub repeats: NonZeroUsize,
 
+    /// Time nothing, and count what would limit Seethe at each of those thread counts
+    #[arg(long)]
+    pub scaling: bool,
+
     /// The binary to time, if not the one just built
     #[arg(long, value_name = "FILE", default_value = env!("CARGO_BIN_EXE_seethe"))]
     #[arg(hide_default_value = true)]

@@ -33,6 +33,18 @@ impl Invocation {
         self
     }
 
+    /// What a `seethe run` prints with `--stats`.
+    pub fn statistics(&self) -> Result<String> {
+        let (subcommand, rest) = self.arguments.split_at(1);
+        let mut command = Command::new(&self.program);
+        command.args(subcommand).arg("--stats").args(rest).stdout(Stdio::null());
+        let output = command.output().map_err(|error| format!("{command:?}: {error}"))?;
+        if !output.status.success() {
+            return Err(format!("{command:?}: {}", output.status).into());
+        }
+        Ok(String::from_utf8(output.stderr)?)
+    }
+
     pub fn run(&self, answer: Answer) -> Result<(Cost, String)> {
         let mut command = Command::new(&self.program);
         command.args(&self.arguments).stdin(Stdio::null()).stdout(Stdio::piped());

@@ -4,7 +4,7 @@ use super::machine::{Machine, check_options};
 use super::{
     Checkpoint, Error, ErrorKind, Growth, Label, Options, Outcome, Program, Recording, Selection,
 };
-use crate::ir::{Ending, Failure, Rule, RuleId, Tally};
+use crate::ir::{Ending, Failure, Rule, RuleId, Tally, Traffic};
 use crate::runtime::{Limit, Limits};
 use crate::sync::Signal;
 use crate::value::Fault;
@@ -45,6 +45,10 @@ pub struct Statistics {
     pub collections: u64,
     /// How often a worker gave work to an idle one.
     pub handovers: u64,
+    /// What the workers had to do with each other. A deterministic run counts none of it.
+    pub traffic: Traffic,
+    /// The firings of each worker.
+    pub workers: Vec<u64>,
 }
 
 /// A program with its facts, compiled for an engine.
@@ -323,6 +327,8 @@ impl Runtime {
             conflicts,
             collections,
             handovers,
+            traffic: self.tally.traffic,
+            workers: self.tally.loads.iter().map(|load| load.firings).collect(),
         }
     }
 }

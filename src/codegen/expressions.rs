@@ -1,9 +1,9 @@
-//! Expressions and functions.
+//! Expressions.
 
 use super::assembler::{Assembler, Odds, machine_type};
 use super::frame::Cause;
-use super::{Frame, Unit, helpers};
-use crate::ir::{Arithmetic, Comparison, Expr, Function, Op, VariableId};
+use super::{Frame, helpers};
+use crate::ir::{Arithmetic, Comparison, Expr, Op};
 use crate::value::builtin::Behaviour;
 use crate::value::heap::{Allocator, Run, SizeClass};
 use crate::value::word::{self, WORD_BYTES};
@@ -36,22 +36,6 @@ fn float_relation(comparison: Comparison) -> FloatCC {
 }
 
 impl<'a> Assembler<'a> {
-    pub fn function(&mut self, function: &'a Function, parameters: &[Value]) {
-        self.declare(&function.variables);
-        for (position, value) in parameters.iter().enumerate() {
-            self.set(VariableId(position), *value);
-        }
-        if function.body.any(&|expr| matches!(expr.op, Op::Call(_))) {
-            let stack = self.ins().get_stack_pointer(I64);
-            let limit = self.load_frame(offset_of!(Frame, stack_limit));
-            let too_deep = self.ins().icmp(IntCC::UnsignedLessThan, stack, limit);
-            self.fail_if(too_deep, Cause::RunawayRecursion, function.body.span);
-            self.fail_if_aborted(function.body.span);
-        }
-        let result = self.expr(&function.body);
-        self.ins().return_(&[result]);
-    }
-
     pub fn exprs(&mut self, exprs: &[Expr]) -> Vec<Value> {
         exprs.iter().map(|expr| self.expr(expr)).collect()
     }
@@ -121,16 +105,13 @@ impl<'a> Assembler<'a> {
             Op::Generator => self.load_frame(offset_of!(Frame, random)),
             Op::Call(function) => {
                 let arguments = self.exprs(operands);
-                self.verify_rows();
-                let result = self.call_unit(Unit::Function(*function), &arguments);
-                self.fail_if_failed(None);
-                result.expect("a function has a result")
+                self.call(*function, &arguments)
             }
         };
         self.cast(value, ty)
     }
 
-    fn operand(&mut self, expr: &Expr, ty: &Type) -> Value {
+    pub fn operand(&mut self, expr: &Expr, ty: &Type) -> Value {
         let value = self.expr(expr);
         self.cast(value, machine_type(ty))
     }

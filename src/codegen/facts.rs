@@ -9,7 +9,7 @@ use crate::store::{TableLayout, WordBuffer};
 use crate::value::word::{self, WORD_BYTES};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use std::mem::offset_of;
 
 /// The offsets of buffers in the frame.
@@ -22,6 +22,11 @@ pub const HIDDEN: usize = offset_of!(Frame, workspace.hidden);
 pub const CURSOR: usize = offset_of!(WordBuffer, cursor);
 pub const START: usize = offset_of!(WordBuffer, start);
 const LIMIT: usize = offset_of!(WordBuffer, limit);
+
+/// The unit of length in a link to a spare table.
+const ONE_SPARE: i64 = 1 << word::PARTITION_SHIFT;
+/// More would leave the cache, and would come back in no order. An emptied table then stays at its node.
+const MOST_SPARES: usize = 128;
 
 /// A fact without its node.
 #[derive(Clone, Copy)]
@@ -119,6 +124,16 @@ impl<'a> Assembler<'a> {
         )
     }
 
+    /// Whether what a slot holds is a table that is in use.
+    pub fn is_table(&mut self, slot: Value) -> Value {
+        self.is(slot, IntCC::SignedGreaterThan, 0)
+    }
+
+    pub fn leave_unless_table(&mut self, slot: Value, exit: Block) {
+        let is_absent = self.is(slot, IntCC::SignedLessThanOrEqual, 0);
+        self.leave_if(is_absent, exit);
+    }
+
     fn append(&mut self, record: Value, layout: &'a TableLayout, fields: &[Value]) {
         let (write, [table, end, live]) = self.junction([I64, I64, I32]);
         let slow = self.block(Odds::Rare);
@@ -127,18 +142,28 @@ impl<'a> Assembler<'a> {
             this.jump(write, &[table, end, live]);
         };
         let existing = self.load(record, layout.slot);
-        self.divert(existing, Odds::Even, |this| {
+        let has_table = self.is_table(existing);
+        self.divert(has_table, Odds::Even, |this| {
             let [end, limit] = [table::END, table::LIMIT].map(|field| this.load32(existing, field));
             let has_room = this.ins().icmp(IntCC::UnsignedLessThan, end, limit);
             this.leave_unless(has_room, slow);
             write_at_end(this, existing, end);
         });
 
+        let (revive, [spare]) = self.junction([I64]);
+        self.divert(existing, Odds::Even, |this| {
+            let parked = this.ins().bnot(existing);
+            this.jump(revive, &[parked]);
+        });
         let (lists, list) = self.spare_list(layout);
-        let spare = self.load(lists, list);
-        self.leave_unless(spare, slow);
-        let next = self.load(spare, 0);
+        let link = self.load(lists, list);
+        self.leave_unless(link, slow);
+        let first = self.ins().band_imm_u(link, ONE_SPARE - 1);
+        let next = self.load(first, 0);
         self.store(lists, list, next);
+        self.jump(revive, &[first]);
+
+        self.enter(revive);
         self.store(record, layout.slot, spare);
         for cursor in 0..layout.cursors {
             self.store_constant(I32, spare, layout.cursor(cursor), layout.first_row);
@@ -174,13 +199,13 @@ impl<'a> Assembler<'a> {
         let relation = &self.target.plan.relations[layout.predicate.0];
         if may_be_absent && relation.is_drained {
             // Whether a collection has freed an empty table must make no difference.
-            let is_absent = self.is(table, IntCC::Equal, 0);
+            let is_absent = self.is(table, IntCC::SignedLessThanOrEqual, 0);
             self.divert(is_absent, Odds::Even, |this| {
                 this.calm(record, &relation.watching_rules());
                 this.jump(done, &[]);
             });
         } else if may_be_absent {
-            self.leave_unless(table, done);
+            self.leave_unless_table(table, done);
         }
         let live = self.load_as(I32, table, table::LIVE);
         self.leave_if(live, done);
@@ -195,8 +220,18 @@ impl<'a> Assembler<'a> {
         });
         let (lists, list) = self.spare_list(layout);
         let next = self.load(lists, list);
+        let has_plenty =
+            self.is(next, IntCC::UnsignedGreaterThanOrEqual, MOST_SPARES * ONE_SPARE as usize);
+        self.divert(has_plenty, Odds::Even, |this| {
+            let parked = this.ins().bnot(table);
+            this.store(record, layout.slot, parked);
+            this.jump(done, &[]);
+        });
         self.store(table, 0, next);
-        self.store(lists, list, table);
+        let length = self.ins().band_imm_s(next, -ONE_SPARE);
+        let link = self.ins().iadd(length, table);
+        let link = self.ins().iadd_imm_s(link, ONE_SPARE);
+        self.store(lists, list, link);
         self.jump(done, &[]);
         self.enter(done);
     }

@@ -30,6 +30,8 @@ pub struct OnFault {
     reporter: Option<Block>,
     /// In a tentative check, the block that carries on in doubt.
     pub fallback: Option<Block>,
+    /// In a function that is compiled into its caller, the block in which the caller fails.
+    pub caller: Option<Block>,
     /// The shared rows in hand that others may have changed, each with the claim word that was seen.
     pub unverified: Vec<(Variable, Variable)>,
     /// Whether an aggregate has gone over rows that others may have changed.
@@ -112,7 +114,7 @@ impl Assembler<'_> {
             let bits = self.word(u64::from(start) | u64::from(end) << 32);
             self.store_frame(offset_of!(Frame, span), bits);
         }
-        if let Some(reporter) = self.on_fault.reporter {
+        if let Some(reporter) = self.on_fault.caller.or(self.on_fault.reporter) {
             return self.jump(reporter, &[]);
         }
         let reporter = self.block(Odds::Rare);

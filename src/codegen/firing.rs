@@ -36,7 +36,8 @@ impl<'a> Assembler<'a> {
                     self.enter(done);
                 }
                 Action::Fresh(variable) => {
-                    let node = self.call_with_frame(helpers::fresh_node as _, &[]);
+                    let maker = rule.home.map_or_else(|| self.word(0), |home| home.node);
+                    let node = self.call_with_frame(helpers::fresh_node as _, &[maker]);
                     self.bind(*variable, node);
                 }
                 Action::Remove(row) => self.remove(rule, *row),

@@ -82,7 +82,7 @@ pub struct Frame {
     /// The address of the signal's request word.
     pub(super) signal: usize,
     /// The node whose turn it is, and its record.
-    pub(super) node: Word,
+    pub node: Word,
     pub(super) record: usize,
     /// What a helper returned through the trampoline.
     pub(super) result: Word,

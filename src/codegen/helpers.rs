@@ -15,8 +15,9 @@ pub extern "C" fn allocate(frame: &mut Frame, bytes: usize) -> *mut u8 {
     frame.workspace.allocator.allocate(bytes)
 }
 
-pub extern "C" fn fresh_node(frame: &mut Frame) -> Word {
-    frame.workspace.fresh_node()
+/// `maker` is zero unless the rule is local.
+pub extern "C" fn fresh_node(frame: &mut Frame, maker: Word) -> Word {
+    frame.workspace.fresh_node(Some(maker).filter(|maker| *maker != 0))
 }
 
 /// The buffer may lie in the frame, which is therefore not borrowed.

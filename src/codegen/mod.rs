@@ -11,12 +11,14 @@ mod facts;
 mod faults;
 mod firing;
 mod frame;
+mod functions;
 mod groups;
 mod helpers;
 mod loops;
 mod matching;
 mod notes;
 mod questions;
+mod relay;
 mod rules;
 mod selectors;
 mod shared_loops;
@@ -202,9 +204,7 @@ impl Unit {
             Self::Trampoline => assembler.trampoline(&parameters),
             Self::Entry => assembler.entry(&parameters),
             Self::Deliver => assembler.deliver(parameters[0], parameters[1], &target.messages()),
-            Self::Function(id) => {
-                assembler.function(&target.plan.program.functions[id], &parameters)
-            }
+            Self::Function(id) => assembler.function(id, &parameters),
             Self::Complete => assembler.complete(parameters[0]),
             Self::Group(group) => assembler.group(group),
             Self::Attempt(rule, search) => {
@@ -330,7 +330,8 @@ impl Code {
     }
 
     /// Fires the rules of the first `groups` groups at a node. [`Status::Proceed`] means that none
-    /// of them is enabled.
+    /// of them is enabled. If the workspace's relay is open, that is said of [`Frame::node`], the last to have
+    /// had a turn.
     ///
     /// # Safety
     /// The frame is of this code's store, and its worker holds the partition of the live `node`.
@@ -341,8 +342,7 @@ impl Code {
         while let Some(function) = self.groups[..groups].get(group) {
             // SAFETY: the caller's promise, and a record has a word of alerts for each group.
             unsafe {
-                if word::node_record(node).add(record::ALERTS).cast::<u32>().add(group).read() == 0
-                {
+                if ((frame.record + record::ALERTS) as *const u32).add(group).read() == 0 {
                     group += 1;
                     continue;
                 }
@@ -399,7 +399,7 @@ impl Code {
             let store = frame.workspace.store();
             // SAFETY: the caller's promise.
             unsafe {
-                let batch = if store.is_vast() {
+                let batch = if frame.workspace.is_scattered {
                     store.prefetch_batch(&mut messages)
                 } else {
                     std::mem::take(&mut messages)

@@ -15,6 +15,9 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use cranelift_frontend::Variable;
 use std::mem::offset_of;
 
+/// Among so many rules, a test for each finds the first that is alerted sooner than a computed jump.
+const FEW_RULES: usize = 12;
+
 /// The rule whose code is being generated.
 pub struct Running<'a> {
     pub plan: &'a RulePlan,
@@ -57,27 +60,39 @@ impl<'a> Assembler<'a> {
             |odds| -> Vec<Block> { positions.clone().map(|_| self.block(odds)).collect() };
         // A look at a rule tries it if it is alerted. That is a guess at what `dispatch` would find.
         let (looks, attempts) = (blocks(Odds::Even), blocks(Odds::Even));
-        let [dispatch, proceeds, yields] =
-            [Odds::Even, Odds::Even, Odds::Rare].map(|odds| self.block(odds));
+        let [dispatch, is_calm, proceeds, yields] =
+            [Odds::Even, Odds::Even, Odds::Even, Odds::Rare].map(|odds| self.block(odds));
+        let running = self.builder.declare_var(I64);
+        let record = self.load_frame(offset_of!(Frame, record));
+        self.builder.def_var(running, record);
         self.jump(dispatch, &[]);
         self.builder.switch_to_block(dispatch);
-        let record = self.load_frame(offset_of!(Frame, record));
+        let record = self.builder.use_var(running);
         let alerted = self.load_as(I32, record, alerts);
-        self.leave_unless(alerted, proceeds);
-        let first = self.ins().ctz(alerted);
-        self.switch(first, &attempts, proceeds);
+        self.leave_unless(alerted, is_calm);
+        if let Some((last, others)) = attempts.split_last().filter(|_| attempts.len() <= FEW_RULES)
+        {
+            for (bit, attempt) in others.iter().enumerate() {
+                let is_alerted = self.ins().band_imm_u(alerted, 1 << bit);
+                self.leave_if(is_alerted, *attempt);
+            }
+            self.jump(*last, &[]);
+        } else {
+            let first = self.ins().ctz(alerted);
+            self.switch(first, &attempts, proceeds);
+        }
 
         for (bit, plan) in self.target.plan.rules[positions.clone()].iter().enumerate() {
             self.builder.switch_to_block(looks[bit]);
-            let record = self.load_frame(offset_of!(Frame, record));
+            let record = self.builder.use_var(running);
             let alerted = self.load_as(I32, record, alerts);
             let is_alerted = self.ins().band_imm_u(alerted, 1 << bit);
             self.leave_unless(is_alerted, dispatch);
             self.jump(attempts[bit], &[]);
 
             self.enter(attempts[bit]);
-            let [node, record] = [offset_of!(Frame, node), offset_of!(Frame, record)]
-                .map(|field| self.load_frame(field));
+            let (node, record) =
+                (self.load_frame(offset_of!(Frame, node)), self.builder.use_var(running));
             let restart =
                 plan.restart.checked_sub(positions.start).map_or(proceeds, |bit| looks[bit]);
             let rule = Running {
@@ -88,10 +103,14 @@ impl<'a> Assembler<'a> {
             self.rule(&rule, disabled);
 
             self.enter(disabled);
-            let record = self.load_frame(offset_of!(Frame, record));
             self.calm(record, &[positions.start + bit]);
-            self.jump(looks.get(bit + 1).copied().unwrap_or(proceeds), &[]);
+            self.jump(looks.get(bit + 1).copied().unwrap_or(dispatch), &[]);
         }
+        self.enter(is_calm);
+        let record = self.builder.use_var(running);
+        let next = self.pass_turn(group, record, proceeds);
+        self.builder.def_var(running, next);
+        self.jump(dispatch, &[]);
         for (block, status) in [(proceeds, Status::Proceed), (yields, Status::Yield)] {
             self.builder.switch_to_block(block);
             self.return_status(status);
@@ -156,7 +175,9 @@ impl<'a> Assembler<'a> {
         for &(predicate, count) in &rule.plan.needs {
             let layout = self.layout(predicate);
             let slot = self.load(rule.home().record, layout.slot);
-            if count == 1 || !layout.is_counter {
+            if !layout.is_counter {
+                self.leave_unless_table(slot, disabled);
+            } else if count == 1 {
                 self.leave_unless(slot, disabled);
             }
             // An empty table must count as none, since a collection may or may not have freed it.
@@ -217,7 +238,8 @@ impl<'a> Assembler<'a> {
                 let row = innermost.row.expect("the loop is over the rows that a firing removes");
                 let table =
                     self.load(rule.home().record, self.layout(rule.plan.rows[row].predicate).slot);
-                self.branch(table, innermost.next, rule.restart);
+                let has_rows = self.is_table(table);
+                self.branch(has_rows, innermost.next, rule.restart);
             }
             AfterMatch::Exhaust if fires_together => {
                 self.fire(rule, &search.steps);

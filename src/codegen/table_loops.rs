@@ -37,7 +37,7 @@ impl<'a> Assembler<'a> {
             (self.layout(slot.predicate), nest.mismatch(), self.record(rule, visit.row));
         let table = self.load(record, layout.slot);
         if !nest.is_guarded {
-            self.leave_unless(table, exit);
+            self.leave_unless_table(table, exit);
         }
         let table_end = self.load32(table, table::END);
         let (first, end) = match visit.rows {
@@ -121,7 +121,7 @@ impl<'a> Assembler<'a> {
         let kind = Kind::Plain(head, vec![stretch, self.plus(record, bytes), end]);
         nest.levels.push(Level { row: None, next: self.block(Odds::Even), kind });
         let table = self.load(record, self.layout(slot.predicate).slot);
-        self.leave_unless(table, nest.mismatch());
+        self.leave_unless_table(table, nest.mismatch());
         let partition = self.load_as(I16, record, record::PARTITION);
         let partition = self.ins().uextend(I64, partition);
         let partition = self.ins().ishl_imm_u(partition, i64::from(word::PARTITION_SHIFT));

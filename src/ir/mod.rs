@@ -30,7 +30,7 @@ pub use event::{AtomShape, Event, Fact, Firing, Listener, Lot, Matched, Note, Re
 pub use expr::{Arithmetic, Comparison, Expr, Op};
 pub use host::{Extern, Host, LineWriter, Panel, Question};
 pub use nodes::{InitialNode, NodeLabel, Nodes};
-pub use outcome::{Ending, Failure, Load, Sample, State, Tally};
+pub use outcome::{Ending, Failure, Load, Sample, State, Tally, Traffic};
 pub use print::Scope;
 pub use program::{Birth, Constant, Function, Nature, Origin, Predicate, Program};
 pub use roster::Roster;

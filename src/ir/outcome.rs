@@ -42,10 +42,37 @@ pub struct Tally {
     pub collections: u64,
     /// How often a worker gave partitions to an idle one.
     pub handovers: u64,
+    pub traffic: Traffic,
     /// One for each worker.
     pub loads: Vec<Load>,
     /// Oldest first, from the start to the end, if the run was watched.
     pub history: Vec<Sample>,
+}
+
+/// What workers that run freely have had to do with each other.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// The words of the facts that were sent to another worker's nodes.
+    pub mailed_words: u64,
+    /// The batches in which they were, each of which takes a lock.
+    pub batches: u64,
+    /// The shared facts that were consumed or updated while another worker was active.
+    pub shared_writes: u64,
+    /// How often all workers met, for a collection or a firing that must be alone.
+    pub pauses: u64,
+    /// The firings that were made with all other workers idle.
+    pub firings_alone: u64,
+}
+
+impl std::ops::AddAssign for Traffic {
+    fn add_assign(&mut self, other: Self) {
+        self.mailed_words += other.mailed_words;
+        self.batches += other.batches;
+        self.shared_writes += other.shared_writes;
+        self.pauses += other.pauses;
+        self.firings_alone += other.firings_alone;
+    }
 }
 
 /// One worker's part in a run.

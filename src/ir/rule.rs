@@ -306,6 +306,17 @@ impl Body {
         uses.count() > 1 || self.conditions.iter().any(|c| c.inputs().contains(&variable))
     }
 
+    /// Whether two atoms can exchange the facts of any match.
+    pub fn are_twins(&self, first: usize, second: usize) -> bool {
+        let (one, other) = (&self.atoms[first], &self.atoms[second]);
+        let is_alike = |column: usize| {
+            one.arguments[column] == other.arguments[column]
+                || !(self.constrains(first, column) || self.constrains(second, column))
+        };
+        (one.predicate, one.usage) == (other.predicate, other.usage)
+            && (0..one.arguments.len()).all(is_alike)
+    }
+
     fn exprs_mut(&mut self, visit: &mut impl FnMut(&mut Expr)) {
         for condition in &mut self.conditions {
             match condition {

@@ -58,7 +58,7 @@ pub struct Directives {
 /// A priority as a number of which more is better, and zero is none.
 pub type Rank = u64;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Standing {
     pub temporary: Rank,
     pub default: Rank,

@@ -129,10 +129,16 @@ pub fn describe(
         staged.iter().enumerate().filter(|(_, staged)| staged.rule.home.is_some())
     {
         let has_cursors = staged.has_cursors(program, &relations);
-        for (at, atom) in staged.rule.body.atoms.iter().enumerate() {
+        let (body, mut triggers) = (&staged.rule.body, Vec::new());
+        for (at, atom) in body.atoms.iter().enumerate() {
             let relation = &mut relations[atom.predicate.0];
             let changes = relation.is_derived || program.predicates[atom.predicate].linear;
-            let has_cursor = has_cursors && !relation.is_counter && (changes || staged.exhausts);
+            // Its search would repeat its twin's, unless that is the first, whose old facts have precedence.
+            let is_repeat =
+                !staged.exhausts && triggers.iter().skip(1).any(|twin| body.are_twins(*twin, at));
+            let has_cursor =
+                has_cursors && !relation.is_counter && (changes || staged.exhausts) && !is_repeat;
+            triggers.extend(has_cursor.then_some(at));
             let cursor = has_cursor.then_some(relation.cursors);
             relation.watchers.push(Watcher { rule: position, atom: at, cursor, is_renewed: true });
             relation.cursors += usize::from(has_cursor);

@@ -2,7 +2,7 @@
 
 use super::ordering::Goal;
 use super::sharing::sharing_of;
-use super::{Action, AfterMatch, Known, Planner, Route, Rows, Search, Step};
+use super::{Action, AfterMatch, Field, Known, Planner, Route, Rows, Search, Step};
 use crate::ir::{Body, Condition, Expr, Rule, VariableId};
 
 /// Takes the bindings that no test depends on out of a rule's body. They can wait for the head.
@@ -83,6 +83,7 @@ impl Planner<'_> {
             let after_match = self.after_match(may_resume && self.can_resume(&steps, actions));
             if after_match != AfterMatch::Resume {
                 self.pass_over_copies(body, &mut steps);
+                self.pass_over_equals(body, &mut steps);
             }
             Search { needs_old, trigger: None, steps, after_match }
         };
@@ -169,6 +170,31 @@ impl Planner<'_> {
                     field.key.is_some() && body.literal_of(*variable).is_some()
                 });
             is_free &= visit.rows == Rows::All;
+        }
+    }
+
+    /// Where nothing tests what an atom binds, one of its facts is as good as another, if later atoms of its
+    /// predicate are its twins and take any that is left.
+    fn pass_over_equals(&self, body: &Body, steps: &mut [Step]) {
+        if self.staged[self.position].exhausts
+            || !body.treats_copies_alike(&self.program.functions)
+            || self.rule.selector.is_some()
+            || body.aggregates().next().is_some()
+        {
+            return;
+        }
+        let mut later: Vec<(usize, Rows)> = Vec::new();
+        for step in steps.iter_mut().rev() {
+            let Step::Visit(visit) = step else { continue };
+            let is_untested = |field: &Field| field.late || field.binds.is_none();
+            let is_indifferent = |&(atom, rows): &(usize, Rows)| {
+                body.atoms[atom].predicate != body.atoms[visit.atom].predicate
+                    || (rows == Rows::All && body.are_twins(visit.atom, atom))
+            };
+            visit.tries_one |= matches!(visit.rows, Rows::All | Rows::Old(_))
+                && visit.fields.iter().all(is_untested)
+                && later.iter().all(is_indifferent);
+            later.push((visit.atom, visit.rows));
         }
     }
 

@@ -102,7 +102,7 @@ pub struct Visit {
     pub skips_hidden: bool,
     /// The commit must validate that there were no other such facts.
     pub is_strict: bool,
-    /// All the facts that it can match are copies of one, so it tries only the first.
+    /// If the first fact that it takes leads to no match, no other would.
     pub tries_one: bool,
 }
 

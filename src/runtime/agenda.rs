@@ -6,28 +6,24 @@
 //! cannot run far ahead of its consumers. Now and then the oldest of each stack is let through, so
 //! that none starves. In a program with priorities, the woken and the newborn go by urgency instead.
 //!
+//! Generated code picks the next node in the same way, within a [`Relay`].
+//!
 //! The nodes here are live, and in partitions that the worker holds, so it may touch their flags.
 
 use crate::store::layout::record::{QUEUED, SUSPENDED};
-use crate::store::{Restorer, Scribe, Store, WordBuffer, Workspace};
+use crate::store::{CROWD, Precedence, Relay, Restorer, Scribe, Store, WordBuffer, Workspace};
 use crate::value::{Word, word};
 use std::collections::VecDeque;
 
-/// With more newborn nodes than this, those that are woken wait, so a maker cannot run ahead.
-pub const CROWD: usize = 1024;
-
 /// The turns between two requests for the memory of later ones.
-const STRIDE: usize = 4;
+const STRIDE: usize = 8;
 
 #[derive(Default)]
 pub struct Agenda {
     round: WordBuffer,
     position: usize,
     suspended: VecDeque<Word>,
-    /// Whether a round comes before the next newborn node, if there are woken ones and no crowd.
-    is_rounds_turn: bool,
-    /// Whether it does so even in a crowd.
-    is_round_overdue: bool,
+    precedence: Precedence,
 }
 
 /// The nodes that wait for a turn, in their order.
@@ -87,20 +83,39 @@ impl Agenda {
                 resume(self.suspended.pop_back()?, workspace);
                 continue;
             }
-            let is_crowded = newborn > CROWD && woken <= CROWD && !self.is_round_overdue;
-            if woken == 0 || (newborn > 0 && (!self.is_rounds_turn || is_crowded)) {
-                self.is_rounds_turn = true;
+            let Precedence { is_rounds_turn, is_round_overdue } = self.precedence;
+            let is_crowded = newborn > CROWD && woken <= CROWD && !is_round_overdue;
+            if woken == 0 || (newborn > 0 && (!is_rounds_turn || is_crowded)) {
+                self.precedence.is_rounds_turn = true;
                 return workspace.newborn.pop();
             }
             self.round.clear();
             std::mem::swap(&mut self.round, &mut workspace.woken);
-            (self.position, self.is_rounds_turn, self.is_round_overdue) = (0, false, false);
+            (self.position, self.precedence) = (0, Precedence::default());
+            workspace.judge_locality(self.round.words());
         }
-        if self.position.is_multiple_of(STRIDE) && workspace.store().is_vast() {
+        if self.position.is_multiple_of(STRIDE) && workspace.is_scattered {
             self.look_ahead(workspace.store());
         }
         self.position += 1;
         Some(self.round.words()[self.position - 1])
+    }
+
+    /// Lets the code go on from the node that `next` has given. It stops where `next` would look ahead.
+    #[inline]
+    pub fn lend(&self, workspace: &mut Workspace) {
+        let left = &self.round.words()[self.position..];
+        let reach = self.position.next_multiple_of(STRIDE) - self.position;
+        let lent = if workspace.is_scattered { &left[..reach.min(left.len())] } else { left };
+        let (relay, addresses) = (&mut workspace.relay, lent.as_ptr_range());
+        (relay.next, relay.end) = (addresses.start as usize, addresses.end as usize);
+        (relay.ends_round, relay.precedence) = (lent.len() == left.len(), self.precedence);
+    }
+
+    #[inline]
+    pub fn take_back(&mut self, relay: &Relay) {
+        self.position = (relay.next - self.round.words().as_ptr() as usize) / word::WORD_BYTES;
+        self.precedence = relay.precedence;
     }
 
     /// The records that one call asks for have come by the next, which reads their slots.
@@ -119,6 +134,8 @@ impl Agenda {
             steering.rank_all(woken);
             steering.rank_all(newborn);
             if let Some(node) = steering.ranking.pop() {
+                let following = steering.ranking.first();
+                workspace.store().prefetch_records(following.as_slice());
                 return Some(node);
             }
             resume(self.suspended.pop_back()?, workspace);
@@ -159,7 +176,7 @@ impl Agenda {
     pub fn relieve(&mut self, workspace: &mut Workspace) {
         self.suspended.pop_front().into_iter().for_each(|node| resume(node, workspace));
         workspace.woken.extend(workspace.newborn.pop_first());
-        self.is_round_overdue = true;
+        self.precedence.is_round_overdue = true;
     }
 
     pub fn has_suspended(&self) -> bool {
@@ -230,7 +247,8 @@ impl Agenda {
         {
             scribe.nodes(nodes);
         }
-        scribe.out.tag(self.is_rounds_turn.into()).tag(self.is_round_overdue.into());
+        let Precedence { is_rounds_turn, is_round_overdue } = self.precedence;
+        scribe.out.tag(is_rounds_turn.into()).tag(is_round_overdue.into());
     }
 
     /// The agenda is empty.
@@ -246,8 +264,8 @@ impl Agenda {
         }
         self.suspended = restorer.nodes()?.into();
         self.suspended.iter().all(|node| !replace_flag(*node, SUSPENDED, true)).then_some(())?;
-        (self.is_rounds_turn, self.is_round_overdue) =
-            (restorer.input.flag()?, restorer.input.flag()?);
+        let (is_rounds_turn, is_round_overdue) = (restorer.input.flag()?, restorer.input.flag()?);
+        self.precedence = Precedence { is_rounds_turn, is_round_overdue };
         Some(())
     }
 }

@@ -16,6 +16,7 @@ use crate::store::shared::{Jitter, Journal, Scales};
 use crate::store::{Board, Sizing, Steering, Store, Workspace};
 use crate::sync::{Allowance, Counter, Mutex, Partitions, Signal};
 use crate::value::Random;
+use crate::value::heap::release_freed_memory;
 use rayon::ThreadPoolBuilder;
 use std::sync::Arc;
 
@@ -115,7 +116,7 @@ impl Engine {
                     .is_some_and(|axioms| !axioms.values.is_empty() || !slabs[id.0].is_empty())
             },
             host,
-            is_solo: threads == 1 && !is_deterministic && !store.is_vast(),
+            is_solo: threads == 1 && !is_deterministic && !store.may_be_vast(),
             rivalry: match threads {
                 1 => Rivalry::None,
                 _ if is_deterministic => Rivalry::Speculative,
@@ -133,6 +134,8 @@ impl Engine {
             pool.install(|| unsafe { store.load(program, slabs, &plan, alerts, &workspaces) });
         }
         store.heap.assume_all_live();
+        // What parsing and compiling took.
+        release_freed_memory();
 
         let shared = Shared {
             settings: settings.clone(),

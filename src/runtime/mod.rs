@@ -30,7 +30,7 @@ pub use perturbation::Perturbation;
 pub use watchdog::{Limit, Limits, supervise};
 
 use crate::codegen::{Code, Frame, Groups};
-use crate::ir::{Ending, PredicateId, State, Tally};
+use crate::ir::{Ending, PredicateId, State, Tally, Traffic};
 use crate::store::shared::entries;
 use crate::store::{Board, Store};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
@@ -262,6 +262,9 @@ impl Engine {
         let (collections, history) = (self.shared.collections.get(), self.shared.survey.history());
         let mut tally = Tally { collections, history, ..Tally::default() };
         self.workers.iter().for_each(|worker| worker.lock().add_to(&mut tally));
+        if self.lockstep.is_some() {
+            tally.traffic = Traffic::default();
+        }
         if !self.shared.settings.counts_by_rule {
             tally.rule_firings.clear();
         }

@@ -48,13 +48,14 @@ impl Worker {
             self.shelve();
             self.publish(shared);
         });
-        let store = &shared.store;
+        let (store, mut has_led) = (&shared.store, false);
         let chores = || Arc::clone(&shared.chores.lock());
         // SAFETY: the crew runs these in order while all active workers are here, between firings.
         // The idle ones have no messages and no arrivals, and catch up before they work again.
         unsafe {
             crew.resume(
                 || {
+                    has_led = true;
                     shared.survey.count_if_due(store);
                     let moves = store.shared.begin_upkeep();
                     shared.contention.review(&moves);
@@ -87,6 +88,7 @@ impl Worker {
                 },
             );
         }
+        self.traffic.pauses += u64::from(has_led);
         if self.frame.workspace.committer.take_foreign_refusal() {
             shared.contention.charge_bias(start.elapsed());
         }

@@ -7,7 +7,7 @@
 use super::Shared;
 use super::agenda::Waiting;
 use super::sweeps::Job;
-use super::worker::Worker;
+use super::worker::{POLL_WORK, Worker};
 use crate::store::Workspace;
 use crate::sync::{Claim, Crew, Mutex};
 use crate::value::{Word, word};
@@ -24,6 +24,8 @@ const SAMPLE: usize = 1024;
 
 /// A worker that finds more words than this in a mailbox waits for them to be taken, for a time.
 const CONGESTION: usize = 1 << 18;
+/// An empty mailbox keeps room for no more words than this.
+const KEPT_MAIL: usize = 1 << 14;
 const LONGEST_STALL: Duration = Duration::from_millis(20);
 const STALL_NAP: Duration = Duration::from_micros(100);
 /// A worker that is behind does some work for each word of mail before it takes more. The amount
@@ -62,6 +64,8 @@ pub struct Holding {
     /// The words posted since a mailbox was last checked for congestion.
     posted: usize,
     polls_since_handover: u64,
+    /// How many it kept.
+    nodes_at_handover: u64,
     pub handovers: u64,
 }
 
@@ -170,6 +174,11 @@ impl Worker {
         while let Some(partition) = self.frame.workspace.addressed.pop() {
             let outbox = &mut self.frame.workspace.outboxes[partition];
             let claim = shared.partitions.post(partition, outbox.words());
+            if !self.holding.mails_everything || !self.frame.workspace.nursery.contains(&partition)
+            {
+                self.traffic.batches += 1;
+                self.traffic.mailed_words += outbox.len() as u64;
+            }
             outbox.close();
             claim.into_iter().for_each(|claim| self.hold(claim));
         }
@@ -177,7 +186,7 @@ impl Worker {
 
     /// A fact that is stored at once waits for its node's memory. Those in the mail wait together.
     pub(super) fn choose_way_of_sending(&mut self, shared: &Shared) {
-        let is_worthwhile = shared.store.is_vast()
+        let is_worthwhile = self.frame.workspace.is_scattered
             && shared.board.is_none()
             && shared.ledger.is_none()
             && self.perturber.is_none()
@@ -239,6 +248,7 @@ impl Worker {
                 unsafe { shared.code.deliver(&mut self.frame, mail) };
                 *digestion += mail.len() as u64 * *work_per_word;
                 mail.clear();
+                mail.shrink_to(KEPT_MAIL);
             }
         }
         self.commit_delivered();
@@ -256,12 +266,15 @@ impl Worker {
 
     fn spare_share(&mut self, shared: &Shared) -> Option<Share> {
         self.holding.polls_since_handover += 1;
-        if self.holding.polls_since_handover <= shared.patience.get() {
+        // Where each split goes through many nodes, splits must be rare.
+        let cost = self.holding.nodes_at_handover / POLL_WORK;
+        if self.holding.polls_since_handover <= shared.patience.get() + cost {
             return None;
         }
         let (nodes, has_bundle) = (self.spare_nodes(), self.spare_spanning_work(shared));
         let share = nodes.or_else(|| has_bundle.then(Share::default))?;
         self.holding.polls_since_handover = 0;
+        self.holding.nodes_at_handover = self.agenda.len(&self.frame.workspace) as u64;
         Some(Share { has_bundle, ..share })
     }
 

@@ -7,7 +7,8 @@ use super::perturbation::Perturber;
 use super::sharing::{Holding, Offer, Share};
 use super::spanning::Pursuit;
 use crate::codegen::{Frame, Status};
-use crate::ir::{Ending, Load, Tally};
+use crate::ir::{Ending, Load, Tally, Traffic};
+use crate::store::Effort;
 use crate::store::shared::Entry;
 use crate::sync::{Company, Crew, Next, relax};
 use crate::value::{Fault, Word};
@@ -49,6 +50,9 @@ pub struct Worker {
     /// The firings and conflicts that the survey knows of.
     pub(super) published: (u64, u64),
     pub(super) busy: Duration,
+    pub(super) traffic: Traffic,
+    /// Its firings when it last counted those that it made alone.
+    firings_at_count: u64,
 }
 
 /// A panic here is a fault of ours. The other workers would wait for this one for ever.
@@ -83,6 +87,8 @@ impl Worker {
             firings: 0,
             published: (0, 0),
             busy: Duration::ZERO,
+            traffic: Traffic::default(),
+            firings_at_count: 0,
         }
     }
 
@@ -105,9 +111,17 @@ impl Worker {
     }
 
     pub(super) fn keep_company(&mut self, shared: &Shared, is_alone: bool) {
+        self.count_firings_alone();
         self.is_alone = is_alone;
         let company = if is_alone { Company::Alone } else { shared.contention.company() };
         self.frame.workspace.committer.set_company(company, true);
+    }
+
+    fn count_firings_alone(&mut self) {
+        let before = std::mem::replace(&mut self.firings_at_count, self.firings);
+        if self.is_alone {
+            self.traffic.firings_alone += self.firings - before;
+        }
     }
 
     pub(super) fn work(&mut self, shared: &Shared, crew: &Crew<Offer>, is_first: bool) {
@@ -176,6 +190,9 @@ impl Worker {
         if self.perturber.is_some() {
             return self.perturbed_stint(shared, crew);
         }
+        let takes_plain_turns = shared.board.is_none()
+            && shared.store.layout.guard.is_none()
+            && !shared.settings.restless;
         loop {
             self.poll(shared, crew)?;
             let spans = self.has_spanning_work();
@@ -186,7 +203,11 @@ impl Worker {
                 return Ok(());
             }
             while let Some(node) = self.agenda.next(&mut self.frame.workspace) {
-                self.turn(shared, crew, node)?;
+                if takes_plain_turns {
+                    self.take_turns(shared, crew, node)?;
+                } else {
+                    self.turn(shared, crew, node)?;
+                }
                 if self.work_since_poll >= POLL_WORK
                     || self.ticks_seen != shared.signal.ticks()
                     || shared.settings.restless
@@ -210,6 +231,7 @@ impl Worker {
             self.release_parcel(shared);
         }
         self.return_spanning_work(shared);
+        self.count_firings_alone();
         self.mail_everything(shared, false);
         self.post(shared);
         self.hand_in(shared);
@@ -313,6 +335,29 @@ impl Worker {
             return Ok(());
         }
         let status = self.fire(shared, node, self.turn_firings);
+        let result = self.finish_turn(shared, crew, status, after);
+        guard.inspect(|guard| guard.end_turn());
+        result
+    }
+
+    /// Runs this node and those after it, until a poll is due. They have no guards, and are not steered.
+    #[inline]
+    fn take_turns(&mut self, shared: &Shared, crew: &Crew<Offer>, node: Word) -> Result<(), Stop> {
+        let limit =
+            Effort { turns: u64::MAX, work: POLL_WORK.saturating_sub(self.work_since_poll) };
+        let (_, status) = self.fire_in_relay(shared, node, limit);
+        self.finish_turn(shared, crew, status, |_, _| {})
+    }
+
+    #[inline(always)]
+    fn finish_turn(
+        &mut self,
+        shared: &Shared,
+        crew: &Crew<Offer>,
+        status: (Status, u64),
+        after: impl FnOnce(&mut Self, bool),
+    ) -> Result<(), Stop> {
+        let node = self.frame.node;
         let (finished, result) = match status {
             (Status::Proceed, _) => (true, Ok(())),
             (status, fired) => self.go_on(shared, crew, node, status, fired),
@@ -320,8 +365,32 @@ impl Worker {
         self.agenda.end_turn(node, finished);
         after(self, finished);
         self.send_homeward(shared, node);
-        guard.inspect(|guard| guard.end_turn());
         result
+    }
+
+    /// Starts the turn of the node that the agenda has just given, and lets the code pass it on. Returns what
+    /// the turns that it has ended took, and what `fire` does of the last, whose node is in the frame.
+    #[inline]
+    pub(super) fn fire_in_relay(
+        &mut self,
+        shared: &Shared,
+        node: Word,
+        limit: Effort,
+    ) -> (Effort, (Status, u64)) {
+        let spare_steps = self.steps_in_hand(shared).saturating_sub(TURN_FIRINGS);
+        self.agenda.lend(&mut self.frame.workspace);
+        let relay = &mut self.frame.workspace.relay;
+        relay.limit = Effort { work: limit.work.min(spare_steps), ..limit };
+        (relay.spent, relay.fuel, relay.ticks) =
+            (Effort::default(), TURN_FIRINGS as i64, self.ticks_seen);
+        let last = self.fire(shared, node, TURN_FIRINGS);
+        let relay = &mut self.frame.workspace.relay;
+        relay.close();
+        self.agenda.take_back(relay);
+        let spent = relay.spent;
+        self.count(spent.work - spent.turns);
+        self.work_since_poll += spent.work;
+        (spent, last)
     }
 
     /// Returns why the code came back, and how often it fired.
@@ -467,6 +536,8 @@ impl Worker {
         tally.firings += self.firings;
         tally.conflicts += self.friction.conflicts;
         tally.handovers += self.holding.handovers;
+        tally.traffic += self.traffic;
+        tally.traffic.shared_writes += self.frame.workspace.committer.claims_in_company;
         tally.loads.push(Load {
             firings: self.firings,
             conflicts: self.friction.conflicts,

@@ -196,12 +196,14 @@ impl<'a> Tracer<'a> {
         for layout in layout.tables.iter().filter(is_chosen) {
             // SAFETY: as in `mark_shares`; a table and an index each know their size class.
             unsafe {
-                let Some(table) = Table::of(record, layout) else { continue };
-                // An exclusive rule leaves behind the tables that it empties.
-                if table.live() == 0 {
-                    super::table::slot(record, layout).write(0);
+                // An exclusive rule leaves behind the tables that it empties. They go, and so do parked ones.
+                let Some(table) = Table::of(record, layout).filter(|table| table.live() > 0) else {
+                    let slot = super::table::slot(record, layout);
+                    if slot.read() != 0 {
+                        slot.write(0);
+                    }
                     continue;
-                }
+                };
                 marker.mark_object(table.address, table.class().bytes());
                 for index in
                     (0..layout.indexes.len()).filter_map(|number| table.existing_index(number))

@@ -5,8 +5,11 @@ use crate::plan::{Action, Plan};
 use crate::value::word::WORD_BYTES;
 use crate::value::{Type, Word};
 
+pub const LINE_BYTES: usize = 64;
+
 /// A node's record: its id, these fields, perhaps a guard, and a slot for each private predicate.
-/// A slot holds a count, or the address of a table, which is null when there are no facts.
+/// A slot holds a count, or the address of a table. When there are no facts it is null, or negative: the
+/// complement of the address of an empty table that is *parked* there until it is needed or collected.
 pub mod record {
     /// A byte that is not zero while the node is queued for a turn or has one.
     pub const QUEUED: usize = 8;
@@ -56,7 +59,7 @@ pub mod index {
     pub const NO_ROW: u32 = u32::MAX;
 }
 
-/// A [`Standing`](crate::ir::Standing) in a record. The node's position in a ranking follows it.
+/// A [`Standing`](crate::ir::Standing) in a record. The node's ticket in a ranking follows it.
 pub const STANDING_WORDS: usize = 3;
 
 /// A message is a predicate's number, a node and the fields.

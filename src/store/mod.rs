@@ -21,6 +21,7 @@ mod load;
 mod prefetch;
 mod ranking;
 mod read;
+mod relay;
 pub mod shared;
 mod steering;
 mod table;
@@ -31,6 +32,7 @@ pub use collect::{Roots, Tracer};
 pub use cradle::Cradle;
 pub use image::{Completer, Restorer, Scribe};
 pub use layout::{Layout, TableLayout};
+pub use relay::{CROWD, Effort, Precedence, Relay};
 pub use shared::{Committer, SharedTables};
 pub use steering::{Board, Steering};
 pub use table::Table;
@@ -61,6 +63,8 @@ pub struct Store {
     records: Range<usize>,
     _records_map: MmapMut,
     makes_nodes: bool,
+    /// Whether there are several workers.
+    has_rivals: bool,
     next_id: Counter,
     /// The values that generated code refers to.
     literals: Mutex<Vec<(Word, Type)>>,
@@ -161,6 +165,7 @@ impl Store {
             records: start..start + bytes,
             _records_map: map,
             makes_nodes: plan.makes_nodes(),
+            has_rivals: sizing.workers > 1,
             next_id: Counter::new(nodes.first_fresh()),
             nodes,
             literals: Mutex::new(Vec::new()),

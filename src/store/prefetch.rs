@@ -1,13 +1,17 @@
 //! Asks for the memory that some turns or messages are about to need, so that their cache misses overlap.
 
-use super::Store;
-use super::layout::table;
-use super::table::{Table, slot};
+use super::layout::{LINE_BYTES, table};
+use super::table::Table;
+use super::{Store, Workspace};
 use crate::value::{Word, word};
 
-const LINE_BYTES: usize = 64;
-/// With fewer initial nodes than this, most of the store stays in the caches.
+/// With fewer nodes than this, most of the store stays in the caches.
 const VAST_NODES: usize = 1 << 15;
+/// The nodes by which a round is judged.
+const SAMPLE: usize = 128;
+/// The hardware follows so many runs through memory, whose steps are at most so long.
+const STREAMS: usize = 4;
+const NEAR_BYTES: Word = 512;
 /// About as many misses as a core can have under way.
 const BATCH: usize = 32;
 /// A turn is unlikely to use all of more tables than this.
@@ -25,11 +29,26 @@ fn prefetch(address: usize) {
     let _ = address;
 }
 
-impl Store {
-    /// Whether going to a node is likely to miss the caches.
+impl Workspace {
+    /// Learns from a round whether the nodes are many, and are visited in an order that the hardware cannot
+    /// foresee.
     #[inline]
-    pub fn is_vast(&self) -> bool {
-        self.nodes.count() >= VAST_NODES
+    pub fn judge_locality(&mut self, round: &[Word]) {
+        let Some(sample) = round[round.len() / 2..].first_chunk::<SAMPLE>() else { return };
+        let is_far =
+            |nodes: &&[Word]| nodes[1..].iter().all(|node| node.abs_diff(nodes[0]) > NEAR_BYTES);
+        self.is_scattered = self.store().is_vast_with(self.fresh_survivors)
+            && sample.windows(STREAMS + 1).filter(is_far).count() > SAMPLE / 2;
+    }
+}
+
+impl Store {
+    pub(super) fn is_vast_with(&self, fresh_nodes: usize) -> bool {
+        self.nodes.count() + fresh_nodes >= VAST_NODES
+    }
+
+    pub fn may_be_vast(&self) -> bool {
+        self.makes_nodes || self.is_vast_with(0)
     }
 
     #[inline]
@@ -50,10 +69,10 @@ impl Store {
         for layout in self.layout.tables.iter().filter(|layout| layout.has_tables()) {
             for node in nodes {
                 // SAFETY: the slot lies in the record, and where there are no guards there are no visitors.
-                let table = unsafe { slot(word::node_record(*node) as usize, layout).read() };
-                if table != 0 {
-                    prefetch(table);
-                    prefetch(table + LINE_BYTES);
+                if let Some(table) = unsafe { Table::of(word::node_record(*node) as usize, layout) }
+                {
+                    prefetch(table.address());
+                    prefetch(table.address() + LINE_BYTES);
                 }
             }
         }

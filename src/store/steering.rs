@@ -71,8 +71,8 @@ impl Board {
 
     #[inline]
     fn standing(&self, node: Word) -> Standing {
-        let [temporary, default, placement] = self.cells(node).each_ref().map(Hint::get);
-        Standing { temporary, default, placement }
+        let [temporary, default, placement] = self.cells(node);
+        Standing { temporary: temporary.get(), default: default.get(), placement: placement.get() }
     }
 
     #[inline]
@@ -218,8 +218,10 @@ impl Workspace {
                     board.count_pin(before, -1);
                     board.count_pin(standing, 1);
                 }
-                board.set_standing(node, standing);
-                steering.ranking.change(node, standing.urgency(&board.directives));
+                if standing != before {
+                    board.set_standing(node, standing);
+                    steering.ranking.change(node, standing.urgency(&board.directives));
+                }
             }
         }
         // SAFETY: the flag lies in the record.
@@ -229,11 +231,11 @@ impl Workspace {
         }
     }
 
-    /// Puts the ranked nodes back among the woken ones, in their order.
+    /// Puts the ranked nodes back among the woken ones, oldest first.
     pub fn unrank(&mut self) {
         let Some(steering) = &mut self.steering else { return };
         let later = self.woken.words().to_vec();
         self.woken.clear();
-        self.woken.extend(std::iter::from_fn(|| steering.ranking.pop()).chain(later));
+        self.woken.extend(steering.ranking.drain().into_iter().chain(later));
     }
 }

@@ -1,6 +1,6 @@
 //! The facts of one predicate at one node, oldest first.
 
-use super::layout::{TableLayout, row, table};
+use super::layout::{LINE_BYTES, TableLayout, row, table};
 use super::workspace::Workspace;
 use crate::value::Word;
 use crate::value::heap::SizeClass;
@@ -42,7 +42,7 @@ impl<'a> Table<'a> {
     pub unsafe fn of(record: usize, layout: &'a TableLayout) -> Option<Self> {
         // SAFETY: the slot lies in the record.
         let address = unsafe { slot(record, layout).read() };
-        (address != 0).then_some(Self { address, layout })
+        (address.cast_signed() > 0).then_some(Self { address, layout })
     }
 
     pub fn address(self) -> usize {
@@ -162,7 +162,11 @@ impl Workspace {
         rows: usize,
     ) -> Table<'a> {
         let overhead = layout.first_row + if layout.is_linear { WORD_BYTES } else { 0 };
-        let class = SizeClass::of(overhead + rows * layout.stride);
+        let bytes = overhead + rows * layout.stride;
+        // Spare tables drift between workers, and two on one cache line would have them contend for it.
+        let is_padded = layout.is_linear && self.store().has_rivals;
+        let class =
+            SizeClass::of(if is_padded { bytes.next_multiple_of(LINE_BYTES) } else { bytes });
         let table = Table { address: self.take_memory(class), layout };
         let capacity = (class.bytes() - overhead) / layout.stride;
         // A small table must stay so, since the spare ones are taken to have no index.
@@ -196,11 +200,16 @@ impl Workspace {
             }
             self.drop_indexes(old);
             let (live, capacity) = (old.live(), (old.end() - layout.first_row) / layout.stride);
-            if 3 * (live + 1) <= 2 * capacity && capacity <= 8 * live.max(table::SMALL_ROWS) {
+            // Moving a few rows often costs less than the index of a table that is not small.
+            let is_roomy = 4 * (live + 1) <= 3 * capacity
+                || (capacity == table::SMALL_ROWS && live < capacity);
+            if is_roomy && capacity <= 8 * live.max(table::SMALL_ROWS) {
                 old.compact_into(old);
                 return old;
             }
-            let rows = (2 * live).max(4).min(layout.most_rows());
+            let most =
+                if live < table::SMALL_ROWS { table::SMALL_ROWS } else { layout.most_rows() };
+            let rows = (live + live / 2 + 3).min(most);
             if rows <= live {
                 // The run ends with an error, so the facts need not be kept.
                 self.overflow();

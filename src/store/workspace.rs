@@ -3,7 +3,7 @@
 use super::census::Census;
 use super::layout::MESSAGE_HEADER_WORDS;
 use super::shared::Verdict;
-use super::{Committer, Cradle, Steering, Store, TableLayout, WordBuffer};
+use super::{Committer, Cradle, Relay, Steering, Store, TableLayout, WordBuffer};
 use crate::ir::Standing;
 use crate::sync::Signal;
 use crate::value::heap::{Allocator, SizeClass};
@@ -67,7 +67,8 @@ impl<T> Drop for Exposed<T> {
 
 #[repr(C)]
 pub struct Workspace {
-    /// For each predicate, a list of small empty tables, linked through their first words.
+    /// For each predicate, a list of small empty tables, linked through their first words. A link has
+    /// the length of its list above the address.
     pub spare_tables: Exposed<usize>,
     /// For each partition, whether this worker holds it, and the messages for it if not.
     pub holds: Exposed<bool>,
@@ -75,6 +76,7 @@ pub struct Workspace {
     /// Nodes that were idle and got a fact. Those that the same firing made are kept apart.
     pub woken: WordBuffer,
     pub newborn: WordBuffer,
+    pub relay: Relay,
     /// Messages to the running node, for its next turn.
     pub homeward: WordBuffer,
     /// Messages that wait for the end of the firing in hand.
@@ -98,8 +100,12 @@ pub struct Workspace {
     /// In a deterministic run, it names and places the fresh nodes.
     pub cradle: Option<Box<Cradle>>,
     pub overflowed: bool,
+    /// Whether going to a node is likely to miss the caches.
+    pub is_scattered: bool,
     next_nursery: usize,
     births_left: usize,
+    /// The last node that made one, and how many it had made in a row before.
+    brood: (Option<Word>, usize),
     ids: Range<u64>,
     /// For each size class, a list of the memory of outgrown tables and indexes.
     free_memory: Vec<usize>,
@@ -115,6 +121,7 @@ impl Workspace {
             outboxes: Exposed::new(store.partitions),
             woken: WordBuffer::default(),
             newborn: WordBuffer::default(),
+            relay: Relay::default(),
             homeward: WordBuffer::default(),
             deferred: WordBuffer::default(),
             hidden: WordBuffer::default(),
@@ -133,8 +140,10 @@ impl Workspace {
             steering: None,
             cradle: None,
             overflowed: false,
+            is_scattered: store.is_vast_with(0),
             next_nursery: 0,
             births_left: 0,
+            brood: (None, 0),
             ids: 0..0,
             free_memory: Vec::new(),
             store: Arc::clone(store),
@@ -242,11 +251,16 @@ impl Workspace {
         self.outboxes[partition].reserve(words);
     }
 
+    /// `maker` is the node whose local rule makes it, if one does.
     #[inline]
-    pub fn fresh_node(&mut self) -> Word {
+    pub fn fresh_node(&mut self, maker: Option<Word>) -> Word {
         let (id, partition) = match &mut self.cradle {
-            Some(cradle) => cradle.next(),
-            None => self.next_birth(),
+            Some(cradle) => {
+                // A lane sees to the births of each turn.
+                self.relay.close();
+                cradle.next()
+            }
+            None => self.next_birth(maker),
         };
         // SAFETY: the record is this worker's alone. A dead node's other fields are zero, but for its standing.
         let node = unsafe { super::christen(self.allocator.allocate_node(), id, partition) };
@@ -262,13 +276,17 @@ impl Workspace {
     /// partitions gives away half of a search tree. A large structure is placed in long stretches,
     /// which keeps its neighbours together.
     #[inline]
-    fn next_birth(&mut self) -> (NodeId, usize) {
+    fn next_birth(&mut self, maker: Option<Word>) -> (NodeId, usize) {
+        let (last_maker, brood) = self.brood;
+        self.brood = (maker, if maker.is_some() && maker == last_maker { brood + 1 } else { 0 });
         let choices = if self.nursery.is_empty() { self.holds.len() } else { self.nursery.len() };
         if self.births_left == 0 {
             self.births_left = 1 + (self.newborn.len() + self.fresh_survivors) / 256;
             if let Some(births) = &mut self.bulk_births {
                 self.births_left += *births / choices;
                 *births += self.births_left;
+            } else {
+                self.births_left += self.brood.1 / choices;
             }
             self.next_nursery += 1;
         }

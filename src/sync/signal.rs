@@ -28,6 +28,11 @@ impl Signal {
         std::ptr::from_ref::<AtomicU32>(&self.requests) as usize
     }
 
+    /// The 32-bit word that [`Signal::ticks`] reads.
+    pub fn ticks_address(&self) -> usize {
+        std::ptr::from_ref::<AtomicU32>(&self.ticks) as usize
+    }
+
     /// Asks the active workers to meet.
     pub fn pause(&self) {
         self.requests.fetch_or(PAUSE, Relaxed);

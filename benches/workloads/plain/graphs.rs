@@ -134,3 +134,9 @@ pub fn closure(size: usize, edges: usize) {
     }
     println!("paths({paths}).");
 }
+
+pub fn baton(runners: usize, hops: usize) {
+    let next: Vec<usize> = (1..=runners).map(|following| following % runners).collect();
+    let holders = std::iter::successors(Some(0), |runner| Some(next[*runner]));
+    println!("finish(@0, {}).", holders.take(hops).sum::<usize>());
+}

@@ -10,7 +10,7 @@ mod pools;
 mod trees;
 
 pub use accounts::accounts;
-pub use graphs::{closure, components, pagerank, shortest_paths, union_find};
+pub use graphs::{baton, closure, components, pagerank, shortest_paths, union_find};
 pub use grid::{heat, rule_90};
 pub use pools::{bank, philosophers, primes};
 pub use trees::{game_tree, queens};

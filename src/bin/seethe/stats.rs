@@ -35,6 +35,17 @@ pub fn describe(statistics: &Statistics, phases: &Phases) -> String {
         format!("handovers: {}", statistics.handovers),
         format!("collections: {}", statistics.collections),
     ];
+    if let (2.., Some(most)) = (statistics.workers.len(), statistics.workers.iter().max()) {
+        let traffic = &statistics.traffic;
+        lines.extend([
+            format!("pauses: {}", traffic.pauses),
+            format!("mailed words: {}", traffic.mailed_words),
+            format!("batches: {}", traffic.batches),
+            format!("shared writes: {}", traffic.shared_writes),
+            format!("firings alone: {}", traffic.firings_alone),
+            format!("firings of the busiest worker: {most}"),
+        ]);
+    }
     lines.extend(
         statistics
             .earlier_firings

@@ -3,10 +3,10 @@
 use crate::codegen::{Frame, Status};
 use crate::ir::Ending;
 use crate::runtime::Shared;
-use crate::runtime::agenda::{Agenda, CROWD, Waiting};
+use crate::runtime::agenda::{Agenda, Waiting};
 use crate::runtime::worker::{RELIEF_WORK, TURN_FIRINGS, Worker};
 use crate::store::shared::Detour;
-use crate::store::{Cradle, Steering, Tracer, WordBuffer, Workspace};
+use crate::store::{CROWD, Cradle, Effort, Steering, Tracer, WordBuffer, Workspace};
 use crate::value::{Random, Word, word};
 use std::mem::swap;
 use std::ops::Range;
@@ -137,6 +137,12 @@ impl Lane {
         swap(&mut self.cradle, &mut frame.workspace.cradle);
     }
 
+    /// Turns that take less than this neither end its round nor bring on a relief.
+    fn uneventful(&self) -> Effort {
+        let work = self.work_left.min(RELIEF_WORK.saturating_sub(self.work_since_relief));
+        Effort { turns: self.turns_left.unwrap_or(0), work }
+    }
+
     /// A second call undoes it.
     pub fn exchange(&mut self, worker: &mut Worker) {
         self.exchange_chances(&mut worker.frame);
@@ -175,14 +181,23 @@ impl Worker {
     /// Returns whether the lane may go on with another.
     #[inline]
     fn carry_turn(&mut self, shared: &Shared, lane: &mut Lane) -> bool {
+        let is_new = lane.turn.is_none();
         let Some((node, before)) = lane.turn.take().or_else(|| Some((self.begin_turn()?, 0)))
         else {
             lane.work_left = 0;
             return false;
         };
         let had_steps = self.steps_in_hand > 0;
-        let (status, fired) = self.fire(shared, node, TURN_FIRINGS - before);
-        let fired = before + fired;
+        let (status, fired) = if is_new && self.may_relay() {
+            let (spent, last) = self.fire_in_relay(shared, node, lane.uneventful());
+            lane.turns_left = lane.turns_left.map(|turns| turns - spent.turns);
+            lane.work_left -= spent.work;
+            lane.work_since_relief += spent.work;
+            last
+        } else {
+            self.fire(shared, node, TURN_FIRINGS - before)
+        };
+        let (node, fired) = (self.frame.node, before + fired);
         match status {
             Status::Fault => {
                 (lane.ending, lane.work_left) =
@@ -198,6 +213,15 @@ impl Worker {
             }
         }
         false
+    }
+
+    /// Whether a turn without births has nothing to be done before or after it.
+    #[inline]
+    fn may_relay(&self) -> bool {
+        let workspace = &self.frame.workspace;
+        let has_no_vacancy =
+            workspace.cradle.as_ref().is_some_and(|cradle| cradle.vacancies.is_empty());
+        workspace.steering.is_none() && (has_no_vacancy || workspace.newborn.is_empty())
     }
 
     #[inline]

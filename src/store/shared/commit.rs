@@ -50,6 +50,7 @@ pub struct Committer {
     /// Whether rows have changed since the last fence.
     is_unfenced: bool,
     has_met_foreign_row: bool,
+    pub claims_in_company: u64,
     pub detour: Detour,
     pub jitter: Option<Jitter>,
     pub journal: Option<Box<Journal>>,
@@ -71,6 +72,7 @@ impl Committer {
             locked: Vec::new(),
             is_unfenced: true,
             has_met_foreign_row: false,
+            claims_in_company: 0,
             detour: Detour::None,
             jitter: None,
             journal: None,
@@ -215,6 +217,7 @@ impl Committer {
                 return Err(Verdict::Conflict);
             }
         }
+        self.claims_in_company += self.transaction.claims.words().as_chunks::<3>().0.len() as u64;
         self.dawdle();
         Ok(())
     }

@@ -6,7 +6,6 @@
 use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
 
 pub const LANES: usize = 4;
-type Lanes = [f64; LANES];
 
 const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
 const EXPONENT_BIAS: u64 = 1023;
@@ -72,7 +71,7 @@ fn exp(x: f64) -> f64 {
 
 /// With x = 2^k (1 + f), this is k ln 2 and a series in s = f / (2 + f).
 #[inline(always)]
-fn ln(x: f64) -> f64 {
+pub fn ln(x: f64) -> f64 {
     let (normal, bias) = if x < f64::MIN_POSITIVE {
         (x * (1u64 << SUBNORMAL_SHIFT) as f64, (EXPONENT_BIAS + SUBNORMAL_SHIFT) as f64)
     } else {
@@ -92,7 +91,7 @@ fn ln(x: f64) -> f64 {
 }
 
 #[inline(always)]
-fn apply<const IS_EXP: bool>(groups: &mut [Lanes]) {
+fn apply<const IS_EXP: bool, const WIDTH: usize>(groups: &mut [[f64; WIDTH]]) {
     for group in groups {
         for float in group {
             *float = if IS_EXP { exp(*float) } else { ln(*float) };
@@ -104,18 +103,28 @@ fn apply<const IS_EXP: bool>(groups: &mut [Lanes]) {
 
 #[inline]
 fn apply_fastest<const IS_EXP: bool>(floats: &mut [f64]) {
-    let (groups, rest) = floats.as_chunks_mut();
-    assert!(rest.is_empty(), "the floats fill whole groups of lanes");
+    assert!(floats.len().is_multiple_of(LANES), "the floats fill whole groups of lanes");
     #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn apply_wide<const IS_EXP: bool>(groups: &mut [Lanes]) {
-            apply::<IS_EXP>(groups);
+    {
+        #[target_feature(enable = "avx512f")]
+        fn apply_widest<const IS_EXP: bool>(floats: &mut [f64]) {
+            let (pairs, rest) = floats.as_chunks_mut::<{ 2 * LANES }>();
+            apply::<IS_EXP, _>(pairs);
+            apply::<IS_EXP, LANES>(rest.as_chunks_mut().0);
         }
-        // SAFETY: the processor has the feature.
-        return unsafe { apply_wide::<IS_EXP>(groups) };
+        #[target_feature(enable = "avx2")]
+        fn apply_wide<const IS_EXP: bool>(floats: &mut [f64]) {
+            apply::<IS_EXP, LANES>(floats.as_chunks_mut().0);
+        }
+        if is_x86_feature_detected!("avx512f") {
+            // SAFETY: the processor has the feature.
+            return unsafe { apply_widest::<IS_EXP>(floats) };
+        } else if is_x86_feature_detected!("avx2") {
+            // SAFETY: the processor has the feature.
+            return unsafe { apply_wide::<IS_EXP>(floats) };
+        }
     }
-    apply::<IS_EXP>(groups);
+    apply::<IS_EXP, LANES>(floats.as_chunks_mut().0);
 }
 
 /// The length is a multiple of [`LANES`].

@@ -1,7 +1,7 @@
 //! Built-in functions on vectors of logarithms, held in a list or in a `STRUCT`. Of two lists,
 //! the shorter sets the length.
 
-use super::exponentials::{LANES, exp_each, ln_each};
+use super::exponentials::{LANES, exp_each, ln, ln_each};
 use super::{Outcome, Realm};
 use crate::value::Fault;
 
@@ -13,16 +13,31 @@ fn length<R: Realm, const STRUCT: bool>(vector: &R::Value) -> usize {
     if STRUCT { R::block(vector).len() } else { R::list(vector).count() }
 }
 
-/// Combines the items with as many of the floats as there are of both.
+/// Has `work` compiled for each length of a short struct. Its loops are then unrolled, and its floats stay in
+/// registers.
+#[inline(always)]
+fn unrolled<const STRUCT: bool, T>(length: usize, mut work: impl FnMut(usize) -> T) -> T {
+    match length {
+        2 if STRUCT => work(2),
+        3 if STRUCT => work(3),
+        4 if STRUCT => work(4),
+        5 if STRUCT => work(5),
+        6 if STRUCT => work(6),
+        _ => work(length),
+    }
+}
+
+/// Combines the floats with as many of the vector's items, of which there are enough.
 #[inline(always)]
 fn merge<R: Realm, const STRUCT: bool>(
     floats: &mut [f64],
     vector: &R::Value,
     combine: impl Fn(f64, f64) -> f64,
 ) {
+    let length = floats.len();
     let merge = |(float, item): (&mut f64, &R::Value)| *float = combine(*float, R::float(item));
     if STRUCT {
-        floats.iter_mut().zip(R::block(vector)).for_each(merge);
+        floats.iter_mut().zip(&R::block(vector)[..length]).for_each(merge);
     } else {
         floats.iter_mut().zip(R::list(vector)).for_each(merge);
     }
@@ -33,14 +48,28 @@ fn read<R: Realm, const STRUCT: bool>(floats: &mut [f64], vector: &R::Value) {
     merge::<R, STRUCT>(floats, vector, |_, item| item);
 }
 
-/// Lends zeros: at least so many, in whole groups of lanes.
-#[inline(always)]
-fn with_room<T>(length: usize, work: impl FnOnce(&mut [f64]) -> T) -> T {
-    let (length, mut few, mut many) = (length.next_multiple_of(LANES), [0.0; FEW], Vec::new());
-    work(few.get_mut(..length).unwrap_or_else(|| {
-        many = vec![0.0; length];
-        &mut many
-    }))
+/// Zeros, on the stack if they are few.
+struct Room {
+    few: [f64; FEW],
+    many: Vec<f64>,
+}
+
+impl Room {
+    #[inline(always)]
+    fn new() -> Self {
+        Self { few: [0.0; FEW], many: Vec::new() }
+    }
+
+    /// At least so many, in whole groups of lanes.
+    #[inline(always)]
+    fn take(&mut self, length: usize) -> &mut [f64] {
+        let length = length.next_multiple_of(LANES);
+        if length <= FEW {
+            return &mut self.few[..length];
+        }
+        self.many = vec![0.0; length];
+        &mut self.many
+    }
 }
 
 #[inline(always)]
@@ -60,42 +89,50 @@ fn pairwise<R: Realm, const STRUCT: bool>(
     args: &[R::Value],
     combine: impl Fn(f64, f64) -> f64,
 ) -> Outcome<R> {
-    let length = common_length::<R, STRUCT>(args);
-    with_room(length, |room| {
-        read::<R, STRUCT>(room, &args[0]);
-        merge::<R, STRUCT>(room, &args[1], combine);
-        make::<R, STRUCT>(realm, &room[..length])
-    })
+    unrolled::<STRUCT, _>(
+        common_length::<R, STRUCT>(args),
+        #[inline(always)]
+        |length| {
+            let mut room = Room::new();
+            let floats = &mut room.take(length)[..length];
+            read::<R, STRUCT>(floats, &args[0]);
+            merge::<R, STRUCT>(floats, &args[1], &combine);
+            make::<R, STRUCT>(realm, floats)
+        },
+    )
 }
 
-/// Lends the exponentials of the first vector, and then those of the second, for their common length.
+/// The exponentials of so many items of the first vector, and then of the second.
 #[inline(always)]
-fn with_exponentials<R: Realm, const STRUCT: bool, T>(
+fn exponentials<'a, R: Realm, const STRUCT: bool>(
+    room: &'a mut Room,
     args: &[R::Value],
-    work: impl FnOnce(&mut [f64], usize) -> T,
-) -> T {
-    let length = common_length::<R, STRUCT>(args);
-    with_room(2 * length, |room| {
-        read::<R, STRUCT>(&mut room[..length], &args[0]);
-        read::<R, STRUCT>(&mut room[length..2 * length], &args[1]);
-        exp_each(room);
-        work(room, length)
-    })
+    length: usize,
+) -> &'a mut [f64] {
+    let floats = room.take(2 * length);
+    read::<R, STRUCT>(&mut floats[..length], &args[0]);
+    read::<R, STRUCT>(&mut floats[length..2 * length], &args[1]);
+    exp_each(floats);
+    floats
 }
 
 pub fn normalize<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    let length = length::<R, STRUCT>(&args[0]);
-    with_room(length, |room| {
-        read::<R, STRUCT>(room, &args[0]);
-        // Taking out the greatest keeps the exponentials in range.
-        let greatest = room[..length].iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        room[..length].iter_mut().for_each(|log| *log -= greatest);
-        exp_each(room);
-        let mut rest = [room[..length].iter().sum(); LANES];
-        ln_each(&mut rest);
-        merge::<R, STRUCT>(room, &args[0], |_, log| log - greatest - rest[0]);
-        make::<R, STRUCT>(realm, &room[..length])
-    })
+    unrolled::<STRUCT, _>(
+        length::<R, STRUCT>(&args[0]),
+        #[inline(always)]
+        |length| {
+            let mut room = Room::new();
+            let floats = room.take(length);
+            read::<R, STRUCT>(&mut floats[..length], &args[0]);
+            // Taking out the greatest keeps the exponentials in range.
+            let greatest = floats[..length].iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            floats[..length].iter_mut().for_each(|log| *log -= greatest);
+            exp_each(floats);
+            let rest = ln(floats[..length].iter().sum());
+            merge::<R, STRUCT>(&mut floats[..length], &args[0], |_, log| log - greatest - rest);
+            make::<R, STRUCT>(realm, &floats[..length])
+        },
+    )
 }
 
 pub fn divide<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
@@ -108,20 +145,32 @@ pub fn add<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Ou
 
 pub fn damp<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let weight = R::float(&args[2]);
-    with_exponentials::<R, STRUCT, _>(args, |room, length| {
-        let (first, second) = room.split_at_mut(length);
-        first.iter_mut().zip(second).for_each(|(a, b)| *a = weight * *b + (1.0 - weight) * *a);
-        ln_each(&mut room[..length.next_multiple_of(LANES)]);
-        make::<R, STRUCT>(realm, &room[..length])
-    })
+    unrolled::<STRUCT, _>(
+        common_length::<R, STRUCT>(args),
+        #[inline(always)]
+        |length| {
+            let mut room = Room::new();
+            let floats = exponentials::<R, STRUCT>(&mut room, args, length);
+            let (first, second) = floats.split_at_mut(length);
+            first.iter_mut().zip(second).for_each(|(a, b)| *a = weight * *b + (1.0 - weight) * *a);
+            ln_each(&mut floats[..length.next_multiple_of(LANES)]);
+            make::<R, STRUCT>(realm, &floats[..length])
+        },
+    )
 }
 
 pub fn residual<R: Realm, const STRUCT: bool>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
-    with_exponentials::<R, STRUCT, _>(args, |room, length| {
-        let (first, second) = room.split_at(length);
-        let total: f64 = first.iter().zip(second).map(|(a, b)| (a - b).abs()).sum();
-        Ok(R::from_float(total / length as f64))
-    })
+    unrolled::<STRUCT, _>(
+        common_length::<R, STRUCT>(args),
+        #[inline(always)]
+        |length| {
+            let mut room = Room::new();
+            let (first, second) =
+                exponentials::<R, STRUCT>(&mut room, args, length).split_at(length);
+            let total: f64 = first.iter().zip(second).map(|(a, b)| (a - b).abs()).sum();
+            Ok(R::from_float(total / length as f64))
+        },
+    )
 }
 
 pub fn convolve<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
@@ -129,10 +178,14 @@ pub fn convolve<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) 
     if items < side * side {
         return Err(Fault::invalid(format!("{items} items do not fill a {side} by {side} matrix")));
     }
-    with_room(side * side, |matrix| {
-        with_room(side, |vector| {
-            read::<R, STRUCT>(matrix, &args[0]);
-            read::<R, STRUCT>(vector, &args[1]);
+    unrolled::<STRUCT, _>(
+        side,
+        #[inline(always)]
+        |side| {
+            let (mut matrix, mut vector) = (Room::new(), Room::new());
+            let (matrix, vector) = (matrix.take(side * side), vector.take(side));
+            read::<R, STRUCT>(&mut matrix[..side * side], &args[0]);
+            read::<R, STRUCT>(&mut vector[..side], &args[1]);
             for (y, log) in vector[..side].iter().enumerate() {
                 matrix[y * side..][..side].iter_mut().for_each(|item| *item += log);
             }
@@ -143,6 +196,6 @@ pub fn convolve<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) 
             }
             ln_each(vector);
             make::<R, STRUCT>(realm, &vector[..side])
-        })
-    })
+        },
+    )
 }

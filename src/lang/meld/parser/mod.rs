@@ -242,6 +242,7 @@ impl<'a> Parser<'a> {
         while self.eat(Token::Comma) {
             items.push(parse(self)?);
         }
+        items.shrink_to_fit();
         Ok(items)
     }
 
