@@ -14,8 +14,6 @@ use std::mem::offset_of;
 const SMALL: usize = 64;
 /// A loop that has gone round so often is a runaway recursion.
 const MOST_LAPS: usize = 1 << 25;
-/// A loop without calls looks at the signal once in so many laps.
-const UNWATCHED_LAPS: i64 = 1 << 10;
 
 /// The body of a function that is being compiled.
 #[derive(Clone, Copy)]
@@ -99,12 +97,12 @@ impl Assembler<'_> {
         let expr = &program.functions[id].body;
         let ((head, [laps]), (done, [result])) =
             (self.junction([I64]), self.junction([machine_type(&expr.ty)]));
-        let most_laps = self.size(MOST_LAPS);
-        self.start_lap(head, most_laps, arguments);
-        self.builder.switch_to_block(head);
         if !callees(program, id).is_empty() {
             self.fail_if_aborted(expr.span);
         }
+        let most_laps = self.size(MOST_LAPS);
+        self.start_lap(head, most_laps, arguments);
+        self.builder.switch_to_block(head);
         self.last_expr(expr, Body { function: id, head, laps, done });
         self.builder.seal_block(head);
         self.enter(done);
@@ -139,13 +137,9 @@ impl Assembler<'_> {
             Op::Call(callee) if callee == body.function => {
                 let arguments = self.exprs(&expr.operands);
                 let laps = self.ins().iadd_imm_s(body.laps, -1);
-                let unwatched = self.ins().band_imm_u(laps, UNWATCHED_LAPS - 1);
-                let is_watched = self.is(unwatched, IntCC::Equal, 0);
-                self.when(is_watched, Odds::Rare, |this| {
-                    let is_last = this.is(laps, IntCC::Equal, 0);
-                    this.fail_if(is_last, Cause::RunawayRecursion, whole.span);
-                    this.fail_if_aborted(whole.span);
-                });
+                let is_last = self.is(laps, IntCC::Equal, 0);
+                self.fail_if(is_last, Cause::RunawayRecursion, whole.span);
+                self.fail_if_aborted(whole.span);
                 self.start_lap(body.head, laps, &arguments);
             }
             _ => {

@@ -189,10 +189,11 @@ impl Explainer<'_, '_> {
         let age =
             if matches!(visit.rows, Rows::Old(_) | Rows::Earlier { .. }) { "old " } else { "" };
         let place = if !is_shared && visit.fields[0].key.is_none() { " at every node" } else { "" };
+        let cut = if visit.tries_one { ", the first only" } else { "" };
         match (visit.rows, visit.index) {
             (Rows::New(_) | Rows::Trigger, _) => format!("take each new {atom}"),
-            (_, Some(_)) => format!("look up {age}{atom} by {}{place}", keys.join(", ")),
-            (_, None) => format!("scan {age}{atom}{place}"),
+            (_, Some(_)) => format!("look up {age}{atom} by {}{place}{cut}", keys.join(", ")),
+            (_, None) => format!("scan {age}{atom}{place}{cut}"),
         }
     }
 

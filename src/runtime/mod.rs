@@ -21,6 +21,7 @@ mod steering;
 mod survey;
 mod sweeps;
 mod team;
+mod turns;
 mod watchdog;
 mod worker;
 

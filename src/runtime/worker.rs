@@ -1,4 +1,4 @@
-//! A worker's loop: turns, polls and rests.
+//! A worker's loop: stints of work, polls and rests.
 
 use super::Shared;
 use super::agenda::Agenda;
@@ -6,16 +6,15 @@ use super::contention::Friction;
 use super::perturbation::Perturber;
 use super::sharing::{Holding, Offer, Share};
 use super::spanning::Pursuit;
-use crate::codegen::{Frame, Status};
+use super::turns::TURN_FIRINGS;
+use crate::codegen::Frame;
 use crate::ir::{Ending, Load, Tally, Traffic};
-use crate::store::Effort;
 use crate::store::shared::Entry;
 use crate::sync::{Company, Crew, Next, relax};
 use crate::value::{Fault, Word};
 
 use std::time::{Duration, Instant};
 
-pub(super) const TURN_FIRINGS: u64 = 4096;
 /// The firings and turns between two exchanges of mail.
 pub(super) const POLL_WORK: u64 = 2048;
 /// The work between two chances for the nodes that have waited longest.
@@ -278,7 +277,7 @@ impl Worker {
         Ok(())
     }
 
-    fn heed_signal(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
+    pub(super) fn heed_signal(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
         if self.frame.workspace.overflowed {
             shared.end(Ending::overflow());
         }
@@ -300,152 +299,6 @@ impl Worker {
     pub(super) fn count(&mut self, fired: u64) {
         self.steps_in_hand = self.steps_in_hand.saturating_sub(fired);
         self.firings += fired;
-    }
-
-    #[inline]
-    pub(super) fn turn(
-        &mut self,
-        shared: &Shared,
-        crew: &Crew<Offer>,
-        node: Word,
-    ) -> Result<(), Stop> {
-        if self.frame.workspace.steering.is_some() {
-            return self.steered_turn(shared, crew, node);
-        }
-        self.take_turn(shared, crew, node, |_, _| {})
-    }
-
-    /// `after` is told whether the turn got to its end, before the node is sent what it sent itself.
-    #[inline(always)]
-    pub(super) fn take_turn(
-        &mut self,
-        shared: &Shared,
-        crew: &Crew<Offer>,
-        node: Word,
-        after: impl FnOnce(&mut Self, bool),
-    ) -> Result<(), Stop> {
-        // SAFETY: a node on the agenda is live.
-        let guard = shared
-            .store
-            .layout
-            .guard
-            .map(|_| unsafe { self.frame.workspace.committer.guard(node) });
-        if guard.is_some_and(|guard| !guard.begin_turn()) {
-            self.agenda.end_turn(node, true);
-            return Ok(());
-        }
-        let status = self.fire(shared, node, self.turn_firings);
-        let result = self.finish_turn(shared, crew, status, after);
-        guard.inspect(|guard| guard.end_turn());
-        result
-    }
-
-    /// Runs this node and those after it, until a poll is due. They have no guards, and are not steered.
-    #[inline]
-    fn take_turns(&mut self, shared: &Shared, crew: &Crew<Offer>, node: Word) -> Result<(), Stop> {
-        let limit =
-            Effort { turns: u64::MAX, work: POLL_WORK.saturating_sub(self.work_since_poll) };
-        let (_, status) = self.fire_in_relay(shared, node, limit);
-        self.finish_turn(shared, crew, status, |_, _| {})
-    }
-
-    #[inline(always)]
-    fn finish_turn(
-        &mut self,
-        shared: &Shared,
-        crew: &Crew<Offer>,
-        status: (Status, u64),
-        after: impl FnOnce(&mut Self, bool),
-    ) -> Result<(), Stop> {
-        let node = self.frame.node;
-        let (finished, result) = match status {
-            (Status::Proceed, _) => (true, Ok(())),
-            (status, fired) => self.go_on(shared, crew, node, status, fired),
-        };
-        self.agenda.end_turn(node, finished);
-        after(self, finished);
-        self.send_homeward(shared, node);
-        result
-    }
-
-    /// Starts the turn of the node that the agenda has just given, and lets the code pass it on. Returns what
-    /// the turns that it has ended took, and what `fire` does of the last, whose node is in the frame.
-    #[inline]
-    pub(super) fn fire_in_relay(
-        &mut self,
-        shared: &Shared,
-        node: Word,
-        limit: Effort,
-    ) -> (Effort, (Status, u64)) {
-        let spare_steps = self.steps_in_hand(shared).saturating_sub(TURN_FIRINGS);
-        self.agenda.lend(&mut self.frame.workspace);
-        let relay = &mut self.frame.workspace.relay;
-        relay.limit = Effort { work: limit.work.min(spare_steps), ..limit };
-        (relay.spent, relay.fuel, relay.ticks) =
-            (Effort::default(), TURN_FIRINGS as i64, self.ticks_seen);
-        let last = self.fire(shared, node, TURN_FIRINGS);
-        let relay = &mut self.frame.workspace.relay;
-        relay.close();
-        self.agenda.take_back(relay);
-        let spent = relay.spent;
-        self.count(spent.work - spent.turns);
-        self.work_since_poll += spent.work;
-        (spent, last)
-    }
-
-    /// Returns why the code came back, and how often it fired.
-    #[inline]
-    pub(super) fn fire(&mut self, shared: &Shared, node: Word, at_most: u64) -> (Status, u64) {
-        let fuel = at_most.min(self.steps_in_hand(shared)) as i64;
-        self.frame.fuel = fuel;
-        // SAFETY: a node is on the agenda of the worker that holds its partition, and lives while it is.
-        let status = unsafe { shared.code.fire(&mut self.frame, node, shared.groups.count()) };
-        let fired = (fuel - self.frame.fuel) as u64;
-        self.count(fired);
-        self.work_since_poll += fired + 1;
-        // Matches that fire together do not look at the fuel first.
-        (
-            if fuel == 0 && fired > 0 && status == Status::Yield {
-                Status::OutOfSteps
-            } else {
-                status
-            },
-            fired,
-        )
-    }
-
-    /// Deals with what interrupted a turn, and carries the turn on. Returns whether it got to its end.
-    #[cold]
-    fn go_on(
-        &mut self,
-        shared: &Shared,
-        crew: &Crew<Offer>,
-        node: Word,
-        mut status: Status,
-        mut fired: u64,
-    ) -> (bool, Result<(), Stop>) {
-        loop {
-            match status {
-                Status::Proceed | Status::Matched | Status::Conflict => return (true, Ok(())),
-                Status::Fault => {
-                    self.note_fault(shared);
-                    return (false, Err(Stop));
-                }
-                Status::OutOfSteps => {
-                    shared.end(Ending::OutOfSteps);
-                    return (false, Err(Stop));
-                }
-                Status::Yield => {}
-            }
-            if self.heed_signal(shared, crew).is_err() {
-                return (false, Err(Stop));
-            }
-            if fired >= self.turn_firings {
-                return (false, Ok(()));
-            }
-            let (next_status, more) = self.fire(shared, node, self.turn_firings - fired);
-            (status, fired) = (next_status, fired + more);
-        }
     }
 
     pub(super) fn note_fault(&mut self, shared: &Shared) {
@@ -471,14 +324,6 @@ impl Worker {
             (Fault::Interrupted, Some(rule)) if mishap.is_torn => Some(Ending::Torn(rule)),
             (Fault::Interrupted, _) => None,
             _ => Some(Ending::Failed(mishap.failure)),
-        }
-    }
-
-    #[inline]
-    fn send_homeward(&mut self, shared: &Shared, node: Word) {
-        if !self.frame.workspace.homeward.is_empty() {
-            self.hold_back(shared, Some(node), |frame| &mut frame.workspace.homeward);
-            self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
         }
     }
 

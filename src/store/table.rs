@@ -10,6 +10,9 @@ use smallvec::SmallVec;
 /// Offsets in a table are `u32`.
 const MAX_BYTES: usize = 7 << 29;
 
+/// A table doubles up to this size, which saves copying, and then grows by half, which saves memory.
+const DOUBLED_BYTES: usize = 4096;
+
 /// Looking through so many rows for a duplicate costs less than an index would, in time and memory.
 const SCANNED_ROWS: usize = 24;
 
@@ -209,7 +212,8 @@ impl Workspace {
             }
             let most =
                 if live < table::SMALL_ROWS { table::SMALL_ROWS } else { layout.most_rows() };
-            let rows = (live + live / 2 + 3).min(most);
+            let more = if live * layout.stride < DOUBLED_BYTES { live } else { live.div_ceil(2) };
+            let rows = (live + more).max(4).min(most);
             if rows <= live {
                 // The run ends with an error, so the facts need not be kept.
                 self.overflow();

@@ -8,6 +8,7 @@ mod folder;
 mod inputs;
 mod logs;
 mod report;
+mod statistics;
 mod watching;
 
 use folder::{Finished, Folder};

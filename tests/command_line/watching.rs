@@ -45,6 +45,14 @@ fn the_memory_limit_ends_a_firing_that_would_take_all() {
 }
 
 #[test]
+fn the_memory_limit_holds_in_a_function_that_loops() {
+    let source = r#"type linear go(string). type linear out(string). go("a").
+        fun grow(string S, int N) : string = if N = 0 then S else grow(S ++ S, N - 1) end.
+        go(S) -o out(grow(S, 29))."#;
+    assert!(out_of_memory(source, "").contains("no state to print"));
+}
+
+#[test]
 fn garbage_does_not_reach_the_memory_limit() {
     let source = "type linear n(int, array int). n(3000, array_init(1, 0)). n(N, _), N > 0 -o n(N - 1, array_init(50000, N)).";
     let finished =

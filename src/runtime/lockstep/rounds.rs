@@ -3,7 +3,8 @@
 use super::lane::{Outgoing, ROUND_WORK};
 use super::{Lockstep, Team};
 use crate::ir::Ending;
-use crate::runtime::worker::{Stop, TURN_FIRINGS, Worker};
+use crate::runtime::turns::TURN_FIRINGS;
+use crate::runtime::worker::{Stop, Worker};
 use crate::value::{Word, word};
 
 /// A round with fewer words of mail and waiting nodes than this is not worth waking helpers for.
