@@ -49,7 +49,7 @@ fn the_memory_limit_holds_in_a_function_that_loops() {
     let source = r#"type linear go(string). type linear out(string). go("a").
         fun grow(string S, int N) : string = if N = 0 then S else grow(S ++ S, N - 1) end.
         go(S) -o out(grow(S, 29))."#;
-    assert!(out_of_memory(source, "").contains("no state to print"));
+    assert!(out_of_memory(source, "").contains("stopped after 0 firings"));
 }
 
 #[test]
