@@ -1,5 +1,6 @@
 //! Saved runs.
 
+use super::language::Syntax;
 use super::program::Inputs;
 use super::{Error, ErrorKind, Options, Program};
 use crate::io::checkpoint::{self, Header, Shelf};
@@ -63,7 +64,7 @@ impl Checkpoint {
 
     /// Loads the run's program from its file, with the run's constants. The input files are not needed again.
     pub fn program(&self, path: impl AsRef<Path>) -> Result<Program, Error> {
-        let syntax = Program::read(path.as_ref(), None, self.constants())?;
+        let syntax = Syntax::read(path.as_ref(), None, self.constants())?;
         let bare = Program::checked(&syntax, self.constants(), None).map_err(|error| match self.constants() {
             [] => error,
             _ => {

@@ -1,6 +1,7 @@
 //! The one error type.
 
-use crate::ir::{Diagnostic, Sources};
+use crate::ir::{Diagnostic, Severity, Sources};
+use crate::lang::Report;
 
 /// Whose fault an [`Error`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +32,10 @@ impl Error {
 
     pub(super) fn plain(kind: ErrorKind, message: impl ToString) -> Self {
         Self::new(kind, Diagnostic::placeless(message.to_string()).render(&Sources::default()))
+    }
+
+    pub(super) fn reported(report: &Report, sources: &Sources) -> Self {
+        Self::new(ErrorKind::Input, report.render(Severity::Error, sources).join("\n\n"))
     }
 
     pub(super) fn system(error: impl ToString) -> Self {

@@ -78,6 +78,10 @@ impl Program {
         options: &Options,
         settings: &ExploreOptions,
     ) -> Result<Exploration, Error> {
+        self.stepwise().search(options, settings)
+    }
+
+    fn search(&self, options: &Options, settings: &ExploreOptions) -> Result<Exploration, Error> {
         let environment = options.environment(self)?;
         let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let Ok(bound) = self.bind(&environment, &Signal::default(), &Limits::until(deadline))?

@@ -6,7 +6,9 @@ use super::recording::Recorder;
 use super::{Checkpoint, Engine, Error, ErrorKind, Options, Program, Recording};
 use crate::io::checkpoint;
 use crate::io::log::{Closing, Header};
-use crate::ir::{Bound, Diagnostic, Ending, Environment, Listener, Load, Sample, State, Tally};
+use crate::ir::{
+    self, Bound, Diagnostic, Ending, Environment, Listener, Load, Sample, State, Tally,
+};
 use crate::reference;
 use crate::runtime::{self, Limit, Limits, supervise};
 use crate::sync::Signal;
@@ -37,6 +39,10 @@ pub struct Machine {
     pub saved: Option<Result<(), Error>>,
 }
 
+fn is_traced(program: &ir::Program) -> bool {
+    program.sequence.as_ref().is_some_and(|sequence| sequence.is_traced)
+}
+
 /// Refuses what cannot be done together.
 pub fn check_options(
     program: &Program,
@@ -53,6 +59,12 @@ pub fn check_options(
         )
         .note("what this gives depends on how many threads there are, or on which one runs a node");
         Err(Error::new(ErrorKind::Input, error.render(&program.core.sources)))
+    } else if program.core.sequence.is_some() && is_saved {
+        refuse("an ordered program cannot be saved or resumed")
+    } else if is_traced(&program.core) && (recording.log.is_some() || recording.trace.is_some()) {
+        refuse(
+            "a `%trace` cannot be logged or traced; with `--set stepwise=true` it runs as an `%exec`",
+        )
     } else if is_saved && options.engine == Engine::Reference {
         refuse("only the native engine can save or resume a run")
     } else if is_saved && (recording.log.is_some() || recording.trace.is_some()) {
@@ -121,6 +133,7 @@ impl Machine {
             perturbation: None,
         };
         let engine = match options.engine {
+            _ if is_traced(&bound) => Running::Reference(None, Box::default()),
             Engine::Reference => Running::Reference(listener, Box::default()),
             Engine::Native => {
                 let engine =
@@ -181,14 +194,19 @@ impl Machine {
             }
             Running::Reference(listener, facts) => {
                 let start = Instant::now();
+                let (program, environment) = (&self.bound, &self.environment);
                 let run = || {
-                    reference::run(
-                        &self.bound,
-                        &self.environment,
-                        signal,
-                        options.max_steps,
-                        listener.take(),
-                    )
+                    if is_traced(program) {
+                        reference::trace(program, environment, signal, options.max_steps)
+                    } else {
+                        reference::run(
+                            program,
+                            environment,
+                            signal,
+                            options.max_steps,
+                            listener.take(),
+                        )
+                    }
                 };
                 let ((ending, mut tally, left), limit) =
                     supervise(signal, limits, run).map_err(Error::system)?;

@@ -13,7 +13,7 @@ const NAMED: usize = 5;
 pub enum Outcome {
     /// No rule can fire, and no fact is in flight.
     Quiescent,
-    /// A rule produced `stop-program`.
+    /// A rule produced `stop-program`, or a directive has taken the steps that it asks for.
     Halted,
     /// A rule could have fired once more than [`Options::max_steps`](crate::Options::max_steps) allows.
     StepLimit,

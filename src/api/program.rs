@@ -1,10 +1,11 @@
 //! A checked program.
 
+use super::language::Syntax;
 use super::{Error, ErrorKind, Input, Options};
 use crate::ir::{
     self, Bound, Diagnostic, Environment, Failure, Origin, Predicate, PredicateId, Severity,
 };
-use crate::lang::meld::Syntax;
+use crate::lang::ordered::Script;
 use crate::lang::{Given, Loaded};
 use crate::plan::{self, Plan};
 use crate::runtime::{Limit, Limits, supervise};
@@ -20,6 +21,8 @@ pub struct Program {
     pub(super) constants: Arc<[(String, String)]>,
     pub(super) inputs: Inputs,
     pub(super) warnings: Arc<[String]>,
+    /// The whole file, if this is a directive of an ordered program.
+    pub(super) script: Option<Arc<Script>>,
 }
 
 /// What a program has of input files.
@@ -71,13 +74,13 @@ impl Selection {
 }
 
 impl Program {
-    /// Reads the program in a `.meld` or `.seethe` file. Each of `constants` is a name, and the
+    /// Reads the program in a `.meld`, `.seethe`, `.olf` or `.lolf` file. Each of `constants` is a name, and the
     /// source text that replaces the value of that constant.
     pub fn from_file(
         path: impl AsRef<Path>,
         constants: &[(String, String)],
     ) -> Result<Self, Error> {
-        Self::checked(&Self::read(path.as_ref(), None, constants)?, constants, None)
+        Self::checked(&Syntax::read(path.as_ref(), None, constants)?, constants, None)
     }
 
     /// Like [`Program::from_file`], for a file at `path` that would hold `source`.
@@ -86,7 +89,7 @@ impl Program {
         source: &str,
         constants: &[(String, String)],
     ) -> Result<Self, Error> {
-        Self::checked(&Self::read(path.as_ref(), Some(source), constants)?, constants, None)
+        Self::checked(&Syntax::read(path.as_ref(), Some(source), constants)?, constants, None)
     }
 
     /// Like [`Program::from_file`], with further initial facts. They are read on the threads, and under the
@@ -97,10 +100,13 @@ impl Program {
         inputs: Vec<Input>,
         options: &Options,
     ) -> Result<Self, Error> {
-        let syntax = Self::read(path.as_ref(), None, constants)?;
+        let syntax = Syntax::read(path.as_ref(), None, constants)?;
         let bare = Self::checked(&syntax, constants, None)?;
         if inputs.is_empty() {
             return Ok(bare);
+        }
+        if bare.script.is_some() {
+            return Err(Error::plain(ErrorKind::Input, "an ordered program takes no input files"));
         }
         let (given, remarks) = super::input::read(&bare, inputs, options)?;
         let program = Self::checked(&syntax, constants, Some(given))?;
@@ -109,22 +115,6 @@ impl Program {
             warnings: program.warnings.iter().cloned().chain(remarks).collect(),
             ..program
         })
-    }
-
-    pub(super) fn read(
-        path: &Path,
-        source: Option<&str>,
-        constants: &[(String, String)],
-    ) -> Result<Syntax, Error> {
-        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        if extension != "meld" && extension != "seethe" {
-            let message = format!(
-                "cannot tell the language of `{}`: its name must end in .meld or .seethe",
-                path.display()
-            );
-            return Err(Error::plain(ErrorKind::Input, message));
-        }
-        Ok(Syntax::read(path, source, constants))
     }
 
     pub(super) fn checked(
@@ -139,11 +129,13 @@ impl Program {
                 constants: constants.into(),
                 warnings: report.render(Severity::Warning, &sources).into(),
                 inputs: Inputs::None,
+                script: if let Syntax::Ordered(script, ..) = syntax {
+                    Some(Arc::clone(script))
+                } else {
+                    None
+                },
             }),
-            None => Err(Error::new(
-                ErrorKind::Input,
-                report.render(Severity::Error, &sources).join("\n\n"),
-            )),
+            None => Err(Error::reported(&report, &sources)),
         }
     }
 

@@ -19,7 +19,7 @@ pub struct Recording {
     pub log: Option<Sink>,
     /// For a line of text for each firing. If writing fails, the run goes on without it.
     pub trace: Option<Sink>,
-    /// For the lines of `write-string`. If writing fails, the run goes on without them.
+    /// For the lines of `write-string` and the states of a `%trace`. If writing fails, the run goes on without them.
     pub output: Option<Sink>,
     /// For a line whenever a checkpoint cannot be saved and the run goes on.
     pub notices: Option<Sink>,

@@ -3,6 +3,7 @@
 use super::machine::{Machine, check_options};
 use super::{
     Checkpoint, Error, ErrorKind, Growth, Label, Options, Outcome, Program, Recording, Selection,
+    ordered,
 };
 use crate::ir::{Ending, Failure, Rule, RuleId, Tally, Traffic};
 use crate::runtime::{Limit, Limits};
@@ -17,7 +18,8 @@ use std::time::{Duration, Instant};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// One fact a line, as source that loads again, sorted by predicate and value.
+    /// One fact a line, as source that loads again, sorted by predicate and value. For an ordered program, the
+    /// number of steps and the whole state, as Ollibot writes them.
     Facts,
     /// The dump of the original Meld.
     Meld,
@@ -95,10 +97,14 @@ impl Runtime {
 
     fn assemble(
         mut program: Program,
-        options: Options,
+        mut options: Options,
         mut recording: Recording,
         resumed: Option<Checkpoint>,
     ) -> Result<Self, Error> {
+        if let Some(sequence) = &program.core.sequence {
+            options.count_by_rule = true;
+            options.max_steps = options.max_steps.into_iter().chain(sequence.limit).min();
+        }
         check_options(&program, &options, &recording, resumed.is_some())?;
         let (mut environment, signal) =
             (options.environment(&program)?, Arc::new(Signal::default()));
@@ -178,7 +184,9 @@ impl Runtime {
         match ending {
             Ending::Quiescent => Ok(Outcome::Quiescent),
             Ending::Halted => Ok(Outcome::Halted),
-            Ending::OutOfSteps => Ok(Outcome::StepLimit),
+            Ending::OutOfSteps => {
+                Ok(ordered::at_step_limit(self.program.core.sequence.as_ref(), &self.tally))
+            }
             Ending::Stopped => Ok(self.stopped_by(limit)),
             Ending::Torn(rule) => {
                 let Rule { name, role, .. } = &self.program.core.rules[rule];
@@ -242,7 +250,9 @@ impl Runtime {
         else {
             return Ok(());
         };
-
+        if program.sequence.is_some() && format == Format::Facts {
+            return ordered::write_ending(out, program, state, &self.tally);
+        }
         let is_quiescent = matches!(
             self.result,
             Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))

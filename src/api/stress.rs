@@ -49,6 +49,10 @@ impl Program {
     /// Runs the program many times on the native engine, with its choices made at random, and verifies
     /// each run by replay. The seed of `options` gives those of the runs, and its limits are for each.
     pub fn stress(&self, options: &Options, settings: &StressOptions) -> Result<Stress, Error> {
+        self.stepwise().run_trials(options, settings)
+    }
+
+    fn run_trials(&self, options: &Options, settings: &StressOptions) -> Result<Stress, Error> {
         let trial = Trial {
             program: &self.core,
             environment: options.environment(self)?,

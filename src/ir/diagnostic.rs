@@ -37,6 +37,10 @@ impl Diagnostic {
         Self::placeless(message).also(span, "")
     }
 
+    pub fn at(place: Option<Span>, message: String) -> Self {
+        place.into_iter().fold(Self::placeless(message), |error, span| error.also(span, ""))
+    }
+
     pub fn warning(span: Span, message: impl Into<String>) -> Self {
         Self { severity: Severity::Warning, ..Self::error(span, message) }
     }

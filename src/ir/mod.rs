@@ -14,6 +14,7 @@ mod print;
 mod program;
 mod roster;
 mod rule;
+mod sequence;
 mod sheet;
 mod slab;
 mod source;
@@ -38,6 +39,7 @@ pub use rule::{
     Accumulator, Atom, Body, Condition, Emit, ForEach, Preference, Replacement, Role, Rule,
     Selector, Statement, Usage, Variable,
 };
+pub use sequence::{FreshNames, Sequence, StepRule};
 pub use sheet::{Batch, Cells, Column, Mention, Sheet};
 pub use slab::Slab;
 pub use source::{Sources, Span};

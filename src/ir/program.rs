@@ -1,8 +1,8 @@
 //! A checked program.
 
 use super::{
-    Command, Directives, Expr, Extern, Fact, Nodes, Op, PredicateId, Rule, Slab, Sources, Span,
-    Variable,
+    Command, Directives, Expr, Extern, Fact, Nodes, Op, PredicateId, Rule, Sequence, Slab, Sources,
+    Span, Variable,
 };
 use crate::value::{NodeKind, Type, Value};
 use std::borrow::Cow;
@@ -156,9 +156,30 @@ pub struct Program {
     pub senses_standings: bool,
     /// The first place that makes the result depend on the number of threads, or on what each does.
     pub senses_threads: Option<Span>,
+    /// If it stands for an ordered logic program.
+    pub sequence: Option<Sequence>,
 }
 
 impl Program {
+    pub fn empty(sources: &Arc<Sources>, nodes: Nodes) -> Self {
+        Self {
+            sources: Arc::clone(sources),
+            nodes: Arc::new(nodes),
+            predicates: Vec::new(),
+            functions: Vec::new(),
+            constants: Vec::new(),
+            axioms: Vec::new(),
+            births: Vec::new(),
+            rules: Vec::new(),
+            directives: Directives::default(),
+            externs: Vec::new(),
+            senses: false,
+            senses_standings: false,
+            senses_threads: None,
+            sequence: None,
+        }
+    }
+
     pub fn predicate_ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
         (0..self.predicates.len()).map(PredicateId)
     }

@@ -1,6 +1,6 @@
 //! Rules: a body that matches facts, and a head of statements.
 
-use super::{Expr, Function, PredicateId, Span, VariableId};
+use super::{Expr, Function, Op, PredicateId, Span, VariableId};
 use crate::value::{Type, Value};
 
 #[derive(Clone, Debug)]
@@ -449,6 +449,18 @@ impl Rule {
     pub fn add_variable(&mut self, ty: Type) -> VariableId {
         self.variables.push(Variable { name: None, ty });
         VariableId(self.variables.len() - 1)
+    }
+
+    /// Adds the condition that a body, which reads these variables of the rule, has no match.
+    pub fn require_no_match(&mut self, body: Body, inputs: Vec<VariableId>) {
+        let (variable, span) = (self.add_variable(Type::Bool), self.span);
+        let truth = |truth: bool| Expr::literal(Value::Bool(truth), Type::Bool, span);
+        let accumulators = vec![Accumulator { variable, start: truth(false), step: truth(true) }];
+        let fold = Box::new(ForEach { body, accumulators, head: Vec::new() });
+        let has_none = Expr::new(Op::Not, vec![self.read(variable)], Type::Bool, span);
+        self.body
+            .conditions
+            .extend([Condition::Aggregate { fold, inputs }, Condition::Test(has_none)]);
     }
 
     /// A variable's value. The place of a fact without a node is never bound, so it is a zero.

@@ -1,19 +1,49 @@
 //! Reads a text file as people save it: any byte-order mark, UTF-16, a Windows code page, and any
 //! line ends.
 
-use crate::ir::Sources;
+use super::Report;
+use crate::ir::{Diagnostic, Sources, Span};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::{self, Read};
 use std::path::Path;
 
-pub struct Decoded {
+struct Decoded {
     /// With `\n` for every line end.
-    pub text: String,
+    text: String,
     /// Where the first character that is not ASCII stands, if the code page had to be guessed.
-    pub guessed_at: Option<usize>,
+    guessed_at: Option<usize>,
 }
 
-pub fn read(path: &Path) -> io::Result<Decoded> {
+/// Adds the text of the file at `path`, or else `text` under that name, and returns the span of it all.
+pub fn add_source(
+    path: &Path,
+    text: Option<&str>,
+    named_at: Option<Span>,
+    sources: &mut Sources,
+    report: &mut Report,
+) -> Option<Span> {
+    let given = |text| Ok(Decoded { text: unify_line_ends(text), guessed_at: None });
+    let mut fail = |message: String| report.add(Diagnostic::at(named_at, message));
+    let decoded = text.map_or_else(|| read(path), given);
+    let decoded =
+        decoded.map_err(|error| fail(format!("cannot read `{}`: {error}", path.display()))).ok()?;
+    let Some(source) = sources.add(path.display().to_string(), decoded.text) else {
+        fail("the program's files are larger than 1 GiB in all".into());
+        return None;
+    };
+    source.is_built_in = text.is_some() && named_at.is_some();
+    if let Some(at) = decoded.guessed_at {
+        let start = source.start + at as u32;
+        let warning = Diagnostic::warning(
+            Span { start, end: start },
+            "this file is not UTF-8, and was read as Windows-1252",
+        );
+        report.add(warning.help("save it as UTF-8 if this character is wrong"));
+    }
+    Some(Span { start: source.start, end: source.start + source.text.len() as u32 })
+}
+
+fn read(path: &Path) -> io::Result<Decoded> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(Sources::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > Sources::MAX_BYTES {
@@ -57,7 +87,7 @@ fn decode(bytes: &[u8]) -> io::Result<Decoded> {
     Ok(Decoded { text, guessed_at })
 }
 
-pub fn unify_line_ends(text: &str) -> String {
+fn unify_line_ends(text: &str) -> String {
     if text.contains('\r') {
         text.replace("\r\n", "\n").replace('\r', "\n")
     } else {

@@ -4,6 +4,7 @@ pub mod decode;
 mod elaborate;
 pub mod meld;
 mod order;
+pub mod ordered;
 mod report;
 
 pub use report::Report;

@@ -12,10 +12,10 @@
 use super::sharing::shared_predicates;
 use super::{Options, Staged, instrument};
 use crate::ir::{
-    Accumulator, Atom, Body, Condition, Emit, Expr, ForEach, Op, Origin, Predicate, PredicateId,
-    Program, Role, Rule, RuleId, Statement, Usage, VariableId,
+    Atom, Body, Condition, Emit, Origin, Predicate, PredicateId, Program, Role, Rule, RuleId,
+    Statement, Usage, VariableId,
 };
-use crate::value::{Type, Value};
+use crate::value::Type;
 
 pub struct Rewritten {
     pub program: Program,
@@ -155,23 +155,8 @@ fn remember(mut rule: Rule, program: &mut Program) -> Rule {
     };
     let identities = rule.body.atoms.iter().flat_map(identity).chain(rule.body.ranges()).collect();
     let (atom, note) = declare(&mut rule, program, false, identities);
-    let (has_fired, span) = (rule.add_variable(Type::Bool), rule.span);
-    let truth = |truth: bool| Expr::literal(Value::Bool(truth), Type::Bool, span);
     let inputs = atom.arguments[program.predicates[atom.predicate].first_written()..].to_vec();
-    let fold = ForEach {
-        body: Body { atoms: vec![atom], conditions: Vec::new() },
-        accumulators: vec![Accumulator {
-            variable: has_fired,
-            start: truth(false),
-            step: truth(true),
-        }],
-        head: Vec::new(),
-    };
-    let is_new =
-        Expr::new(Op::Not, vec![Expr::variable(has_fired, Type::Bool, span)], Type::Bool, span);
-    rule.body
-        .conditions
-        .extend([Condition::Aggregate { fold: Box::new(fold), inputs }, Condition::Test(is_new)]);
+    rule.require_no_match(Body { atoms: vec![atom], conditions: Vec::new() }, inputs);
     rule.head.push(note);
     rule
 }

@@ -8,6 +8,7 @@ mod choices;
 mod enabled;
 mod facts;
 mod firing;
+mod leftmost;
 mod matching;
 mod notes;
 mod schedule;
@@ -16,6 +17,7 @@ mod steering;
 pub use choices::{Attempt, Obstacle, Prospect};
 pub use facts::Facts;
 pub use firing::Effects;
+pub use leftmost::trace;
 pub use matching::{Match, Query};
 pub use schedule::run;
 

@@ -1,6 +1,7 @@
 //! Declared datatypes. A value of one is a block of its constructor's number and its fields.
 
 use super::Type;
+use super::term::Vocabulary;
 use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
 use std::sync::{LazyLock, OnceLock};
@@ -16,6 +17,7 @@ struct Declaration {
     name: String,
     family: String,
     constructors: OnceLock<Vec<Constructor>>,
+    vocabulary: OnceLock<Vocabulary>,
 }
 
 /// Datatypes refer to one another in cycles, so they are never freed. They are interned, so
@@ -36,6 +38,7 @@ impl Datatype {
                 name: name.to_owned(),
                 family: family.to_owned(),
                 constructors: OnceLock::new(),
+                vocabulary: OnceLock::new(),
             })))
         };
         *INTERNED.lock().entry((context, identity.to_owned())).or_insert_with(new)
@@ -48,6 +51,17 @@ impl Datatype {
     /// Gives it its constructors, unless the same declarations have done so before.
     pub fn define(self, constructors: Vec<Constructor>) {
         self.0.constructors.get_or_init(|| constructors);
+    }
+
+    pub(super) fn define_terms(self, constructors: Vec<Constructor>, vocabulary: Vocabulary) {
+        self.0.vocabulary.get_or_init(|| vocabulary);
+        self.define(constructors);
+    }
+
+    /// There is one if its values are [lambda terms](super::term).
+    #[inline]
+    pub fn vocabulary(self) -> Option<&'static Vocabulary> {
+        self.0.vocabulary.get()
     }
 
     pub fn name(self) -> &'static str {

@@ -12,6 +12,7 @@ pub mod heap;
 mod list;
 mod owned;
 mod random;
+pub mod term;
 mod text;
 mod types;
 mod wire;

@@ -1,6 +1,7 @@
 //! Values as text.
 
-use super::{NodeId, Type, Value, deeper};
+use super::term::TermWriter;
+use super::{Datatype, NodeId, Type, Value, deeper};
 use std::fmt::{self, Write};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,8 +48,22 @@ impl Printer<'_> {
             Value::List(_) if self.notation == Notation::Meld => {
                 self.write_meld_list(out, value, ty)
             }
-            Value::List(_) | Value::Block(_) => self.write_sequence(out, value, ty),
+            Value::List(_) | Value::Block(_) => match ty {
+                Type::Data(terms) if terms.vocabulary().is_some() => {
+                    self.write_term(out, value, *terms)
+                }
+                _ => self.write_sequence(out, value, ty),
+            },
         }
+    }
+
+    fn write_term(&self, out: &mut String, term: &Value, terms: Datatype) {
+        let limit =
+            if self.notation == Notation::Brief { out.len() + BRIEF_LENGTH } else { usize::MAX };
+        let mut fresh = |node, out: &mut String| self.write(out, &Value::Node(node), &Type::NODE);
+        let mut writer = TermWriter::new(out, terms, &mut fresh);
+        writer.limit = limit;
+        writer.term(term);
     }
 
     fn write_string(&self, out: &mut String, text: &str) {

@@ -14,7 +14,7 @@
 
 use super::heap::Allocator;
 use super::owned::{canonical_bits, compare_floats, compare_sequences};
-use super::{List, NodeId, Type, Value, deeper};
+use super::{List, NodeId, Type, Value, deeper, term};
 use std::cmp::Ordering;
 
 pub type Word = u64;
@@ -25,6 +25,8 @@ pub const PARTITION_SHIFT: u32 = 48;
 pub const ADDRESS_MASK: Word = (1 << PARTITION_SHIFT) - 1;
 pub const HASH_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
 pub const HASH_ROTATION: u32 = 26;
+/// Lambda terms share their parts, so the whole of one can be far larger than the work that made it.
+const DIGESTED_TERMS: u32 = 128;
 
 #[inline]
 pub fn node(record: *mut u8, partition: usize) -> Word {
@@ -244,9 +246,31 @@ unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
             Type::List(element) => {
                 list_items(word).fold(1, |hash, item| mix(hash, digest(*item, element)))
             }
+            Type::Data(terms) if terms.vocabulary().is_some() => {
+                digest_term(word, 1, &mut { DIGESTED_TERMS })
+            }
             _ => deeper(|| {
                 typed_items(word, ty).fold(1, |hash, (item, ty)| mix(hash, digest(item, ty)))
             }),
         }
+    }
+}
+
+/// Folds in the first `room` parts of a live lambda term.
+unsafe fn digest_term(word: Word, hash: u64, room: &mut u32) -> u64 {
+    // SAFETY: the caller's promise, and the parts of a term are terms.
+    unsafe {
+        let items = block_items(word);
+        let (tag, first) = (items[0] as i64, term::first_part(items[0] as i64));
+        let mut hash = mix(hash, items[0]);
+        if tag != term::LAMBDA && first > term::DETAIL {
+            hash = mix(hash, items[term::DETAIL]);
+        }
+        for part in &items[first..] {
+            let Some(left) = room.checked_sub(1) else { break };
+            *room = left;
+            hash = digest_term(*part, hash, room);
+        }
+        hash
     }
 }

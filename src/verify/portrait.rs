@@ -2,14 +2,17 @@
 
 use super::items::{Bag, Catalogue, Held, Item, Lexicon};
 use super::naming::Naming;
-use crate::ir::{Fact, Program};
+use crate::ir::{Fact, FreshNames, Program};
 use crate::value::{Notation, Printer};
 
-/// A line for each fact, sorted by predicate and value.
+/// A line for each fact, sorted by predicate and value. The state of an ordered program is one line.
 pub fn portrait(program: &Program, mut facts: Vec<Fact>) -> Vec<String> {
     let name = |fact: &Fact| &program.predicates[fact.predicate].name;
     facts.sort_by(|a, b| (name(a), a).cmp(&(name(b), b)));
     facts.dedup_by(|a, b| a == b && !program.predicates[a.predicate].linear);
+    if let Some(sequence) = &program.sequence {
+        return vec![sequence.show_state(program, &facts, &mut FreshNames::default())];
+    }
     let printer =
         Printer { notation: Notation::Source, node: &|id, out| program.nodes.write_label(id, out) };
     let line = |fact: &Fact| {

@@ -9,7 +9,9 @@ fn figure(errors: &str, name: &str) -> Option<u64> {
 #[test]
 fn a_chain_of_firings_stays_on_one_worker() {
     let folder = Folder::with("main.meld", include_str!("../../examples/baton.meld"));
-    let errors = folder.seethe("run main.meld -j 8 --quiet --stats --set hops=100000 --set runners=1").errors;
+    let errors = folder
+        .seethe("run main.meld -j 8 --quiet --stats --set hops=100000 --set runners=1")
+        .errors;
     for name in ["firings", "firings alone", "firings of the busiest worker"] {
         assert_eq!(figure(&errors, name), Some(100_002), "{name} in {errors}");
     }

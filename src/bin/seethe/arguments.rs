@@ -30,7 +30,7 @@ pub enum Command {
 
 #[derive(Args, Clone)]
 pub struct Source {
-    /// A .meld or .seethe file
+    /// A .meld, .seethe, .olf or .lolf file
     pub file: PathBuf,
     /// Replace the value of a constant
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]

@@ -83,3 +83,29 @@ impl Shown {
         Ok(if self.all { selection.with_private() } else { selection })
     }
 }
+
+/// For a command that `does` what only one directive can.
+pub fn refuse_several(directives: &impl ExactSizeIterator, does: &str) -> Result<(), Status> {
+    match directives.len() {
+        1 => Ok(()),
+        count => Err(refuse(format_args!(
+            "this {does}, and the program has {count} directives; pick one with `--set directive=N`"
+        ))),
+    }
+}
+
+/// Does something with each directive of a program, under a heading if there are several, until that fails.
+pub fn for_each_directive(program: Program, mut work: impl FnMut(&Program) -> Ending) -> Ending {
+    let directives = program.directives();
+    let count = directives.len();
+    for (number, directive) in (1..).zip(directives) {
+        if count > 1 {
+            print(|out| writeln!(out, "-- directive {number} of {count}"))?;
+        }
+        match work(&directive)? {
+            Status::Success => {}
+            status => return Ok(status),
+        }
+    }
+    Ok(Status::Success)
+}

@@ -1,7 +1,7 @@
 //! `seethe run`.
 
 use crate::arguments::{self, Run};
-use crate::console::{Ending, Status, load_with, refuse, tell, warn};
+use crate::console::{Ending, Status, load_with, refuse, refuse_several, tell, warn};
 use crate::output::Output;
 use crate::progress::{Above, Ticker};
 use crate::stats::{self, Phases};
@@ -127,28 +127,69 @@ fn reopen(
     Ok((program, checkpoint))
 }
 
+/// What a run needs besides its program.
+struct Preparation {
+    phases: Phases,
+    ticker: Ticker,
+    report: Option<Target>,
+    recording: Recording,
+    checkpoint: Option<Checkpoint>,
+}
+
+impl Preparation {
+    fn new(arguments: &Run, options: &Options) -> Result<Self, Status> {
+        Ok(Self {
+            phases: Phases::start(),
+            ticker: Ticker::start(&options.watch),
+            report: arguments.report.as_deref().map(Target::report).transpose()?,
+            recording: recording(arguments)?,
+            checkpoint: None,
+        })
+    }
+}
+
 pub fn run(arguments: &Run) -> Ending {
-    let (mut phases, options) = (Phases::start(), options(arguments));
-    let ticker = Ticker::start(&options.watch);
-    let (report, recording) =
-        (arguments.report.as_deref().map(Target::report).transpose()?, recording(arguments)?);
+    let options = options(arguments);
+    let first = Preparation::new(arguments, &options)?;
     let (program, checkpoint) = match &arguments.resume {
         Some(path) => {
             reopen(arguments, path, &options).map(|(program, saved)| (program, Some(saved)))?
         }
         None => (load_with(&arguments.source, &options)?, None),
     };
-    let output = Output::new(arguments, arguments.shown.select(&program)?)?;
-    let questions =
-        arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
+    let mut directives = program.directives();
+    if [&arguments.output, &arguments.log, &arguments.report].iter().any(|path| path.is_some()) {
+        refuse_several(&directives, "writes a file")?;
+    }
     // Until here there is nothing to lose, and a read may be waiting for ever.
     stop_on_signals(&options.watch)
         .map_err(|error| refuse(format_args!("cannot handle signals: {error}")))?;
+    let mut first = Some(Preparation { checkpoint, ..first });
+    loop {
+        let program = directives.next().expect("one is left");
+        let preparation = first.take().map_or_else(|| Preparation::new(arguments, &options), Ok)?;
+        match run_one(arguments, &options, program, preparation, directives.len() == 0)? {
+            Status::Success if directives.len() > 0 => {}
+            status => return Ok(status),
+        }
+    }
+}
 
+fn run_one(
+    arguments: &Run,
+    options: &Options,
+    program: Program,
+    preparation: Preparation,
+    is_last: bool,
+) -> Ending {
+    let Preparation { mut phases, ticker, report, recording, checkpoint } = preparation;
+    let output = Output::new(arguments, arguments.shown.select(&program)?)?;
+    let questions =
+        arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
     phases.end("check");
     let mut runtime = match checkpoint {
-        Some(checkpoint) => Runtime::resume(program, &options, recording, checkpoint)?,
-        None => Runtime::recorded(program, &options, recording)?,
+        Some(checkpoint) => Runtime::resume(program, options, recording, checkpoint)?,
+        None => Runtime::recorded(program, options, recording)?,
     };
     phases.end("compile");
     let outcome = runtime.run();
@@ -167,7 +208,9 @@ pub fn run(arguments: &Run) -> Ending {
         tell(stats::describe(&statistics, &phases));
     }
     // The process is about to end, which frees a large store sooner than dropping it would.
-    std::mem::forget(runtime);
+    if is_last {
+        std::mem::forget(runtime);
+    }
 
     let status = explain(outcome?, statistics.firings);
     if let (Status::Stopped, Some(Ok(())), Some(path)) = (status, saved, &arguments.checkpoint) {

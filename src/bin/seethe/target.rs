@@ -42,7 +42,8 @@ impl Target {
             read.map_err(|error| unwritable(path, &error))?;
         }
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let objection = if extension == "meld" || extension == "seethe" {
+        let objection = if ["meld", "seethe", "olf", "lolf"].iter().any(|known| extension == *known)
+        {
             "has the name of a program".to_owned()
         } else if !mark.starts_with(&start) {
             format!("holds something other than {kind}")

@@ -1,9 +1,11 @@
 //! `seethe stress`, `explore` and `replay`.
 
 use crate::arguments::{Explore, Replay, Source, Stress};
-use crate::console::{Ending, Status, load, print, refuse, tell};
+use crate::console::{
+    Ending, Status, for_each_directive, load, print, refuse, refuse_several, tell,
+};
 use crate::target::Target;
-use seethe::{ExploreOptions, Finding, Log, Options, StressOptions};
+use seethe::{ExploreOptions, Finding, Log, Options, Program, StressOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -42,7 +44,11 @@ fn save(finding: &Finding, program: &Path, log: Target) -> Result<(), Status> {
 }
 
 pub fn stress(arguments: &Stress) -> Ending {
-    let (program, file) = (load(&arguments.source)?, &arguments.source.file);
+    for_each_directive(load(&arguments.source)?, |program| stress_one(arguments, program))
+}
+
+fn stress_one(arguments: &Stress, program: &Program) -> Ending {
+    let file = &arguments.source.file;
     let beside =
         || PathBuf::from(file.file_name().unwrap_or_default()).with_extension("failure.log");
     let log = Target::log(&arguments.log.clone().unwrap_or_else(beside))?;
@@ -54,7 +60,7 @@ pub fn stress(arguments: &Stress) -> Ending {
     (options.seed, options.max_steps, options.timeout) =
         (arguments.seed, arguments.max_steps, arguments.timeout);
     (settings.runs, settings.deadlock) = (arguments.runs, arguments.deadlock);
-    settings.shown = Some(arguments.shown.select(&program)?);
+    settings.shown = Some(arguments.shown.select(program)?);
     let stress = program.stress(&options, &settings)?;
     print(|out| {
         writeln!(out, "runs: {}", stress.runs)?;
@@ -81,7 +87,15 @@ pub fn stress(arguments: &Stress) -> Ending {
 }
 
 pub fn explore(arguments: &Explore) -> Ending {
-    let (start, program) = (Instant::now(), load(&arguments.source)?);
+    let program = load(&arguments.source)?;
+    if arguments.dot.is_some() {
+        refuse_several(&program.clone().directives(), "draws a graph")?;
+    }
+    for_each_directive(program, |program| explore_one(arguments, program))
+}
+
+fn explore_one(arguments: &Explore, program: &Program) -> Ending {
+    let start = Instant::now();
     let log = arguments.log.as_deref().map(Target::log).transpose()?;
     let drawing = arguments
         .dot
@@ -99,7 +113,7 @@ pub fn explore(arguments: &Explore) -> Ending {
     (settings.deadlock, settings.max_states) = (arguments.deadlock, arguments.max_states);
     settings.max_memory = arguments.max_memory.unwrap_or(settings.max_memory);
     (settings.lists_terminals, settings.draws) = (arguments.terminals, arguments.dot.is_some());
-    settings.shown = Some(arguments.shown.select(&program)?);
+    settings.shown = Some(arguments.shown.select(program)?);
     let found = program.explore(&options, &settings)?;
 
     let describe = |out: &mut dyn Write| {

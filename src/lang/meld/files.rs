@@ -72,36 +72,12 @@ pub fn read(
 
 impl Reader<'_> {
     fn fail<T>(&mut self, place: Option<Span>, message: String) -> Option<T> {
-        self.report.add(match place {
-            Some(span) => Diagnostic::error(span, message),
-            None => Diagnostic::placeless(message),
-        });
+        self.report.add(Diagnostic::at(place, message));
         None
     }
 
-    /// Adds a file's text to the sources, and returns the span of it all.
     fn source(&mut self, path: &Path, text: Option<&str>, named_at: Option<Span>) -> Option<Span> {
-        let given =
-            |text| Ok(decode::Decoded { text: decode::unify_line_ends(text), guessed_at: None });
-        let decoded = match text.map_or_else(|| decode::read(path), given) {
-            Ok(decoded) => decoded,
-            Err(error) => {
-                return self.fail(named_at, format!("cannot read `{}`: {error}", path.display()));
-            }
-        };
-        let Some(source) = self.sources.add(path.display().to_string(), decoded.text) else {
-            return self.fail(named_at, "the program's files are larger than 1 GiB in all".into());
-        };
-        source.is_built_in = text.is_some() && named_at.is_some();
-        if let Some(at) = decoded.guessed_at {
-            let start = source.start + at as u32;
-            let warning = Diagnostic::warning(
-                Span { start, end: start },
-                "this file is not UTF-8, and was read as Windows-1252",
-            );
-            self.report.add(warning.help("save it as UTF-8 if this character is wrong"));
-        }
-        Some(Span { start: source.start, end: source.start + source.text.len() as u32 })
+        decode::add_source(path, text, named_at, self.sources, self.report)
     }
 
     /// A file of the user's hides one of the library's.

@@ -8,9 +8,11 @@ mod lists;
 mod numbers;
 mod realm;
 mod strings;
+mod terms;
 mod vectors;
 
 pub use realm::{OwnedRealm, Realm, WordRealm};
+pub use terms::Rewriter;
 
 use super::{Fault, Type, Word};
 
@@ -184,6 +186,10 @@ builtins! {
     ListPoints "minimax_points" (List(&Int), Int) -> Int, Total, games::list_points;
     ArrayScore "minimax_score2" (Array(&Int), Int, Int) -> Int, Partial, games::array_score;
     ArrayPoints "minimax_points2" (Array(&Int), Int) -> Int, Total, games::array_points;
+
+    // No source can name these. `Any` is a type of lambda terms.
+    ApplyTerm "λ-apply" (Any, List(&Any)) -> Any, Partial, terms::apply;
+    AbstractTerm "λ-abstract" (Any, List(&Int)) -> List(&Any), Partial, terms::abstract_over;
 }
 
 impl Builtin {
