@@ -11,11 +11,8 @@ impl Program {
     /// unless the constant `directive` picks one of them. Any other program is its own.
     pub fn directives(self) -> impl ExactSizeIterator<Item = Self> {
         let is_picked = self.constants.iter().any(|(name, _)| name == DIRECTIVE);
-        let count = self
-            .script
-            .as_ref()
-            .filter(|_| !is_picked)
-            .map_or(1, |script| script.directives().max(1));
+        let count =
+            self.script.as_ref().filter(|_| !is_picked).map_or(1, |script| script.directives());
         // The last is no clone, so that a run can free the facts of input files as it loads them.
         std::iter::repeat_n(self, count).enumerate().map(move |(number, whole)| {
             if count == 1 {

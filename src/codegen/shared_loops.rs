@@ -215,7 +215,14 @@ impl<'a> Assembler<'a> {
             sharing.indexes[number].columns.split_last().expect("a lookup has a key");
         let (hash, last) =
             (self.hash_keys(slot, visit, others), self.key_digest(slot, visit, *last));
-        let index = self.address_of(self.shared_table(slot.predicate).index(number));
+        let index = self.shared_table(slot.predicate).index(number);
+        let last = if index.ends_in_node {
+            let record = self.record_of(last);
+            self.ins().ushr_imm_u(record, i64::from(Index::RECORD_SHIFT))
+        } else {
+            last
+        };
+        let index = self.address_of(index);
         let [heads, bits, mask] =
             [offset_of!(Index, heads), offset_of!(Index, bits), offset_of!(Index, mask)]
                 .map(|field| self.load(index, field));

@@ -247,8 +247,11 @@ impl Planner<'_> {
             keeps_place,
         };
         // A fact in the hand has no row to update, and is the cheaper of the two if it is tried anyway.
+        // The hand has room for just one, though.
         if rule.is_spanning() && relation.can_be_held() {
-            if !self.renewed_by(emit.predicate, &emit.arguments, Some(&changed)).is_empty() {
+            if !self.renewed_by(emit.predicate, &emit.arguments, Some(&changed)).is_empty()
+                && self.steady_successors(rule, emit.predicate) < 2
+            {
                 return None;
             }
             sharing_of(self.relations, emit.predicate).must_be_stored();
@@ -258,6 +261,30 @@ impl Planner<'_> {
             sharing_of(self.relations, emit.predicate).shows_rows = true;
         }
         Some(update)
+    }
+
+    /// How many facts of a predicate the head replaces with others that have the same joins.
+    fn steady_successors(&self, rule: &Rule, predicate: PredicateId) -> usize {
+        let is_steady = |emit: &&Emit| {
+            emit.replaces.filter(|_| emit.predicate == predicate).is_some_and(
+                |Replacement { atom, .. }| {
+                    let joins = |column: &usize| {
+                        let variable = rule.body.atoms[atom].arguments[*column];
+                        rule.body
+                            .atoms
+                            .iter()
+                            .filter(|other| other.arguments.contains(&variable))
+                            .count()
+                            > 1
+                    };
+                    !emit
+                        .changed_columns(&rule.body, atom, &self.program.functions)
+                        .iter()
+                        .any(joins)
+                },
+            )
+        };
+        Statement::emits(&rule.head).into_iter().filter(is_steady).count()
     }
 
     pub(super) fn statements(

@@ -13,11 +13,13 @@ mod once;
 mod ordering;
 mod outline;
 mod relations;
+mod screen;
 mod search;
 mod shape;
 mod sharing;
 
 pub use relations::{Computed, Relation, Watcher};
+pub use screen::{Needs, ScreenPlan};
 pub use shape::*;
 pub use sharing::{SharedIndex, Sharing};
 

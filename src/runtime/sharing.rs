@@ -14,8 +14,8 @@ use crate::value::{Word, word};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// A handover after which the taker is soon idle again costs more than it saves.
-const WORTHWHILE: Duration = Duration::from_micros(40);
+/// A handover after which the taker or the giver is soon idle costs more than it saves.
+const WORTHWHILE: Duration = Duration::from_micros(100);
 const MAX_PATIENCE: u64 = 255;
 /// A worker that makes nodes tries to hold this many partitions, so that it can give some away.
 const NURSERY_PARTITIONS: usize = 16;
@@ -67,6 +67,7 @@ pub struct Holding {
     /// How many it kept.
     nodes_at_handover: u64,
     pub handovers: u64,
+    pub last_handover: Option<Instant>,
 }
 
 impl Offer {
@@ -141,7 +142,10 @@ impl Worker {
         self.keep_company(shared, false);
         match crew.try_offer(Offer::Share(share)) {
             Err(Offer::Share(share)) => self.adopt(shared, share),
-            _ => self.holding.handovers += 1,
+            _ => {
+                self.holding.handovers += 1;
+                self.holding.last_handover = Some(Instant::now());
+            }
         }
     }
 

@@ -10,8 +10,10 @@ use crate::codegen::{Code, Routine, Status};
 use crate::ir::Ending;
 use crate::plan::{Action, AfterMatch, Plan};
 use crate::store::layout::Notice;
-use crate::store::shared::{Arrival, Entry, Stock, Verdict};
+use crate::store::shared::{Arrival, Entry, Screen, SharedTables, Stock, Verdict};
+use crate::sync::Row;
 use crate::value::{Random, Word};
+use std::sync::Arc;
 
 /// One search of a spanning rule.
 #[derive(Clone, Copy)]
@@ -28,12 +30,13 @@ pub struct Attempt {
 pub struct Attempts {
     /// For each predicate.
     on_arrival: Vec<Vec<Attempt>>,
+    screens: Vec<Option<Screen>>,
     /// For each rule.
     looks: Vec<Option<Attempt>>,
 }
 
 impl Attempts {
-    pub fn new(plan: &Plan, code: &Code) -> Self {
+    pub fn new(plan: &Plan, code: &Code, tables: &Arc<SharedTables>) -> Self {
         let attempt = |(position, search): (usize, usize)| {
             let rule = &plan.rules[position];
             Attempt {
@@ -60,6 +63,11 @@ impl Attempts {
                 .program
                 .predicate_ids()
                 .map(|id| plan.arrival_searches(id).into_iter().map(attempt).collect())
+                .collect(),
+            screens: plan
+                .program
+                .predicate_ids()
+                .map(|id| Some(Screen::new(&plan.screen(id)?, id, tables)))
                 .collect(),
             looks: (0..plan.rules.len()).map(look).collect(),
         }
@@ -154,39 +162,51 @@ impl Worker {
             self.try_hand(shared, predicate)?;
             return Ok(true);
         }
-        match self.pursuit.quarry.or_else(|| self.next_quarry()) {
-            Some(Quarry::Arrival(arrival)) => self.try_arrival(shared, arrival)?,
-            Some(Quarry::Look(rule)) => self.try_look(shared, rule)?,
-            None => return Ok(false),
-        }
-        Ok(true)
+        let arrival = match &self.pursuit.quarry {
+            Some(Quarry::Arrival(arrival)) => *arrival,
+            &Some(Quarry::Look(rule)) => return self.try_look(shared, rule).map(|()| true),
+            None => match self.next_arrival() {
+                Some(arrival) => arrival,
+                None => {
+                    let Some(rule) = self.stock().looks.pop_front() else { return Ok(false) };
+                    return self.try_look(shared, rule).map(|()| true);
+                }
+            },
+        };
+        self.try_arrival(shared, arrival).map(|()| true)
     }
 
-    #[inline]
-    fn next_quarry(&mut self) -> Option<Quarry> {
+    /// Gets ready for a new search, whether or not there is one.
+    #[inline(always)]
+    fn next_arrival(&mut self) -> Option<Arrival> {
         let stock = &mut self.frame.workspace.committer.stock;
-        let quarry = loop {
+        let arrival = loop {
             match stock.arrivals.pop() {
-                Some(arrival) if arrival.observe().is_some() => break Quarry::Arrival(arrival),
+                Some(arrival) if arrival.observe().is_some() => break Some(arrival),
                 Some(_) => {}
-                None if stock.unstamped.is_empty() => break Quarry::Look(stock.looks.pop_front()?),
+                None if stock.unstamped.is_empty() => break None,
                 None => stock.stamp(),
             }
         };
         self.pursuit.low_water = self.pursuit.low_water.min(stock.arrivals.len());
         self.start_afresh();
         self.frame.workspace.committer.prepare_to_search();
-        Some(quarry)
+        arrival
     }
 
     #[inline(always)]
     pub(super) fn try_hand(&mut self, shared: &Shared, predicate: usize) -> Result<(), Setback> {
         let row = self.stock().hand.address();
-        for attempt in &shared.attempts.on_arrival[predicate] {
+        let (attempts, mut position) = (&shared.attempts.on_arrival[predicate], 0);
+        loop {
+            // SAFETY: the hand has the form of a row, and a pause stores it.
+            position = self.screened(shared, predicate, unsafe { Row::at(row) }, position);
+            let Some(attempt) = attempts.get(position as usize) else { break };
             self.frame.place = 0;
             if self.attempt(shared, attempt, [row, 0])? {
                 return Ok(());
             }
+            position += 1;
         }
         // Another worker may just have stored a partner, and missed this fact.
         let committer = &mut self.frame.workspace.committer;
@@ -195,29 +215,48 @@ impl Worker {
         Ok(())
     }
 
-    #[inline]
+    /// The first search from this one on that is worth trying on the fact in a row, which has just been seen there.
+    #[inline(always)]
+    fn screened(&mut self, shared: &Shared, predicate: usize, row: Row, from: u32) -> u32 {
+        let Some(screen) = &shared.attempts.screens[predicate] else { return from };
+        // SAFETY: see above.
+        unsafe { screen.next(row, from, self.stock().claimant) }
+    }
+
+    /// The arrival is written back only if it is to be tried again, which keeps it in registers.
+    #[inline(always)]
     fn try_arrival(&mut self, shared: &Shared, mut arrival: Arrival) -> Result<(), Setback> {
         let attempts = &shared.attempts.on_arrival[arrival.predicate as usize];
         let attempts = &attempts[..attempts.len().min(arrival.end as usize)];
-        while let (Some(attempt), Some(word)) =
-            (attempts.get(arrival.searched as usize), arrival.observe())
-        {
-            self.pursuit.quarry = Some(Quarry::Arrival(arrival));
-            let has_fired = self.resume(shared, attempt, [arrival.row.address(), word])?;
-            if has_fired && attempt.after_match != AfterMatch::Exhaust {
-                self.pursuit.quarry = arrival.observe().and(self.pursuit.quarry);
-                self.pursuit.is_looping = true;
-                return Ok(());
-            }
-            arrival.searched += 1;
-            self.start_afresh();
-            if has_fired {
-                self.pursuit.quarry = Some(Quarry::Arrival(arrival))
-                    .filter(|_| (arrival.searched as usize) < attempts.len());
-                return Ok(());
-            }
-        }
         self.pursuit.quarry = None;
+        while let Some(word) = arrival.observe() {
+            let next =
+                self.screened(shared, arrival.predicate as usize, arrival.row, arrival.searched);
+            let Some(attempt) = attempts.get(next as usize) else { break };
+            if std::mem::replace(&mut arrival.searched, next) != next {
+                self.start_afresh();
+            }
+            let result = self.resume(shared, attempt, [arrival.row.address(), word]);
+            let is_left = match result {
+                Err(_) => true,
+                Ok(true) if attempt.after_match != AfterMatch::Exhaust => {
+                    self.pursuit.is_looping = true;
+                    arrival.observe().is_some()
+                }
+                Ok(has_fired) => {
+                    arrival.searched += 1;
+                    self.start_afresh();
+                    if !has_fired {
+                        continue;
+                    }
+                    (arrival.searched as usize) < attempts.len()
+                }
+            };
+            if is_left {
+                self.pursuit.quarry = Some(Quarry::Arrival(arrival));
+            }
+            return result.map(drop);
+        }
         Ok(())
     }
 

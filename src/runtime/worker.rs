@@ -137,7 +137,8 @@ impl Worker {
                     self.adopt(shared, offer.into_share(self.number).unwrap_or_default());
                     let result = self.stint(shared, crew);
                     self.end_stint(shared, result);
-                    shared.learn_from_stint(start.elapsed());
+                    let since = self.holding.last_handover.map_or(start, |last| last.max(start));
+                    shared.learn_from_stint(since.elapsed());
                 }
 
                 Next::Last => match self.find_last_work(shared, crew) {

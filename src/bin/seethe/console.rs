@@ -87,7 +87,7 @@ impl Shown {
 /// For a command that `does` what only one directive can.
 pub fn refuse_several(directives: &impl ExactSizeIterator, does: &str) -> Result<(), Status> {
     match directives.len() {
-        1 => Ok(()),
+        ..=1 => Ok(()),
         count => Err(refuse(format_args!(
             "this {does}, and the program has {count} directives; pick one with `--set directive=N`"
         ))),

@@ -165,14 +165,14 @@ pub fn run(arguments: &Run) -> Ending {
     stop_on_signals(&options.watch)
         .map_err(|error| refuse(format_args!("cannot handle signals: {error}")))?;
     let mut first = Some(Preparation { checkpoint, ..first });
-    loop {
-        let program = directives.next().expect("one is left");
+    while let Some(program) = directives.next() {
         let preparation = first.take().map_or_else(|| Preparation::new(arguments, &options), Ok)?;
         match run_one(arguments, &options, program, preparation, directives.len() == 0)? {
-            Status::Success if directives.len() > 0 => {}
+            Status::Success => {}
             status => return Ok(status),
         }
     }
+    Ok(Status::Success)
 }
 
 fn run_one(

@@ -42,9 +42,17 @@ impl Script {
         let tokens = lexer::tokens(text).map_err(|error| report.add(error)).ok()?;
         let file = parser::parse(text, &tokens, report);
         let script = (report.errors() == 0).then(|| check::check(&file, text, sources, report))?;
-        if file.declarations.is_empty() && is_literate {
-            let warning = Diagnostic::warning(Span::default(), "this file has no code");
-            report.add(warning.help("in a literate file, each line of code starts with `>`"));
+        if script.directives() == 0 && report.errors() == 0 {
+            let warning = Diagnostic::warning(
+                Span::default(),
+                "there is no `%trace` or `%exec`, so nothing runs",
+            );
+            let has_no_code = is_literate && file.declarations.is_empty();
+            report.add(if has_no_code {
+                warning.help("each line of code starts with `>`")
+            } else {
+                warning
+            });
         }
         Some(script)
     }

@@ -20,6 +20,12 @@ fn distinct_bound(arguments: &[Value], depth: usize) -> Option<Vec<usize>> {
     (0..indices.len()).all(|at| !indices[..at].contains(&indices[at])).then_some(indices)
 }
 
+/// Looking at the tags of such a term is quicker than comparing it with a literal.
+fn is_tiny(term: &Value) -> bool {
+    let is_word = |part: &Value| matches!(part.view(), View::Constant([]));
+    matches!(term.view(), View::Constant(parts) if parts.len() <= 2 && parts.iter().all(is_word))
+}
+
 /// For each variable, whether matching the premises gives it a value.
 pub fn strict_variables(rule: &Clause) -> Checked<Vec<bool>> {
     let mut is_strict = vec![false; rule.variables.len()];
@@ -108,7 +114,7 @@ impl<'a> Patterns<'a> {
 
     /// Matches a term that lies under so many binders.
     pub fn matches(&mut self, term: VariableId, pattern: &Value, depth: usize) {
-        if pattern.reach() <= depth {
+        if pattern.reach() <= depth && !is_tiny(pattern) {
             return self
                 .require(term, Expr::literal(pattern.clone(), self.term.clone(), self.span()));
         }

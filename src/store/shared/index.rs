@@ -16,11 +16,16 @@ pub struct Index {
     /// The cells of the key.
     pub(super) key: Vec<(usize, Type)>,
     stride: usize,
+    is_linear: bool,
+    pub ends_in_node: bool,
 }
 
 impl Index {
     /// How far right the scattering part of a hash is shifted.
     pub const SCATTER_SHIFT: u32 = 32;
+
+    /// The bits that are zero in the address of every record. Without them, nodes that are made in a row are close.
+    pub const RECORD_SHIFT: u32 = 4;
 
     /// `count` is a power of two.
     pub(super) fn new(shape: &Shape, number: usize, is_dormant: bool, count: usize) -> Self {
@@ -39,6 +44,11 @@ impl Index {
                 .map(|cell| (*cell, shape.type_of(*cell).clone()))
                 .collect(),
             stride: shape.stride(),
+            is_linear: shape.is_linear,
+            ends_in_node: shape.indexes[number]
+                .columns
+                .last()
+                .is_some_and(|cell| shape.type_of(*cell).is_node()),
         }
     }
 
@@ -65,8 +75,31 @@ impl Index {
 
     #[inline]
     fn chain_for(&self, hash: u64, last: u64) -> usize {
+        let last = if self.ends_in_node {
+            (last & word::ADDRESS_MASK) >> Self::RECORD_SHIFT
+        } else {
+            last
+        };
         (last.wrapping_add(word::mix(hash, last >> self.bits) >> Self::SCATTER_SHIFT) & self.mask)
             as usize
+    }
+
+    /// Shows the rows that hold facts in the chain of a key of one plain column, and prunes the others.
+    #[inline]
+    pub(super) fn visit_chain(&self, key: Word, claimant: Claimant, mut visit: impl FnMut(Row)) {
+        let mut before = self.chains.head(self.chain_for(0, key));
+        let mut next = before.target();
+        while let Some(row) = next {
+            let is_present = row.observe().is_some();
+            if is_present {
+                visit(row);
+            }
+            next = Link::of(row, self.link).target();
+            if is_present || next.is_none() || !self.is_linear || !self.prune(before, row, claimant)
+            {
+                before = Link::of(row, self.link);
+            }
+        }
     }
 
     /// Takes a dead row out of its chain, if it can. `before` is the link that led to it.

@@ -18,6 +18,7 @@ const STAMP_BATCH: usize = 1024;
 
 /// A stored fact on which some searches are yet to be tried.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub struct Arrival {
     pub row: Row,
     pub incarnation: Incarnation,

@@ -13,6 +13,7 @@ mod jitter;
 mod journal;
 #[cfg(all(test, feature = "loom"))]
 mod models;
+mod screen;
 mod shape;
 mod table;
 mod transaction;
@@ -23,6 +24,7 @@ pub use index::Index;
 pub use insert::{Arrival, Stock};
 pub use jitter::Jitter;
 pub use journal::{Entry, Journal, Scales};
+pub use screen::Screen;
 pub use shape::{Reuse, Shape};
 pub use table::SharedTable;
 pub use transaction::{Fate, Transaction, entries};

@@ -120,6 +120,10 @@ impl SharedTable {
         unsafe { &*self.indexes[number].get() }
     }
 
+    pub(super) fn index_address(&self, number: usize) -> usize {
+        self.indexes[number].get() as usize
+    }
+
     #[inline]
     pub(super) fn active_indexes(&self) -> impl Iterator<Item = &Index> {
         (0..self.indexes.len()).map(|number| self.index(number)).filter(|index| !index.is_dormant)
