@@ -13,6 +13,8 @@
 //! | `//! TEXT` | text that its standard error holds; without any, that must be empty |
 //! | `// status: N` | its exit status, if not 0 |
 //!
+//! In an ordered program these start with `--/` instead, and its runs are neither logged nor resumed.
+//!
 //! A file in a folder named `parts` is there to be included, and has no cases.
 
 use libtest_mimic::{Arguments, Failed, Trial};
@@ -26,6 +28,7 @@ use wait_timeout::ChildExt;
 
 const NATIVE: [&str; 4] = ["-j 1", "-j 2", "-j 8", "-j 3 --restless"];
 const REFERENCE: &str = "--engine reference";
+const DETERMINISTIC: &str = "-j 3 --restless --deterministic";
 /// The path of a log comes after it.
 const LOG: &str = "--log";
 const LOGGED: &str = "-j 3 --restless --log";
@@ -51,8 +54,13 @@ struct Case {
 fn cases(source: &str) -> Vec<Case> {
     let mut cases: Vec<Case> = Vec::new();
     for (line, text) in (1..).zip(source.lines()) {
+        let ordered = text.strip_prefix("--/").map(|rest| format!("//{rest}"));
+        let text = ordered.as_deref().unwrap_or(text);
         let (directive, rest) = text.split_once(':').unwrap_or_default();
         let start = match directive {
+            "// run" if ordered.is_some() => {
+                Some(("run", [&NATIVE[..], &[REFERENCE, DETERMINISTIC]].concat()))
+            }
             "// run" => Some(("run", [&NATIVE[..], &[REFERENCE, LOGGED], &RESUMED].concat())),
             "// run native" => Some(("run", NATIVE[..3].to_vec())),
             "// run once" => Some(("run", vec![""])),
@@ -215,10 +223,9 @@ fn programs(folder: &Path) -> Vec<PathBuf> {
         let path = entry.expect("the folder can be read").path();
         if path.is_dir() && !path.ends_with("parts") {
             found.extend(programs(&path));
-        } else if path
-            .extension()
-            .is_some_and(|extension| extension == "meld" || extension == "seethe")
-        {
+        } else if path.extension().is_some_and(|extension| {
+            ["meld", "seethe", "olf", "lolf"].iter().any(|known| extension == *known)
+        }) {
             found.push(path);
         }
     }

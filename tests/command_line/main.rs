@@ -7,6 +7,7 @@ mod externs;
 mod folder;
 mod inputs;
 mod logs;
+mod ordered;
 mod report;
 mod statistics;
 mod watching;

@@ -6,6 +6,8 @@ mod confluent;
 mod deterministic;
 mod expressions;
 mod nets;
+mod sequences;
+mod substitution;
 mod terminating;
 
 use proptest::prelude::*;
