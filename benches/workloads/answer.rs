@@ -19,6 +19,8 @@ pub enum Answer {
     FirstField(&'static str),
     /// In a Meld dump, all facts of this predicate, with their nodes.
     Facts(&'static str),
+    /// After an `%exec`, the number of steps and how often this atom is in the sequence.
+    Steps(&'static str),
 }
 
 impl Answer {
@@ -47,6 +49,13 @@ impl Answer {
                     (node, fields).hash(&mut hasher)
                 })?;
                 parts.push(format!("{count} facts of {predicate}, hash {:016x}", hasher.finish()));
+            }
+            Self::Steps(atom) => {
+                if let [steps, state] = &output.lines().collect::<io::Result<Vec<_>>>()?[..] {
+                    let atoms = state.trim_start_matches("-- ").split(" • ");
+                    let count = atoms.filter(|&found| found == atom).count();
+                    parts.push(format!("{} {count} of {atom}", steps.trim_start_matches("-- ")));
+                }
             }
         }
         if parts.is_empty() { Err("it printed nothing".into()) } else { Ok(parts.join(" ")) }

@@ -1,13 +1,15 @@
 //! Times Seethe against its peers: `cargo bench -- --help`.
 //!
-//! `examples`, `original` and `simulations` list the workloads and who runs them. Every run is a process of its
-//! own, so times include start-up and compilation, and peak memory means the same for everyone.
+//! `examples`, `ordered`, `original` and `simulations` list the workloads and who runs them. Every
+//! run is a process of its own, so times include start-up and compilation, and peak memory means
+//! the same for everyone.
 
 mod answer;
 mod ascent;
 mod contest;
 mod examples;
 mod options;
+mod ordered;
 mod original;
 mod peer;
 mod plain;
@@ -40,6 +42,7 @@ fn main() -> ExitCode {
 
 fn bench(options: &Options) -> Result<()> {
     let mut contests = examples::contests(options)?;
+    contests.extend(ordered::contests(options));
     contests.extend(original::contests(options));
     contests.extend(simulations::contests(options)?);
     contests.retain(|contest| options.selects(&contest.name));

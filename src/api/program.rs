@@ -223,8 +223,13 @@ impl Program {
         Selection { names, has_private: false }
     }
 
-    /// The predicates with these names, which may have their `!`.
+    /// The predicates with these names, which may have their `!`. An ordered program refuses.
     pub fn select(&self, names: &[impl AsRef<str>]) -> Result<Selection, Error> {
+        if self.core.sequence.is_some() {
+            let message = "predicates cannot be picked from an ordered program, whose state is one sequence";
+            let error = Diagnostic::placeless(message);
+            return Err(Error::new(ErrorKind::Input, error.render(&self.core.sources)));
+        }
         let declared = names.iter().map(|name| Ok(self.declared(name.as_ref())?.name.clone()));
         let mut names: Vec<String> = declared.collect::<Result<_, Error>>()?;
         names.sort();
