@@ -87,7 +87,10 @@ impl Parser<'_> {
 
     fn eat(&mut self, token: Token) -> bool {
         let is_there = self.peek() == token;
-        self.at += usize::from(is_there);
+        // Not `+= usize::from(is_there)`, which Rust 1.95 miscompiles in a release build.
+        if is_there {
+            self.at += 1;
+        }
         is_there
     }
 
