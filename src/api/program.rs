@@ -226,7 +226,8 @@ impl Program {
     /// The predicates with these names, which may have their `!`. An ordered program refuses.
     pub fn select(&self, names: &[impl AsRef<str>]) -> Result<Selection, Error> {
         if self.core.sequence.is_some() {
-            let message = "predicates cannot be picked from an ordered program, whose state is one sequence";
+            let message =
+                "predicates cannot be picked from an ordered program, whose state is one sequence";
             let error = Diagnostic::placeless(message);
             return Err(Error::new(ErrorKind::Input, error.render(&self.core.sources)));
         }

@@ -197,13 +197,15 @@ impl<'a> TermWriter<'a> {
         }
     }
 
-    /// The binder gets a number after its name where that would hide another.
+    /// The binder gets a number after its name where that would hide another, and a prime where it could hide a
+    /// fresh name.
     fn lambda(&mut self, hint: f64, body: &Value) {
         let binders = &self.vocabulary.binders;
         let written = binders.get(hint.to_bits() as u32 as usize).unwrap_or(&binders[0]);
         let outer = self.uses.get(&**written).copied().unwrap_or(0);
         let numbered = |number: usize| {
-            if number == 0 { written.clone() } else { format!("{written}{number}") }
+            let name = if number == 0 { written.clone() } else { format!("{written}{number}") };
+            if looks_fresh(&name) { name + "'" } else { name }
         };
         let is_free =
             |name: &String| !self.taken.contains(name) && !self.vocabulary.has_constant(name);
@@ -218,4 +220,9 @@ impl<'a> TermWriter<'a> {
         self.taken.remove(&numbered(number));
         self.uses.insert(written, outer);
     }
+}
+
+/// Fresh names are written `d1`, `d2` and so on.
+fn looks_fresh(name: &str) -> bool {
+    name.strip_prefix('d').is_some_and(|number| number.parse::<u64>().is_ok())
 }

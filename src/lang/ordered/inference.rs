@@ -9,7 +9,7 @@ use crate::ir::{Diagnostic, Span};
 use crate::lang::limits;
 use crate::sync::Signal;
 use crate::value::builtin::{OwnedRealm, Rewriter};
-use crate::value::term::MOST_VARIABLE_ARGUMENTS;
+use crate::value::term::{MOST_VARIABLE_ARGUMENTS, View};
 use crate::value::{Datatype, Dice, Random, Value, deeper};
 use rustc_hash::FxHashMap;
 
@@ -219,7 +219,13 @@ impl<'a> Inference<'a> {
 
     /// Of a term whose types are settled.
     pub fn normal_form(&mut self, node: NodeId) -> Checked<Value> {
-        self.normalise(node, 0)
+        let work_before = self.work_left;
+        let term = self.normalise(node, 0)?;
+        // A reduction shares its arguments, so it can make a huge term with little work.
+        if self.work_left < work_before && is_larger(&term, self.nodes.len() + MOST_WORK as usize) {
+            return Err(too_large(self.nodes[node].1));
+        }
+        Ok(term)
     }
 
     fn normalise(&mut self, node: NodeId, depth: usize) -> Checked<Value> {
@@ -310,6 +316,20 @@ impl<'a> Inference<'a> {
 
 pub fn under_lambdas(body: Value, count: usize) -> Value {
     (0..count).fold(body, |body, _| Value::lambda(0, body))
+}
+
+/// Counts a shared part each time that it occurs.
+fn is_larger(term: &Value, most_parts: usize) -> bool {
+    let mut pending = vec![term];
+    for _ in 0..most_parts {
+        match pending.pop().map(Value::view) {
+            None => return false,
+            Some(View::Lambda(body)) => pending.push(body),
+            Some(View::Variable(_, parts) | View::Constant(parts)) => pending.extend(parts),
+            Some(View::Name(_)) => {}
+        }
+    }
+    !pending.is_empty()
 }
 
 fn too_large(span: Span) -> Diagnostic {

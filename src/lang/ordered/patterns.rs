@@ -10,8 +10,9 @@ use crate::lang::limits;
 use crate::value::term::{DETAIL, NAME, View, first_part};
 use crate::value::{Builtin, Type, Value};
 
-/// Parts of a conclusion that lie deeper are made by substitution in a literal.
+/// Parts of a conclusion that lie deeper, or come after so many, are made by substitution in a literal.
 const BUILT_DEPTH: usize = 16;
+const BUILT_PARTS: usize = 256;
 
 /// The indices of the arguments, if they are distinct variables of the `depth` binders around them.
 fn distinct_bound(arguments: &[Value], depth: usize) -> Option<Vec<usize>> {
@@ -205,10 +206,13 @@ impl<'a> Patterns<'a> {
 
     /// The term with the values of the rule's variables in their places.
     pub fn build(&self, term: &Value) -> Expr {
-        self.build_within(term, BUILT_DEPTH)
+        let mut parts_left = BUILT_PARTS;
+        self.build_within(term, BUILT_DEPTH, &mut parts_left)
     }
 
-    fn build_within(&self, term: &Value, room: usize) -> Expr {
+    fn build_within(&self, term: &Value, room: usize, parts_left: &mut usize) -> Expr {
+        *parts_left = parts_left.saturating_sub(1);
+        let has_room = room > 0 && *parts_left > 0;
         let literal = |term: Value| Expr::literal(term, self.term.clone(), self.span());
         // A name that is not made yet does not occur.
         let value = |number: usize| {
@@ -217,13 +221,14 @@ impl<'a> Patterns<'a> {
                 |held| self.rule.read(held),
             )
         };
-        let all =
-            |parts: &[Value]| parts.iter().map(|part| self.build_within(part, room - 1)).collect();
+        let mut all = |parts: &[Value]| {
+            parts.iter().map(|part| self.build_within(part, room - 1, parts_left)).collect()
+        };
         match (term.contracted(), term.view()) {
             _ if term.reach() == 0 => literal(term.clone()),
             (Some(number), _) => value(number),
-            (None, View::Constant(parts)) if room > 0 => self.closed(term.tag(), all(parts)),
-            (None, View::Variable(number, parts)) if room > 0 => {
+            (None, View::Constant(parts)) if has_room => self.closed(term.tag(), all(parts)),
+            (None, View::Variable(number, parts)) if has_room => {
                 self.apply(value(number), all(parts))
             }
             _ => {

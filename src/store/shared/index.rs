@@ -84,14 +84,25 @@ impl Index {
             as usize
     }
 
-    /// Shows the rows that hold facts in the chain of a key of one plain column, and prunes the others.
+    /// Shows up to `most` rows that hold facts in the chain of a key of one plain column, and prunes the others.
+    /// Says whether those were all.
     #[inline]
-    pub(super) fn visit_chain(&self, key: Word, claimant: Claimant, mut visit: impl FnMut(Row)) {
+    pub(super) fn visit_chain(
+        &self,
+        key: Word,
+        claimant: Claimant,
+        mut most: usize,
+        mut visit: impl FnMut(Row),
+    ) -> bool {
         let mut before = self.chains.head(self.chain_for(0, key));
         let mut next = before.target();
         while let Some(row) = next {
             let is_present = row.observe().is_some();
             if is_present {
+                if most == 0 {
+                    return false;
+                }
+                most -= 1;
                 visit(row);
             }
             next = Link::of(row, self.link).target();
@@ -100,6 +111,7 @@ impl Index {
                 before = Link::of(row, self.link);
             }
         }
+        true
     }
 
     /// Takes a dead row out of its chain, if it can. `before` is the link that led to it.

@@ -13,6 +13,9 @@ use std::sync::Arc;
 /// The position of a search among those of its predicate.
 type Position = u32;
 
+/// A longer chain is left to the searches, which stop at their first match.
+const MOST_PARTNERS: usize = 8;
+
 pub struct Screen {
     cell: usize,
     /// For each tag, a position in `cases`. The first case is for any other tag.
@@ -110,7 +113,8 @@ impl Screen {
         for Probe { index, cells: [own, keyed, tagged], searches } in &case.probes {
             let key = row.get(*own);
             // SAFETY: the screen keeps the tables alive, and whoever replaces an index is alone.
-            unsafe { &*(*index as *const Index) }.visit_chain(key, claimant, |partner| {
+            let index = unsafe { &*(*index as *const Index) };
+            let saw_all = index.visit_chain(key, claimant, MOST_PARTNERS, |partner| {
                 if partner.get(*keyed) == key {
                     // SAFETY: as above, since the partner was present.
                     let tag = unsafe { tag_in(partner, *tagged) };
@@ -120,6 +124,10 @@ impl Screen {
                     first = wanted.map_or(first, |(position, _)| first.min(*position));
                 }
             });
+            if !saw_all {
+                let next = searches.iter().find(|(position, _)| *position >= from);
+                first = next.map_or(first, |(position, _)| first.min(*position));
+            }
         }
         first
     }
