@@ -86,7 +86,7 @@ impl Index {
 
     /// Shows up to `most` rows that hold facts in the chain of a key of one plain column, and prunes the others.
     /// Says whether those were all.
-    #[inline]
+    #[inline(always)]
     pub(super) fn visit_chain(
         &self,
         key: Word,
