@@ -68,11 +68,8 @@ pub fn write_ending(
         let remark = if sequence.limit == Some(steps) { " (limit reached)" } else { "" };
         return writeln!(out, "-- Total of {steps} steps{remark}");
     }
-    let mut facts = Vec::new();
-    for predicate in program.predicate_ids() {
-        let (rows, width) = (state.rows(predicate), program.predicates[predicate].columns.len());
-        facts.extend(rows.chunks_exact(width).map(|row| Fact { predicate, fields: row.into() }));
-    }
+    let facts: Vec<Fact> =
+        program.predicate_ids().flat_map(|id| state.facts_of(program, id)).collect();
     writeln!(
         out,
         "-- After {steps} steps:\n-- {}",

@@ -228,8 +228,7 @@ impl Program {
         if self.core.sequence.is_some() {
             let message =
                 "predicates cannot be picked from an ordered program, whose state is one sequence";
-            let error = Diagnostic::placeless(message);
-            return Err(Error::new(ErrorKind::Input, error.render(&self.core.sources)));
+            return Err(Error::plain(ErrorKind::Input, message));
         }
         let declared = names.iter().map(|name| Ok(self.declared(name.as_ref())?.name.clone()));
         let mut names: Vec<String> = declared.collect::<Result<_, Error>>()?;

@@ -38,7 +38,10 @@ impl Diagnostic {
     }
 
     pub fn at(place: Option<Span>, message: String) -> Self {
-        place.into_iter().fold(Self::placeless(message), |error, span| error.also(span, ""))
+        match place {
+            Some(span) => Self::error(span, message),
+            None => Self::placeless(message),
+        }
     }
 
     pub fn warning(span: Span, message: impl Into<String>) -> Self {

@@ -1,6 +1,6 @@
 //! What any engine reports of a run.
 
-use super::{Diagnostic, PredicateId, Program, Role, RuleId, Span, VariableId};
+use super::{Diagnostic, Fact, PredicateId, Program, Role, RuleId, Span, VariableId};
 use crate::value::{Fault, Value};
 use std::time::Duration;
 
@@ -105,6 +105,15 @@ pub trait State {
     /// The same, some at a time. The places of one part all come before those of the next, by label.
     fn parts(&self, predicate: PredicateId) -> Box<dyn Iterator<Item = Vec<Value>> + '_> {
         Box::new(std::iter::once(self.rows(predicate)))
+    }
+
+    /// The same as facts.
+    fn facts_of(&self, program: &Program, predicate: PredicateId) -> Vec<Fact> {
+        let width = program.predicates[predicate].columns.len();
+        self.rows(predicate)
+            .chunks_exact(width)
+            .map(|row| Fact { predicate, fields: row.into() })
+            .collect()
     }
 }
 

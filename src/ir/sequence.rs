@@ -44,6 +44,11 @@ impl Sequence {
     /// The number of the constant in the first cell.
     pub const START: usize = 0;
 
+    /// The atom of the first cell.
+    pub fn start() -> Value {
+        Value::constant(Self::START, Vec::new())
+    }
+
     /// The cells after the first, from left to right.
     pub fn cells<'a>(&self, facts: impl Iterator<Item = &'a Fact>) -> Vec<&'a Fact> {
         let (first, others): (Vec<&Fact>, Vec<&Fact>) = facts

@@ -29,6 +29,13 @@ fn prefetch(address: usize) {
     let _ = address;
 }
 
+/// The header and the first rows.
+#[inline]
+fn prefetch_start(table: Table) {
+    prefetch(table.address());
+    prefetch(table.address() + LINE_BYTES);
+}
+
 impl Workspace {
     /// Learns from a round whether the nodes are many, and are visited in an order that the hardware cannot
     /// foresee.
@@ -71,8 +78,7 @@ impl Store {
                 // SAFETY: the slot lies in the record, and where there are no guards there are no visitors.
                 if let Some(table) = unsafe { Table::of(word::node_record(*node) as usize, layout) }
                 {
-                    prefetch(table.address());
-                    prefetch(table.address() + LINE_BYTES);
+                    prefetch_start(table);
                 }
             }
         }
@@ -98,10 +104,7 @@ impl Store {
                 let places = places.iter().flatten();
                 places.filter_map(|(record, layout)| unsafe { Table::of(*record, layout) })
             };
-            for table in tables() {
-                prefetch(table.address());
-                prefetch(table.address() + LINE_BYTES);
-            }
+            tables().for_each(prefetch_start);
             tables().for_each(|table| prefetch(table.address() + table.get(table::END)));
         }
         let batch;

@@ -211,13 +211,14 @@ impl<'a> TermWriter<'a> {
             |name: &String| !self.taken.contains(name) && !self.vocabulary.has_constant(name);
         let number =
             (outer..).find(|number| is_free(&numbered(*number))).expect("numbers do not end");
-        self.out.extend(["λ", &numbered(number), ". "]);
+        let name = numbered(number);
+        self.out.extend(["λ", &name, ". "]);
         self.uses.insert(written, number + 1);
-        self.taken.insert(numbered(number));
-        self.scope.push(numbered(number));
+        self.taken.insert(name.clone());
+        self.scope.push(name.clone());
         self.term(body);
         self.scope.pop();
-        self.taken.remove(&numbered(number));
+        self.taken.remove(&name);
         self.uses.insert(written, outer);
     }
 }

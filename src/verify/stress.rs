@@ -5,7 +5,7 @@ use super::shrink::shrink;
 use super::{Finding, Subject, Witness};
 use crate::io::Reachable;
 use crate::io::log::Closing;
-use crate::ir::{Bound, Ending, Environment, Event, Fact, Failure, PredicateId, Program, State};
+use crate::ir::{Bound, Ending, Environment, Event, Failure, PredicateId, Program, State};
 use crate::runtime::{Engine, Limits, Perturbation, Settings, supervise};
 use crate::sync::{Mutex, Signal};
 use crate::value::Random;
@@ -162,13 +162,7 @@ impl Trial<'_> {
 
     fn final_state(&self, engine: &Engine) -> Vec<String> {
         let (program, state) = (self.program, Reachable::new(self.program, engine));
-        let facts = |&predicate: &PredicateId| -> Vec<Fact> {
-            let values = state.rows(predicate);
-            values
-                .chunks_exact(program.predicates[predicate].columns.len())
-                .map(|row| Fact { predicate, fields: row.into() })
-                .collect()
-        };
+        let facts = |&predicate: &PredicateId| state.facts_of(program, predicate);
         anonymous_portrait(program, self.shown.iter().flat_map(facts))
     }
 }

@@ -82,10 +82,6 @@ fn declare(
     program.add_predicate(Predicate::new(name.to_owned(), columns, linear, origin))
 }
 
-fn start() -> Value {
-    Value::constant(Sequence::START, Vec::new())
-}
-
 impl Script {
     pub fn directives(&self) -> usize {
         self.directives.len()
@@ -184,7 +180,7 @@ impl<'a> Lowering<'a> {
 
     fn first_state(&mut self, directive: Option<&Directive>) {
         let Some(Directive { state, .. }) = directive else { return };
-        let atoms: Vec<Value> = [start()]
+        let atoms: Vec<Value> = [Sequence::start()]
             .into_iter()
             .chain(self.ordered(&state.conclusions).into_iter().map(|(atom, _)| atom))
             .collect();
@@ -251,8 +247,8 @@ impl<'a> Lowering<'a> {
         // A rule that uses nothing up takes the first cell too, since it may fire again on the same facts.
         let takes_start = premises.is_empty()
             && !(conclusions.is_empty() && clause.premises.iter().any(is_mobile));
-        let premises = if takes_start { vec![(start(), span)] } else { premises };
-        conclusions.splice(..0, takes_start.then(start));
+        let premises = if takes_start { vec![(Sequence::start(), span)] } else { premises };
+        conclusions.splice(..0, takes_start.then(Sequence::start));
 
         let gaps: Vec<VariableId> =
             (0..=premises.len()).map(|_| patterns.rule.add_variable(Type::NODE)).collect();

@@ -216,10 +216,8 @@ impl<'a> Patterns<'a> {
         let literal = |term: Value| Expr::literal(term, self.term.clone(), self.span());
         // A name that is not made yet does not occur.
         let value = |number: usize| {
-            self.values[number].map_or_else(
-                || literal(Value::constant(Sequence::START, Vec::new())),
-                |held| self.rule.read(held),
-            )
+            self.values[number]
+                .map_or_else(|| literal(Sequence::start()), |held| self.rule.read(held))
         };
         let mut all = |parts: &[Value]| {
             parts.iter().map(|part| self.build_within(part, room - 1, parts_left)).collect()
