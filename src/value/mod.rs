@@ -10,6 +10,7 @@ mod dice;
 mod fault;
 pub mod heap;
 mod list;
+pub mod logic;
 mod owned;
 mod random;
 pub mod term;
