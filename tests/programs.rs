@@ -14,6 +14,7 @@
 //! | `// status: N` | its exit status, if not 0 |
 //!
 //! In an ordered program these start with `--/` instead, and its runs are neither logged nor resumed.
+//! In an `.lcc` or `.mclp` file they start with `%/`, and a case of the latter is run just as it stands.
 //!
 //! A file in a folder named `parts` is there to be included, and has no cases.
 
@@ -51,13 +52,15 @@ struct Case {
     status: i32,
 }
 
-fn cases(source: &str) -> Vec<Case> {
+fn cases(source: &str, is_sequential: bool) -> Vec<Case> {
     let mut cases: Vec<Case> = Vec::new();
     for (line, text) in (1..).zip(source.lines()) {
         let ordered = text.strip_prefix("--/").map(|rest| format!("//{rest}"));
-        let text = ordered.as_deref().unwrap_or(text);
+        let logical = text.strip_prefix("%/").map(|rest| format!("//{rest}"));
+        let text = ordered.as_deref().or(logical.as_deref()).unwrap_or(text);
         let (directive, rest) = text.split_once(':').unwrap_or_default();
         let start = match directive {
+            "// run" if is_sequential => Some(("run", vec![""])),
             "// run" if ordered.is_some() => {
                 Some(("run", [&NATIVE[..], &[REFERENCE, DETERMINISTIC]].concat()))
             }
@@ -224,7 +227,7 @@ fn programs(folder: &Path) -> Vec<PathBuf> {
         if path.is_dir() && !path.ends_with("parts") {
             found.extend(programs(&path));
         } else if path.extension().is_some_and(|extension| {
-            ["meld", "seethe", "olf", "lolf"].iter().any(|known| extension == *known)
+            ["meld", "seethe", "olf", "lolf", "lcc", "mclp"].iter().any(|known| extension == *known)
         }) {
             found.push(path);
         }
@@ -240,8 +243,8 @@ fn main() {
         ["tests/programs", "examples"].into_iter().flat_map(|folder| programs(&root.join(folder)))
     {
         let name = file.strip_prefix(root).expect("it was found there").display().to_string();
-        let cases =
-            cases(&String::from_utf8_lossy(&std::fs::read(&file).expect("the file can be read")));
+        let source = std::fs::read(&file).expect("the file can be read");
+        let cases = cases(&String::from_utf8_lossy(&source), name.ends_with(".mclp"));
         if cases.is_empty() {
             trials.push(Trial::test(&name, || Err("the file has no case".into())));
         }

@@ -2,9 +2,11 @@
 
 pub mod decode;
 mod elaborate;
+pub mod mclp;
 pub mod meld;
 mod order;
 pub mod ordered;
+pub mod prolog;
 mod report;
 
 pub use report::Report;

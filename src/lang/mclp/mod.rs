@@ -1,0 +1,1 @@
+//! Modular constraint logic programs.
