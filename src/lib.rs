@@ -29,6 +29,7 @@ mod ir;
 mod lang;
 mod plan;
 mod reference;
+mod resolution;
 mod runtime;
 mod store;
 mod sync;
@@ -36,8 +37,8 @@ mod value;
 mod verify;
 
 pub use api::{
-    Checkpoint, Engine, Error, ErrorKind, Exploration, ExploreOptions, Finding, FindingKind,
-    Format, Growth, Input, Label, Log, Options, Outcome, Program, Progress, Recording, Replay,
-    Runtime, Selection, Statistics, Stress, StressOptions, Value, Watch,
+    Answers, Checkpoint, Clauses, Engine, Error, ErrorKind, Exploration, ExploreOptions, Finding,
+    FindingKind, Format, Growth, Input, Label, Language, Log, Options, Outcome, Program, Progress,
+    Recording, Replay, Runtime, Selection, Statistics, Stress, StressOptions, Value, Watch,
 };
 pub use ir::Traffic;

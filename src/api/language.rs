@@ -10,6 +10,49 @@ use std::sync::Arc;
 pub const DIRECTIVE: &str = "directive";
 pub const STEPWISE: &str = "stepwise";
 
+/// The language of a file, which its name tells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Language {
+    /// Linear Meld, and Seethe's extension of it.
+    Meld,
+    /// An ordered logic program.
+    Ordered,
+    /// The same, with only the lines that start with `>` as code.
+    LiterateOrdered,
+    /// Modular clauses, which [`Clauses`](crate::Clauses) runs.
+    Clauses,
+}
+
+const EXTENSIONS: &[(&str, Language)] = &[
+    ("meld", Language::Meld),
+    ("seethe", Language::Meld),
+    ("olf", Language::Ordered),
+    ("lolf", Language::LiterateOrdered),
+    ("mclp", Language::Clauses),
+];
+
+impl Language {
+    /// There is none unless the path has the name of a program.
+    pub fn of(path: impl AsRef<Path>) -> Option<Self> {
+        let extension = path.as_ref().extension()?;
+        EXTENSIONS
+            .iter()
+            .find(|(known, _)| extension.eq_ignore_ascii_case(known))
+            .map(|(_, language)| *language)
+    }
+}
+
+fn unknown_language(path: &Path) -> Error {
+    let mut endings: Vec<String> =
+        EXTENSIONS.iter().map(|(known, _)| format!(".{known}")).collect();
+    let (path, last, others) =
+        (path.display(), endings.pop().unwrap_or_default(), endings.join(", "));
+    let message =
+        format!("cannot tell the language of `{path}`: its name must end in {others} or {last}");
+    Error::plain(ErrorKind::Input, message)
+}
+
 pub enum Syntax {
     Meld(Box<meld::Syntax>),
     Ordered(Arc<Script>, Report, Choice),
@@ -55,21 +98,23 @@ impl Syntax {
         source: Option<&str>,
         constants: &[(String, String)],
     ) -> Result<Self, Error> {
-        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        if extension == "meld" || extension == "seethe" {
-            return Ok(Self::Meld(Box::new(meld::Syntax::read(path, source, constants))));
+        match Language::of(path).ok_or_else(|| unknown_language(path))? {
+            Language::Meld => Ok(Self::Meld(Box::new(meld::Syntax::read(path, source, constants)))),
+            language @ (Language::Ordered | Language::LiterateOrdered) => {
+                let (script, sources, report) =
+                    Script::read(path, source, language != Language::Ordered);
+                let script = script.ok_or_else(|| Error::reported(&report, &sources))?;
+                let choice = Choice::of(constants, script.directives())?;
+                Ok(Self::Ordered(Arc::new(script), report, choice))
+            }
+            Language::Clauses => {
+                let message = format!(
+                    "`{}` is a sequential search without rules or facts, so it can only be run or checked",
+                    path.display()
+                );
+                Err(Error::plain(ErrorKind::Input, message))
+            }
         }
-        if extension != "olf" && extension != "lolf" {
-            let message = format!(
-                "cannot tell the language of `{}`: its name must end in .meld, .seethe, .olf or .lolf",
-                path.display()
-            );
-            return Err(Error::plain(ErrorKind::Input, message));
-        }
-        let (script, sources, report) = Script::read(path, source, extension == "lolf");
-        let script = script.ok_or_else(|| Error::reported(&report, &sources))?;
-        let choice = Choice::of(constants, script.directives())?;
-        Ok(Self::Ordered(Arc::new(script), report, choice))
     }
 
     /// An ordered program is given nothing.

@@ -1,6 +1,7 @@
 //! The public types, which join the layers.
 
 mod checkpoint;
+mod clauses;
 mod error;
 mod explore;
 mod finding;
@@ -19,10 +20,12 @@ mod value;
 mod watch;
 
 pub use checkpoint::Checkpoint;
+pub use clauses::{Answers, Clauses};
 pub use error::{Error, ErrorKind};
 pub use explore::{Exploration, ExploreOptions};
 pub use finding::{Finding, FindingKind};
 pub use input::Input;
+pub use language::Language;
 pub use options::{Engine, Options};
 pub use outcome::{Growth, Outcome};
 pub use program::{Label, Program, Selection};

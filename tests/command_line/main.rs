@@ -52,7 +52,7 @@ fn bad_usage_is_refused() {
         ("explian main.meld", "'explain'"),
         ("run", "<FILE>"),
         ("run absent.meld", "cannot read `absent.meld`"),
-        ("run main.txt", "must end in .meld, .seethe, .olf or .lolf"),
+        ("run main.txt", "must end in .meld, .seethe, .olf, .lolf"),
         ("run main.meld --cuont", "--count"),
         ("run main.meld -j 0", "the number of threads must be from 1"),
         ("run main.meld -j 1000000", "the number of threads must be from 1"),

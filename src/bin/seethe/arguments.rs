@@ -30,7 +30,7 @@ pub enum Command {
 
 #[derive(Args, Clone)]
 pub struct Source {
-    /// A .meld, .seethe, .olf or .lolf file
+    /// A .meld, .seethe, .olf, .lolf or .mclp file
     pub file: PathBuf,
     /// Replace the value of a constant
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
@@ -48,7 +48,7 @@ pub struct Shown {
     /// Print only these predicates
     #[arg(long, value_name = "P,Q", value_delimiter = ',')]
     pub show: Vec<String>,
-    /// Also print the facts of module instances, and the nested rules that wait
+    /// Also print the facts of module instances, and the nested rules that wait; for .mclp, every answer
     #[arg(long)]
     pub all: bool,
 }

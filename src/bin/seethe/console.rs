@@ -73,7 +73,11 @@ pub fn load_with(source: &Source, options: &Options) -> Result<Program, Status> 
 }
 
 pub fn warn(program: &Program) {
-    program.warnings().iter().for_each(|warning| tell(format_args!("{warning}\n")));
+    warn_of(program.warnings());
+}
+
+pub fn warn_of(warnings: &[String]) {
+    warnings.iter().for_each(|warning| tell(format_args!("{warning}\n")));
 }
 
 impl Shown {

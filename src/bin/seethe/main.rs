@@ -1,6 +1,7 @@
 //! The `seethe` command: arguments, printing and the exit status.
 
 mod arguments;
+mod clauses;
 mod console;
 mod output;
 mod progress;
@@ -21,6 +22,10 @@ fn main() -> ExitCode {
 
 fn obey(command: Command) -> Ending {
     match command {
+        Command::Run(arguments) if clauses::are_in(&arguments.source) => {
+            return clauses::run(&arguments);
+        }
+        Command::Check(source) if clauses::are_in(&source) => drop(clauses::load(&source)?),
         Command::Run(arguments) => return run::run(&arguments),
         Command::Stress(arguments) => return verify::stress(&arguments),
         Command::Explore(arguments) => return verify::explore(&arguments),

@@ -12,7 +12,7 @@ use signal_hook::iterator::Signals;
 use std::io::{self, Write};
 use std::path::Path;
 
-fn options(arguments: &Run) -> Options {
+pub fn options(arguments: &Run) -> Options {
     let mut options = Options::default();
     options.engine = match arguments.engine {
         arguments::Engine::Native => Engine::Native,
@@ -35,8 +35,9 @@ fn options(arguments: &Run) -> Options {
 }
 
 /// The first signal stops the run between firings, and a second ends the process.
-fn stop_on_signals(watch: &Watch) -> io::Result<()> {
-    let (mut signals, watch) = (Signals::new([SIGINT, SIGTERM])?, watch.clone());
+pub fn stop_on_signals(watch: &Watch) -> Result<(), Status> {
+    let unable = |error| refuse(format_args!("cannot handle signals: {error}"));
+    let (mut signals, watch) = (Signals::new([SIGINT, SIGTERM]).map_err(unable)?, watch.clone());
     let heed = move || {
         let mut signals = signals.forever();
         signals.next().inspect(|_| watch.interrupt());
@@ -47,11 +48,11 @@ fn stop_on_signals(watch: &Watch) -> io::Result<()> {
             std::process::exit(Status::Stopped as i32)
         });
     };
-    std::thread::Builder::new().spawn(heed).map(drop)
+    std::thread::Builder::new().spawn(heed).map(drop).map_err(unable)
 }
 
 /// The same as a closed pipe does to the result.
-struct StopWhenClosed<W>(W);
+pub struct StopWhenClosed<W>(pub W);
 
 impl<W: Write> Write for StopWhenClosed<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -162,8 +163,7 @@ pub fn run(arguments: &Run) -> Ending {
         refuse_several(&directives, "writes a file")?;
     }
     // Until here there is nothing to lose, and a read may be waiting for ever.
-    stop_on_signals(&options.watch)
-        .map_err(|error| refuse(format_args!("cannot handle signals: {error}")))?;
+    stop_on_signals(&options.watch)?;
     let mut first = Some(Preparation { checkpoint, ..first });
     while let Some(program) = directives.next() {
         let preparation = first.take().map_or_else(|| Preparation::new(arguments, &options), Ok)?;

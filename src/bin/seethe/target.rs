@@ -1,6 +1,7 @@
 //! Files that a command writes.
 
 use crate::console::{Status, refuse};
+use seethe::Language;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
@@ -41,9 +42,7 @@ impl Target {
                 .and_then(|file| file.take(mark.len() as u64).read_to_end(&mut start));
             read.map_err(|error| unwritable(path, &error))?;
         }
-        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let objection = if ["meld", "seethe", "olf", "lolf"].iter().any(|known| extension == *known)
-        {
+        let objection = if Language::of(path).is_some() {
             "has the name of a program".to_owned()
         } else if !mark.starts_with(&start) {
             format!("holds something other than {kind}")
