@@ -73,8 +73,9 @@ impl Clauses {
         options: &Options,
         out: &mut dyn Write,
     ) -> Result<Outcome, Error> {
-        let Options { max_steps, max_memory, .. } = *options;
-        let settings = Settings { wants_all: answers == Answers::All, max_steps, max_memory };
+        let Options { max_steps, max_memory, restless: is_restless, .. } = *options;
+        let settings =
+            Settings { wants_all: answers == Answers::All, max_steps, max_memory, is_restless };
         let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let limits =
             Limits { max_memory, gauges: Arc::clone(&options.watch.0), ..Limits::until(deadline) };

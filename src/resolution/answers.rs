@@ -16,6 +16,8 @@ pub struct Settings {
     /// A step is a call.
     pub max_steps: Option<u64>,
     pub max_memory: Option<u64>,
+    /// Whether to collect garbage at nearly every call, which tests the collector.
+    pub is_restless: bool,
 }
 
 /// A recursion without an end is stopped here, unless there is a limit on memory.
@@ -34,7 +36,7 @@ impl Settings {
 pub fn run(code: &Code, settings: &Settings, signal: &Signal, out: &mut dyn Write) -> Solved<()> {
     let mut machine = Machine::new(code, settings, signal, out);
     let ending = code.tasks.iter().try_for_each(|task| match &task.variables {
-        Some(names) => machine.query(task, names, settings.wants_all),
+        Some(names) => machine.query(task, names),
         None => machine.directive(task),
     });
     machine.printer.flush().and(ending)
@@ -52,7 +54,7 @@ impl Machine<'_> {
     }
 
     /// Leaves nothing behind.
-    fn query(&mut self, task: &Task, names: &[String], wants_all: bool) -> Solved<()> {
+    fn query(&mut self, task: &Task, names: &[String]) -> Solved<()> {
         let variables: Vec<Cell> = names.iter().map(|_| self.heap.variable()).collect();
         let mut has_answer = self.start(task, &variables)?;
         if !has_answer {
@@ -61,7 +63,7 @@ impl Machine<'_> {
         while has_answer {
             let answer = self.answer(names, &variables)?;
             self.printer.line(&answer)?;
-            if !wants_all {
+            if !self.settings.wants_all {
                 self.cut(1);
             }
             has_answer = self.solve(false)?;

@@ -47,10 +47,11 @@ impl Machine<'_> {
 
     #[cold]
     fn poll(&mut self) -> Solved<()> {
-        if self.steps == self.max_steps {
+        let max_steps = self.settings.max_steps.unwrap_or(u64::MAX);
+        if self.steps == max_steps {
             return Err(Stop::StepLimit);
         }
-        self.next_poll = self.max_steps.min(self.steps + STEPS_BETWEEN_POLLS);
+        self.next_poll = max_steps.min(self.steps + STEPS_BETWEEN_POLLS);
         self.heap.heed()?;
         self.printer.flush_now_and_then(self.heap.signal.ticks())?;
         if self.bytes() > self.heap.room {

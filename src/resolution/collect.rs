@@ -9,7 +9,12 @@ use super::heap::Change;
 use super::machine::Machine;
 
 /// So many cells may always be made between two collections.
-pub const LEAST_ALLOWANCE: usize = 1 << 18;
+const LEAST_ALLOWANCE: usize = 1 << 18;
+
+/// How many cells may lie above the newest choice point, when so many were found to be live.
+pub fn allowance(live: usize, is_restless: bool) -> usize {
+    if is_restless { live.saturating_sub(1000) * 2 } else { LEAST_ALLOWANCE.max(3 * live) }
+}
 
 /// A bit for each cell from `base` on.
 struct Marks {
@@ -69,7 +74,7 @@ impl Machine<'_> {
         for root in self.arguments.iter_mut().chain(&mut self.slots[..PASSED_ON]).chain(records) {
             *root = root.moved(&destination);
         }
-        self.allowance = LEAST_ALLOWANCE.max(2 * (top - base as usize) + changes.len());
+        self.allowance = allowance(top - base as usize + changes.len(), self.settings.is_restless);
         self.heap.trail.append(&mut changes);
     }
 

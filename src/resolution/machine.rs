@@ -4,7 +4,7 @@ use super::cell::Cell;
 use super::code::{
     CONTINUATION, CUT, Code, FIXED_SLOTS, Instruction, Label, MODULE, SITE, Slot, TOP, Task,
 };
-use super::collect::LEAST_ALLOWANCE;
+use super::collect::allowance;
 use super::copy::Bag;
 use super::heap::Heap;
 use super::modules::Instances;
@@ -49,6 +49,7 @@ pub struct Choice {
 
 pub struct Machine<'a> {
     pub code: &'a Code,
+    pub settings: &'a Settings,
     pub heap: Heap<'a>,
     pub printer: Printer<'a>,
     pub instances: Instances,
@@ -64,7 +65,6 @@ pub struct Machine<'a> {
     /// So many cells above the newest choice point start a collection.
     pub allowance: usize,
     pub steps: u64,
-    pub max_steps: u64,
     /// The step before which the limits are next looked at.
     pub next_poll: u64,
 }
@@ -75,7 +75,7 @@ pub const TOP_INSTANCE: Cell = Cell::atom(Name(TOP as u32));
 impl<'a> Machine<'a> {
     pub fn new(
         code: &'a Code,
-        settings: &Settings,
+        settings: &'a Settings,
         signal: &'a Signal,
         out: &'a mut dyn Write,
     ) -> Self {
@@ -90,6 +90,7 @@ impl<'a> Machine<'a> {
         };
         Self {
             code,
+            settings,
             heap,
             printer: Printer::new(out),
             instances: Instances::default(),
@@ -99,9 +100,8 @@ impl<'a> Machine<'a> {
             choices: Vec::new(),
             saved: Vec::new(),
             bags: Vec::new(),
-            allowance: LEAST_ALLOWANCE,
+            allowance: allowance(0, settings.is_restless),
             steps: 0,
-            max_steps: settings.max_steps.unwrap_or(u64::MAX),
             next_poll: 0,
         }
     }

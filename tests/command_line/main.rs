@@ -1,6 +1,7 @@
 //! What a file under `tests/programs` cannot say: other bytes, other pipes and generated input.
 
 mod checkpoints;
+mod clauses;
 mod determinism;
 mod exports;
 mod externs;

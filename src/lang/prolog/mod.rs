@@ -53,7 +53,6 @@ impl Dialect {
             (Self::Agents, "||") => Some(Operator::xfy(1100)),
             (Self::Agents, "=>") => Some(Operator::xfy(1050)),
             (Self::Agents, ":") => Some(Operator::xfy(200)),
-            (Self::Clauses, ":") => Some(Operator::xfy(600)),
             _ => operators::infix(name),
         }
     }

@@ -42,8 +42,7 @@ pub fn infix(name: &str) -> Option<Operator> {
         "," => Operator::xfy(1000),
         "=" | "\\=" | "==" | "\\==" | "@<" | "@>" | "@=<" | "@>=" | "=.." | "is" | "=:="
         | "=\\=" | "<" | ">" | "=<" | ">=" => Operator::xfx(700),
-        // It has a lower priority in agents, so its right operand is bracketed as both need.
-        ":" => Operator { priority: 600, left: 199, right: 200 },
+        ":" => Operator::xfy(600),
         "+" | "-" | "/\\" | "\\/" => Operator::yfx(500),
         "*" | "/" | "//" | "mod" | "rem" | "div" | "xor" | "<<" | ">>" => Operator::yfx(400),
         "**" => Operator::xfx(200),
