@@ -17,6 +17,7 @@ pub fn allowance(live: usize, is_restless: bool) -> usize {
 }
 
 /// A bit for each cell from `base` on.
+#[derive(Clone)]
 struct Marks {
     base: u32,
     words: Vec<u64>,
@@ -82,6 +83,8 @@ impl Machine<'_> {
     fn mark(&mut self, mut pending: Vec<Cell>, first_young: usize) -> Marks {
         let (cells, base) = (&self.heap.cells, self.heap.boundary);
         let mut marks = Marks { base, words: vec![0; (cells.len() - base as usize).div_ceil(64)] };
+        // A marked first argument does not show that a compound was reached, since a variable may lie there.
+        let mut compounds = marks.clone();
         let young = self.instances.all.split_off(first_young);
         let mut is_live: Vec<bool> = young.iter().map(|instance| instance.name.is_some()).collect();
         pending.extend(young.iter().filter(|young| young.name.is_some()).map(|named| named.record));
@@ -97,7 +100,8 @@ impl Machine<'_> {
                     }
                     continue;
                 }
-                _ => cell.arguments(),
+                Cell::Compound { arity: 1.., at, .. } if compounds.set(at) => cell.arguments(),
+                _ => continue,
             };
             pending
                 .extend(addresses.rev().filter(|at| marks.set(*at)).map(|at| cells[at as usize]));
