@@ -9,14 +9,16 @@
 //! STRESS_FIRINGS=1000000000 cargo test --release --test stress -- --test-threads 1 --nocapture
 //! ```
 
+mod variables;
+
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 use seethe::{Options, Outcome, Program, Runtime, StressOptions};
 use std::path::Path;
 use std::time::Duration;
 
-const SUITES: u64 = 7;
-const SHORT_FIRINGS: u64 = 3_500_000;
+const SUITES: u64 = 9;
+const SHORT_FIRINGS: u64 = 4_500_000;
 /// The rounds of a run that is replayed, and how many such runs there are of each size.
 const REPLAYED_ROUNDS: u64 = 64;
 const REPLAYED_RUNS: u64 = 4;
@@ -51,32 +53,55 @@ fn load(name: &str, size: Size) -> Program {
     Program::from_file(path, &constants).unwrap_or_else(|error| panic!("{error}"))
 }
 
-fn replay(name: &str, size: Size, options: &Options, firings: u64) {
-    let mut settings = StressOptions::default();
-    settings.runs = REPLAYED_RUNS;
-    let stress =
-        load(name, size).stress(options, &settings).unwrap_or_else(|error| panic!("{error}"));
-    let report = stress.finding.map(|finding| finding.report);
-    assert_eq!(
-        (report, stress.firings),
-        (None, REPLAYED_RUNS * firings),
-        "{name} with {size:?} and {options:?}"
-    );
+/// A program that checks its own runs.
+trait Subject {
+    fn makes_garbage(&self) -> bool;
+    /// Returns the run's firings and conflicts.
+    fn run(&self, size: Size, options: &Options) -> (u64, u64);
+    fn replay(&self, size: Size, options: &Options);
 }
 
-/// Returns the run's conflicts.
-fn run(name: &str, size: Size, options: &Options, firings: u64) -> u64 {
-    let mut runtime =
-        Runtime::new(&load(name, size), options).unwrap_or_else(|error| panic!("{error}"));
-    let outcome = runtime.run().map_err(|error| error.to_string());
-    assert_eq!(outcome, Ok(Outcome::Quiescent), "{name} with {size:?} and {options:?}");
-    let statistics = runtime.statistics();
-    assert_eq!(statistics.firings, firings, "{name} with {size:?} and {options:?}");
-    statistics.conflicts
+struct Rules {
+    name: &'static str,
+    firings: fn(Size) -> u64,
+}
+
+impl Subject for Rules {
+    fn makes_garbage(&self) -> bool {
+        self.name == "names"
+    }
+
+    fn run(&self, size: Size, options: &Options) -> (u64, u64) {
+        let Self { name, firings } = self;
+        let mut runtime =
+            Runtime::new(&load(name, size), options).unwrap_or_else(|error| panic!("{error}"));
+        let outcome = runtime.run().map_err(|error| error.to_string());
+        assert_eq!(outcome, Ok(Outcome::Quiescent), "{name} with {size:?} and {options:?}");
+        let statistics = runtime.statistics();
+        assert_eq!(statistics.firings, firings(size), "{name} with {size:?} and {options:?}");
+        (statistics.firings, statistics.conflicts)
+    }
+
+    fn replay(&self, size: Size, options: &Options) {
+        let (Self { name, firings }, mut settings) = (self, StressOptions::default());
+        settings.runs = REPLAYED_RUNS;
+        let stress =
+            load(name, size).stress(options, &settings).unwrap_or_else(|error| panic!("{error}"));
+        let report = stress.finding.map(|finding| finding.report);
+        assert_eq!(
+            (report, stress.firings),
+            (None, REPLAYED_RUNS * firings(size)),
+            "{name} with {size:?} and {options:?}"
+        );
+    }
+}
+
+fn suite(name: &'static str, firings: fn(Size) -> u64) {
+    suite_of(name, &Rules { name, firings });
 }
 
 /// Goes through every width and thread count, again and again until it has made its share of firings.
-fn suite(name: &str, firings: fn(Size) -> u64) {
+fn suite_of(name: &str, subject: &dyn Subject) {
     let share = setting("STRESS_FIRINGS", SHORT_FIRINGS) / SUITES;
     let seed = setting("STRESS_SEED", 1).to_le_bytes().repeat(4);
     let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &seed);
@@ -91,17 +116,17 @@ fn suite(name: &str, firings: fn(Size) -> u64) {
             // A restless worker does not withdraw from conflicts.
             (options.threads, options.restless) = (threads, random.next_u32().is_multiple_of(2));
             (options.seed, options.timeout) = (random.next_u64(), Some(PATIENCE));
-            let length = if options.restless && name == "names" {
+            let length = if options.restless && subject.makes_garbage() {
                 length.min(LONGEST_COLLECTING_RUN)
             } else {
                 length
             };
             let size = Size { width, actors, rounds: (length / actors).max(2) };
-            conflicts += run(name, size, &options, firings(size));
-            (runs, total) = (runs + 1, total + firings(size));
+            let (fired, lost) = subject.run(size, &options);
+            (runs, total, conflicts) = (runs + 1, total + fired, conflicts + lost);
             if width <= 8 && threads <= 8 {
                 let size = Size { width, actors: actors.min(6), rounds: REPLAYED_ROUNDS };
-                replay(name, size, &options, firings(size));
+                subject.replay(size, &options);
             }
         }
     }

@@ -56,13 +56,15 @@ pub struct Exploration {
     pub transitions: u64,
     /// The states in which a run can end.
     pub terminal: u64,
+    /// For an agent: how many different stores those have in which no single-use ask waits.
+    pub successes: Option<u64>,
     /// About how many bytes the states took.
     pub memory: u64,
     /// A shortest run that fails.
     pub finding: Option<Finding>,
     /// If the search found no failure but is incomplete, the reason in words.
     pub limit: Option<String>,
-    /// A line for each fact of each terminal state, if they were asked for.
+    /// A line for each fact of each terminal state, if they were asked for. Otherwise, for an agent, its successes.
     pub terminal_states: Vec<Vec<String>>,
     /// In Graphviz's language, if it was asked for, is small enough, and no limit was reached.
     pub graph: Option<String>,
@@ -108,7 +110,7 @@ impl Program {
                 .note("states that differ only in their fresh names are one state"),
             ),
             Refusal::Senses(span) => self.unexplorable(Diagnostic::error(span, "this depends on the scheduler, so it cannot be explored").help("`stress` can test a program that senses it, reads thread facts or stops itself")),
-Refusal::System(error) => Error::system(error),
+            Refusal::System(error) => Error::system(error),
         })?;
         let finding = found.witness.map(|witness| {
             let (finding, _) = witness.examine(subject).ok_or_else(|| {
@@ -124,6 +126,7 @@ Refusal::System(error) => Error::system(error),
             states: found.states,
             transitions: found.transitions,
             terminal: found.terminal,
+            successes: self.core.agents.as_ref().map(|_| found.successes),
             memory: found.bytes,
             finding: finding.transpose()?,
             limit: found.limit.map(|limit| self.describe(limit)).transpose()?,

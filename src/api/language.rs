@@ -2,7 +2,7 @@
 
 use super::{Error, ErrorKind};
 use crate::lang::ordered::Script;
-use crate::lang::{Given, Loaded, Report, meld};
+use crate::lang::{Given, Loaded, Report, lcc, meld};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -20,6 +20,8 @@ pub enum Language {
     Ordered,
     /// The same, with only the lines that start with `>` as code.
     LiterateOrdered,
+    /// An agent of linear concurrent constraints.
+    Agents,
     /// Modular clauses, which [`Clauses`](crate::Clauses) runs.
     Clauses,
 }
@@ -29,6 +31,7 @@ const EXTENSIONS: &[(&str, Language)] = &[
     ("seethe", Language::Meld),
     ("olf", Language::Ordered),
     ("lolf", Language::LiterateOrdered),
+    ("lcc", Language::Agents),
     ("mclp", Language::Clauses),
 ];
 
@@ -56,6 +59,7 @@ fn unknown_language(path: &Path) -> Error {
 pub enum Syntax {
     Meld(Box<meld::Syntax>),
     Ordered(Arc<Script>, Report, Choice),
+    Agents(Box<Loaded>),
 }
 
 /// Which of an ordered program's lowerings is meant.
@@ -107,6 +111,13 @@ impl Syntax {
                 let choice = Choice::of(constants, script.directives())?;
                 Ok(Self::Ordered(Arc::new(script), report, choice))
             }
+            Language::Agents => match constants {
+                [] => Ok(Self::Agents(Box::new(lcc::load(path, source)))),
+                [(name, _), ..] => {
+                    let message = format!("an agent has no constants, and so no `{name}`");
+                    Err(Error::plain(ErrorKind::Input, message))
+                }
+            },
             Language::Clauses => {
                 let message = format!(
                     "`{}` is a sequential search without rules or facts, so it can only be run or checked",
@@ -117,10 +128,11 @@ impl Syntax {
         }
     }
 
-    /// An ordered program is given nothing.
+    /// Only a Meld program is given anything.
     pub fn check(&self, given: Option<Given>) -> Loaded {
         match self {
             Self::Meld(syntax) => syntax.check(given),
+            Self::Agents(loaded) => Loaded::clone(loaded),
             Self::Ordered(script, report, choice) => {
                 let program = script.lower(choice.directive, choice.is_stepwise);
                 Loaded {

@@ -3,7 +3,8 @@
 use super::language::Syntax;
 use super::{Error, ErrorKind, Input, Options};
 use crate::ir::{
-    self, Bound, Diagnostic, Environment, Failure, Origin, Predicate, PredicateId, Severity,
+    self, Bound, Diagnostic, Environment, Failure, Meaning, Origin, Predicate, PredicateId,
+    Severity,
 };
 use crate::lang::ordered::Script;
 use crate::lang::{Given, Loaded};
@@ -46,6 +47,14 @@ pub struct Selection {
     pub(super) has_private: bool,
 }
 
+/// Whether a user can pick a predicate by its name.
+fn is_named(program: &ir::Program, id: PredicateId) -> bool {
+    match &program.agents {
+        Some(agents) => matches!(agents.meaning(id), Some(Meaning::Token { .. })),
+        None => program.predicates[id].origin == Origin::Declared,
+    }
+}
+
 impl Selection {
     /// These predicates, and also the facts of module instances and the nested rules that wait.
     /// After a run that ended in quiescence, instances that are garbage are left out.
@@ -62,10 +71,16 @@ impl Selection {
     }
 
     pub(super) fn resolve(&self, program: &ir::Program) -> Vec<PredicateId> {
-        let is_chosen = |id: &PredicateId| match program.predicates[*id].origin {
-            Origin::Declared => self.names.binary_search(&program.predicates[*id].name).is_ok(),
-            Origin::Member | Origin::Waiting { .. } => self.has_private,
-            Origin::Generated => false,
+        let is_chosen = |id: &PredicateId| {
+            let Predicate { name, origin, .. } = &program.predicates[*id];
+            match (&program.agents, origin) {
+                _ if is_named(program, *id) => self.names.binary_search(name).is_ok(),
+                (Some(agents), _) if agents.meaning(*id).is_none() => {
+                    agents.variable_predicates().contains(id)
+                }
+                (_, Origin::Generated) => false,
+                _ => self.has_private,
+            }
         };
         let mut chosen: Vec<PredicateId> = program.predicate_ids().filter(is_chosen).collect();
         chosen.sort_by_key(|id| &program.predicates[*id].name);
@@ -74,7 +89,7 @@ impl Selection {
 }
 
 impl Program {
-    /// Reads the program in a `.meld`, `.seethe`, `.olf` or `.lolf` file. Each of `constants` is a name, and the
+    /// Reads the program in a `.meld`, `.seethe`, `.olf`, `.lolf` or `.lcc` file. Each of `constants` is a name, and the
     /// source text that replaces the value of that constant.
     pub fn from_file(
         path: impl AsRef<Path>,
@@ -105,8 +120,9 @@ impl Program {
         if inputs.is_empty() {
             return Ok(bare);
         }
-        if bare.script.is_some() {
-            return Err(Error::plain(ErrorKind::Input, "an ordered program takes no input files"));
+        if !matches!(syntax, Syntax::Meld(_)) {
+            let kind = if bare.script.is_some() { "an ordered program" } else { "an agent" };
+            return Err(Error::plain(ErrorKind::Input, format!("{kind} takes no input files")));
         }
         let (given, remarks) = super::input::read(&bare, inputs, options)?;
         let program = Self::checked(&syntax, constants, Some(given))?;
@@ -169,19 +185,19 @@ impl Program {
         Error::new(kind, failure.diagnostic(&self.core).render(&self.core.sources))
     }
 
+    fn named(&self) -> impl Iterator<Item = &Predicate> {
+        let ids = self.core.predicate_ids().filter(|id| is_named(&self.core, *id));
+        ids.map(|id| &self.core.predicates[id])
+    }
+
     fn names(&self) -> impl Iterator<Item = &str> {
-        self.core
-            .predicates
-            .iter()
-            .filter(|predicate| predicate.origin == Origin::Declared)
-            .map(|predicate| &*predicate.name)
+        self.named().map(|predicate| &*predicate.name)
     }
 
     /// The name may have its `!`.
     pub(super) fn declared(&self, name: &str) -> Result<&Predicate, Error> {
         let name = name.trim().trim_start_matches('!');
-        let is_named = |known: &&Predicate| known.origin == Origin::Declared && known.name == name;
-        self.core.predicates.iter().find(is_named).ok_or_else(|| {
+        self.named().find(|known| known.name == name).ok_or_else(|| {
             let error = Diagnostic::placeless(format!("the program has no predicate `{name}`"))
                 .suggest(name, self.names());
             Error::new(ErrorKind::Input, error.render(&self.core.sources))
@@ -220,6 +236,7 @@ impl Program {
     pub fn select_all(&self) -> Selection {
         let mut names: Vec<String> = self.names().map(str::to_owned).collect();
         names.sort();
+        names.dedup();
         Selection { names, has_private: false }
     }
 

@@ -19,7 +19,8 @@ use std::time::{Duration, Instant};
 #[non_exhaustive]
 pub enum Format {
     /// One fact a line, as source that loads again, sorted by predicate and value. For an ordered program, the
-    /// number of steps and the whole state, as Ollibot writes them.
+    /// number of steps and the whole state, as Ollibot writes them. For an agent, the bindings of its
+    /// free variables and then its tokens; of the other formats, it has only `Counts`.
     Facts,
     /// The dump of the original Meld.
     Meld,
@@ -261,6 +262,21 @@ impl Runtime {
             (selection.has_private && is_quiescent).then(|| io::Reachable::new(program, state));
         let state = reachable.as_ref().map_or(state, |reachable| reachable);
         let write = match format {
+            Format::Facts | Format::Counts if program.agents.is_some() => {
+                let (shown, counts) = (selection.resolve(program), format == Format::Counts);
+                return io::write_answer(
+                    out,
+                    program,
+                    state,
+                    &shown,
+                    selection.has_private,
+                    counts,
+                );
+            }
+            _ if program.agents.is_some() => {
+                let message = "the store of agents is written only as facts or counts";
+                return Err(std::io::Error::new(std::io::ErrorKind::Unsupported, message));
+            }
             Format::Facts => io::write_facts,
             Format::Meld => io::write_meld_dump,
             Format::Csv => io::write_csv,

@@ -8,6 +8,7 @@ use super::matching::{Kind, Level, Nest};
 use super::rules::{Running, Trigger};
 use super::{Frame, Status};
 use crate::plan::{AfterMatch, RulePlan, Search};
+use crate::value::word::WORD_BYTES;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use std::mem::offset_of;
@@ -60,6 +61,9 @@ impl<'a> Assembler<'a> {
                 self.add_in_place(I64, frame, offset_of!(Frame, matches), 1);
                 self.jump(nest.mismatch(), &[]);
             } else {
+                if self.target.plan.is_ranked(plan, search) {
+                    self.answer_probe(&rule);
+                }
                 self.fire_once(&rule, search);
             }
             self.close(&nest, |_| true);
@@ -71,6 +75,17 @@ impl<'a> Assembler<'a> {
         }
         self.return_status(Status::Proceed);
         self.end_global(&rule);
+    }
+
+    fn answer_probe(&mut self, rule: &Running<'a>) {
+        let probes = self.load_frame(offset_of!(Frame, probes));
+        self.divert(probes, Odds::Even, |this| {
+            let cell = this.shared_table(rule.plan.rows[0].predicate).shape.date();
+            let ask = this.builder.use_var(rule.rows[0]);
+            let date = this.load_shared(ask, cell * WORD_BYTES);
+            this.store_frame(offset_of!(Frame, date), date);
+            this.return_status(Status::Matched);
+        });
     }
 
     fn fire_once(&mut self, rule: &Running<'a>, search: &Search) {

@@ -99,6 +99,13 @@ impl<'a> Assembler<'a> {
                 self.load_as(ty, fields, word::block_bytes(*position))
             }
             Op::Builtin(builtin, any) => self.builtin(*builtin, any, expr),
+            Op::Solve(operation) => {
+                let mut words = self.exprs(operands);
+                words.resize_with(2, || self.word(0));
+                let result = self.call_with_frame(helpers::solver(*operation) as _, &words);
+                self.fail_if_failed(Some(expr.span));
+                result
+            }
             Op::Note(remark) => self.note(remark, operands),
             Op::Ask(question) => self.ask(*question, expr),
             Op::Generator if self.target.plan.program.asks() => self.open_lot(),

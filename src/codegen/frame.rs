@@ -73,6 +73,9 @@ pub struct Frame {
     pub place: u64,
     /// How many matches a search that fires them together has found.
     pub matches: u64,
+    /// While this is not zero, a ranked search ends at its match, and leaves the date of the ask in `date`.
+    pub probes: u64,
+    pub date: u64,
     pub environment: usize,
     /// The totals of each piece of a sweep.
     pub parts: WordBuffer,
@@ -110,6 +113,8 @@ impl Frame {
             workspace,
             place: 0,
             matches: 0,
+            probes: 0,
+            date: 0,
             environment: 0,
             parts: WordBuffer::default(),
             sweeper: None,

@@ -8,6 +8,8 @@ use super::frame::{SweepRequest, SweepSite};
 use crate::store::shared::{Index, SharedTable};
 use crate::store::{Table, TableLayout, WordBuffer};
 use crate::sync::{Clock, Counter, Link, Row};
+use crate::value::builtin::Caller;
+use crate::value::solver::Operation;
 use crate::value::word::{self, WORD_BYTES};
 use crate::value::{Type, Word};
 
@@ -105,6 +107,27 @@ pub unsafe extern "C" fn compare(a: Word, b: Word, ty: &Type) -> i64 {
 pub unsafe extern "C" fn digest(value: Word, ty: &Type) -> u64 {
     // SAFETY: see the module.
     unsafe { word::digest(value, ty) }
+}
+
+/// Operands that an operation does not take are ignored.
+pub fn solver(operation: Operation) -> unsafe extern "C" fn(&mut Frame, Word, Word) -> Word {
+    macro_rules! entries {
+        ($($operation:ident),*) => {
+            match operation {$(Operation::$operation => {
+                unsafe extern "C" fn entry(frame: &mut Frame, a: Word, b: Word) -> Word {
+                    let Frame { workspace, random, .. } = frame;
+                    // SAFETY: see the module.
+                    unsafe { workspace.solve(random, Operation::$operation, [a, b]) }
+                        .unwrap_or_else(|fault| {
+                            frame.raise(fault);
+                            0
+                        })
+                }
+                entry
+            })*}
+        };
+    }
+    entries!(Resolve, Expose, Watched, Unify, Impose, Evaluate, Fail, Settle)
 }
 
 /// Commits the changes of a local firing. Returns whether they wait for the pause that it asked for.

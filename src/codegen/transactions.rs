@@ -123,7 +123,10 @@ impl<'a> Assembler<'a> {
             }
             _ => false,
         };
-        if self.target.plan.options.takes_notes || Action::any(&rule.plan.actions, is_shared) {
+        if self.target.plan.options.takes_notes
+            || rule.plan.staged.rule.solves()
+            || Action::any(&rule.plan.actions, is_shared)
+        {
             let is_pending = self.call_with_frame(helpers::commit as _, &[]);
             self.leave_if(is_pending, rule.yields);
         }

@@ -1,6 +1,6 @@
 //! The output formats. Each takes the predicates to show, in order of name.
 
-use crate::ir::{PredicateId, Program, State};
+use crate::ir::{Fact, PredicateId, Program, State};
 use crate::value::{NodeId, Notation, Printer, Value};
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -39,6 +39,26 @@ pub fn write_facts(
             writeln!(out, "{line}.")
         })
     })
+}
+
+/// The store of agents, or if it `counts` the number of its tokens of each name.
+pub fn write_answer(
+    out: &mut dyn Write,
+    program: &Program,
+    state: &dyn State,
+    shown: &[PredicateId],
+    has_private: bool,
+    counts: bool,
+) -> io::Result<()> {
+    let agents = program.agents.as_ref().expect("the program is of agents");
+    let facts: Vec<Fact> = shown.iter().flat_map(|id| state.facts_of(program, *id)).collect();
+    let answer = agents.answer(program, &facts, has_private);
+    if !counts {
+        return answer.lines().try_for_each(|line| writeln!(out, "{line}"));
+    }
+    let mut totals: BTreeMap<&str, u64> = BTreeMap::new();
+    answer.tokens.iter().for_each(|(name, _)| *totals.entry(name).or_default() += 1);
+    totals.iter().try_for_each(|(name, count)| writeln!(out, "{name}\t{count}"))
 }
 
 /// Visits the facts of a predicate in order of value. A row starts with the fact's place.

@@ -15,13 +15,14 @@ impl Reachable {
         let mut anchored: FxHashMap<NodeId, Vec<&[Value]>> = FxHashMap::default();
         let mut pending = Vec::new();
         for id in program.predicate_ids() {
-            match program.predicates[id].anchors() {
-                [] => pending.extend(rows(id)),
-                anchors => rows(id).for_each(|row| {
-                    anchors.iter().for_each(|column| {
-                        anchored.entry(row[*column].as_node()).or_default().push(row)
-                    })
-                }),
+            for row in rows(id) {
+                if !program.may_be_garbage(id, row) {
+                    pending.push(row);
+                    continue;
+                }
+                for column in program.predicates[id].anchors() {
+                    anchored.entry(row[*column].as_node()).or_default().push(row);
+                }
             }
         }
         let mut live = FxHashSet::default();
@@ -37,7 +38,7 @@ impl Reachable {
         let kept = |id: PredicateId| {
             let predicate = &program.predicates[id];
             let is_live = |row: &&[Value]| {
-                predicate.anchors().is_empty()
+                !program.may_be_garbage(id, row)
                     || predicate
                         .anchors()
                         .iter()

@@ -2,8 +2,8 @@
 //! which of two equal facts is taken.
 
 use super::{
-    Accumulator, Arithmetic, Body, Condition, Expr, ForEach, Function, Op, Program, Role, Rule,
-    RuleId, Statement, Usage, VariableId,
+    Accumulator, Arithmetic, Atom, Body, Condition, Expr, ForEach, Function, Nature, Op, Program,
+    Role, Rule, RuleId, Statement, Usage, VariableId,
 };
 use crate::value::{Builtin, Type, Value};
 
@@ -103,6 +103,12 @@ impl Rule {
 impl Program {
     pub fn rules_where(&self, test: impl Fn(&Rule) -> bool) -> Vec<RuleId> {
         (0..self.rules.len()).map(RuleId).filter(|id| test(&self.rules[*id])).collect()
+    }
+
+    /// Whether a rule's first atom is an ask that competes with others by its age.
+    pub fn is_of_asks(&self, rule: &Rule) -> bool {
+        let is_dated = |atom: &Atom| self.predicates[atom.predicate].nature == Nature::Dated;
+        rule.body.atoms.first().is_some_and(is_dated) && !rule.body.only_reads()
     }
 
     /// For each predicate, whether equal facts of it can be told apart: by a rule that has fired on one.

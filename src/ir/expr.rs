@@ -2,6 +2,7 @@
 
 use super::{ConstantId, Function, FunctionId, Question, Remark, Span, VariableId};
 use crate::value::builtin::Behaviour;
+use crate::value::solver::Operation;
 use crate::value::{Builtin, Type, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +54,8 @@ pub enum Op {
     Builtin(Builtin, Type),
     Call(FunctionId),
     Ask(Question),
+    /// Works on the logic variables. It is always the whole value of a `Let` in a head.
+    Solve(Operation),
     /// Reports its operands to the journal. This and the next are only in the plan of a logged run.
     Note(Box<Remark>),
     /// The state of the random generator.
@@ -134,7 +137,7 @@ impl Expr {
             }
             Op::Arithmetic(_) | Op::Negate => expr.ty == Type::Int,
             Op::Builtin(builtin, _) => builtin.signature().behaviour != Behaviour::Total,
-            Op::Call(_) | Op::Ask(Question::Extern(_)) => true,
+            Op::Call(_) | Op::Ask(Question::Extern(_)) | Op::Solve(_) => true,
             _ => false,
         })
     }

@@ -1,5 +1,7 @@
 //! The core that every language lowers to: predicates and flat, typed rules with source spans.
 
+mod agents;
+mod answer;
 mod bind;
 mod choice;
 mod diagnostic;
@@ -23,6 +25,7 @@ mod steering;
 mod succession;
 mod threads;
 
+pub use agents::{Agents, Meaning};
 pub use bind::{Bound, Environment};
 pub use diagnostic::{Diagnostic, Severity};
 pub use dictionary::Dictionary;

@@ -139,6 +139,7 @@ impl Failure {
             return Diagnostic::error(self.span, self.fault.to_string());
         };
         let message = match (&self.fault, rule.role) {
+            (fault, _) if program.agents.is_some() => fault.to_string(),
             (Fault::Violation, _) => format!("the property `{}` does not hold", rule.name),
             (fault, Role::Invariant | Role::Final) => {
                 format!("{fault} in property `{}`", rule.name)

@@ -19,6 +19,9 @@ impl Program {
 
     /// A fact in brief.
     pub fn show_fact(&self, fact: &Fact) -> String {
+        if let Some(text) = self.agents.as_ref().and_then(|agents| agents.show_fact(self, fact)) {
+            return text;
+        }
         let mut text = String::new();
         let node = |id, out: &mut String| self.nodes.write_label(id, out);
         self.predicates[fact.predicate].write_fact(
@@ -49,7 +52,10 @@ impl Program {
     pub fn show_facts(&self, mut facts: Vec<(&Fact, bool)>) -> String {
         facts.retain(|(fact, _)| {
             let Predicate { origin, nature, .. } = &self.predicates[fact.predicate];
-            *origin != Origin::Generated || *nature == Nature::Offer
+            match &self.agents {
+                Some(agents) => agents.meaning(fact.predicate).is_some(),
+                None => *origin != Origin::Generated || *nature == Nature::Offer,
+            }
         });
         let show = |(fact, is_kept): &(&Fact, bool)| {
             format!(
@@ -235,6 +241,7 @@ impl Scope<'_> {
             },
             Op::Field(position) => format!("{}.{position}", tight(0)),
             Op::Builtin(builtin, _) => call(builtin.signature().name),
+            Op::Solve(operation) => call(&format!("{operation:?}").to_lowercase()),
             Op::Note(_) => call("note"),
             Op::Generator => call("generator"),
             Op::ThreadNodes => "@threads".to_owned(),

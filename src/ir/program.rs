@@ -1,8 +1,8 @@
 //! A checked program.
 
 use super::{
-    Command, Directives, Expr, Extern, Fact, Nodes, Op, PredicateId, Rule, Sequence, Slab, Sources,
-    Span, Variable,
+    Agents, Command, Directives, Expr, Extern, Fact, Nodes, Op, PredicateId, Rule, Sequence, Slab,
+    Sources, Span, Variable,
 };
 use crate::value::{NodeKind, Type, Value};
 use std::borrow::Cow;
@@ -28,6 +28,8 @@ pub enum Nature {
     Retractable,
     /// An offer of a retractable fact, or its withdrawal. It is generated, but traces show it.
     Offer,
+    /// Each fact is an ask, and the first atom of its rules. Of the asks that match, the youngest is preferred.
+    Dated,
     Command(Command),
     JustMoved,
     ThreadList,
@@ -48,6 +50,11 @@ pub enum Origin {
         /// For each column, the variable's name if the user wrote one.
         names: Vec<Option<String>>,
         /// For a fact without a node, the columns of the instances whose facts alone the rule reads.
+        instances: Vec<usize>,
+    },
+    /// Its facts have no node. Each is garbage unless something live refers to the instance in one of these
+    /// columns, or that is an initial node.
+    Attached {
         instances: Vec<usize>,
     },
     /// Made by the compiler, and never shown.
@@ -88,7 +95,7 @@ impl Predicate {
     pub fn anchors(&self) -> &[usize] {
         match &self.origin {
             _ if self.columns[0].is_instance() => &[0],
-            Origin::Waiting { instances, .. } => instances,
+            Origin::Waiting { instances, .. } | Origin::Attached { instances } => instances,
             _ => &[],
         }
     }
@@ -158,6 +165,8 @@ pub struct Program {
     pub senses_threads: Option<Span>,
     /// If it stands for an ordered logic program.
     pub sequence: Option<Sequence>,
+    /// If it stands for agents, and so has logic variables.
+    pub agents: Option<Agents>,
 }
 
 impl Program {
@@ -177,11 +186,19 @@ impl Program {
             senses_standings: false,
             senses_threads: None,
             sequence: None,
+            agents: None,
         }
     }
 
     pub fn predicate_ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
         (0..self.predicates.len()).map(PredicateId)
+    }
+
+    /// Whether a fact has anchors, and none of them is an initial node.
+    pub fn may_be_garbage(&self, predicate: PredicateId, row: &[Value]) -> bool {
+        let anchors = self.predicates[predicate].anchors();
+        let is_fresh = |column: &usize| row[*column].as_node().0 >= self.nodes.first_fresh();
+        !anchors.is_empty() && anchors.iter().all(is_fresh)
     }
 
     /// Whether some expression may ask a [`Question`](super::Question).

@@ -446,6 +446,14 @@ impl Rule {
         self.home.is_none() && !self.role.is_exclusive()
     }
 
+    /// Whether its head reads or changes logic variables.
+    pub fn solves(&self) -> bool {
+        let is_solving = |statement: &Statement| {
+            matches!(statement, Statement::Let(_, Expr { op: Op::Solve(_), .. }))
+        };
+        self.head.iter().any(is_solving)
+    }
+
     pub fn add_variable(&mut self, ty: Type) -> VariableId {
         self.variables.push(Variable { name: None, ty });
         VariableId(self.variables.len() - 1)

@@ -2,6 +2,8 @@
 
 pub mod decode;
 mod elaborate;
+mod flat;
+pub mod lcc;
 pub mod mclp;
 pub mod meld;
 mod order;
@@ -23,6 +25,7 @@ pub struct Given {
 }
 
 /// The result of reading a program.
+#[derive(Clone)]
 pub struct Loaded {
     pub sources: Arc<Sources>,
     /// `None` if the report has errors.
@@ -44,6 +47,8 @@ pub mod limits {
     pub const BODY_ATOMS: usize = 32;
     pub const BODY_ATOMS_IN_ALL: usize = 128;
     pub const BODY_CONDITIONS: usize = 500;
+    /// The tokens, constraints, asks and compound terms with variables in what one ask tells.
+    pub const AGENT_PARTS: usize = 5000;
     /// The copies of one body, one for each choice of what its predicate variables stand for, and
     /// those of all bodies.
     pub const BODY_COPIES: usize = 256;

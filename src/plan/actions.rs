@@ -99,7 +99,9 @@ impl Planner<'_> {
             }
         }
         if rule.is_spanning() && !searching {
-            self.hold_one(&mut later);
+            if !self.wakes(&later) {
+                self.hold_one(&mut later);
+            }
             let kept = rule.body.atoms.iter().zip(0..).filter(|(atom, _)| {
                 atom.usage != Usage::Consumed && self.program.predicates[atom.predicate].linear
             });
@@ -136,6 +138,16 @@ impl Planner<'_> {
     fn added_at_home(&self, statements: &[Statement]) -> Vec<PredicateId> {
         let at_home = Statement::emits(statements).into_iter().filter(|emit| emit.is_immediate);
         at_home.map(|emit| emit.predicate).collect()
+    }
+
+    /// Whether a head may wake facts by binding their variables. Those go before its own products.
+    fn wakes(&self, actions: &[Action]) -> bool {
+        self.program.agents.as_ref().is_some_and(|agents| {
+            Action::any(
+                actions,
+                |action| matches!(action, Action::Add(add) if add.predicate == agents.bound),
+            )
+        })
     }
 
     /// Keeps in hand the last product that some rule starts from. Returns whether there was one.

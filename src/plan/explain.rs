@@ -10,7 +10,10 @@ impl Display for Plan {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "predicates, each sharded by its node unless it is shared")?;
         for (predicate, relation) in self.program.predicates.iter().zip(&self.relations) {
-            if matches!(predicate.origin, Origin::Declared | Origin::Member) {
+            if matches!(
+                predicate.origin,
+                Origin::Declared | Origin::Member | Origin::Attached { .. }
+            ) {
                 writeln!(f, "  {}", self.describe(predicate, relation))?;
             }
         }

@@ -19,7 +19,9 @@ pub fn shuffle(rules: &mut [Rule], predicates: &mut [Predicate]) {
     }
     // A rule with a selector looks at all facts, so no arrival keeps its instances alive for it.
     for predicate in predicates {
-        if let Origin::Waiting { instances, .. } = &mut predicate.origin {
+        if let Origin::Waiting { instances, .. } | Origin::Attached { instances } =
+            &mut predicate.origin
+        {
             instances.clear();
         }
     }

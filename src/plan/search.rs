@@ -3,7 +3,7 @@
 use super::ordering::Goal;
 use super::sharing::sharing_of;
 use super::{Action, AfterMatch, Field, Known, Planner, Route, Rows, Search, Step};
-use crate::ir::{Body, Condition, Expr, Rule, VariableId};
+use crate::ir::{Body, Condition, Expr, Nature, Rule, VariableId};
 
 /// Takes the bindings that no test depends on out of a rule's body. They can wait for the head.
 pub fn split_late_bindings(rule: &Rule) -> (Body, Vec<(VariableId, Expr)>) {
@@ -141,7 +141,13 @@ impl Planner<'_> {
             Action::Update(update) => update.arrives,
             _ => false,
         };
+        // A new ask comes first in its chain.
+        let visits_asks = steps.iter().filter_map(Step::as_visit).any(|visit| {
+            let predicate = &self.program.predicates[self.rows[visit.row].predicate];
+            visit.rows != Rows::Trigger && predicate.nature == Nature::Dated
+        });
         self.rule.body.aggregates().next().is_none()
+            && !visits_asks
             && (loops < 2 || !Action::any(actions, makes_match))
     }
 

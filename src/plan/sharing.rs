@@ -1,7 +1,9 @@
 //! Which predicates are shared, and what their tables and spanning rules need.
 
-use super::{Options, Planner, Relation, Staged, Watcher};
-use crate::ir::{Expr, Predicate, PredicateId, Program, Role, Rule, Statement, Usage};
+use super::{Options, Planner, Relation, RulePlan, Search, Staged, Watcher};
+use crate::ir::{
+    Agents, Expr, Nature, Predicate, PredicateId, Program, Role, Rule, Statement, Usage,
+};
 
 #[derive(Clone, PartialEq)]
 pub struct Sharing {
@@ -43,6 +45,10 @@ pub fn shared_predicates<'a>(
     for atom in rules.filter(|rule| rule.is_spanning()).flat_map(Rule::atoms) {
         is_shared[atom.predicate.0] = true;
     }
+    // The variables are in their nodes' records, and the tables of these stay empty.
+    for predicate in program.agents.iter().flat_map(Agents::variable_predicates) {
+        is_shared[predicate.0] = true;
+    }
     is_shared
 }
 
@@ -61,7 +67,7 @@ impl Sharing {
             is_scanned: false,
             shows_rows: false,
             is_stamped: false,
-            may_be_held: predicate.linear,
+            may_be_held: predicate.linear && predicate.nature != Nature::Dated,
         }
     }
 
@@ -231,6 +237,11 @@ fn is_consumer(staged: &[Staged], watcher: &Watcher) -> bool {
 }
 
 impl super::Plan {
+    /// Whether a search finds an ask that competes with others for the facts of its match.
+    pub fn is_ranked(&self, rule: &RulePlan, search: &Search) -> bool {
+        self.program.is_of_asks(&rule.staged.rule) && search.trigger.is_some_and(|atom| atom > 0)
+    }
+
     /// The searches that are tried, in order, when a shared fact arrives: each as the position of
     /// a rule and of its search.
     pub fn arrival_searches(&self, predicate: PredicateId) -> Vec<(usize, usize)> {

@@ -131,8 +131,15 @@ impl<'p> Stepper<'p> {
         node: Option<NodeId>,
     ) -> Result<Vec<Match>, Failure> {
         let rule = &self.program.rules[id];
-        let (mut chosen, mut seen) = (Vec::new(), 0);
+        let (mut chosen, mut seen): (Vec<Match>, _) = (Vec::new(), 0);
+        let is_of_asks = self.program.is_of_asks(rule);
         self.matches(id, node, Query::all(&rule.body), &mut |stepper, found| {
+            if is_of_asks {
+                if chosen.first().is_none_or(|best| found.date() > best.date()) {
+                    chosen = vec![found];
+                }
+                return GO_ON;
+            }
             let Some(selector) = rule.selector else {
                 chosen.push(found);
                 return if rule.role == Role::Derivation && chosen.len() < MOST_MATCHES {

@@ -4,8 +4,11 @@ use super::facts::Stored;
 use super::matching::{Bindings, with_bindings};
 use super::notes::Guide;
 use super::{Match, Query, Stepper};
-use crate::ir::{Body, Emit, Expr, Fact, Failure, ForEach, Note, RuleId, Statement, Usage, Used};
+use crate::ir::{
+    Body, Emit, Expr, Fact, Failure, ForEach, Note, Op, RuleId, Statement, Usage, Used,
+};
 use crate::value::Value;
+use crate::value::solver::Draft;
 use rustc_hash::FxHashSet;
 use std::ops::ControlFlow;
 
@@ -30,6 +33,15 @@ pub(super) struct Progress<'n> {
     /// For each placed fact, the place of the one that it replaces, if it keeps that place.
     places: Vec<Option<u64>>,
     matched: Vec<Stored>,
+    pub draft: Draft<Value>,
+}
+
+impl Progress<'_> {
+    /// Has a fact appear at the end of the firing, as old as the one that was at some place or else as the youngest.
+    pub fn place(&mut self, fact: Fact, place: Option<u64>) {
+        self.places.push(place);
+        self.effects.placed.push(fact);
+    }
 }
 
 /// A loop so far.
@@ -64,6 +76,7 @@ impl<'p> Stepper<'p> {
             .run(&rule.head, &mut { found.bindings }, &mut progress)
             .and_then(|()| progress.guide.finish());
         kept.into_iter().for_each(|(stored, _)| self.facts.restore(stored));
+        self.change_variables(&mut progress);
         for (fact, place) in progress.effects.placed.iter().cloned().zip(progress.places) {
             match place {
                 Some(place) => self.facts.insert_at(place, fact),
@@ -104,6 +117,9 @@ impl<'p> Stepper<'p> {
     ) -> Result<(), Failure> {
         for statement in head {
             match statement {
+                Statement::Let(variable, value @ Expr { op: Op::Solve(operation), .. }) => {
+                    bindings[variable.0] = Some(self.solve(*operation, value, bindings, progress)?)
+                }
                 Statement::Let(variable, value) => {
                     bindings[variable.0] = Some(self.value(value, bindings, progress)?)
                 }
@@ -138,8 +154,8 @@ impl<'p> Stepper<'p> {
             progress.effects.commands.push(fact);
         } else if emit.is_immediate {
             let replaced = emit.replaces.filter(|replaced| replaced.keeps_place);
-            progress.places.push(replaced.map(|replaced| progress.matched[replaced.atom].place));
-            progress.effects.placed.push(fact);
+            let place = replaced.map(|replaced| progress.matched[replaced.atom].place);
+            progress.place(fact, place);
         } else {
             progress.effects.sent.push(fact);
         }

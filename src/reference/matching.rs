@@ -48,6 +48,11 @@ impl Match {
         self.facts.iter().map(|stored| stored.identity).chain(ranges).collect()
     }
 
+    /// That of its ask, if its rule [is of asks](crate::ir::Program::is_of_asks). Higher is younger.
+    pub(super) fn date(&self) -> u64 {
+        self.facts[0].place
+    }
+
     pub fn value(&self, variable: VariableId) -> &Value {
         self.bindings[variable.0].as_ref().expect("a match binds its variables")
     }

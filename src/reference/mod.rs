@@ -13,6 +13,7 @@ mod matching;
 mod notes;
 mod schedule;
 mod steering;
+mod variables;
 
 pub use choices::{Attempt, Obstacle, Prospect};
 pub use facts::Facts;

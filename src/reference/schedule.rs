@@ -240,16 +240,22 @@ impl Machine<'_> {
         Ok(())
     }
 
-    /// The earliest of some rules that can fire: of the local ones at a node, or else of the others.
+    /// The earliest of some rules that can fire: of the local ones at a node, or else of the others. Of those
+    /// that are of asks, it is the one with the youngest.
     fn enabled(
         &mut self,
         node: Option<NodeId>,
         is_wanted: impl Fn(&Rule) -> bool,
     ) -> Result<Option<(RuleId, Vec<Match>)>, Ending> {
         let rules = self.program.rules.iter().zip((0..).map(RuleId));
+        let mut youngest: Option<(RuleId, Vec<Match>)> = None;
         for (rule, id) in
             rules.filter(|(rule, _)| rule.home.is_some() == node.is_some() && is_wanted(rule))
         {
+            let is_of_asks = self.program.is_of_asks(rule);
+            if youngest.is_some() && !is_of_asks {
+                continue;
+            }
             let if_interrupted =
                 if rule.role.is_counted() { Ending::Stopped } else { Ending::Torn(id) };
             let matches = self.stepper.select(id, node).map_err(|failure| {
@@ -262,11 +268,16 @@ impl Machine<'_> {
                 }
                 ending(failure, id, if_interrupted)
             })?;
-            if !matches.is_empty() {
-                return Ok(Some((id, matches)));
+            match matches.first() {
+                None => {}
+                Some(_) if !is_of_asks => return Ok(Some((id, matches))),
+                Some(found)
+                    if youngest.as_ref().is_some_and(|(_, best)| best[0].date() > found.date()) => {
+                }
+                Some(_) => youngest = Some((id, matches)),
             }
         }
-        Ok(None)
+        Ok(youngest)
     }
 }
 

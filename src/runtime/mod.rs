@@ -15,6 +15,7 @@ mod ledger;
 mod lockstep;
 mod pause;
 mod perturbation;
+mod seniority;
 mod sharing;
 mod spanning;
 mod steering;

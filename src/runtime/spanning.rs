@@ -5,6 +5,7 @@
 //! then to the bottom, so that nothing piles up or starves.
 
 use super::Shared;
+use super::seniority::with_rivals;
 use super::worker::{POLL_WORK, Worker};
 use crate::codegen::{Code, Routine, Status};
 use crate::ir::Ending;
@@ -25,11 +26,15 @@ pub struct Attempt {
     fires_together: bool,
     /// Whether making it leaves no trace but its transaction and its random numbers.
     pub is_foreseeable: bool,
+    /// Whether it finds an ask, which competes with others by its age.
+    pub is_ranked: bool,
+    /// If a later search of the arrival is ranked too: the predicate, and the position after this one.
+    pub rivals: Option<(u32, u32)>,
 }
 
 pub struct Attempts {
     /// For each predicate.
-    on_arrival: Vec<Vec<Attempt>>,
+    pub on_arrival: Vec<Vec<Attempt>>,
     screens: Vec<Option<Screen>>,
     /// For each rule.
     looks: Vec<Option<Attempt>>,
@@ -39,12 +44,15 @@ impl Attempts {
     pub fn new(plan: &Plan, code: &Code, tables: &Arc<SharedTables>) -> Self {
         let attempt = |(position, search): (usize, usize)| {
             let rule = &plan.rules[position];
+            let is_ranked = plan.is_ranked(rule, &rule.searches[search]);
             Attempt {
                 routine: code.attempt(position, search),
                 counts_for: rule.staged.counted.then_some(rule.staged.origin.0),
                 after_match: rule.searches[search].after_match,
                 fires_together: rule.fires_together(),
-                is_foreseeable: !plan.program.asks()
+                is_ranked,
+                rivals: None,
+                is_foreseeable: !(plan.program.asks() || is_ranked || rule.staged.rule.solves())
                     && !Action::any(&rule.actions, |action| match action {
                         Action::Add(add) => plan.relations[add.predicate.0].is_numbered,
                         action => matches!(action, Action::Fresh(_)),
@@ -62,7 +70,9 @@ impl Attempts {
             on_arrival: plan
                 .program
                 .predicate_ids()
-                .map(|id| plan.arrival_searches(id).into_iter().map(attempt).collect())
+                .map(|id| {
+                    with_rivals(id, plan.arrival_searches(id).into_iter().map(attempt).collect())
+                })
                 .collect(),
             screens: plan
                 .program
@@ -295,6 +305,19 @@ impl Worker {
     /// Returns whether the rule fired.
     #[inline(always)]
     fn attempt(
+        &mut self,
+        shared: &Shared,
+        attempt: &Attempt,
+        trigger: [Word; 2],
+    ) -> Result<bool, Setback> {
+        if let Some(rivals) = attempt.rivals {
+            return self.attempt_youngest(shared, attempt, rivals, trigger);
+        }
+        self.attempt_as_is(shared, attempt, trigger)
+    }
+
+    #[inline(always)]
+    pub(super) fn attempt_as_is(
         &mut self,
         shared: &Shared,
         attempt: &Attempt,

@@ -2,7 +2,8 @@
 //! literals. A fresh node lives while it has a fact or a turn to come, or a root refers to it.
 //!
 //! The facts of an instance are no roots. They are *anchored*: live only if their instance is, which
-//! takes a turn to come, an arrival, or a reference from something live.
+//! takes a turn to come, an arrival, or a reference from something live. A logic variable is
+//! an instance, and is a root while a constraint waits for it or if it is an initial node.
 
 use super::layout::{MESSAGE_HEADER_WORDS, record};
 use super::shared::{Arrival, Shape, SharedTable, entries};
@@ -92,12 +93,13 @@ impl Store {
     pub unsafe fn finish_collection(&self, roots: &Roots) -> Survivors {
         let (literals, mut marker) = (self.literals.lock(), self.marker());
         // SAFETY: every collection marks the literals, so they are live; they are the last roots,
-        // and hold no instance. What is not marked now is never used again.
+        // and hold no fresh instance. What is not marked now is never used again.
         unsafe {
             literals.iter().for_each(|(word, ty)| marker.mark(*word, ty));
             for table in self.shared.iter().filter(|table| !table.shape.anchors.is_empty()) {
                 table.retain(|row| {
-                    anchors(&table.shape, row).any(|record| Marker::is_marked(record))
+                    anchors(&table.shape, row)
+                        .any(|record| self.records.contains(&record) || Marker::is_marked(record))
                 });
             }
             if self.layout.has_instances {
@@ -138,14 +140,16 @@ impl<'a> Tracer<'a> {
             }
             while let Some(share) = roots.shares.get(roots.taken.take(1) as usize) {
                 let is_fresh = !store.records.contains(&share.start);
+                let are_instances = !is_fresh && store.layout.variables.is_some();
                 for record in share
                     .clone()
                     .step_by(store.layout.record_bytes)
-                    .filter(|record| Self::is_root(store, *record))
+                    .filter(|record| are_instances || Self::is_root(store, *record))
                 {
                     if is_fresh {
                         self.marker.mark_node_record(record, store.layout.has_instances);
                     }
+                    self.marker.reached.extend(are_instances.then_some(record));
                     self.mark_tables(record, false);
                     self.mark_instances();
                 }
@@ -178,6 +182,10 @@ impl<'a> Tracer<'a> {
             // SAFETY: only the worker that marked a record goes through its anchored facts.
             unsafe {
                 self.mark_tables(record, true);
+                if let Some(variables) = &self.store.layout.variables {
+                    let values = variables.values(record as Word);
+                    values.for_each(|(_, value, ty)| self.marker.mark(value, ty));
+                }
                 self.roots
                     .anchored
                     .get(&record)

@@ -1,5 +1,7 @@
 //! The shapes of node records, tables and indexes, in bytes.
 
+use super::shared::Variable;
+use super::variables::VariableLayout;
 use crate::ir::PredicateId;
 use crate::plan::{Action, Plan};
 use crate::value::word::WORD_BYTES;
@@ -137,6 +139,7 @@ pub struct Layout {
     /// The offset of the standing, if the program steers or senses the scheduler. It keeps no node alive.
     pub standing: Option<usize>,
     pub has_instances: bool,
+    pub variables: Option<VariableLayout>,
     /// The type at which the node of a message is marked.
     pub addressee: Type,
 }
@@ -150,14 +153,18 @@ impl Layout {
         let is_anchored = |id: &PredicateId| plan.program.predicates[*id].columns[0].is_instance();
         let (anchored, others): (Vec<PredicateId>, Vec<PredicateId>) =
             plan.program.predicate_ids().partition(is_anchored);
-        let [anchored_slots, bytes] = [others, anchored].map(|ids| {
+        let mut give_slots = |ids: Vec<PredicateId>, mut bytes: usize| {
             for id in ids.into_iter().filter(|id| plan.relations[id.0].is_private) {
                 slots[id.0] = bytes;
                 bytes += WORD_BYTES;
             }
             bytes
-        });
-        let program = &plan.program;
+        };
+        let (program, bytes) = (&plan.program, give_slots(others, bytes));
+        let variables = program.agents.as_ref().map(|agents| VariableLayout::new(agents, bytes));
+        let past = |cells: usize| bytes + variables.as_ref().map_or(0, |_| cells * WORD_BYTES);
+        let (anchored_slots, bytes) =
+            (past(Variable::CLAIM), give_slots(anchored, past(Variable::CELLS)));
         let has_command = |action: &Action| matches!(action, Action::Add(add) if program.predicates[add.predicate].command().is_some());
         let is_steered = program.senses
             || program.has_thread_facts()
@@ -206,6 +213,7 @@ impl Layout {
             anchored_slots,
             standing,
             has_instances,
+            variables,
             addressee: if has_instances { Type::instance() } else { Type::NODE },
         }
     }

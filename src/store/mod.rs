@@ -25,6 +25,7 @@ mod relay;
 pub mod shared;
 mod steering;
 mod table;
+mod variables;
 mod workspace;
 
 pub use buffer::WordBuffer;

@@ -25,7 +25,10 @@ impl Store {
     /// # Safety
     /// No run is going on.
     pub unsafe fn count(&self, predicate: PredicateId) -> u64 {
-        if let Some(table) = self.shared.get(predicate.0) {
+        // SAFETY: the caller's promise.
+        if let Some(rows) = unsafe { self.variable_rows(predicate) } {
+            return rows.len() as u64 / 2;
+        } else if let Some(table) = self.shared.get(predicate.0) {
             return table.rows().count() as u64;
         }
         let layout = &self.layout.tables[predicate.0];
@@ -57,6 +60,10 @@ impl Store {
     /// # Safety
     /// No run is going on.
     pub unsafe fn rows(&self, predicate: PredicateId) -> Vec<Value> {
+        // SAFETY: the caller's promise.
+        if let Some(rows) = unsafe { self.variable_rows(predicate) } {
+            return rows;
+        }
         let layout = &self.layout.tables[predicate.0];
         let mut values = Vec::new();
         if let Some(table) = self.shared.get(predicate.0) {

@@ -109,8 +109,8 @@ pub struct Workspace {
     ids: Range<u64>,
     /// For each size class, a list of the memory of outgrown tables and indexes.
     free_memory: Vec<usize>,
-    store: Arc<Store>,
-    signal: Arc<Signal>,
+    pub(super) store: Arc<Store>,
+    pub(super) signal: Arc<Signal>,
 }
 
 impl Workspace {

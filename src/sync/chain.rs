@@ -3,6 +3,9 @@
 //! A row is added at the end of its chain, by one compare-and-swap on a link that is zero, as in
 //! Michael and Scott's queue. A link that is not zero changes only to pass over a row that is gone.
 //! So whoever follows links from any row comes to every later row that holds a fact.
+//!
+//! A chain that is youngest first grows at its head instead, and all changes to its links are
+//! compare-and-swaps.
 
 use super::primitives::{AtomicU64, Ordering::*};
 use super::row::{Claimant, Row, cells};
@@ -64,14 +67,31 @@ impl Link<'_> {
 
     /// Takes the row that this link led to out of the chain, if it is dead and not the last.
     pub fn prune(self, row: Row, position: usize, stride: usize, claimant: Claimant) -> bool {
-        let Some(next) = Link::of(row, position).target().filter(|_| row.retire(stride, claimant))
-        else {
-            return false;
-        };
+        let Some(next) = retire(row, position, stride, claimant) else { return false };
         // Release pairs with the Acquire in `target`.
         self.0.store(next.address(), Release);
         true
     }
+
+    /// The same in a chain that is youngest first, where this link may have come to lead to a new row.
+    pub fn prune_if_unchanged(
+        self,
+        row: Row,
+        position: usize,
+        stride: usize,
+        claimant: Claimant,
+    ) -> bool {
+        // Release pairs with the Acquire in `target`.
+        retire(row, position, stride, claimant).is_some_and(|next| {
+            self.0.compare_exchange(row.address(), next.address(), Release, Relaxed).is_ok()
+        })
+    }
+}
+
+/// The row after one that is dead and not the last, which is then never revived.
+#[inline]
+fn retire(row: Row, position: usize, stride: usize, claimant: Claimant) -> Option<Row> {
+    Link::of(row, position).target().filter(|_| row.retire(stride, claimant))
 }
 
 pub struct Chains {
@@ -98,6 +118,15 @@ impl Chains {
     #[inline]
     pub fn tail(&self, chain: usize) -> Option<Row> {
         Link(self.tails.get(chain)?).target()
+    }
+
+    pub fn prepend(&self, chain: usize, row: Row, position: usize) {
+        let link = |first: u64| {
+            row.set(position, first);
+            Some(row.address())
+        };
+        // Release pairs with the Acquire in `target`, and Acquire with an earlier Release here.
+        let _ = self.heads[chain].fetch_update(Release, Acquire, link);
     }
 
     #[inline]

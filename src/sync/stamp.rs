@@ -38,6 +38,12 @@ impl Clock {
         rows.zip(first..).for_each(|((row, position), stamp)| row.set(position, stamp));
     }
 
+    /// A number that is greater than those of all calls that happened before.
+    pub fn tick(&self) -> u64 {
+        // Relaxed: the updates of one word have one order, and nothing else is read on the strength of it.
+        self.0.fetch_add(1, Relaxed)
+    }
+
     /// A row's stamp, to be compared with one that the caller has. One that is not yet given is the
     /// greatest.
     pub fn read(row: Row, position: usize) -> u64 {

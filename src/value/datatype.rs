@@ -18,6 +18,7 @@ struct Declaration {
     family: String,
     constructors: OnceLock<Vec<Constructor>>,
     vocabulary: OnceLock<Vocabulary>,
+    variables: OnceLock<Vec<Option<String>>>,
 }
 
 /// Datatypes refer to one another in cycles, so they are never freed. They are interned, so
@@ -39,6 +40,7 @@ impl Datatype {
                 family: family.to_owned(),
                 constructors: OnceLock::new(),
                 vocabulary: OnceLock::new(),
+                variables: OnceLock::new(),
             })))
         };
         *INTERNED.lock().entry((context, identity.to_owned())).or_insert_with(new)
@@ -62,6 +64,22 @@ impl Datatype {
     #[inline]
     pub fn vocabulary(self) -> Option<&'static Vocabulary> {
         self.0.vocabulary.get()
+    }
+
+    pub(super) fn define_unknowns(
+        self,
+        constructors: Vec<Constructor>,
+        variables: Vec<Option<String>>,
+    ) {
+        self.0.variables.get_or_init(|| variables);
+        self.define(constructors);
+    }
+
+    /// If its values are [terms with logic variables](super::unknowns): for each initial node, the name
+    /// of its variable if that is free in the program.
+    #[inline]
+    pub fn variables(self) -> Option<&'static [Option<String>]> {
+        self.0.variables.get().map(Vec::as_slice)
     }
 
     pub fn name(self) -> &'static str {

@@ -13,9 +13,11 @@ mod list;
 pub mod logic;
 mod owned;
 mod random;
+pub mod solver;
 pub mod term;
 mod text;
 mod types;
+pub mod unknowns;
 mod wire;
 pub mod word;
 

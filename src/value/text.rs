@@ -1,5 +1,9 @@
 //! Values as text.
 
+use super::builtin::OwnedRealm;
+use super::builtin::unknowns::view;
+use super::logic::write_term;
+use super::solver::BRIEF;
 use super::term::TermWriter;
 use super::{Datatype, NodeId, Type, Value, deeper};
 use std::fmt::{self, Write};
@@ -51,6 +55,11 @@ impl Printer<'_> {
             Value::List(_) | Value::Block(_) => match ty {
                 Type::Data(terms) if terms.vocabulary().is_some() => {
                     self.write_term(out, value, *terms)
+                }
+                Type::Data(terms) if terms.variables().is_some() => {
+                    write_term(out, value.clone(), BRIEF, |term| {
+                        view::<OwnedRealm>(*terms, term, |node| terms.name_variable(node))
+                    })
                 }
                 _ => self.write_sequence(out, value, ty),
             },

@@ -14,7 +14,7 @@
 
 use super::heap::Allocator;
 use super::owned::{canonical_bits, compare_floats, compare_sequences};
-use super::{List, NodeId, Type, Value, deeper, term};
+use super::{List, NodeId, Type, Value, deeper, term, unknowns};
 use std::cmp::Ordering;
 
 pub type Word = u64;
@@ -25,7 +25,7 @@ pub const PARTITION_SHIFT: u32 = 48;
 pub const ADDRESS_MASK: Word = (1 << PARTITION_SHIFT) - 1;
 pub const HASH_MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
 pub const HASH_ROTATION: u32 = 26;
-/// Lambda terms share their parts, so the whole of one can be far larger than the work that made it.
+/// Terms share their parts, so the whole of one can be far larger than the work that made it.
 const DIGESTED_TERMS: u32 = 128;
 
 #[inline]
@@ -249,6 +249,9 @@ unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
             Type::Data(terms) if terms.vocabulary().is_some() => {
                 digest_term(word, 1, &mut { DIGESTED_TERMS })
             }
+            Type::Data(terms) if terms.variables().is_some() => {
+                digest_unknowns(word, 1, &mut { DIGESTED_TERMS })
+            }
             _ => deeper(|| {
                 typed_items(word, ty).fold(1, |hash, (item, ty)| mix(hash, digest(item, ty)))
             }),
@@ -270,6 +273,26 @@ unsafe fn digest_term(word: Word, hash: u64, room: &mut u32) -> u64 {
             let Some(left) = room.checked_sub(1) else { break };
             *room = left;
             hash = digest_term(*part, hash, room);
+        }
+        hash
+    }
+}
+
+/// Folds in the first `room` parts of a live term with logic variables.
+unsafe fn digest_unknowns(word: Word, hash: u64, room: &mut u32) -> u64 {
+    // SAFETY: the caller's promise, and each arm reads the details as the tag has them.
+    unsafe {
+        let items = block_items(word);
+        let (mut hash, details) = (mix(hash, items[0]), &items[unknowns::DETAIL..]);
+        match items[0] as i64 {
+            unknowns::FLOAT => return mix(hash, digest_contents(details[0], &Type::Float)),
+            ..unknowns::FIRST_RELATION => return mix(hash, details[0]),
+            _ => {}
+        }
+        for part in details {
+            let Some(left) = room.checked_sub(1) else { break };
+            *room = left;
+            hash = digest_unknowns(*part, hash, room);
         }
         hash
     }

@@ -30,7 +30,7 @@ pub enum Command {
 
 #[derive(Args, Clone)]
 pub struct Source {
-    /// A .meld, .seethe, .olf, .lolf or .mclp file
+    /// A .meld, .seethe, .olf, .lolf, .lcc or .mclp file
     pub file: PathBuf,
     /// Replace the value of a constant
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]

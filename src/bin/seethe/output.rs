@@ -3,7 +3,7 @@
 use crate::arguments::{self, Run};
 use crate::console::{Status, print, refuse};
 use crate::target::replace;
-use seethe::{Format, Runtime, Selection};
+use seethe::{Format, Language, Runtime, Selection};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
@@ -29,6 +29,13 @@ impl Output {
             arguments::Format::Csv => (Format::Csv, "csv"),
             arguments::Format::Jsonl => (Format::JsonLines, "jsonl"),
         };
+        if Language::of(&arguments.source.file) == Some(Language::Agents)
+            && (format != Format::Facts || arguments.output.is_some())
+        {
+            return Err(refuse(
+                "the store of an agent is only printed, so it takes no other `--format` and no `--output`",
+            ));
+        }
         let files = arguments
             .output
             .as_deref()

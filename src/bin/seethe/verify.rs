@@ -122,6 +122,7 @@ fn explore_one(arguments: &Explore, program: &Program) -> Ending {
             "states: {}\ntransitions: {}\nterminal: {}",
             found.states, found.transitions, found.terminal
         )?;
+        found.successes.iter().try_for_each(|count| writeln!(out, "successes: {count}"))?;
         found
             .terminal_states
             .iter()

@@ -6,10 +6,10 @@
 use super::patterns::Patterns;
 use super::script::{Atom, Clause, Directive, Script, Way};
 use crate::ir::{
-    self, Arithmetic, Body, Comparison, Condition, Emit, Expr, Nodes, Op, Origin, Predicate,
-    PredicateId, Program, Role, Rule, RuleId, Sequence, Span, Statement, StepRule, Usage,
-    VariableId,
+    Arithmetic, Body, Comparison, Condition, Expr, Nodes, Op, Origin, PredicateId, Program, Role,
+    Rule, RuleId, Sequence, Span, StepRule, Usage, VariableId,
 };
+use crate::lang::flat::{add_axiom, atom, blank, declare, premise, produce};
 use crate::sync::Signal;
 use crate::value::builtin::OwnedRealm;
 use crate::value::{Builtin, Dice, NodeId, Random, Type, Value};
@@ -35,51 +35,6 @@ struct Lowering<'a> {
     /// A persistent fact for a saturating rule that has no other to match.
     truth: PredicateId,
     gate: Option<Gate>,
-}
-
-fn blank(name: &str, span: Span, role: Role) -> Rule {
-    let (name, variables, head) = (name.to_owned(), Vec::new(), Vec::new());
-    Rule { name, span, role, variables, home: None, selector: None, body: Body::default(), head }
-}
-
-/// An atom with a new variable for the place.
-fn atom(
-    rule: &mut Rule,
-    predicate: PredicateId,
-    fields: &[VariableId],
-    usage: Usage,
-    span: Span,
-) -> ir::Atom {
-    let arguments = [&[rule.add_variable(Type::Nothing)], fields].concat();
-    ir::Atom { predicate, arguments, usage, span }
-}
-
-fn premise(
-    rule: &mut Rule,
-    predicate: PredicateId,
-    fields: &[VariableId],
-    usage: Usage,
-    span: Span,
-) {
-    let atom = atom(rule, predicate, fields, usage, span);
-    rule.body.atoms.push(atom);
-}
-
-fn produce(rule: &mut Rule, predicate: PredicateId, fields: impl IntoIterator<Item = Expr>) {
-    let place = Expr::literal(Value::Int(0), Type::Nothing, rule.span);
-    rule.head
-        .push(Statement::Emit(Emit::new(predicate, [place].into_iter().chain(fields).collect())));
-}
-
-fn declare(
-    program: &mut Program,
-    name: &str,
-    fields: Vec<Type>,
-    linear: bool,
-    origin: Origin,
-) -> PredicateId {
-    let columns = [Type::Nothing].into_iter().chain(fields).collect();
-    program.add_predicate(Predicate::new(name.to_owned(), columns, linear, origin))
 }
 
 impl Script {
@@ -152,14 +107,8 @@ impl<'a> Lowering<'a> {
         let mut token =
             |name| declare(&mut program, name, vec![Type::Int], true, Origin::Generated);
         let gate = is_gated.then(|| Gate { permit: token("_permit"), spent: token("_spent") });
-        let mut lowering = Self { script, program, term, cell, predicates, truth, gate };
-        lowering.add_axiom(truth, []);
-        lowering
-    }
-
-    fn add_axiom(&mut self, predicate: PredicateId, fields: impl IntoIterator<Item = Value>) {
-        Arc::make_mut(&mut self.program.axioms[predicate.0].values)
-            .extend([Value::Int(0)].into_iter().chain(fields));
+        add_axiom(&mut program, truth, []);
+        Self { script, program, term, cell, predicates, truth, gate }
     }
 
     fn ordered(&self, atoms: &[Atom]) -> Vec<(Value, Span)> {
@@ -208,13 +157,14 @@ impl<'a> Lowering<'a> {
             Builtin::ApplyTerm.apply(&mut realm, &arguments).expect("nothing interrupts it")
         };
         for (atom, gap) in atoms.iter().zip(names..) {
-            self.add_axiom(
+            add_axiom(
+                &mut self.program,
                 self.cell,
                 [Value::Node(NodeId(gap)), Value::Node(NodeId(gap + 1)), close(atom)],
             );
         }
         for (predicate, atom) in self.loose(&state.conclusions) {
-            self.add_axiom(predicate, atom.arguments.iter().map(close));
+            add_axiom(&mut self.program, predicate, atom.arguments.iter().map(close));
         }
     }
 
@@ -360,7 +310,7 @@ impl<'a> Lowering<'a> {
     /// The last quiet rule gives out the permit, while steps are left.
     fn open_gate(&mut self, limit: Option<u64>, span: Span) {
         let Some(Gate { permit, spent }) = self.gate else { return };
-        self.add_axiom(spent, [Value::Int(limit.unwrap_or(1) as i64)]);
+        add_axiom(&mut self.program, spent, [Value::Int(limit.unwrap_or(1) as i64)]);
         let mut rule = blank("(saturated)", span, Role::Quiet);
         let (left, int) = (rule.add_variable(Type::Int), |int: i64| {
             Expr::literal(Value::Int(int), Type::Int, span)

@@ -26,6 +26,8 @@ pub struct Kinds {
     pub all: Vec<Kind>,
     /// For each predicate, those of its fields that are not computed.
     pub fields: Vec<Vec<usize>>,
+    /// That of the terms with logic variables.
+    pub unknowns: Option<usize>,
 }
 
 impl Kinds {
@@ -63,6 +65,8 @@ impl Kinds {
                 }
             });
         }
-        Self { all, fields }
+        let unknowns =
+            types.iter().position(|ty| matches!(ty, Type::Data(ty) if ty.variables().is_some()));
+        Self { all, fields, unknowns }
     }
 }

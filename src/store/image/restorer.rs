@@ -8,6 +8,7 @@ use crate::store::layout::{MESSAGE_HEADER_WORDS, Notice};
 use crate::store::shared::{Arrival, SharedTable};
 use crate::store::{Store, TableLayout, Workspace, christen, table};
 use crate::sync::Row;
+use crate::value::builtin::{WordRealm, unknowns};
 use crate::value::word::{self, NIL};
 use crate::value::{Decoder, NodeId, Word, deeper};
 use std::rc::Rc;
@@ -37,6 +38,14 @@ pub struct Restorer<'a> {
     /// For each predicate whose facts can arrive.
     rows: Vec<Vec<Row>>,
     message: Vec<Word>,
+}
+
+/// The occurs check trusts the flag of a term with logic variables.
+fn tells_if_open(term: &Word) -> bool {
+    let is_open = unknowns::is_open::<WordRealm>;
+    is_open(term)
+        == (unknowns::node::<WordRealm>(term).is_some()
+            || unknowns::parts::<WordRealm>(term).iter().any(is_open))
 }
 
 impl<'a> Restorer<'a> {
@@ -85,7 +94,8 @@ impl<'a> Restorer<'a> {
             restorer.record(restorer.numbered_node(number)?, groups)?;
         }
         store.shared.iter().try_for_each(|table| restorer.shared_table(table))?;
-        Some(restorer)
+        // SAFETY: the caller's promise.
+        (!unsafe { store.has_cyclic_binding() }).then_some(restorer)
     }
 
     /// The next of some numbers below `bound`, unless they have ended.
@@ -111,6 +121,9 @@ impl<'a> Restorer<'a> {
             steering.board.restore_standing(node, standing);
         }
         while let Some(predicate) = self.next_below(tables.len())? {
+            if self.part_of_variable(node, &tables[predicate])? {
+                continue;
+            }
             let layout = Some(&tables[predicate]).filter(is_stored_at_nodes)?;
             // SAFETY: the slot lies in the record.
             let slot =
@@ -123,6 +136,16 @@ impl<'a> Restorer<'a> {
             }
         }
         Some(())
+    }
+
+    /// Returns whether the predicate stands for one.
+    fn part_of_variable(&mut self, node: Word, layout: &TableLayout) -> Option<bool> {
+        let Some(variables) = &self.store.layout.variables else { return Some(false) };
+        let (_, cell, _) = variables.views.iter().find(|(id, ..)| *id == layout.predicate)?;
+        self.fact(layout, node)?;
+        // SAFETY: the node is one of the store's.
+        unsafe { variables.variable(node) }.0.set(*cell, self.message[MESSAGE_HEADER_WORDS]);
+        Some(true)
     }
 
     fn private_table(&mut self, node: Word, layout: &TableLayout, rows: usize) -> Option<()> {
@@ -146,7 +169,7 @@ impl<'a> Restorer<'a> {
     }
 
     fn shared_table(&mut self, table: &SharedTable) -> Option<()> {
-        let (shape, mut stamps) = (&table.shape, Vec::new());
+        let (shape, mut stamps, mut dates) = (&table.shape, Vec::new(), Vec::new());
         // A fact without arguments takes no bytes.
         let count = if shape.columns.is_empty() {
             self.input.below(u32::MAX as usize)
@@ -162,8 +185,16 @@ impl<'a> Restorer<'a> {
             if shape.is_stamped {
                 stamps.push(self.input.number().filter(|stamp| *stamp != 1)?);
             }
+            if shape.is_dated {
+                dates.push(self.input.number()?);
+            }
         }
         table.rows().zip(stamps).for_each(|(row, stamp)| row.set(shape.stamp(), stamp));
+        if shape.is_dated {
+            table.rows().zip(dates).for_each(|(row, date)| row.set(shape.date(), date));
+            // SAFETY: the promise of `new`.
+            unsafe { table.reindex(false) };
+        }
         if shape.is_tried {
             self.rows[shape.predicate] = table.rows().collect();
         }
@@ -231,6 +262,7 @@ impl<'a> Restorer<'a> {
                     }
                     (_, Some(object)) => Some(object),
                     (_, None) => deeper(|| self.object(other, kinds))
+                        .filter(|object| kinds.unknowns != Some(kind) || tells_if_open(object))
                         .inspect(|object| self.objects[kind].push(*object)),
                 }
             }

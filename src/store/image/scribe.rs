@@ -98,6 +98,12 @@ impl<'a> Scribe<'a> {
                     self.private_table(record, table);
                 }
             }
+            for (predicate, value, _) in
+                layout.variables.iter().flat_map(|of| of.values(record as Word))
+            {
+                self.out.size(1 + predicate.0);
+                self.fields(predicate.0, [value].into_iter());
+            }
         }
         self.out.number(0);
     }
@@ -125,6 +131,9 @@ impl<'a> Scribe<'a> {
             unsafe { self.shared_fact(table, |cell| row.get(cell)) };
             if table.shape.is_stamped {
                 self.out.number(row.get(table.shape.stamp()));
+            }
+            if table.shape.is_dated {
+                self.out.number(row.get(table.shape.date()));
             }
             self.rows.extend(table.shape.is_tried.then_some((row, position)));
         }

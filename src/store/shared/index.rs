@@ -17,6 +17,7 @@ pub struct Index {
     pub(super) key: Vec<(usize, Type)>,
     stride: usize,
     is_linear: bool,
+    is_youngest_first: bool,
     pub ends_in_node: bool,
 }
 
@@ -30,7 +31,7 @@ impl Index {
     /// `count` is a power of two.
     pub(super) fn new(shape: &Shape, number: usize, is_dormant: bool, count: usize) -> Self {
         let count = if is_dormant { 1 } else { count };
-        let chains = Chains::new(count, shape.is_linear || number > 0);
+        let chains = Chains::new(count, (shape.is_linear || number > 0) && !shape.is_dated);
         Self {
             heads: chains.address(),
             bits: count.ilog2().into(),
@@ -45,6 +46,7 @@ impl Index {
                 .collect(),
             stride: shape.stride(),
             is_linear: shape.is_linear,
+            is_youngest_first: shape.is_dated,
             ends_in_node: shape.indexes[number]
                 .columns
                 .last()
@@ -63,6 +65,21 @@ impl Index {
         let digest = |(position, ty): &(usize, Type)| unsafe { word::digest(cell(*position), ty) };
         let Some((last, others)) = self.key.split_last() else { return 0 };
         self.chain_for(others.iter().map(digest).fold(0, word::mix), digest(last))
+    }
+
+    /// Adds a row, whose link is zero, to its chain.
+    ///
+    /// # Safety
+    /// The key's cells are live values.
+    #[inline]
+    pub(super) unsafe fn add(&self, row: Row, cell: impl Fn(usize) -> Word, claimant: Claimant) {
+        // SAFETY: the caller's promise.
+        let chain = unsafe { self.chain_of(cell) };
+        if self.is_youngest_first {
+            self.chains.prepend(chain, row, self.link)
+        } else {
+            self.chains.append(chain, row, self.link, claimant)
+        }
     }
 
     /// The row that is likely the last of a fact's chain. The key's values equal by their bits.
@@ -116,6 +133,9 @@ impl Index {
 
     /// Takes a dead row out of its chain, if it can. `before` is the link that led to it.
     pub fn prune(&self, before: Link, row: Row, claimant: Claimant) -> bool {
+        if self.is_youngest_first {
+            return before.prune_if_unchanged(row, self.link, self.stride, claimant);
+        }
         before.prune(row, self.link, self.stride, claimant)
     }
 }

@@ -244,6 +244,9 @@ impl Stock {
         unsafe {
             if table.shape.is_linear {
                 write_columns(row, entry);
+                if table.shape.is_dated {
+                    row.set(table.shape.date(), self.tables.clock.tick());
+                }
             } else {
                 let index = indexes.next().expect("a persistent table has an index");
                 let is_same = |other: Row| {
@@ -259,14 +262,7 @@ impl Stock {
                 write_columns(row, entry);
                 last.attach(row, index.link, self.claimant, is_same).then_some(())?;
             }
-            indexes.for_each(|index| {
-                index.chains.append(
-                    index.chain_of(|cell| entry[cell]),
-                    row,
-                    index.link,
-                    self.claimant,
-                )
-            });
+            indexes.for_each(|index| index.add(row, |cell| entry[cell], self.claimant));
         }
         let following = row.after(table.shape.stride());
         if following < end {

@@ -17,6 +17,7 @@ mod screen;
 mod shape;
 mod table;
 mod transaction;
+mod variable;
 mod versions;
 
 pub use commit::{Committer, Detour, Verdict};
@@ -28,6 +29,7 @@ pub use screen::Screen;
 pub use shape::{Reuse, Shape};
 pub use table::SharedTable;
 pub use transaction::{Fate, Transaction, entries};
+pub use variable::Variable;
 pub use versions::Versions;
 
 use crate::sync::{Clock, Signal};

@@ -1,6 +1,6 @@
-//! The cells of a shared row: its claim word, its columns, a link for each index, and perhaps a stamp.
+//! The cells of a shared row: its claim word, its columns, a link for each index, and perhaps a stamp and a date.
 
-use crate::ir::PredicateId;
+use crate::ir::{Nature, PredicateId};
 use crate::plan::{Plan, SharedIndex};
 use crate::value::Type;
 
@@ -32,6 +32,8 @@ pub struct Shape {
     pub anchors: Vec<usize>,
     pub reuse: Reuse,
     pub is_stamped: bool,
+    /// Each row tells when it was made, and its chains are youngest first.
+    pub is_dated: bool,
     /// Some spanning rule is tried on each new fact.
     pub is_tried: bool,
     pub can_be_held: bool,
@@ -61,6 +63,7 @@ impl Shape {
             anchors: cells(&predicate.anchors().to_vec()),
             reuse: Reuse::Never,
             is_stamped: sharing.is_stamped,
+            is_dated: predicate.nature == Nature::Dated,
             is_tried: !plan.arrival_searches(id).is_empty(),
             can_be_held: relation.can_be_held(),
             lookers: sharing.lookers.clone(),
@@ -77,6 +80,7 @@ impl Shape {
             // Rows then lie in the order of their making, whenever they are compacted.
             _ if plan.options.is_deterministic && sharing.shows_rows => Reuse::Never,
             _ if !predicate.linear || sharing.is_scanned || relation.is_tracked => Reuse::Never,
+            _ if shape.is_dated => Reuse::Never,
             [] => Reuse::Freely,
             _ if keys.iter().all(|ty| ty.equals_by_bits()) => Reuse::InChain,
             _ => Reuse::Never,
@@ -100,7 +104,11 @@ impl Shape {
         self.link(self.indexes.len())
     }
 
-    pub fn stride(&self) -> usize {
+    pub fn date(&self) -> usize {
         self.stamp() + usize::from(self.is_stamped)
+    }
+
+    pub fn stride(&self) -> usize {
+        self.date() + usize::from(self.is_dated)
     }
 }

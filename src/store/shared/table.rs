@@ -239,6 +239,8 @@ impl SharedTable {
 
     unsafe fn rebuild(&self, rows: usize, wakes_dormant: bool) {
         let claimant = Claimant::new(None, Company::Alone);
+        let mut by_date: Vec<Row> = self.rows().take_while(|_| self.shape.is_dated).collect();
+        by_date.sort_by_key(|row| row.get(self.shape.date()));
         for (number, place) in self.indexes.iter().enumerate() {
             if self.index(number).is_dormant != wakes_dormant {
                 continue;
@@ -252,15 +254,15 @@ impl SharedTable {
             // SAFETY: the caller is alone.
             unsafe { *place.get() = index };
             let index = self.index(number);
-            for row in self.rows() {
+            let add = |row: Row| {
                 row.set(index.link, 0);
                 // SAFETY: a row that holds a fact holds live values.
-                index.chains.append(
-                    unsafe { index.chain_of(|cell| row.get(cell)) },
-                    row,
-                    index.link,
-                    claimant,
-                );
+                unsafe { index.add(row, |cell| row.get(cell), claimant) };
+            };
+            if self.shape.is_dated {
+                by_date.iter().copied().for_each(add)
+            } else {
+                self.rows().for_each(add)
             }
         }
     }

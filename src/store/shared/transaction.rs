@@ -4,6 +4,7 @@ use super::{Entry, SharedTable};
 use crate::store::WordBuffer;
 use crate::sync::Row;
 use crate::value::Word;
+use crate::value::solver::Draft;
 use rustc_hash::FxHashSet;
 
 /// What becomes of a claimed fact. It is added to the address of the fact's table.
@@ -33,6 +34,8 @@ pub struct Transaction {
     pub visits: WordBuffer,
     /// What a logged run has reported of it.
     pub entries: Vec<Entry>,
+    /// The logic variables that its head has come to, until it [settles](Transaction::settle).
+    pub draft: Draft<Word>,
     /// How many of those visits a commit has begun.
     pub(super) opened: usize,
     /// The predicates that have stripes in `reads`, each with a bit for every such stripe.
@@ -81,6 +84,7 @@ impl Transaction {
     /// Gives the firing up. The visits that it has opened remain, and so do its entries.
     pub fn abandon(&mut self) {
         self.visits.truncate(self.opened);
+        self.draft.clear();
         self.clear();
     }
 

@@ -9,6 +9,7 @@ mod numbers;
 mod realm;
 mod strings;
 mod terms;
+pub mod unknowns;
 mod vectors;
 
 pub use realm::{OwnedRealm, Realm, WordRealm};
@@ -190,6 +191,11 @@ builtins! {
     // No source can name these. `Any` is a type of lambda terms.
     ApplyTerm "λ-apply" (Any, List(&Any)) -> Any, Partial, terms::apply;
     AbstractTerm "λ-abstract" (Any, List(&Int)) -> List(&Any), Partial, terms::abstract_over;
+
+    // Nor these. `Any` is a type of terms with logic variables.
+    Calculate "∃-calculate" (Int, Any, Any) -> Any, Partial, unknowns::calculate;
+    Relate "∃-relate" (Int, Any, Any) -> Bool, Total, unknowns::relate;
+    Apart "∃-apart" (Any, Any) -> Bool, Partial, unknowns::are_apart;
 }
 
 impl Builtin {

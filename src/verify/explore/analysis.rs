@@ -2,8 +2,8 @@
 
 use super::{Limit, Refusal};
 use crate::ir::{
-    Command, Comparison, Expr, Op, PredicateId, Preference, Program, Question, Role, Rule, RuleId,
-    Statement,
+    Agents, Command, Comparison, Expr, Op, PredicateId, Preference, Program, Question, Role, Rule,
+    RuleId, Statement,
 };
 use crate::value::{Builtin, Type};
 use crate::verify::naming::Naming;
@@ -92,8 +92,12 @@ fn reads(program: &Program, rule: &Rule) -> Option<Vec<PredicateId>> {
     let is_simple = rule.bodies().count() == 1
         && !rule.body.atoms.is_empty()
         && rule.selector.is_none()
+        && !rule.solves()
         && !rule.body.is_chancy(&program.functions);
     let mut predicates: Vec<PredicateId> = rule.atoms().map(|atom| atom.predicate).collect();
+    predicates.extend(
+        program.agents.iter().filter(|_| rule.solves()).flat_map(Agents::variable_predicates),
+    );
     predicates.sort_unstable();
     predicates.dedup();
     (!is_simple).then_some(predicates)

@@ -293,7 +293,7 @@ impl Scout<'_> {
         for id in bag.ids() {
             match &lexicon[id].item {
                 Item::Fact(Held { fact, .. })
-                    if !self.program.predicates[fact.predicate].anchors().is_empty() =>
+                    if self.program.may_be_garbage(fact.predicate, &fact.fields) =>
                 {
                     let anchors = self.program.predicates[fact.predicate].anchors().iter();
                     anchors.for_each(|column| {

@@ -42,6 +42,8 @@ pub struct Exploration {
     pub states: u64,
     pub transitions: u64,
     pub terminal: u64,
+    /// The portraits of the terminal states of agents in which no single-use ask waits.
+    pub successes: u64,
     /// What the search held at its end.
     pub bytes: u64,
     /// A shortest run that fails.

@@ -49,8 +49,8 @@ fn events(acts: Vec<Act>) -> Vec<Event> {
 }
 
 impl Search<'_> {
-    /// `troubled` are in the last level. If there are none, an axiom fails.
-    pub fn shortest_failure(&self, troubled: &[(Trouble, Place)]) -> Witness {
+    /// `troubled` are in the last of so many levels. If there are none, an axiom fails.
+    pub fn shortest_failure(&self, levels: usize, troubled: &[(Trouble, Place)]) -> Witness {
         let (signal, trouble) =
             (Signal::default(), troubled.iter().map(|(trouble, _)| *trouble).min());
         let goals =
@@ -58,8 +58,11 @@ impl Search<'_> {
         let (mut scout, mut taken) = (self.scout(&signal, true), Vec::new());
         let mut choices = scout.initial(true).expect(EXPANDED_BEFORE);
         let mut expansion = Expansion::default();
-        for on_the_way in
-            self.ways_to(goals.collect(), &signal).iter().rev().filter(|_| trouble.is_some())
+        for on_the_way in self
+            .ways_to(levels, goals.collect(), &signal)
+            .iter()
+            .rev()
+            .filter(|_| trouble.is_some())
         {
             choices.retain(|course| {
                 course.failure.is_none()
@@ -102,10 +105,15 @@ impl Search<'_> {
         Witness { events: events(taken), closing }
     }
 
-    /// For each level from the last to the first, the configurations that lead to one of the goals.
-    fn ways_to(&self, goals: FxHashSet<Place>, signal: &Signal) -> Vec<FxHashSet<Place>> {
+    /// For each of so many levels, from the last to the first, the configurations that lead to one of the goals.
+    fn ways_to(
+        &self,
+        levels: usize,
+        goals: FxHashSet<Place>,
+        signal: &Signal,
+    ) -> Vec<FxHashSet<Place>> {
         let (hands, mut ways) = (self.hands(signal), vec![goals]);
-        for bounds in self.levels.windows(2).rev() {
+        for bounds in self.levels[..levels].windows(2).rev() {
             let onward = &ways[ways.len() - 1];
             let leads_on = |hand: &mut Hand, place: Place| -> Result<bool, Limit> {
                 hand.expand(&self.visited, place)?;

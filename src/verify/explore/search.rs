@@ -10,7 +10,7 @@ use crate::reference::Obstacle;
 use crate::runtime::{Limits, supervise};
 use crate::sync::{Mutex, Signal};
 use crate::verify::Subject;
-use crate::verify::items::Catalogue;
+use crate::verify::items::{Bag, Catalogue};
 use crate::verify::portrait::anonymous_portrait;
 use rayon::ThreadPoolBuilder;
 use rayon::prelude::*;
@@ -49,7 +49,8 @@ struct Harvest {
     new: Vec<Place>,
     counts: Counts,
     troubled: Vec<(Trouble, Place)>,
-    terminals: Vec<Vec<String>>,
+    /// Each with whether it is a success.
+    terminals: Vec<(Vec<String>, bool)>,
     limit: Option<Limit>,
 }
 
@@ -154,8 +155,10 @@ impl<'a> Search<'a> {
             .start(&mut hands[0].lock(), &mut total.new)
             .map(|fails| fails_at_once = fails)
             .err();
+        // Agents may fail in some derivations and succeed in others, so their search goes on.
+        let (goes_on, mut first_trouble) = (self.subject.program.agents.is_some(), None);
         while !total.new.is_empty()
-            && total.troubled.is_empty()
+            && (goes_on || first_trouble.is_none())
             && total.limit.is_none()
             && !fails_at_once
         {
@@ -170,24 +173,43 @@ impl<'a> Search<'a> {
                 harvest
             });
             total = harvests.into_iter().fold(total, Harvest::merge);
+            let troubled = std::mem::take(&mut total.troubled);
+            if first_trouble.is_none() && !troubled.is_empty() {
+                first_trouble = Some((self.levels.len(), troubled));
+            }
         }
         drop(hands);
-        let has_failed = fails_at_once || !total.troubled.is_empty();
+        let first_trouble = first_trouble.or(fails_at_once.then(Default::default));
         let states = if self.analysis.is_plain { &self.visited } else { &self.census.states }.len();
         let is_drawn =
             total.limit.is_none() && self.scope.most_drawn.is_some_and(|most| states <= most);
         total.terminals.sort();
         total.terminals.dedup();
+        let successes = total.terminals.iter().filter(|(_, is_success)| *is_success).count() as u64;
+        total.terminals.dedup_by(|(a, _), (b, _)| a == b);
         Exploration {
             states,
             transitions: total.counts.transitions,
             terminal: total.counts.terminal,
             bytes: self.bytes(),
-            witness: has_failed.then(|| self.shortest_failure(&total.troubled)),
-            limit: total.limit.or(self.analysis.blind_spot).filter(|_| !has_failed),
-            terminals: total.terminals,
+            limit: total
+                .limit
+                .or(self.analysis.blind_spot)
+                .filter(|_| goes_on || first_trouble.is_none()),
+            witness: first_trouble
+                .map(|(levels, troubled)| self.shortest_failure(levels, &troubled)),
+            successes,
+            terminals: total.terminals.into_iter().map(|(portrait, _)| portrait).collect(),
             graph: is_drawn.then(|| self.draw()),
         }
+    }
+
+    /// Whether a terminal state is one of agents, in which no single-use ask waits.
+    fn is_success(&self, scout: &Scout, bag: &Bag) -> bool {
+        let mut facts = bag.ids().filter_map(|id| scout.lexicon()[id].item.held());
+        let agents = self.subject.program.agents.as_ref();
+        agents
+            .is_some_and(|agents| !facts.any(|held| agents.is_single_use_ask(held.fact.predicate)))
     }
 
     /// Returns whether an axiom can fail.
@@ -225,9 +247,13 @@ impl<'a> Search<'a> {
             let counts = self.census.count(scout, expansion)?;
             harvest.counts.transitions += counts.transitions;
             harvest.counts.terminal += counts.terminal;
-            if counts.terminal > 0 && self.scope.lists_terminals {
-                let facts = scout.shown_facts(&expansion.settled().bag, &self.scope.shown);
-                harvest.terminals.push(anonymous_portrait(self.subject.program, facts.into_iter()));
+            let bag = &expansion.settled().bag;
+            let is_success = counts.terminal > 0 && self.is_success(scout, bag);
+            if is_success || (counts.terminal > 0 && self.scope.lists_terminals) {
+                let facts = scout.shown_facts(bag, &self.scope.shown).into_iter();
+                harvest
+                    .terminals
+                    .push((anonymous_portrait(self.subject.program, facts), is_success));
             }
             let mut can_fail = false;
             for next in expansion.moves() {

@@ -1,6 +1,8 @@
 //! loom models of the hazards in `docs/concurrency.md`. They run the shipped commit, and
 //! [`Model::find`] and [`Model::scan`] make the loads that generated code makes.
 
+mod variables;
+
 use super::shape::Reuse;
 use super::{Committer, Fate, Shape, SharedTable, SharedTables, Verdict};
 use crate::plan::SharedIndex;
@@ -201,6 +203,23 @@ fn pruning_and_reviving_lose_no_fact() {
     };
     race(linear, Company::Open, one_dead, add_and_look, |model, _| {
         assert_eq!((model.find_all(A, 0).len(), model.scan(A).len()), (2, 2));
+    });
+}
+
+#[test]
+fn pruning_loses_no_ask_that_is_put_before_it() {
+    let dated = || Shape { is_dated: true, reuse: Reuse::Never, ..linear() };
+    let first_is_dead = |model: &mut Model| {
+        model.add(A, [0, 1, 0]).add(A, [0, 2, 0]).must_commit();
+        model.consume(A, model.find(A, 0).unwrap());
+    };
+    let add_or_look = |model: &mut Model, worker: usize| match worker {
+        0 => model.add(A, [0, 3, 0]).must_commit(),
+        _ => assert!(!model.find_all(A, 0).is_empty()),
+    };
+    race(dated, Company::Open, first_is_dead, add_or_look, |model, _| {
+        let found: Vec<u64> = model.find_all(A, 0).iter().map(|(row, _)| row.get(2)).collect();
+        assert_eq!(found, [3, 1]);
     });
 }
 
