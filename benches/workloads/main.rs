@@ -1,9 +1,10 @@
 //! Times Seethe against its peers: `cargo bench -- --help`.
 //!
-//! `examples`, `ordered`, `original` and `simulations` list the workloads and who runs them. Every
+//! `examples`, `ordered`, `agents`, `original` and `simulations` list the workloads and who runs them. Every
 //! run is a process of its own, so times include start-up and compilation, and peak memory means
 //! the same for everyone.
 
+mod agents;
 mod answer;
 mod ascent;
 mod contest;
@@ -43,6 +44,7 @@ fn main() -> ExitCode {
 fn bench(options: &Options) -> Result<()> {
     let mut contests = examples::contests(options)?;
     contests.extend(ordered::contests(options));
+    contests.extend(agents::contests(options)?);
     contests.extend(original::contests(options));
     contests.extend(simulations::contests(options)?);
     contests.retain(|contest| options.selects(&contest.name));

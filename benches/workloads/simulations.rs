@@ -31,7 +31,7 @@ const SIMULATIONS: &[(&str, &str, Size)] = &[
 
 const LOADED: Size = Size::Graph("edge", 1_000_000, 10_000_000);
 
-fn scratch(name: &str) -> PathBuf {
+pub fn scratch(name: &str) -> PathBuf {
     Path::new(env!("CARGO_TARGET_TMPDIR")).join(name)
 }
 

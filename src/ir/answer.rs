@@ -1,4 +1,4 @@
-//! The store of a concurrent constraint program as text, which does not depend on the numbers of its variables.
+//! The store of a concurrent constraint program as text.
 
 use super::{Agents, Fact, Meaning, Program};
 use crate::sync::Signal;

@@ -1,5 +1,6 @@
 //! Saves a run that has stopped, and restores it in an engine that has not yet run.
 
+use super::lockstep::Lockstep;
 use super::team::Team;
 use super::worker::Worker;
 use super::{Engine, Shared};
@@ -52,6 +53,18 @@ impl Worker {
     }
 }
 
+impl Team<'_, '_> {
+    /// # Safety
+    /// No run is going on, and the first worker or the schedule has all that is left of it.
+    pub(super) unsafe fn collect(&mut self, lockstep: Option<&mut Lockstep>) {
+        match lockstep {
+            Some(lockstep) => lockstep.collect(self),
+            // SAFETY: the caller's promise.
+            None => unsafe { self.helpers.collect(self.shared, self.first, 0, |_, _| {}) },
+        }
+    }
+}
+
 impl Engine {
     /// Follows an [`Engine::advance`] that was not cut short in a firing. The run can go on afterwards.
     pub fn save(&mut self, out: &mut Encoder) {
@@ -73,10 +86,7 @@ impl Engine {
             out.number(shared.survey.steps.get());
             // SAFETY: no run is going on, and the first worker has all that is left of it.
             unsafe {
-                match &mut lockstep {
-                    Some(lockstep) => lockstep.collect(team),
-                    None => team.helpers.collect(shared, team.first, 0, |_, _| {}),
-                }
+                team.collect(lockstep.as_deref_mut());
                 let scribe = &mut Scribe::new(
                     &shared.store,
                     shared.groups.ranges(),

@@ -201,6 +201,11 @@ impl Engine {
                 .as_mut()
                 .filter(|_| has_state && !is_quiescent)
                 .and_then(|lockstep| lockstep.gather(team));
+            // Otherwise each variable that has been bound since the last collection would be read out.
+            if is_quiescent && shared.store.layout.variables.is_some() {
+                // SAFETY: no run is going on, and no worker has work left.
+                unsafe { team.collect(lockstep.as_deref_mut()) };
+            }
             let other = gathered.or_else(|| {
                 (has_state && shared.exclusives.has_properties()).then_some(())?;
                 match lockstep {

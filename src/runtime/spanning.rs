@@ -16,6 +16,10 @@ use crate::sync::Row;
 use crate::value::{Random, Word};
 use std::sync::Arc;
 
+/// A chain may go on from any of its last few arrivals. If it has left a pile behind, all those sink.
+const CHAIN_WIDTH: usize = 16;
+const PILE: usize = 4 * CHAIN_WIDTH;
+
 /// One search of a spanning rule.
 #[derive(Clone, Copy)]
 pub struct Attempt {
@@ -45,6 +49,10 @@ impl Attempts {
         let attempt = |(position, search): (usize, usize)| {
             let rule = &plan.rules[position];
             let is_ranked = plan.is_ranked(rule, &rule.searches[search]);
+            let makes_names = Action::any(&rule.actions, |action| match action {
+                Action::Add(add) => plan.relations[add.predicate.0].is_numbered,
+                action => matches!(action, Action::Fresh(_)),
+            });
             Attempt {
                 routine: code.attempt(position, search),
                 counts_for: rule.staged.counted.then_some(rule.staged.origin.0),
@@ -52,11 +60,10 @@ impl Attempts {
                 fires_together: rule.fires_together(),
                 is_ranked,
                 rivals: None,
-                is_foreseeable: !(plan.program.asks() || is_ranked || rule.staged.rule.solves())
-                    && !Action::any(&rule.actions, |action| match action {
-                        Action::Add(add) => plan.relations[add.predicate.0].is_numbered,
-                        action => matches!(action, Action::Fresh(_)),
-                    }),
+                is_foreseeable: !(plan.program.asks()
+                    || is_ranked
+                    || rule.staged.rule.solves()
+                    || makes_names),
             }
         };
         let look = |position: usize| {
@@ -124,6 +131,8 @@ pub struct Pursuit {
     is_looping: bool,
     /// The fewest arrivals that there have been since the last poll.
     low_water: usize,
+    /// The least of that since everything else was last let through.
+    lowest_water: usize,
 }
 
 /// Why an attempt that may have had a match did not fire.
@@ -445,17 +454,15 @@ impl Worker {
         self.store_hand();
         let arrivals = &mut self.frame.workspace.committer.stock.arrivals;
         let first = self.pursuit.low_water.min(arrivals.len());
+        self.pursuit.lowest_water = self.pursuit.lowest_water.min(first);
         let mut kept = first;
         for position in first..arrivals.len() {
             arrivals[kept] = arrivals[position];
             kept += usize::from(arrivals[kept].observe().is_some());
         }
         arrivals.truncate(kept);
-        if kept > first
-            && let Some(running) = arrivals.pop()
-        {
-            arrivals.insert(first, running);
-        }
+        let left = &mut arrivals[first..];
+        left.rotate_right(if left.len() > PILE { CHAIN_WIDTH } else { left.len().min(1) });
         self.pursuit.low_water = arrivals.len();
     }
 
@@ -512,9 +519,13 @@ impl Worker {
         }
         self.stock().looks.retain(|rule| Some(*rule) != looking);
         self.shelve();
+        let Pursuit { low_water, lowest_water, .. } = self.pursuit;
+        self.pursuit.lowest_water = usize::MAX;
         let stock = self.stock();
-        let running = stock.arrivals.len().min(looking.is_none().into());
-        stock.arrivals.rotate_right(running);
+        // If the chain has kept some arrivals from being tried all this time, all that lie above those sink.
+        let (count, untried) = (stock.arrivals.len(), low_water.min(lowest_water));
+        let running = if untried > 0 { count.saturating_sub(untried) } else { 0 };
+        stock.arrivals.rotate_right(running.max(count.min(looking.is_none().into())));
         if !stock.unstamped.is_empty() {
             stock.stamp();
         }

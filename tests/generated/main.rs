@@ -1,6 +1,7 @@
 //! Generates programs. Where the order of firings does not matter the engines must agree, and where
 //! it does each parallel run must replay. The seed is fixed; `PROPTEST_CASES` and `PROPTEST_RNG_SEED` try others.
 
+mod agents;
 mod aggregates;
 mod confluent;
 mod deterministic;

@@ -147,11 +147,13 @@ impl<'t> Checker<'_, 't> {
             }
             (Kind::Binder(Quantifier::Forall, variables, inside), _) => {
                 let names = self.declare(variables);
-                let ask = self.ask(inside, term.span, module);
+                let ask = self.ask(inside, &names, term.span, module);
                 names.into_iter().for_each(|name| self.scopes.forget(name));
                 agent.asks.push(ask?);
             }
-            (_, Some(("->" | "=>", [_, _]))) => agent.asks.push(self.ask(term, term.span, module)?),
+            (_, Some(("->" | "=>", [_, _]))) => {
+                agent.asks.push(self.ask(term, &[], term.span, module)?)
+            }
             (_, Some(("!", [inside]))) => self.persistent(inside, module, agent)?,
             _ if self.constraint(term)? => {}
             _ => agent.tokens.push(self.token(term, module, false)?),
@@ -242,7 +244,13 @@ impl<'t> Checker<'_, 't> {
     }
 
     /// Inside the brackets of `forall`, all that follows the arrow is the ask's agent.
-    fn ask(&mut self, inside: &'t Term, span: Span, module: Option<&Operand>) -> Checked<usize> {
+    fn ask(
+        &mut self,
+        inside: &'t Term,
+        names: &[&str],
+        span: Span,
+        module: Option<&Operand>,
+    ) -> Checked<usize> {
         let (ask, rest) = match split(inside) {
             Some(("||", [first, rest])) => (first, Some(rest)),
             _ => (inside, None),
@@ -255,6 +263,7 @@ impl<'t> Checker<'_, 't> {
         self.scopes.is_in_guard = true;
         let patterns = guard::check(&mut self.scopes, guard, module);
         self.scopes.is_in_guard = false;
+        names.iter().for_each(|name| self.scopes.close(name));
         let tests = std::mem::take(&mut self.scopes.frame().steps);
         let parts: Vec<&Term> = [then].into_iter().chain(rest).collect();
         let checked = patterns.map(|patterns| (patterns, self.whole_agent(&parts, module)));

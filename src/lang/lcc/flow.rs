@@ -52,30 +52,22 @@ pub fn looks(ask: &Ask) -> BTreeMap<Slot, i64> {
     let mut depths: BTreeMap<Slot, i64> = BTreeMap::new();
     for (test, _) in ask.tests.iter().rev() {
         let depth = |slot: &Slot| depths.get(slot).copied().unwrap_or(0);
-        let compared = |sides: [&Operand; 2]| {
-            let is_atomic = |side: &&Operand| matches!(side, Operand::Ground(term) if parts::<OwnedRealm>(term).is_empty());
-            let slots: Vec<Slot> = sides.iter().filter_map(|side| side.slot()).collect();
-            (slots, if sides.iter().any(is_atomic) { 1 } else { WHOLE })
-        };
-        let (slots, wanted) = match test {
-            Step::Unpack(whole, _, parts) => (
-                Vec::from_iter(whole.slot()),
-                parts.iter().map(depth).max().unwrap_or(0).saturating_add(1),
-            ),
-            Step::Build(whole, _, parts) => {
-                (parts.iter().filter_map(Operand::slot).collect(), depth(whole))
+        let is_atomic = |side: &Operand| matches!(side, Operand::Ground(term) if parts::<OwnedRealm>(term).is_empty());
+        let wanted = match test {
+            Step::Unpack(_, _, parts) => {
+                parts.iter().map(depth).max().unwrap_or(0).saturating_add(1)
             }
+            Step::Build(whole, ..) => depth(whole),
             Step::Equal(left, right)
-            | Step::Relate(Relation::Apart, Formula::Operand(left), Formula::Operand(right)) => {
-                compared([left, right])
+            | Step::Relate(Relation::Apart, Formula::Operand(left), Formula::Operand(right))
+                if !is_atomic(left) && !is_atomic(right) =>
+            {
+                WHOLE
             }
-            Step::Compute(_, formula) => (formula.slots(), 1),
-            Step::Relate(_, left, right) => ([left.slots(), right.slots()].concat(), 1),
-            Step::IsBound(term) => (Vec::from_iter(term.slot()), 1),
-            Step::IsGround(term) => (Vec::from_iter(term.slot()), WHOLE),
-            Step::Fail => continue,
+            Step::IsGround(_) => WHOLE,
+            _ => 1,
         };
-        for slot in slots.into_iter().filter(|_| wanted > 0) {
+        for slot in test.inputs().into_iter().filter(|_| wanted > 0) {
             let known = depths.entry(slot).or_default();
             *known = wanted.max(*known);
         }
@@ -83,15 +75,14 @@ pub fn looks(ask: &Ask) -> BTreeMap<Slot, i64> {
     depths
 }
 
-/// The slots that hold no variable once a test has passed.
-fn grounded(test: &Step) -> Vec<Slot> {
+/// Whether its inputs hold no variable once a test has passed.
+fn grounds(test: &Step) -> bool {
     match test {
-        Step::Compute(_, formula) => formula.slots(),
-        Step::Relate(relation, left, right) if *relation != Relation::Apart => {
-            [left.slots(), right.slots()].concat()
-        }
-        Step::IsGround(term) | Step::Equal(term, Operand::Ground(_)) => Vec::from_iter(term.slot()),
-        _ => Vec::new(),
+        Step::Relate(relation, ..) => *relation != Relation::Apart,
+        _ => matches!(
+            test,
+            Step::Compute(..) | Step::IsGround(_) | Step::Equal(_, Operand::Ground(_))
+        ),
     }
 }
 
@@ -134,6 +125,10 @@ impl Flow {
         }
         let (mut graph, mut depths, mut ground) =
             (Graph::default(), vec![0; count], FxHashSet::default());
+        // A token is garbage if its module is, so it must learn when that gets another name.
+        for (_, module) in script.sorts.iter().zip(&columns).filter(|(sort, _)| sort.has_module) {
+            depths[*module] = 1;
+        }
         for agent in script.agents() {
             graph.fresh.extend(agent.fresh.iter().map(|slot| slot.0));
             agent.steps.iter().for_each(|(step, _)| graph.add_told(step));
@@ -154,11 +149,9 @@ impl Flow {
             }
             for (test, _) in &ask.tests {
                 graph.add_parts(test);
-                ground.extend(
-                    grounded(test)
-                        .into_iter()
-                        .filter(|slot| script.slots[slot.0].depth == ask.depth),
-                );
+                let is_own = |slot: &Slot| script.slots[slot.0].depth == ask.depth;
+                ground
+                    .extend(test.inputs().into_iter().filter(|slot| grounds(test) && is_own(slot)));
             }
         }
         let Graph { mut moves, results, fresh, unified } = graph;

@@ -6,6 +6,7 @@ use crate::lang::limits;
 use crate::lang::prolog::{Kind, Term};
 use crate::value::builtin::OwnedRealm;
 use crate::value::builtin::unknowns::number;
+use crate::value::deeper;
 use crate::value::logic::{CONS, Function, NIL, operators};
 use crate::value::unknowns::{self, FIRST_FUNCTOR, Relation};
 use rustc_hash::FxHashMap;
@@ -26,12 +27,19 @@ pub struct Free {
     pub asked_at: Option<Span>,
 }
 
+enum Binder {
+    /// Of `forall`, while its guard may yet give it a term.
+    Pending,
+    Valueless,
+    Known(Operand),
+}
+
 pub struct Scopes<'t> {
     pub script: Script,
     /// The program's agent, and then each ask around the place in hand.
     pub frames: Vec<Frame>,
-    /// For each name, its binders from the outermost. One of `forall` is empty until the guard has given it a term.
-    bound: FxHashMap<&'t str, Vec<Option<Operand>>>,
+    /// For each name, its binders from the outermost.
+    bound: FxHashMap<&'t str, Vec<Binder>>,
     pub free: FxHashMap<&'t str, Free>,
     pub is_in_guard: bool,
     functors: FxHashMap<(&'t str, usize), i64>,
@@ -93,13 +101,28 @@ impl<'t> Scopes<'t> {
         if let Some(slot) = operand.slot() {
             self.script.slots[slot.0].name.get_or_insert_with(|| name.to_owned());
         }
-        if let Some(innermost) = self.bound.get_mut(name).and_then(|binders| binders.last_mut()) {
-            *innermost = Some(operand);
+        self.settle(name, Binder::Known(operand));
+    }
+
+    /// Follows the guard of a name that was declared last.
+    pub fn close(&mut self, name: &str) {
+        self.settle(name, Binder::Valueless);
+    }
+
+    fn settle(&mut self, name: &str, binder: Binder) {
+        if let Some([.., innermost @ Binder::Pending]) =
+            self.bound.get_mut(name).map(Vec::as_mut_slice)
+        {
+            *innermost = binder;
         }
     }
 
+    fn binder(&self, name: &str) -> Option<&Binder> {
+        self.bound.get(name)?.last()
+    }
+
     pub fn declare(&mut self, name: &'t str) {
-        self.bound.entry(name).or_default().push(None);
+        self.bound.entry(name).or_default().push(Binder::Pending);
     }
 
     pub fn forget(&mut self, name: &str) {
@@ -108,8 +131,7 @@ impl<'t> Scopes<'t> {
 
     /// Whether a guard has yet to give it a term.
     pub fn is_pending(&self, name: &str) -> bool {
-        name == "_"
-            || self.bound.get(name).is_some_and(|binders| matches!(binders.last(), Some(None)))
+        name == "_" || matches!(self.binder(name), Some(Binder::Pending))
     }
 
     /// Has the asks around the place in hand capture it, as far as they must.
@@ -122,14 +144,14 @@ impl<'t> Scopes<'t> {
     }
 
     fn variable(&mut self, name: &'t str, span: Span) -> Checked<Operand> {
-        let operand = match self.bound.get(name).and_then(|binders| binders.last()) {
+        let operand = match self.binder(name) {
             _ if name == "_" && !self.is_in_guard => Operand::Slot(self.fresh()),
-            _ if self.is_pending(name) => {
+            Some(Binder::Known(operand)) => operand.clone(),
+            None if name != "_" => Operand::Slot(self.free_variable(name, span)),
+            _ => {
                 let error = Diagnostic::error(span, format!("the guard gives `{name}` no value"));
                 return Err(error.note("a variable of `forall` must stand in a token of the guard, or be equated with a term that has a value"));
             }
-            Some(Some(operand)) => operand.clone(),
-            _ => Operand::Slot(self.free_variable(name, span)),
         };
         self.capture(&operand);
         Ok(operand)
@@ -210,7 +232,7 @@ impl<'t> Scopes<'t> {
             items.push(self.operand(item)?);
             rest = next;
         }
-        let last = crate::value::deeper(|| self.operand(rest))?;
+        let last = deeper(|| self.operand(rest))?;
         self.nest(operator, items, last, whole.span)
     }
 
@@ -239,8 +261,8 @@ impl<'t> Scopes<'t> {
     }
 
     pub fn computed(&mut self, formula: Formula, span: Span) -> Operand {
-        if let Formula::Operand(operand) = formula {
-            return operand;
+        if let Formula::Operand(number @ Operand::Ground(_)) = formula {
+            return number;
         }
         let slot = self.slot();
         self.push(Step::Compute(slot, formula), span);

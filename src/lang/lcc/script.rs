@@ -3,7 +3,7 @@
 use crate::ir::{Diagnostic, Span};
 use crate::value::Value;
 use crate::value::logic::Function;
-use crate::value::unknowns::Relation;
+use crate::value::unknowns::{FIRST_FUNCTOR, Relation};
 
 pub type Checked<T> = Result<T, Diagnostic>;
 
@@ -114,13 +114,28 @@ impl Formula {
     }
 }
 
+impl Step {
+    pub fn inputs(&self) -> Vec<Slot> {
+        match self {
+            Self::Build(_, _, parts) => parts.iter().filter_map(Operand::slot).collect(),
+            Self::Compute(_, formula) => formula.slots(),
+            Self::Equal(left, right) => left.slot().into_iter().chain(right.slot()).collect(),
+            Self::Relate(_, left, right) => [left.slots(), right.slots()].concat(),
+            Self::Unpack(term, ..) | Self::IsBound(term) | Self::IsGround(term) => {
+                Vec::from_iter(term.slot())
+            }
+            Self::Fail => Vec::new(),
+        }
+    }
+}
+
 impl Script {
     pub fn agents(&self) -> impl Iterator<Item = &Agent> {
         self.asks.iter().map(|ask| &ask.agent).chain([&self.root])
     }
 
     pub fn name(&self, sort: usize) -> &str {
-        let position = self.sorts[sort].functor - crate::value::unknowns::FIRST_FUNCTOR;
+        let position = self.sorts[sort].functor - FIRST_FUNCTOR;
         &self.functors[position as usize].0
     }
 

@@ -152,6 +152,7 @@ pub fn likeness<R: Realm>(
 }
 
 /// Applies the function with some tag to two numbers, or to the first.
+#[inline]
 pub fn calculate<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let function = function_of(R::int(&args[0])).expect("the tag is that of a function");
     let (Some(left), Some(right)) = (number::<R>(&args[1]), number::<R>(&args[2])) else {
@@ -161,6 +162,7 @@ pub fn calculate<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
 }
 
 /// Whether two terms are numbers in the relation with some tag.
+#[inline]
 pub fn relate<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     let relation = Relation::of(R::int(&args[0])).expect("the tag is that of a relation");
     let numbers = number::<R>(&args[1]).zip(number::<R>(&args[2]));

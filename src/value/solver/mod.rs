@@ -49,7 +49,7 @@ pub struct Solver<'a, R: Realm, F> {
 }
 
 /// Follows bindings from a term. If that ends at a variable, also returns its position in the draft.
-#[inline]
+#[inline(always)]
 fn locate<R: Realm>(
     draft: &mut Draft<R::Value>,
     read: &impl Fn(&R::Value) -> (u64, Cell<R::Value>),
@@ -109,7 +109,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
         Ok(R::from_int(0))
     }
 
-    #[inline]
+    #[inline(always)]
     fn locate(&mut self, term: R::Value) -> (R::Value, Option<usize>) {
         locate::<R>(self.draft, &self.read, term)
     }
@@ -178,6 +178,15 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
         self.draft.pending.extend(R::list(&waiters).cloned());
     }
 
+    #[inline]
+    fn assign(&mut self, position: usize, value: R::Value) {
+        if self.standing(position)[1] & WATCHED != 0 {
+            self.draft.woken.push(self.draft.touched[position].node.clone());
+        }
+        self.wake_constraints(position);
+        self.draft.change(position).state = Some(value);
+    }
+
     /// `cause` is the constraint that asks for it, if one does.
     #[inline]
     fn equate(
@@ -186,6 +195,12 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
         right: &R::Value,
         cause: Option<&R::Value>,
     ) -> Result<(), Fault> {
+        if !is_open::<R>(right)
+            && let (_, Some(position)) = self.locate(left.clone())
+        {
+            self.assign(position, right.clone());
+            return Ok(());
+        }
         match unify(self, left.clone(), right.clone()) {
             Ok(()) => Ok(()),
             Err(Mismatch::Interrupted) => Err(Fault::Interrupted),
@@ -267,11 +282,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Terms for Solver<'_, R
                 self.wake_constraints(kept);
             }
         }
-        if self.standing(position)[1] & WATCHED != 0 {
-            self.draft.woken.push(self.draft.touched[position].node.clone());
-        }
-        self.wake_constraints(position);
-        self.draft.change(position).state = Some(value);
+        self.assign(position, value);
     }
 
     #[inline]

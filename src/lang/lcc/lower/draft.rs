@@ -89,9 +89,8 @@ impl<'a> Draft<'a> {
     /// Has a slot stand for a literal or a variable, which errors then show by the slot's name.
     pub fn assign(&mut self, slot: Slot, value: Expr) {
         if let Some(variable) = value.as_variable() {
-            self.rule.variables[variable.0]
-                .name
-                .clone_from(&self.lowering.script.slots[slot.0].name);
+            let name = &mut self.rule.variables[variable.0].name;
+            *name = name.take().or_else(|| self.lowering.script.slots[slot.0].name.clone());
         }
         self.values.insert(slot, value);
     }

@@ -3,16 +3,17 @@
 //! The product that comes last is tried first. So the tokens come from right to left, then the asks, of which the
 //! last is the youngest, and then the variables that wake older facts.
 
-use super::NO_NODE;
 use super::draft::Draft;
 use super::tables::{Closures, Table, Tokens};
+use super::{NO_NODE, anchor_of};
 use crate::ir::{Body, Comparison, Condition, Expr, ForEach, Op, PredicateId, Rule, Statement};
 use crate::lang::flat::product;
 use crate::lang::lcc::flow::WHOLE;
-use crate::lang::lcc::script::{Agent, Formula, Operand, Step, Token};
+use crate::lang::lcc::script::{Agent, Formula, Operand, Slot, Step, Token};
 use crate::value::solver::Operation;
 use crate::value::unknowns::{self, DETAIL, Relation, VARIABLE, function_tag};
 use crate::value::{Builtin, Type, Value};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 fn may_be_open(term: &Expr) -> bool {
@@ -21,14 +22,23 @@ fn may_be_open(term: &Expr) -> bool {
 
 impl Draft<'_> {
     pub fn agent(&mut self, agent: &Agent) {
-        for slot in &agent.fresh {
-            let variable = self.fresh_variable();
-            self.assign(*slot, variable);
-        }
+        let mut unmade: BTreeSet<Slot> = agent.fresh.iter().copied().collect();
         for (step, span) in &agent.steps {
             self.span = *span;
+            // A new variable that is equated before any other use is never made, which spares the occurs check.
+            if let Step::Equal(Operand::Slot(new), term) | Step::Equal(term, Operand::Slot(new)) =
+                step
+                && term.slot() != Some(*new)
+                && unmade.remove(new)
+            {
+                self.make_variables(term.slot().filter(|slot| unmade.remove(slot)));
+                self.assign(*new, self.operand(term));
+                continue;
+            }
+            self.make_variables(step.inputs().into_iter().filter(|slot| unmade.remove(slot)));
             self.step(step);
         }
+        self.make_variables(unmade);
         agent.tokens.iter().rev().for_each(|token| self.token(token));
         agent.asks.iter().for_each(|ask| self.closure(*ask));
     }
@@ -64,6 +74,13 @@ impl Draft<'_> {
     fn fresh_variable(&mut self) -> Expr {
         let items = vec![self.int(VARIABLE), self.int(1), self.fresh_node()];
         self.pin(self.expr(Op::Struct, items, self.term()))
+    }
+
+    fn make_variables(&mut self, slots: impl IntoIterator<Item = Slot>) {
+        for slot in slots {
+            let variable = self.fresh_variable();
+            self.assign(slot, variable);
+        }
     }
 
     fn is_known(&self, formula: &Formula) -> bool {
@@ -135,7 +152,10 @@ impl Draft<'_> {
             }
         }
         match told {
-            Some(told) => self.rule.head.push(product(*told, terms, self.span)),
+            Some(told) => {
+                let anchor = table.anchor.map(|module| self.anchor(&terms[module]));
+                self.rule.head.push(product(*told, terms.into_iter().chain(anchor), self.span))
+            }
             None => self.store(table, terms, None),
         }
     }
@@ -222,10 +242,10 @@ impl Draft<'_> {
         });
     }
 
-    /// The node of a module that is a variable. Any other module is always there.
+    /// As [`anchor_of`].
     fn anchor(&self, module: &Expr) -> Expr {
-        if module.as_literal().is_some() {
-            return self.no_node();
+        if let Some(module) = module.as_literal() {
+            return Expr::literal(anchor_of(module), Type::instance(), self.span);
         }
         let node = self.expr(Op::Field(DETAIL), vec![module.clone()], Type::instance());
         self.choice(self.has(module, 0, Comparison::Equal, VARIABLE), node, self.no_node())

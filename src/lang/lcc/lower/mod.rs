@@ -16,6 +16,8 @@ use crate::ir::{
 };
 use crate::lang::flat::{add_axiom, declare, produce};
 use crate::lang::limits;
+use crate::value::builtin::OwnedRealm;
+use crate::value::builtin::unknowns::node;
 use crate::value::unknowns::{self, Relation};
 use crate::value::{Datatype, NodeId, Type, Value};
 use draft::Draft;
@@ -70,6 +72,11 @@ fn term_of(operand: &Operand, outermost: &FxHashMap<Slot, Value>) -> Value {
         Operand::Slot(slot) => outermost[slot].clone(),
         Operand::Ground(term) => term.clone(),
     }
+}
+
+/// The node of a module that is a variable. Any other module is always there.
+fn anchor_of(module: &Value) -> Value {
+    node::<OwnedRealm>(module).cloned().unwrap_or(Value::Node(NO_NODE))
 }
 
 pub fn lower(script: &Script, sources: &Arc<Sources>, whole: Span) -> Checked<Program> {
@@ -169,7 +176,7 @@ impl Lowering<'_> {
             let Some(told) = told else { continue };
             let mut draft = self.upkeep_rule("keep", table);
             let (terms, identity) = (draft.premise(*told, Usage::Read), draft.fresh_node());
-            draft.store(table, draft.read(&terms), Some(identity));
+            draft.store(table, draft.read(&terms[..table.terms()]), Some(identity));
             rules.push(draft.finish());
         }
         for (table, watches) in self.tables.all().filter_map(|table| Some((table, table.watches?)))
@@ -226,8 +233,12 @@ impl Lowering<'_> {
         let carried: Vec<VariableId> =
             identities.iter().copied().chain(found.iter().map(|(_, variable)| *variable)).collect();
         let mut generated = |name: &str, fields: &[VariableId], linear: bool| {
-            let types = fields.iter().map(|field| matcher.variables[*field].ty.clone()).collect();
-            declare(&mut self.program, name, types, linear, Origin::Generated)
+            let types: Vec<Type> =
+                fields.iter().map(|field| matcher.variables[*field].ty.clone()).collect();
+            // Without one of its facts, the match cannot come again.
+            let instances =
+                Vec::from_iter(types.iter().position(Type::is_instance).map(|field| 1 + field));
+            declare(&mut self.program, name, types, linear, Origin::Attached { instances })
         };
         let (seen, permit) =
             (generated("_seen", identities, false), generated("_permit", identities, true));
@@ -279,10 +290,8 @@ impl Lowering<'_> {
         {
             return None;
         }
-        fields.resize(
-            if told.is_some() { table.terms() } else { table.fields() },
-            Value::Node(NO_NODE),
-        );
+        fields.extend((told.is_none() && table.watches.is_some()).then_some(Value::Node(NO_NODE)));
+        fields.extend(table.anchor.map(|module| anchor_of(&fields[module])));
         Some((told.unwrap_or(table.predicate), fields))
     }
 

@@ -27,7 +27,7 @@ pub struct Table {
 pub struct Tokens {
     pub table: Table,
     /// A persistent token that watches is a linear fact that rules only read, so that it can be told anew. This
-    /// is then the set of those that have been told.
+    /// is then the set of those that have been told, with their anchors.
     pub told: Option<PredicateId>,
 }
 
@@ -145,8 +145,16 @@ impl Declarer<'_> {
         let table = self.declare(name, table, !is_persistent || is_retold, meaning);
         let told = is_retold.then(|| {
             self.program.predicates[table.predicate.0].nature = Nature::Retractable;
-            let fields = vec![self.term.clone(); sort.columns];
-            declare(self.program, &format!("_told_{name}"), fields, false, Origin::Generated)
+            let mut fields = vec![self.term.clone(); sort.columns];
+            fields.extend(is_anchored.then(Type::instance));
+            let instances = Vec::from_iter(is_anchored.then_some(fields.len()));
+            declare(
+                self.program,
+                &format!("_told_{name}"),
+                fields,
+                false,
+                Origin::Attached { instances },
+            )
         });
         Tokens { table, told }
     }

@@ -20,12 +20,14 @@ const STATES: usize = 2;
 #[repr(C)]
 struct Record {
     id: u64,
-    cells: Cells,
+    cells: Row,
 }
 
 struct World {
     tables: Arc<SharedTables>,
     records: [Record; 2],
+    /// Those of both, so that their order is the same in each execution.
+    _cells: Cells,
     signal: Arc<Signal>,
     /// For each worker, and one for the check.
     allocators: [RefCell<Allocator>; 3],
@@ -59,7 +61,7 @@ fn terms() -> Datatype {
 
 fn variable_of(node: Word) -> Variable {
     // SAFETY: each node is the address of one of the world's records, which outlive its workers.
-    Variable(unsafe { Row::at((*(node as *const Record)).cells.as_ptr() as u64) })
+    Variable(unsafe { (*(node as *const Record)).cells })
 }
 
 impl Worker {
@@ -118,13 +120,18 @@ fn race<T: Copy + Default + 'static>(work: fn(&mut Worker) -> T, check: fn(&mut 
             };
             let signal = Arc::new(Signal::default());
             let heap = || Arc::new(Heap::new(Arc::clone(&signal), 16, usize::MAX));
+            let cells = cells(2 * Variable::CELLS);
+            // SAFETY: the world keeps the cells.
+            let first = unsafe { Row::at(cells.as_ptr() as u64) };
             let world = World {
                 tables: Arc::new(SharedTables::new(
                     [A, B, STATES].into_iter().map(shape),
                     2,
                     Arc::default(),
                 )),
-                records: [0, 1].map(|id| Record { id, cells: cells(Variable::CELLS) }),
+                records: [0, 1]
+                    .map(|id| Record { id, cells: first.after(id as usize * Variable::CELLS) }),
+                _cells: cells,
                 allocators: [(); 3].map(|()| RefCell::new(Allocator::new(heap()))),
                 signal,
             };
