@@ -520,7 +520,6 @@ impl Worker {
         self.stock().looks.retain(|rule| Some(*rule) != looking);
         self.shelve();
         let Pursuit { low_water, lowest_water, .. } = self.pursuit;
-        self.pursuit.lowest_water = usize::MAX;
         let stock = self.stock();
         // If the chain has kept some arrivals from being tried all this time, all that lie above those sink.
         let (count, untried) = (stock.arrivals.len(), low_water.min(lowest_water));
@@ -531,6 +530,7 @@ impl Worker {
         }
         // Looks and arrivals take turns.
         self.pursuit.quarry = stock.looks.pop_front_if(|_| looking.is_none()).map(Quarry::Look);
+        (self.pursuit.low_water, self.pursuit.lowest_water) = (count, usize::MAX);
         self.start_afresh();
         self.frame.workspace.committer.prepare_to_search();
     }
