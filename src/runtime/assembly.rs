@@ -1,11 +1,11 @@
 //! Puts an engine together: plans and compiles a program, and loads its axioms.
 
+use super::attempts::Attempts;
 use super::contention::Contention;
 use super::exclusive::Exclusives;
 use super::ledger::Ledger;
 use super::lockstep::{Lockstep, lane_count};
 use super::perturbation::Perturber;
-use super::spanning::Attempts;
 use super::survey::Survey;
 use super::worker::Worker;
 use super::{Engine, Settings, Shared};

@@ -7,6 +7,7 @@
 
 mod agenda;
 mod assembly;
+mod attempts;
 mod contention;
 mod exclusive;
 mod gauges;
@@ -37,13 +38,13 @@ use crate::store::shared::entries;
 use crate::store::{Board, Store};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
 use crate::value::Value;
+use attempts::Attempts;
 use contention::Contention;
 use exclusive::Exclusives;
 use ledger::Ledger;
 use lockstep::Lockstep;
 use pause::Chores;
 use rayon::ThreadPool;
-use spanning::Attempts;
 use std::sync::Arc;
 use std::time::Instant;
 use survey::Survey;

@@ -26,7 +26,7 @@ impl Worker {
     ) -> Result<(), Stop> {
         shared.signal.pause();
         let mut result = Ok(true);
-        self.pause(shared, crew, |worker| result = worker.step(shared));
+        self.pause(shared, crew, |worker| result = worker.step::<true>(shared));
         if result == Err(Setback::Stop) { Err(Stop) } else { Ok(()) }
     }
 

@@ -194,7 +194,9 @@ impl Worker {
             if self.roll(plan.constancy) == 0 {
                 self.switch_to_any(luck);
             }
-            self.step(shared).map(drop).or_else(|setback| self.recover(shared, crew, setback))?;
+            self.step::<true>(shared)
+                .map(drop)
+                .or_else(|setback| self.recover(shared, crew, setback))?;
         } else if parcels > 0 {
             self.release_parcel(shared);
         }

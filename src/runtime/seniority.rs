@@ -2,7 +2,8 @@
 //! search comes to the youngest first.
 
 use super::Shared;
-use super::spanning::{Attempt, Setback};
+use super::attempts::Attempt;
+use super::spanning::Setback;
 use super::worker::Worker;
 use crate::codegen::Status;
 use crate::ir::PredicateId;

@@ -5,107 +5,19 @@
 //! then to the bottom, so that nothing piles up or starves.
 
 use super::Shared;
-use super::seniority::with_rivals;
+use super::attempts::Attempt;
 use super::worker::{POLL_WORK, Worker};
-use crate::codegen::{Code, Routine, Status};
+use crate::codegen::Status;
 use crate::ir::Ending;
-use crate::plan::{Action, AfterMatch, Plan};
+use crate::plan::AfterMatch;
 use crate::store::layout::Notice;
-use crate::store::shared::{Arrival, Entry, Screen, SharedTables, Stock, Verdict};
+use crate::store::shared::{Arrival, Entry, Stock, Verdict};
 use crate::sync::Row;
 use crate::value::{Random, Word};
-use std::sync::Arc;
 
 /// A chain may go on from any of its last few arrivals. If it has left a pile behind, all those sink.
 const CHAIN_WIDTH: usize = 16;
 const PILE: usize = 4 * CHAIN_WIDTH;
-
-/// One search of a spanning rule.
-#[derive(Clone, Copy)]
-pub struct Attempt {
-    pub routine: Routine,
-    /// The rule of the source that a firing counts for.
-    counts_for: Option<usize>,
-    pub after_match: AfterMatch,
-    fires_together: bool,
-    /// Whether making it leaves no trace but its transaction and its random numbers.
-    pub is_foreseeable: bool,
-    /// Whether it finds an ask, which competes with others by its age.
-    pub is_ranked: bool,
-    /// If a later search of the arrival is ranked too: the predicate, and the position after this one.
-    pub rivals: Option<(u32, u32)>,
-}
-
-pub struct Attempts {
-    /// For each predicate.
-    pub on_arrival: Vec<Vec<Attempt>>,
-    screens: Vec<Option<Screen>>,
-    /// For each rule.
-    looks: Vec<Option<Attempt>>,
-}
-
-impl Attempts {
-    pub fn new(plan: &Plan, code: &Code, tables: &Arc<SharedTables>) -> Self {
-        let attempt = |(position, search): (usize, usize)| {
-            let rule = &plan.rules[position];
-            let is_ranked = plan.is_ranked(rule, &rule.searches[search]);
-            let makes_names = Action::any(&rule.actions, |action| match action {
-                Action::Add(add) => plan.relations[add.predicate.0].is_numbered,
-                action => matches!(action, Action::Fresh(_)),
-            });
-            Attempt {
-                routine: code.attempt(position, search),
-                counts_for: rule.staged.counted.then_some(rule.staged.origin.0),
-                after_match: rule.searches[search].after_match,
-                fires_together: rule.fires_together(),
-                is_ranked,
-                rivals: None,
-                is_foreseeable: !(plan.program.asks()
-                    || is_ranked
-                    || rule.staged.rule.solves()
-                    || makes_names),
-            }
-        };
-        let look = |position: usize| {
-            let rule = Some(&plan.rules[position]).filter(|rule| rule.staged.rule.is_spanning())?;
-            Some(attempt((
-                position,
-                rule.searches.iter().position(|search| search.trigger.is_none())?,
-            )))
-        };
-        Self {
-            on_arrival: plan
-                .program
-                .predicate_ids()
-                .map(|id| {
-                    with_rivals(id, plan.arrival_searches(id).into_iter().map(attempt).collect())
-                })
-                .collect(),
-            screens: plan
-                .program
-                .predicate_ids()
-                .map(|id| Some(Screen::new(&plan.screen(id)?, id, tables)))
-                .collect(),
-            looks: (0..plan.rules.len()).map(look).collect(),
-        }
-    }
-
-    #[inline]
-    pub fn next_for(&self, arrival: &Arrival) -> Option<&Attempt> {
-        self.on_arrival[arrival.predicate as usize]
-            .get(arrival.searched as usize)
-            .filter(|_| arrival.searched < arrival.end)
-    }
-
-    pub fn look(&self, rule: usize) -> Option<&Attempt> {
-        self.looks.get(rule)?.as_ref()
-    }
-
-    /// The rules that have a look.
-    pub fn lookers(&self) -> impl Iterator<Item = usize> {
-        (0..self.looks.len()).filter(|rule| self.looks[*rule].is_some())
-    }
-}
 
 #[derive(Clone, Copy)]
 pub enum Quarry {
@@ -163,10 +75,20 @@ impl Worker {
     }
 
     /// Fires spanning rules until a poll is due, there is nothing to try, or something is in the way.
-    #[inline(never)]
+    #[inline]
     pub(super) fn span(&mut self, shared: &Shared) -> Result<(), Setback> {
+        if shared.attempts.has_rivals {
+            self.steps::<true>(shared)
+        } else {
+            self.steps::<false>(shared)
+        }
+    }
+
+    /// Here and below, `RIVALS` may be false if no search has any, which saves looking.
+    #[inline(never)]
+    fn steps<const RIVALS: bool>(&mut self, shared: &Shared) -> Result<(), Setback> {
         let limit = self.work_since_poll + if shared.settings.restless { 16 } else { POLL_WORK };
-        while self.step(shared)?
+        while self.step::<RIVALS>(shared)?
             && self.work_since_poll < limit
             && !shared.signal.is_raised()
             && self.ticks_seen == shared.signal.ticks()
@@ -176,9 +98,9 @@ impl Worker {
 
     /// Tries one fact or look, as far as its next firing. Returns whether there was one to try.
     #[inline(always)]
-    pub(super) fn step(&mut self, shared: &Shared) -> Result<bool, Setback> {
+    pub(super) fn step<const RIVALS: bool>(&mut self, shared: &Shared) -> Result<bool, Setback> {
         if let Some(predicate) = self.stock().hand.predicate() {
-            self.try_hand(shared, predicate)?;
+            self.try_hand::<RIVALS>(shared, predicate)?;
             return Ok(true);
         }
         let arrival = match &self.pursuit.quarry {
@@ -192,7 +114,7 @@ impl Worker {
                 }
             },
         };
-        self.try_arrival(shared, arrival).map(|()| true)
+        self.try_arrival::<RIVALS>(shared, arrival).map(|()| true)
     }
 
     /// Gets ready for a new search, whether or not there is one.
@@ -214,7 +136,11 @@ impl Worker {
     }
 
     #[inline(always)]
-    pub(super) fn try_hand(&mut self, shared: &Shared, predicate: usize) -> Result<(), Setback> {
+    pub(super) fn try_hand<const RIVALS: bool>(
+        &mut self,
+        shared: &Shared,
+        predicate: usize,
+    ) -> Result<(), Setback> {
         let row = self.stock().hand.address();
         let (attempts, mut position) = (&shared.attempts.on_arrival[predicate], 0);
         loop {
@@ -222,7 +148,7 @@ impl Worker {
             position = self.screened(shared, predicate, unsafe { Row::at(row) }, position);
             let Some(attempt) = attempts.get(position as usize) else { break };
             self.frame.place = 0;
-            if self.attempt(shared, attempt, [row, 0])? {
+            if self.attempt::<RIVALS>(shared, attempt, [row, 0])? {
                 return Ok(());
             }
             position += 1;
@@ -244,7 +170,11 @@ impl Worker {
 
     /// The arrival is written back only if it is to be tried again, which keeps it in registers.
     #[inline(always)]
-    fn try_arrival(&mut self, shared: &Shared, mut arrival: Arrival) -> Result<(), Setback> {
+    fn try_arrival<const RIVALS: bool>(
+        &mut self,
+        shared: &Shared,
+        mut arrival: Arrival,
+    ) -> Result<(), Setback> {
         let attempts = &shared.attempts.on_arrival[arrival.predicate as usize];
         let attempts = &attempts[..attempts.len().min(arrival.end as usize)];
         self.pursuit.quarry = None;
@@ -255,7 +185,7 @@ impl Worker {
             if std::mem::replace(&mut arrival.searched, next) != next {
                 self.start_afresh();
             }
-            let result = self.resume(shared, attempt, [arrival.row.address(), word]);
+            let result = self.resume::<RIVALS>(shared, attempt, [arrival.row.address(), word]);
             let is_left = match result {
                 Err(_) => true,
                 Ok(true) if attempt.after_match != AfterMatch::Exhaust => {
@@ -283,7 +213,7 @@ impl Worker {
     fn try_look(&mut self, shared: &Shared, rule: usize) -> Result<(), Setback> {
         self.pursuit.quarry = Some(Quarry::Look(rule));
         let attempt = shared.attempts.look(rule).expect("the rule has a look");
-        if !self.resume(shared, attempt, [0; 2])? {
+        if !self.resume::<true>(shared, attempt, [0; 2])? {
             self.pursuit.quarry = None;
         }
         Ok(())
@@ -291,7 +221,7 @@ impl Worker {
 
     /// Goes on with a search from its last match. A fact that would match further back has arrived since.
     #[inline(always)]
-    pub(super) fn resume(
+    pub(super) fn resume<const RIVALS: bool>(
         &mut self,
         shared: &Shared,
         attempt: &Attempt,
@@ -300,7 +230,7 @@ impl Worker {
         let reindexings = self.stock().reindexings;
         let is_stale = std::mem::replace(&mut self.pursuit.reindexings, reindexings) != reindexings;
         self.frame.place = if is_stale { 0 } else { self.pursuit.place };
-        let result = self.attempt(shared, attempt, trigger);
+        let result = self.attempt::<RIVALS>(shared, attempt, trigger);
         self.pursuit.place = self.frame.place;
         result
     }
@@ -313,13 +243,13 @@ impl Worker {
 
     /// Returns whether the rule fired.
     #[inline(always)]
-    fn attempt(
+    fn attempt<const RIVALS: bool>(
         &mut self,
         shared: &Shared,
         attempt: &Attempt,
         trigger: [Word; 2],
     ) -> Result<bool, Setback> {
-        if let Some(rivals) = attempt.rivals {
+        if RIVALS && let Some(rivals) = attempt.rivals {
             return self.attempt_youngest(shared, attempt, rivals, trigger);
         }
         self.attempt_as_is(shared, attempt, trigger)

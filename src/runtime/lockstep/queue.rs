@@ -8,7 +8,8 @@
 use super::{Lockstep, Team};
 use crate::plan::AfterMatch;
 use crate::runtime::Shared;
-use crate::runtime::spanning::{Attempt, Quarry};
+use crate::runtime::attempts::Attempt;
+use crate::runtime::spanning::Quarry;
 use crate::runtime::worker::{RELIEF_WORK, Stop, Worker};
 use crate::store::shared::{Arrival, Moves};
 use crate::value::{Random, Word};
@@ -137,7 +138,7 @@ impl Queue {
             unreachable!("a chain has a fact in hand")
         };
         first.frame.random = random.clone();
-        first.try_hand(shared, predicate).map_err(|_| Stop)?;
+        first.try_hand::<true>(shared, predicate).map_err(|_| Stop)?;
         (*random, *fired) = (first.frame.random.clone(), *fired + 1);
         if *fired >= CHAIN {
             first.store_hand();
@@ -222,7 +223,7 @@ impl Lockstep {
                 first.frame.random = task.random.clone();
                 let result = match std::mem::take(&mut foreseen) {
                     true => first.commit_foreseen(shared, attempt),
-                    false => first.resume(shared, attempt, trigger),
+                    false => first.resume::<true>(shared, attempt, trigger),
                 };
                 let Ok(has_fired) = result else {
                     self.queue.batch.push_front(task);

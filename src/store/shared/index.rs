@@ -71,7 +71,7 @@ impl Index {
     ///
     /// # Safety
     /// The key's cells are live values.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn add(&self, row: Row, cell: impl Fn(usize) -> Word, claimant: Claimant) {
         // SAFETY: the caller's promise.
         let chain = unsafe { self.chain_of(cell) };

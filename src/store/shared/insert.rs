@@ -262,7 +262,9 @@ impl Stock {
                 write_columns(row, entry);
                 last.attach(row, index.link, self.claimant, is_same).then_some(())?;
             }
-            indexes.for_each(|index| index.add(row, |cell| entry[cell], self.claimant));
+            for index in indexes {
+                index.add(row, |cell| entry[cell], self.claimant);
+            }
         }
         let following = row.after(table.shape.stride());
         if following < end {
