@@ -61,8 +61,9 @@ impl<'a> Assembler<'a> {
                 self.add_in_place(I64, frame, offset_of!(Frame, matches), 1);
                 self.jump(nest.mismatch(), &[]);
             } else {
-                if self.target.plan.is_ranked(plan, search) {
-                    self.answer_probe(&rule);
+                let contested = self.target.plan.contested_atom(plan, search);
+                if contested.is_some() || self.target.plan.is_ranked(plan, search) {
+                    self.answer_probe(&rule, contested);
                 }
                 self.fire_once(&rule, search);
             }
@@ -77,13 +78,17 @@ impl<'a> Assembler<'a> {
         self.end_global(&rule);
     }
 
-    fn answer_probe(&mut self, rule: &Running<'a>) {
+    fn answer_probe(&mut self, rule: &Running<'a>, contested: Option<usize>) {
         let probes = self.load_frame(offset_of!(Frame, probes));
         self.divert(probes, Odds::Even, |this| {
             let cell = this.shared_table(rule.plan.rows[0].predicate).shape.date();
             let ask = this.builder.use_var(rule.rows[0]);
             let date = this.load_shared(ask, cell * WORD_BYTES);
             this.store_frame(offset_of!(Frame, date), date);
+            if let Some(atom) = contested {
+                let token = this.builder.use_var(rule.rows[atom]);
+                this.store_frame(offset_of!(Frame, contested), token);
+            }
             this.return_status(Status::Matched);
         });
     }

@@ -76,6 +76,8 @@ pub struct Frame {
     /// While this is not zero, a ranked search ends at its match, and leaves the date of the ask in `date`.
     pub probes: u64,
     pub date: u64,
+    /// So does a search from an ask, which also leaves the row of its contested token here.
+    pub contested: u64,
     pub environment: usize,
     /// The totals of each piece of a sweep.
     pub parts: WordBuffer,
@@ -115,6 +117,7 @@ impl Frame {
             matches: 0,
             probes: 0,
             date: 0,
+            contested: 0,
             environment: 0,
             parts: WordBuffer::default(),
             sweeper: None,

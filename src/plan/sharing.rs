@@ -242,6 +242,14 @@ impl super::Plan {
         self.program.is_of_asks(&rule.staged.rule) && search.trigger.is_some_and(|atom| atom > 0)
     }
 
+    /// If a search starts from an ask: the first token that it uses up, which a younger ask may want.
+    pub fn contested_atom(&self, rule: &RulePlan, search: &Search) -> Option<usize> {
+        let rule = &rule.staged.rule;
+        let is_from_ask = self.program.is_of_asks(rule) && search.trigger == Some(0);
+        (1..rule.body.atoms.len())
+            .find(|atom| is_from_ask && rule.body.atoms[*atom].usage != Usage::Read)
+    }
+
     /// The searches that are tried, in order, when a shared fact arrives: each as the position of
     /// a rule and of its search.
     pub fn arrival_searches(&self, predicate: PredicateId) -> Vec<(usize, usize)> {

@@ -1,6 +1,6 @@
 //! The searches of spanning rules, by what sets them off.
 
-use super::seniority::with_rivals;
+use super::seniority::{Rivals, with_rivals};
 use crate::codegen::{Code, Routine};
 use crate::plan::{Action, AfterMatch, Plan};
 use crate::store::shared::{Arrival, Screen, SharedTables};
@@ -18,8 +18,7 @@ pub struct Attempt {
     pub is_foreseeable: bool,
     /// Whether it finds an ask, which competes with others by its age.
     pub is_ranked: bool,
-    /// If a later search of the arrival is ranked too: the predicate, and the position after this one.
-    pub rivals: Option<(u32, u32)>,
+    pub rivals: Option<Rivals>,
 }
 
 pub struct Attempts {
@@ -37,6 +36,7 @@ impl Attempts {
         let attempt = |(position, search): (usize, usize)| {
             let rule = &plan.rules[position];
             let is_ranked = plan.is_ranked(rule, &rule.searches[search]);
+            let contested = plan.contested_atom(rule, &rule.searches[search]);
             let makes_names = Action::any(&rule.actions, |action| match action {
                 Action::Add(add) => plan.relations[add.predicate.0].is_numbered,
                 action => matches!(action, Action::Fresh(_)),
@@ -47,9 +47,10 @@ impl Attempts {
                 after_match: rule.searches[search].after_match,
                 fires_together: rule.fires_together(),
                 is_ranked,
-                rivals: None,
+                rivals: contested.map(|atom| Rivals::ForToken(rule.rows[atom].predicate.0 as u32)),
                 is_foreseeable: !(plan.program.asks()
                     || is_ranked
+                    || contested.is_some()
                     || rule.staged.rule.solves()
                     || makes_names),
             }

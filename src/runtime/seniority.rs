@@ -1,5 +1,5 @@
-//! Gives a fact to the youngest of the asks that match it, where they are of several rules. Within one rule, a
-//! search comes to the youngest first.
+//! Gives a token to the youngest of the asks that match it. Within one rule, a search from the token comes to the
+//! youngest first.
 
 use super::Shared;
 use super::attempts::Attempt;
@@ -7,13 +7,25 @@ use super::spanning::Setback;
 use super::worker::Worker;
 use crate::codegen::Status;
 use crate::ir::PredicateId;
+use crate::sync::Row;
 use crate::value::Word;
+
+/// The searches that may find a younger ask than some search does.
+#[derive(Clone, Copy)]
+pub enum Rivals {
+    /// It is from a token, and they are the ranked ones of its predicate from this position on.
+    Later { predicate: u32, first: u32 },
+    /// It is from an ask, and they are the ranked ones of the token that it takes, which has this predicate. That
+    /// token may have been told long after the ask, and not have been tried yet.
+    ForToken(u32),
+}
 
 /// The searches of a predicate's arrivals, each of which is told whether it has later rivals.
 pub fn with_rivals(predicate: PredicateId, mut attempts: Vec<Attempt>) -> Vec<Attempt> {
     let last = attempts.iter().rposition(|attempt| attempt.is_ranked).unwrap_or(0);
-    for (attempt, next) in attempts[..last].iter_mut().zip(1..) {
-        attempt.rivals = attempt.is_ranked.then_some((predicate.0 as u32, next));
+    for (attempt, first) in attempts[..last].iter_mut().zip(1..).filter(|(each, _)| each.is_ranked)
+    {
+        attempt.rivals = Some(Rivals::Later { predicate: predicate.0 as u32, first });
     }
     attempts
 }
@@ -25,16 +37,28 @@ impl Worker {
         &mut self,
         shared: &Shared,
         own: &Attempt,
-        (predicate, first): (u32, u32),
+        rivals: Rivals,
         trigger: [Word; 2],
     ) -> Result<bool, Setback> {
         let place = self.frame.place;
-        let rivals = &shared.attempts.on_arrival[predicate as usize][first as usize..];
         loop {
             let Some(mut date) = self.probe(shared, own, place, trigger) else { return Ok(false) };
+            let (predicate, first, token) = match rivals {
+                Rivals::Later { predicate, first } => (predicate, first, trigger),
+                // A search that has failed has no token.
+                Rivals::ForToken(predicate) if date == u64::MAX => (predicate, u32::MAX, trigger),
+                Rivals::ForToken(predicate) => {
+                    // SAFETY: the search has just found the row, and no upkeep has come since.
+                    let row = unsafe { Row::at(self.frame.contested) };
+                    let Some(word) = row.observe() else { continue };
+                    (predicate, 0, [row.address(), word])
+                }
+            };
             let mut youngest = None;
-            for rival in rivals.iter().filter(|rival| rival.is_ranked) {
-                if let Some(later) = self.probe(shared, rival, 0, trigger).filter(|at| *at > date) {
+            let searches =
+                shared.attempts.on_arrival[predicate as usize].iter().skip(first as usize);
+            for rival in searches.filter(|rival| rival.is_ranked) {
+                if let Some(later) = self.probe(shared, rival, 0, token).filter(|at| *at > date) {
                     (youngest, date) = (Some(rival), later);
                 }
             }
@@ -43,7 +67,7 @@ impl Worker {
                 return self.attempt_as_is(shared, own, trigger);
             };
             self.frame.place = 0;
-            let result = self.attempt_as_is(shared, rival, trigger);
+            let result = self.attempt_as_is(shared, rival, token);
             self.frame.place = place;
             // Otherwise another worker has just taken the rival's match.
             if result != Ok(false) {
