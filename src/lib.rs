@@ -35,10 +35,13 @@ mod store;
 mod sync;
 mod value;
 mod verify;
+mod xlin;
 
 pub use api::{
-    Answers, Checkpoint, Clauses, Engine, Error, ErrorKind, Exploration, ExploreOptions, Finding,
-    FindingKind, Format, Growth, Input, Label, Language, Log, Options, Outcome, Program, Progress,
-    Recording, Replay, Runtime, Selection, Statistics, Stress, StressOptions, Value, Watch,
+    Answers, Checkpoint, Clauses, Dill, Engine, Error, ErrorKind, Evaluation, Exploration,
+    ExploreOptions, Finding, FindingKind, Format, Growth, Input, Label, Language, Log, Options,
+    Outcome, Program, Progress, Recording, Replay, Runtime, Selection, Session, Statistics, Stress,
+    StressOptions, Value, Watch,
 };
 pub use ir::Traffic;
+pub use xlin::Strategy;

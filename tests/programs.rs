@@ -15,6 +15,7 @@
 //!
 //! In an ordered program these start with `--/` instead, and its runs are neither logged nor resumed.
 //! In an `.lcc` or `.mclp` file they start with `%/`, and a case of the latter is run just as it stands.
+//! In a `.dill` file they start with `--/`, and a case is run by need and by name.
 //!
 //! A file in a folder named `parts` is there to be included, and has no cases.
 
@@ -52,7 +53,7 @@ struct Case {
     status: i32,
 }
 
-fn cases(source: &str, is_sequential: bool) -> Vec<Case> {
+fn cases(source: &str, name: &str) -> Vec<Case> {
     let mut cases: Vec<Case> = Vec::new();
     for (line, text) in (1..).zip(source.lines()) {
         let ordered = text.strip_prefix("--/").map(|rest| format!("//{rest}"));
@@ -60,7 +61,8 @@ fn cases(source: &str, is_sequential: bool) -> Vec<Case> {
         let text = ordered.as_deref().or(logical.as_deref()).unwrap_or(text);
         let (directive, rest) = text.split_once(':').unwrap_or_default();
         let start = match directive {
-            "// run" if is_sequential => Some(("run", vec![""])),
+            "// run" if name.ends_with(".mclp") => Some(("run", vec![""])),
+            "// run" if name.ends_with(".dill") => Some(("run", vec!["", "--call-by-name"])),
             "// run" if ordered.is_some() => {
                 Some(("run", [&NATIVE[..], &[REFERENCE, DETERMINISTIC]].concat()))
             }
@@ -226,9 +228,7 @@ fn programs(folder: &Path) -> Vec<PathBuf> {
         let path = entry.expect("the folder can be read").path();
         if path.is_dir() && !path.ends_with("parts") {
             found.extend(programs(&path));
-        } else if path.extension().is_some_and(|extension| {
-            ["meld", "seethe", "olf", "lolf", "lcc", "mclp"].iter().any(|known| extension == *known)
-        }) {
+        } else if seethe::Language::of(&path).is_some() {
             found.push(path);
         }
     }
@@ -244,7 +244,7 @@ fn main() {
     {
         let name = file.strip_prefix(root).expect("it was found there").display().to_string();
         let source = std::fs::read(&file).expect("the file can be read");
-        let cases = cases(&String::from_utf8_lossy(&source), name.ends_with(".mclp"));
+        let cases = cases(&String::from_utf8_lossy(&source), &name);
         if cases.is_empty() {
             trials.push(Trial::test(&name, || Err("the file has no case".into())));
         }

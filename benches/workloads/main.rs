@@ -1,6 +1,6 @@
 //! Times Seethe against its peers: `cargo bench -- --help`.
 //!
-//! `examples`, `ordered`, `agents`, `original` and `simulations` list the workloads and who runs them. Every
+//! `examples`, `ordered`, `agents`, `dill`, `original` and `simulations` list the workloads and who runs them. Every
 //! run is a process of its own, so times include start-up and compilation, and peak memory means
 //! the same for everyone.
 
@@ -8,6 +8,7 @@ mod agents;
 mod answer;
 mod ascent;
 mod contest;
+mod dill;
 mod examples;
 mod options;
 mod ordered;
@@ -31,6 +32,7 @@ fn main() -> ExitCode {
         [flag, name, sizes @ ..] if peer::FLAGS.contains(&flag.as_str()) => {
             examples::run_peer(flag, name, sizes)
         }
+        [flag, name] if flag == dill::FLAG => dill::run_peer(name),
         _ if arguments.iter().any(|argument| argument == "--bench") => bench(&Options::parse()),
         // `cargo test --all-targets` runs this too, without `--bench`.
         _ => Ok(()),
@@ -45,6 +47,7 @@ fn bench(options: &Options) -> Result<()> {
     let mut contests = examples::contests(options)?;
     contests.extend(ordered::contests(options));
     contests.extend(agents::contests(options)?);
+    contests.extend(dill::contests(options)?);
     contests.extend(original::contests(options));
     contests.extend(simulations::contests(options)?);
     contests.retain(|contest| options.selects(&contest.name));

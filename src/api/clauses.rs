@@ -5,12 +5,10 @@ use crate::ir::{Severity, Sources};
 use crate::lang::mclp;
 use crate::resolution::code::Code;
 use crate::resolution::{self, Settings, Stop};
-use crate::runtime::{Limit, Limits, supervise};
+use crate::runtime::supervise;
 use crate::sync::Signal;
 use std::io::Write;
 use std::path::Path;
-use std::sync::Arc;
-use std::time::Instant;
 
 /// A checked `.mclp` program: Prolog's clauses, with modules as values. It runs as a sequential search.
 ///
@@ -76,20 +74,13 @@ impl Clauses {
         let Options { max_steps, max_memory, restless: is_restless, .. } = *options;
         let settings =
             Settings { wants_all: answers == Answers::All, max_steps, max_memory, is_restless };
-        let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let limits =
-            Limits { max_memory, gauges: Arc::clone(&options.watch.0), ..Limits::until(deadline) };
         let signal = Signal::default();
         let search = || resolution::run(&self.code, &settings, &signal, out);
-        match supervise(&signal, &limits, search).map_err(Error::system)? {
+        match supervise(&signal, &options.limits(), search).map_err(Error::system)? {
             (Ok(()), _) => Ok(Outcome::Quiescent),
             (Err(Stop::Halted), _) => Ok(Outcome::Halted),
             (Err(Stop::StepLimit), _) => Ok(Outcome::StepLimit),
-            (Err(Stop::Interrupted), Some(Limit::Time)) => Ok(Outcome::Timeout),
-            (Err(Stop::Interrupted), Some(Limit::Memory)) => {
-                Ok(Outcome::MemoryLimit { suspects: Vec::new() })
-            }
-            (Err(Stop::Interrupted), _) => Ok(Outcome::Interrupted),
+            (Err(Stop::Interrupted), limit) => Ok(Outcome::of_limit(limit)),
             (Err(Stop::Error(error)), _) => {
                 Err(Error::new(ErrorKind::Rule, error.render(&self.sources)))
             }

@@ -24,6 +24,8 @@ pub enum Language {
     Agents,
     /// Modular clauses, which [`Clauses`](crate::Clauses) runs.
     Clauses,
+    /// The linear lambda calculus, which [`Dill`](crate::Dill) evaluates.
+    Dill,
 }
 
 const EXTENSIONS: &[(&str, Language)] = &[
@@ -33,6 +35,7 @@ const EXTENSIONS: &[(&str, Language)] = &[
     ("lolf", Language::LiterateOrdered),
     ("lcc", Language::Agents),
     ("mclp", Language::Clauses),
+    ("dill", Language::Dill),
 ];
 
 impl Language {
@@ -118,11 +121,13 @@ impl Syntax {
                     Err(Error::plain(ErrorKind::Input, message))
                 }
             },
-            Language::Clauses => {
-                let message = format!(
-                    "`{}` is a sequential search without rules or facts, so it can only be run or checked",
-                    path.display()
-                );
+            language @ (Language::Clauses | Language::Dill) => {
+                let what = match language {
+                    Language::Dill => "holds lambda terms and no rules or facts",
+                    _ => "is a sequential search without rules or facts",
+                };
+                let message =
+                    format!("`{}` {what}, so it can only be run or checked", path.display());
                 Err(Error::plain(ErrorKind::Input, message))
             }
         }

@@ -2,10 +2,11 @@
 
 use super::{Error, ErrorKind, Program, Value, Watch};
 use crate::ir::{Diagnostic, Environment, Extern, Host};
+use crate::runtime::Limits;
 use crate::value;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// What runs the rules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -104,6 +105,15 @@ impl Options {
         }
         let message = format!("the number of threads must be from 1 to {most}, not {threads}");
         Err(Error::plain(ErrorKind::Input, message))
+    }
+
+    /// The time counts from now.
+    pub(super) fn limits(&self) -> Limits {
+        Limits {
+            max_memory: self.max_memory,
+            gauges: Arc::clone(&self.watch.0),
+            ..Limits::until(self.timeout.and_then(|timeout| Instant::now().checked_add(timeout)))
+        }
     }
 
     pub(super) fn environment(&self, program: &Program) -> Result<Environment, Error> {

@@ -1,7 +1,9 @@
 //! How a run has ended.
 
-use crate::ir::{self, Origin};
-use crate::value::Type;
+use super::{Error, ErrorKind, Program};
+use crate::ir::{self, Ending, Failure, Origin, Rule, RuleId};
+use crate::runtime::Limit;
+use crate::value::{Fault, Type};
 use std::fmt;
 
 /// Of the predicates that grew, so many are named.
@@ -86,6 +88,45 @@ impl Growth {
 }
 
 impl Outcome {
+    /// It names no suspects.
+    pub(super) fn of_limit(limit: Option<Limit>) -> Self {
+        match limit {
+            Some(Limit::Memory) => Self::MemoryLimit { suspects: Vec::new() },
+            Some(Limit::Time) => Self::Timeout,
+            Some(Limit::Interrupt) | None => Self::Interrupted,
+        }
+    }
+
+    /// `stopped` is the outcome if a limit other than that on steps has ended the run.
+    pub(super) fn of(ending: Ending, program: &Program, stopped: Self) -> Result<Self, Error> {
+        match ending {
+            Ending::Quiescent => Ok(Self::Quiescent),
+            Ending::Halted => Ok(Self::Halted),
+            Ending::OutOfSteps => Ok(Self::StepLimit),
+            Ending::Stopped => Ok(stopped),
+            Ending::Torn(rule) => {
+                let Rule { name, role, .. } = &program.core.rules[rule];
+                let what =
+                    if role.is_property() { "the check of property" } else { "a firing of rule" };
+                Ok(Self::Abandoned { limit: Box::new(stopped), during: format!("{what} `{name}`") })
+            }
+            Ending::Failed(Failure { fault: fault @ Fault::TableTooLarge, .. }) => {
+                Err(Error::plain(ErrorKind::Rule, fault))
+            }
+            Ending::Violated { violations, is_quiescent } => {
+                let name = |rule: RuleId| program.core.rules[rule].name.clone();
+                let reports: Vec<String> = violations
+                    .iter()
+                    .map(|violation| program.error(violation).to_string())
+                    .collect();
+                let properties =
+                    violations.iter().filter_map(|violation| violation.rule).map(name).collect();
+                Ok(Self::Violated { properties, is_quiescent, report: reports.join("\n\n") })
+            }
+            Ending::Failed(failure) => Err(program.error(&failure)),
+        }
+    }
+
     /// The predicates to blame, if it came of the memory limit.
     pub fn suspects(&self) -> &[Growth] {
         match self {

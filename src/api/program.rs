@@ -115,8 +115,16 @@ impl Program {
         inputs: Vec<Input>,
         options: &Options,
     ) -> Result<Self, Error> {
-        let syntax = Syntax::read(path.as_ref(), None, constants)?;
-        let bare = Self::checked(&syntax, constants, None)?;
+        Self::given(&Syntax::read(path.as_ref(), None, constants)?, constants, inputs, options)
+    }
+
+    pub(super) fn given(
+        syntax: &Syntax,
+        constants: &[(String, String)],
+        inputs: Vec<Input>,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let bare = Self::checked(syntax, constants, None)?;
         if inputs.is_empty() {
             return Ok(bare);
         }
@@ -125,7 +133,7 @@ impl Program {
             return Err(Error::plain(ErrorKind::Input, format!("{kind} takes no input files")));
         }
         let (given, remarks) = super::input::read(&bare, inputs, options)?;
-        let program = Self::checked(&syntax, constants, Some(given))?;
+        let program = Self::checked(syntax, constants, Some(given))?;
         Ok(Self {
             inputs: Inputs::Read,
             warnings: program.warnings.iter().cloned().chain(remarks).collect(),

@@ -28,7 +28,8 @@ pub struct Recording {
 pub struct Tracer<W> {
     program: Arc<ir::Program>,
     out: Option<W>,
-    firings: u64,
+    /// How many have been numbered.
+    pub firings: u64,
 }
 
 impl<W: Write> Tracer<W> {

@@ -2,35 +2,16 @@
 
 use super::machine::{Machine, check_options};
 use super::{
-    Checkpoint, Error, ErrorKind, Growth, Label, Options, Outcome, Program, Recording, Selection,
+    Checkpoint, Error, Format, Growth, Label, Options, Outcome, Program, Recording, Selection,
     ordered,
 };
-use crate::ir::{Ending, Failure, Rule, RuleId, Tally, Traffic};
+use crate::ir::{Ending, Rule, Tally, Traffic};
 use crate::runtime::{Limit, Limits};
 use crate::sync::Signal;
-use crate::value::Fault;
 use crate::{io, verify};
 use std::io::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-
-/// How facts are written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Format {
-    /// One fact a line, as source that loads again, sorted by predicate and value. For an ordered program, the
-    /// number of steps and the whole state, as Ollibot writes them. For an agent, the bindings of its
-    /// free variables and then its tokens; of the other formats, it has only `Counts`.
-    Facts,
-    /// The dump of the original Meld.
-    Meld,
-    /// Comma-separated values.
-    Csv,
-    /// One JSON object a line.
-    JsonLines,
-    /// Each predicate that holds facts, a tab, and their number.
-    Counts,
-}
 
 /// Counts of a run.
 #[derive(Clone, Debug, Default)]
@@ -115,13 +96,7 @@ impl Runtime {
             Some(checkpoint) => checkpoint.header.run.threads,
             None => environment.threads,
         };
-        let limits = Limits {
-            deadline: options.timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
-            max_memory: options.max_memory,
-            gauges: Arc::clone(&options.watch.0),
-            saves: options.checkpoint.is_some(),
-            next_save: None,
-        };
+        let limits = Limits { saves: options.checkpoint.is_some(), ..options.limits() };
         let earlier_firings = resumed.as_ref().map(|checkpoint| checkpoint.header.firings);
         let machine = match program.bind(&environment, &signal, &limits)? {
             Ok(bound) => Ok(Machine::new(
@@ -161,54 +136,30 @@ impl Runtime {
             Some(Limit::Memory) => Outcome::MemoryLimit {
                 suspects: self.machine.as_ref().map(suspects).unwrap_or_default(),
             },
-            Some(Limit::Time) => Outcome::Timeout,
-            Some(Limit::Interrupt) | None => Outcome::Interrupted,
+            _ => Outcome::of_limit(limit),
         }
     }
 
     fn run_once(&mut self) -> Result<Outcome, Error> {
-        let abandoned = |limit: Outcome, during: String| {
-            Ok(Outcome::Abandoned { limit: Box::new(limit), during })
-        };
         let (start, machine) = match &mut self.machine {
             Ok(machine) => (Instant::now(), machine),
             &mut Err(limit) => {
-                return abandoned(
-                    self.stopped_by(Some(limit)),
-                    "the evaluation of a constant".to_owned(),
-                );
+                let (limit, during) =
+                    (self.stopped_by(Some(limit)), "the evaluation of a constant");
+                return Ok(Outcome::Abandoned {
+                    limit: Box::new(limit),
+                    during: during.to_owned(),
+                });
             }
         };
         let (ending, tally, limit) =
             machine.run(&self.program, &self.options, &self.signal, &self.limits)?;
         (self.tally, self.time) = (tally, start.elapsed());
         match ending {
-            Ending::Quiescent => Ok(Outcome::Quiescent),
-            Ending::Halted => Ok(Outcome::Halted),
             Ending::OutOfSteps => {
                 Ok(ordered::at_step_limit(self.program.core.sequence.as_ref(), &self.tally))
             }
-            Ending::Stopped => Ok(self.stopped_by(limit)),
-            Ending::Torn(rule) => {
-                let Rule { name, role, .. } = &self.program.core.rules[rule];
-                let what =
-                    if role.is_property() { "the check of property" } else { "a firing of rule" };
-                abandoned(self.stopped_by(limit), format!("{what} `{name}`"))
-            }
-            Ending::Failed(Failure { fault: fault @ Fault::TableTooLarge, .. }) => {
-                Err(Error::plain(ErrorKind::Rule, fault))
-            }
-            Ending::Violated { violations, is_quiescent } => {
-                let name = |rule: RuleId| self.program.core.rules[rule].name.clone();
-                let reports: Vec<String> = violations
-                    .iter()
-                    .map(|violation| self.program.error(violation).to_string())
-                    .collect();
-                let properties =
-                    violations.iter().filter_map(|violation| violation.rule).map(name).collect();
-                Ok(Outcome::Violated { properties, is_quiescent, report: reports.join("\n\n") })
-            }
-            Ending::Failed(failure) => Err(self.program.error(&failure)),
+            _ => Outcome::of(ending, &self.program, self.stopped_by(limit)),
         }
     }
 
@@ -258,32 +209,7 @@ impl Runtime {
             self.result,
             Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))
         );
-        let reachable =
-            (selection.has_private && is_quiescent).then(|| io::Reachable::new(program, state));
-        let state = reachable.as_ref().map_or(state, |reachable| reachable);
-        let write = match format {
-            Format::Facts | Format::Counts if program.agents.is_some() => {
-                let (shown, counts) = (selection.resolve(program), format == Format::Counts);
-                return io::write_answer(
-                    out,
-                    program,
-                    state,
-                    &shown,
-                    selection.has_private,
-                    counts,
-                );
-            }
-            _ if program.agents.is_some() => {
-                let message = "the store of agents is written only as facts or counts";
-                return Err(std::io::Error::new(std::io::ErrorKind::Unsupported, message));
-            }
-            Format::Facts => io::write_facts,
-            Format::Meld => io::write_meld_dump,
-            Format::Csv => io::write_csv,
-            Format::JsonLines => io::write_json_lines,
-            Format::Counts => io::write_counts,
-        };
-        write(out, program, state, &selection.resolve(program))
+        format.write(out, program, state, selection, is_quiescent)
     }
 
     /// Writes a page of HTML on the run. It has the most to show if [`Options::keep_history`] and

@@ -263,9 +263,7 @@ impl<'p> Evaluator<'p> {
 /// The result of an operator that needs nothing but its operands.
 pub(super) fn apply(op: &Op, operands: &[Value]) -> Result<Value, Fault> {
     Ok(match (op, operands) {
-        (Op::Arithmetic(op), [Value::Int(a), Value::Int(b)]) => {
-            Value::Int(int_arithmetic(*op, *a, *b)?)
-        }
+        (Op::Arithmetic(op), [Value::Int(a), Value::Int(b)]) => Value::Int(op.on_ints(*a, *b)?),
         (Op::Arithmetic(op), [a, b]) => {
             Value::Float(float_arithmetic(*op, a.as_float(), b.as_float()))
         }
@@ -283,16 +281,33 @@ pub(super) fn apply(op: &Op, operands: &[Value]) -> Result<Value, Fault> {
     })
 }
 
-fn int_arithmetic(op: Arithmetic, a: i64, b: i64) -> Result<i64, Fault> {
-    let result = match op {
-        Arithmetic::Divide | Arithmetic::Remainder if b == 0 => return Err(Fault::DivisionByZero),
-        Arithmetic::Add => a.checked_add(b),
-        Arithmetic::Subtract => a.checked_sub(b),
-        Arithmetic::Multiply => a.checked_mul(b),
-        Arithmetic::Divide => a.checked_div(b),
-        Arithmetic::Remainder => Some(a.wrapping_rem(b)),
-    };
-    result.ok_or(Fault::Overflow)
+impl Arithmetic {
+    #[inline]
+    pub fn on_ints(self, a: i64, b: i64) -> Result<i64, Fault> {
+        let result = match self {
+            Self::Divide | Self::Remainder if b == 0 => return Err(Fault::DivisionByZero),
+            Self::Add => a.checked_add(b),
+            Self::Subtract => a.checked_sub(b),
+            Self::Multiply => a.checked_mul(b),
+            Self::Divide => a.checked_div(b),
+            Self::Remainder => Some(a.wrapping_rem(b)),
+        };
+        result.ok_or(Fault::Overflow)
+    }
+}
+
+impl Comparison {
+    #[inline]
+    pub fn holds<T: PartialOrd>(self, a: &T, b: &T) -> bool {
+        match self {
+            Self::Equal => a == b,
+            Self::NotEqual => a != b,
+            Self::Less => a < b,
+            Self::LessOrEqual => a <= b,
+            Self::Greater => a > b,
+            Self::GreaterOrEqual => a >= b,
+        }
+    }
 }
 
 fn float_arithmetic(op: Arithmetic, a: f64, b: f64) -> f64 {
@@ -307,13 +322,6 @@ fn float_arithmetic(op: Arithmetic, a: f64, b: f64) -> f64 {
 
 fn compare(comparison: Comparison, a: &Value, b: &Value) -> bool {
     let is_nan = |value: &Value| matches!(value, Value::Float(float) if float.is_nan());
-    match comparison {
-        Comparison::Equal => a == b,
-        Comparison::NotEqual => a != b,
-        _ if is_nan(a) || is_nan(b) => false,
-        Comparison::Less => a < b,
-        Comparison::LessOrEqual => a <= b,
-        Comparison::Greater => a > b,
-        Comparison::GreaterOrEqual => a >= b,
-    }
+    let is_ordering = !matches!(comparison, Comparison::Equal | Comparison::NotEqual);
+    !(is_ordering && (is_nan(a) || is_nan(b))) && comparison.holds(a, b)
 }

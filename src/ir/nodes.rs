@@ -83,6 +83,33 @@ impl Nodes {
         Self { threads, ..self.clone() }
     }
 
+    /// These, for a run whose fresh nodes start at a later id and are labelled as if they did not.
+    pub fn with_fresh_from(&self, first: u64) -> Self {
+        let skipped = first - self.first_fresh();
+        Self { fresh_label_offset: self.fresh_label_offset.wrapping_sub(skipped), ..self.clone() }
+    }
+
+    /// These and some more, with ids below a bound. One with a number has that as its id, if it can.
+    pub fn with_more(&self, labels: Vec<NodeLabel>, bound: u64) -> Self {
+        let known =
+            |id| InitialNode { id, label: self.label(id), dump_number: self.dump_number(id) };
+        let mut initial: Vec<InitialNode> = self.ids().take(self.own()).map(known).collect();
+        let own_id = |label: &NodeLabel| match *label {
+            NodeLabel::Number(id) if id < bound && self.position(NodeId(id)).is_none() => Some(id),
+            _ => None,
+        };
+        let taken: FxHashSet<u64> = labels.iter().filter_map(own_id).collect();
+        let mut unused = (self.span.end..bound).chain(0..self.span.end);
+        let is_free = |id: &u64| !taken.contains(id) && self.position(NodeId(*id)).is_none();
+        for label in labels {
+            let id = own_id(&label)
+                .or_else(|| unused.find(is_free))
+                .expect("there are more ids than memory");
+            initial.push(InitialNode { id: NodeId(id), label, dump_number: initial.len() as u64 });
+        }
+        Self { fresh_label_offset: self.fresh_label_offset, ..Self::new(initial) }
+    }
+
     /// How many the program and its input name.
     pub fn own(&self) -> usize {
         self.numbered + self.labels.len()
@@ -127,7 +154,7 @@ impl Nodes {
         }
     }
 
-    /// The ids of these labels, each of which some initial node has.
+    /// The ids of these labels. A number or a fresh label that no initial node has gets the id that it suggests.
     pub fn find<'a>(
         &self,
         labels: impl Iterator<Item = &'a NodeLabel>,
@@ -135,7 +162,10 @@ impl Nodes {
         let wanted: FxHashSet<&NodeLabel> = labels.collect();
         let numbered = wanted.iter().filter_map(|label| match label {
             NodeLabel::Number(number) => Some(((*label).clone(), NodeId(*number))),
-            _ => None,
+            NodeLabel::Fresh(number) => {
+                Some(((*label).clone(), NodeId(number.wrapping_sub(self.fresh_label_offset))))
+            }
+            NodeLabel::Name(_) => None,
         });
         let others = self.labels.iter().zip(self.numbered..);
         let others = others.filter(|(label, _)| wanted.contains(label));

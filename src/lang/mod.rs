@@ -1,6 +1,7 @@
 //! The front ends: each parses and checks one language, and lowers it to `ir`.
 
 pub mod decode;
+pub mod dill;
 mod elaborate;
 mod flat;
 pub mod lcc;

@@ -60,7 +60,7 @@ impl<'p> Stepper<'p> {
             .collect();
         let part = (!chancy.is_empty()).then_some((body.atoms.len(), &chancy[..]));
         let mut prospect = Prospect::default();
-        match self.candidates(id, node, Query { body, wanted, part }, is_spent) {
+        match self.candidates(id, node, Query { body, wanted, part }, is_spent, usize::MAX) {
             Ok(candidates) => {
                 prospect.is_certain = !candidates.is_empty()
                     && (part.is_none() || self.is_certain(id, node, is_spent)?);
@@ -113,13 +113,14 @@ impl<'p> Stepper<'p> {
         }
     }
 
-    /// The matches that differ by value, and that no selector rules out.
-    fn candidates(
+    /// The matches that differ by value, and that no selector rules out. Without a selector, it stops at the `most`.
+    pub(super) fn candidates(
         &mut self,
         id: RuleId,
         node: Option<NodeId>,
         query: Query<'p, '_>,
         is_spent: &dyn Fn(&Matched) -> bool,
+        most: usize,
     ) -> Result<Vec<(Matched, Match)>, Failure> {
         let selector = self.program.rules[id].selector.filter(|_| query.part.is_none());
         let (mut best, mut seen): (Vec<(Matched, Match)>, _) = (Vec::new(), FxHashSet::default());
@@ -134,7 +135,8 @@ impl<'p> Stepper<'p> {
                     _ => best.push((matched, found)),
                 }
             }
-            let is_done = query.wanted.is_some() && query.body.ranges().next().is_none();
+            let is_done = (query.wanted.is_some() && query.body.ranges().next().is_none())
+                || (selector.is_none() && best.len() >= most);
             Ok(if is_done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
         Ok(best)

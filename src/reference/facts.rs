@@ -29,6 +29,16 @@ pub struct Facts {
     identities: FxHashMap<u64, u64>,
     serials: FxHashMap<u64, u64>,
     last_identity: u64,
+    /// What has been done since [`Facts::begin`].
+    journal: Option<Vec<Change>>,
+}
+
+#[derive(Clone)]
+enum Change {
+    Added(Stored),
+    Removed(Stored),
+    Derived(Fact),
+    Fired(RuleId, Vec<u64>),
 }
 
 fn tables(fact: &Fact) -> impl Iterator<Item = (Option<NodeId>, PredicateId)> + use<> {
@@ -43,8 +53,38 @@ impl Facts {
     }
 
     pub fn insert(&mut self, program: &Program, fact: Fact) {
-        if program.predicates[fact.predicate].linear || self.persistent.insert(fact.clone()) {
-            self.insert_at(self.last_identity + 1, fact);
+        if !program.predicates[fact.predicate].linear {
+            if !self.persistent.insert(fact.clone()) {
+                return;
+            }
+            self.note(|| Change::Derived(fact.clone()));
+        }
+        self.insert_at(self.last_identity + 1, fact);
+    }
+
+    /// Starts on changes that can be taken back.
+    pub(super) fn begin(&mut self) {
+        self.journal = Some(Vec::new());
+    }
+
+    fn note(&mut self, change: impl FnOnce() -> Change) {
+        if let Some(journal) = &mut self.journal {
+            journal.push(change());
+        }
+    }
+
+    pub(super) fn commit(&mut self) {
+        self.journal = None;
+    }
+
+    pub(super) fn roll_back(&mut self) {
+        for change in self.journal.take().into_iter().flatten().rev() {
+            match change {
+                Change::Added(stored) => self.remove(&stored),
+                Change::Removed(stored) => self.restore(stored),
+                Change::Derived(fact) => _ = self.persistent.remove(&fact),
+                Change::Fired(rule, identity) => _ = self.history.remove(&(rule, identity)),
+            }
         }
     }
 
@@ -59,6 +99,7 @@ impl Facts {
     }
 
     pub(super) fn restore(&mut self, stored: Stored) {
+        self.note(|| Change::Added(stored.clone()));
         for key in tables(&stored.fact) {
             self.tables.entry(key).or_default().insert(stored.place, stored.clone());
         }
@@ -68,6 +109,7 @@ impl Facts {
     }
 
     pub(super) fn remove(&mut self, stored: &Stored) {
+        self.note(|| Change::Removed(stored.clone()));
         for key in tables(&stored.fact) {
             let table = self.tables.get_mut(&key).expect("the fact is stored");
             table.remove(&stored.place);
@@ -143,7 +185,18 @@ impl Facts {
     }
 
     pub(super) fn note_fired(&mut self, rule: RuleId, identity: Vec<u64>) {
+        self.note(|| Change::Fired(rule, identity.clone()));
         self.history.insert((rule, identity));
+    }
+
+    /// Carries the history over to a program with more rules.
+    pub fn renumber_rules(&mut self, new: impl Fn(RuleId) -> RuleId) {
+        self.history = self.history.drain().map(|(rule, identity)| (new(rule), identity)).collect();
+    }
+
+    /// Those that hold facts, in order.
+    pub(super) fn nodes(&self) -> BTreeSet<NodeId> {
+        self.tables.keys().filter_map(|(node, _)| *node).collect()
     }
 
     pub fn all(&self, predicate: PredicateId) -> impl Iterator<Item = &Fact> {

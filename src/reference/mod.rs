@@ -4,6 +4,7 @@
 //! A [`Stepper`] holds facts, tells which firings are enabled and applies one. [`run`] gives it a
 //! schedule, and `verify` gives it others.
 
+mod by_hand;
 mod choices;
 mod enabled;
 mod facts;
@@ -15,6 +16,7 @@ mod schedule;
 mod steering;
 mod variables;
 
+pub use by_hand::{Offer, Situation};
 pub use choices::{Attempt, Obstacle, Prospect};
 pub use facts::Facts;
 pub use firing::Effects;

@@ -25,6 +25,8 @@ pub(super) struct Machine<'p> {
     pub stepper: Stepper<'p>,
     pub is_ranked: bool,
     pub has_halted: bool,
+    /// Whether a firing that fails leaves the facts as they were.
+    pub takes_back: bool,
     listener: Option<Listener>,
     /// Nodes in the order of their next turns, and what has been sent to each since its last.
     pub waiting: VecDeque<NodeId>,
@@ -32,7 +34,7 @@ pub(super) struct Machine<'p> {
     last_parcel: u32,
     rounds: usize,
     max_steps: Option<u64>,
-    tally: Tally,
+    pub tally: Tally,
 }
 
 /// Runs a program to its end, or for at most `max_steps` firings.
@@ -44,31 +46,41 @@ pub fn run(
     listener: Option<Listener>,
 ) -> (Ending, Tally, Facts) {
     let mut stepper = Stepper::new(program, environment, signal, Facts::default());
-    stepper.takes_notes = listener.is_some();
     program.axiom_facts().for_each(|fact| stepper.facts.insert(program, fact));
-    let mut machine = Machine {
-        program,
-        host: &environment.host,
-        signal,
-        stepper,
-        is_ranked: program.is_ranked(),
-        has_halted: false,
-        listener,
-        waiting: VecDeque::new(),
-        in_flight: FxHashMap::default(),
-        last_parcel: 0,
-        rounds: 0,
-        max_steps,
-
-        tally: Tally { rule_firings: vec![0; program.rules.len()], ..Tally::default() },
-    };
-    machine.line_up();
-
+    let mut machine = Machine::new(stepper, &environment.host, max_steps, listener);
     let ending = machine.run_to_the_end();
     (ending, machine.tally, machine.stepper.facts)
 }
 
-impl Machine<'_> {
+impl<'p> Machine<'p> {
+    pub fn new(
+        mut stepper: Stepper<'p>,
+        host: &'p Host,
+        max_steps: Option<u64>,
+        listener: Option<Listener>,
+    ) -> Self {
+        stepper.takes_notes = listener.is_some();
+        let program = stepper.program;
+        let mut machine = Self {
+            program,
+            host,
+            signal: stepper.signal,
+            stepper,
+            is_ranked: program.is_ranked(),
+            has_halted: false,
+            takes_back: false,
+            listener,
+            waiting: VecDeque::new(),
+            in_flight: FxHashMap::default(),
+            last_parcel: 0,
+            rounds: 0,
+            max_steps,
+            tally: Tally { rule_firings: vec![0; program.rules.len()], ..Tally::default() },
+        };
+        machine.line_up();
+        machine
+    }
+
     /// Gives a node a turn to come, and returns what is on its way to it.
     pub fn wake(&mut self, node: NodeId) -> &mut Vec<(u32, Fact)> {
         self.in_flight.entry(node).or_insert_with(|| {
@@ -77,7 +89,7 @@ impl Machine<'_> {
         })
     }
 
-    fn run_to_the_end(&mut self) -> Ending {
+    pub fn run_to_the_end(&mut self) -> Ending {
         let (ending, last_property) = match self.start().and_then(|()| self.fire_all()) {
             Ok(()) => (Ending::Quiescent, Role::Final),
             Err(limit @ (Ending::Halted | Ending::OutOfSteps | Ending::Stopped)) => {
@@ -201,8 +213,12 @@ impl Machine<'_> {
             while self.step(Some(node), |rule| rule.role == Role::Setup)? {}
             position += 1;
         }
-        self.waiting.clone().into_iter().for_each(|node| self.deliver_to(node));
+        self.deliver_all();
         Ok(())
+    }
+
+    pub fn deliver_all(&mut self) {
+        self.waiting.clone().into_iter().for_each(|node| self.deliver_to(node));
     }
 
     fn deliver_to(&mut self, node: NodeId) {
@@ -218,14 +234,22 @@ impl Machine<'_> {
         }
     }
 
-    fn fire(&mut self, rule: RuleId, found: Match) -> Result<(), Ending> {
+    pub fn fire(&mut self, rule: RuleId, found: Match) -> Result<(), Ending> {
         self.last_parcel = self.last_parcel % u32::MAX + 1;
+        if self.takes_back {
+            self.stepper.facts.begin();
+        }
         let (parcel, (effects, result)) = (self.last_parcel, self.stepper.fire(rule, found));
         let firing = Firing { rule, parcel, notes: effects.notes };
         if let Err(failure) = result {
+            if self.takes_back {
+                self.stepper.facts.roll_back();
+                self.tally.firings -= u64::from(self.program.rules[rule].role.is_counted());
+            }
             self.report(Event::Breakdown(firing));
             return Err(ending(failure, rule, Ending::Torn(rule)));
         }
+        self.stepper.facts.commit();
         self.report(Event::Firing(firing));
         // A local rule changes only the node whose turn it is.
         if self.program.rules[rule].home.is_none() {

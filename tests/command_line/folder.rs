@@ -1,5 +1,7 @@
 //! Runs `seethe` in a scratch folder.
 
+use std::io::{Seek, Write};
+use std::path::Path;
 use std::process::Command;
 use tempfile::TempDir;
 
@@ -23,6 +25,10 @@ impl Folder {
         self
     }
 
+    pub fn path(&self) -> &Path {
+        self.0.path()
+    }
+
     pub fn read(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.0.path().join(name)).unwrap()
     }
@@ -38,7 +44,13 @@ impl Folder {
     }
 
     pub fn seethe(&self, arguments: &str) -> Finished {
-        let result = self.command(arguments).output().unwrap();
+        self.seethe_reading(arguments, "")
+    }
+
+    pub fn seethe_reading(&self, arguments: &str, input: impl AsRef<[u8]>) -> Finished {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(input.as_ref()).and_then(|()| file.rewind()).unwrap();
+        let result = self.command(arguments).stdin(file).output().unwrap();
         Finished {
             status: result.status.code(),
             output: String::from_utf8(result.stdout).unwrap(),

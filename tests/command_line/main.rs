@@ -3,12 +3,14 @@
 mod checkpoints;
 mod clauses;
 mod determinism;
+mod dill;
 mod exports;
 mod externs;
 mod folder;
 mod inputs;
 mod logs;
 mod ordered;
+mod repl;
 mod report;
 mod statistics;
 mod watching;

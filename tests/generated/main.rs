@@ -5,6 +5,7 @@ mod agents;
 mod aggregates;
 mod confluent;
 mod deterministic;
+mod dill;
 mod expressions;
 mod nets;
 mod sequences;

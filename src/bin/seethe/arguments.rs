@@ -26,11 +26,13 @@ pub enum Command {
     Explore(Explore),
     /// Verify a log that `run`, `stress` or `explore` has written
     Replay(Replay),
+    /// Evaluate lambda terms, or run a rule program by hand
+    Repl(Repl),
 }
 
 #[derive(Args, Clone)]
 pub struct Source {
-    /// A .meld, .seethe, .olf, .lolf, .lcc or .mclp file
+    /// A .meld, .seethe, .olf, .lolf, .lcc, .mclp or .dill file
     pub file: PathBuf,
     /// Replace the value of a constant
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
@@ -119,6 +121,9 @@ pub struct Run {
     /// Say which premise keeps this rule from firing in the final state
     #[arg(long, value_name = "LABEL")]
     pub why_not: Vec<String>,
+    /// For .dill, evaluate a term under `!` each time that it is needed, and not just once
+    #[arg(long)]
+    pub call_by_name: bool,
     /// Collect garbage and move work between threads at every chance, to test the engine
     #[arg(long, hide = true)]
     pub restless: bool,
@@ -207,6 +212,27 @@ pub struct Replay {
     #[arg(long = "input", value_name = "PRED=FILE", value_parser = input)]
     pub inputs: Vec<(String, PathBuf)>,
     /// Check that the run had these arguments
+    #[arg(last = true, value_name = "ARGS")]
+    pub arguments: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Repl {
+    /// A .dill file or a rule program to load
+    pub file: Option<PathBuf>,
+    /// Replace the value of a constant in that file
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting, requires = "file")]
+    pub constants: Vec<(String, String)>,
+    /// Load facts for it from a file
+    #[arg(long = "input", value_name = "PRED=FILE", value_parser = input, requires = "file")]
+    pub inputs: Vec<(String, PathBuf)>,
+    /// The seed of random numbers
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Evaluate a term under `!` each time that it is needed, and not just once
+    #[arg(long)]
+    pub call_by_name: bool,
+    /// The values of @arg1, @arg2, ...
     #[arg(last = true, value_name = "ARGS")]
     pub arguments: Vec<String>,
 }

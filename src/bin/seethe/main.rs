@@ -1,11 +1,12 @@
 //! The `seethe` command: arguments, printing and the exit status.
 
 mod arguments;
-mod clauses;
 mod console;
 mod output;
 mod progress;
+mod repl;
 mod run;
+mod sequential;
 mod stats;
 mod target;
 mod verify;
@@ -13,6 +14,7 @@ mod verify;
 use arguments::{Arguments, Command};
 use clap::Parser;
 use console::{Ending, Status, load, print};
+use sequential::Sequential;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
@@ -22,10 +24,13 @@ fn main() -> ExitCode {
 
 fn obey(command: Command) -> Ending {
     match command {
-        Command::Run(arguments) if clauses::are_in(&arguments.source) => {
-            return clauses::run(&arguments);
+        Command::Run(arguments) if let Some(language) = Sequential::of(&arguments.source) => {
+            return language.run(&arguments);
         }
-        Command::Check(source) if clauses::are_in(&source) => drop(clauses::load(&source)?),
+        Command::Check(source) if let Some(language) = Sequential::of(&source) => {
+            language.check(&source)?
+        }
+        Command::Repl(arguments) => repl::repl(&arguments)?,
         Command::Run(arguments) => return run::run(&arguments),
         Command::Stress(arguments) => return verify::stress(&arguments),
         Command::Explore(arguments) => return verify::explore(&arguments),

@@ -150,6 +150,9 @@ impl Preparation {
 }
 
 pub fn run(arguments: &Run) -> Ending {
+    if arguments.call_by_name {
+        return Err(refuse("`--call-by-name` applies only to a .dill program"));
+    }
     let options = options(arguments);
     let first = Preparation::new(arguments, &options)?;
     let (program, checkpoint) = match &arguments.resume {

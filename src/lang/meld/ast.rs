@@ -31,6 +31,18 @@ pub struct File {
     pub nodes: Vec<(NodeLabel, Span)>,
 }
 
+impl File {
+    pub fn has_only_clauses(&self) -> bool {
+        let Self { includes, types, datatypes, predicates, constants, functions, externs, .. } =
+            self;
+        let Self { priorities, data, hinted, interfaces, modules, properties, .. } = self;
+        let declarations = types.len() + datatypes.len() + predicates.len() + constants.len();
+        let definitions = functions.len() + externs.len() + interfaces.len() + modules.len();
+        let directives = includes.len() + priorities.len() + data.len() + hinted.len();
+        declarations + definitions + directives + properties.len() == 0 && !self.keeps_node_numbers
+    }
+}
+
 pub enum TypeExpr {
     Named(Name),
     List(Box<TypeExpr>),

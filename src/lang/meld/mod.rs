@@ -11,8 +11,8 @@ mod parser;
 
 pub use lexer::unquote;
 
-use super::{Given, Loaded, Report};
-use crate::ir::Sources;
+use super::{Given, Loaded, Report, decode};
+use crate::ir::{Diagnostic, NodeLabel, Sources, Span};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -32,11 +32,51 @@ impl Syntax {
         Self { unit, sources: Arc::new(sources), report }
     }
 
+    /// Checks the program with a further text of axioms at its end, and passes that and the text's span to `accept`.
+    /// The text stays if that succeeds. `nodes` is told which nodes it names.
+    pub fn extend<T, E>(
+        &mut self,
+        (name, text): (&Path, &str),
+        nodes: impl FnOnce(&[(NodeLabel, Span)], &mut Report) -> Given,
+        accept: impl FnOnce(Loaded, Span) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let (mut sources, mut report) = (Sources::clone(&self.sources), Report::default());
+        let whole = decode::add_source(name, Some(text), None, &mut sources, &mut report);
+        let file =
+            whole.map(|whole| parser::parse_file(sources.text(whole), whole.start, &mut report));
+        let (whole, mut file) = (whole.unwrap_or_default(), file.unwrap_or_default());
+        if !file.has_only_clauses() {
+            report.add(Diagnostic::error(whole, "only facts can be added to a run"));
+        }
+        let mentions = numbering::distinct(std::mem::take(&mut file.nodes));
+        let (given, known) = (nodes(&mentions, &mut report), self.unit.mentions.len());
+        self.unit.mentions.extend(mentions);
+        self.unit.files.push(file);
+        let sources = Arc::new(sources);
+        let result = accept(self.check_with(&sources, report, Some(given)), whole);
+        if result.is_ok() {
+            self.sources = sources;
+        } else {
+            self.unit.files.pop();
+            self.unit.mentions.truncate(known);
+        }
+        result
+    }
+
     /// What is `given` was read by the declarations of an earlier check without it.
     pub fn check(&self, given: Option<Given>) -> Loaded {
-        let (sources, mut report) = (Arc::clone(&self.sources), self.report.clone());
+        self.check_with(&self.sources, self.report.clone(), given)
+    }
+
+    fn check_with(
+        &self,
+        sources: &Arc<Sources>,
+        mut report: Report,
+        given: Option<Given>,
+    ) -> Loaded {
         let program =
-            (report.errors() == 0).then(|| check::check(&self.unit, &sources, given, &mut report));
-        Loaded { program: program.filter(|_| report.errors() == 0), sources, report }
+            (report.errors() == 0).then(|| check::check(&self.unit, sources, given, &mut report));
+        let program = program.filter(|_| report.errors() == 0);
+        Loaded { program, sources: Arc::clone(sources), report }
     }
 }

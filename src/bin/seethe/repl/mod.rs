@@ -1,0 +1,167 @@
+//! `seethe repl`. An error here is told, and ends only its command.
+
+mod commands;
+mod rules;
+mod terminal;
+mod terms;
+
+use crate::arguments::Repl as Arguments;
+use crate::console::{Status, print, refuse, warn};
+use commands::Command;
+use seethe::{Dill, Input, Language, Options, Session};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use terminal::{Terminal, Typed};
+
+struct Repl<'a> {
+    arguments: &'a Arguments,
+    terminal: Terminal,
+    dill: Dill,
+    /// If there is one, what is typed is for it and not for `dill`.
+    session: Option<Session>,
+    last_file: Option<PathBuf>,
+    traces: bool,
+}
+
+fn say(text: impl std::fmt::Display) -> Result<(), Status> {
+    print(|out| writeln!(out, "{text}"))
+}
+
+pub fn repl(arguments: &Arguments) -> Result<(), Status> {
+    let (terminal, last_file) = (Terminal::new()?, arguments.file.clone());
+    let mut repl = Repl {
+        arguments,
+        terminal,
+        dill: Dill::default(),
+        session: None,
+        last_file,
+        traces: false,
+    };
+    if repl.terminal.is_interactive() {
+        say(concat!("Seethe ", env!("CARGO_PKG_VERSION"), ". Type :help for help."))?;
+    }
+    if let Some(Err(status @ Status::BadInput)) =
+        arguments.file.as_ref().map(|path| repl.load(path))
+    {
+        return Err(status);
+    }
+    while let Some(entry) = repl.read_entry() {
+        repl.terminal.remember(&entry);
+        if let Ok(ControlFlow::Break(())) = repl.obey(&entry) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+impl Repl<'_> {
+    /// Those of one command, which Ctrl-C stops.
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        (options.seed, options.watch) = (self.arguments.seed, self.terminal.new_watch());
+        options.arguments.clone_from(&self.arguments.arguments);
+        options
+    }
+
+    /// A command, or lines up to the end of a statement. On a terminal an empty line also ends them.
+    fn read_entry(&mut self) -> Option<String> {
+        let (name, comment, end) =
+            if self.session.is_some() { ("rules", "//", '.') } else { ("dill", "--", ';') };
+        let mut entry = String::new();
+        loop {
+            let prompt = if entry.is_empty() {
+                format!("{name}> ")
+            } else {
+                format!("{}| ", " ".repeat(name.len()))
+            };
+            let line = match self.terminal.read(&prompt) {
+                Typed::Line(line) => line,
+                Typed::Cancel => {
+                    entry.clear();
+                    continue;
+                }
+                Typed::End => return Some(entry).filter(|entry| !entry.is_empty()),
+            };
+            let last = line.trim_end().lines().last().unwrap_or_default().trim_start();
+            // A string may hold what looks like the start of a comment.
+            let is_outside_strings =
+                |(at, _): &(usize, _)| last[..*at].matches('"').count() % 2 == 0;
+            let code = last
+                .match_indices(comment)
+                .find(is_outside_strings)
+                .map_or(last, |(at, _)| &last[..at]);
+            if entry.is_empty() && code.is_empty() && !line.contains('\n') {
+                continue;
+            }
+            let is_whole = code.trim_end().ends_with(end)
+                || (last.is_empty() && self.terminal.is_interactive());
+            entry += &line;
+            if is_whole || entry.trim_start().starts_with(':') {
+                return Some(entry);
+            }
+            entry.push('\n');
+        }
+    }
+
+    fn obey(&mut self, entry: &str) -> Result<ControlFlow<()>, Status> {
+        let options = self.options();
+        match (
+            entry.trim_start().strip_prefix(':').map(commands::parse).transpose()?,
+            &mut self.session,
+        ) {
+            (None, Some(session)) => rules::add(session, entry, &options)?,
+            (None, None) => {
+                self.dill.read("input", entry)?;
+                self.evaluate()?;
+            }
+            (Some((Command::Quit, _)), _) => return Ok(ControlFlow::Break(())),
+            (Some((Command::Help, _)), session) => say(commands::help(session.is_some()))?,
+            (Some((Command::Trace, _)), _) => {
+                self.traces = !self.traces;
+                say(if self.traces { "trace on" } else { "trace off" })?;
+            }
+            (Some((Command::Load, name)), _) => {
+                let named = Some(name.trim_matches(['"', '\'']))
+                    .filter(|name| !name.is_empty())
+                    .map(PathBuf::from);
+                let path = named
+                    .or(self.last_file.take())
+                    .ok_or_else(|| refuse("`:load` needs a file"))?;
+                self.last_file = Some(path.clone());
+                self.load(&path)?;
+            }
+            (Some((Command::Rules(command), argument)), Some(session)) => {
+                rules::obey(session, command, argument, options, self.traces)?;
+            }
+            (Some((Command::Rules(_), _)), None) => {
+                return Err(refuse("this command is for a rule program; `:load` one first"));
+            }
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+
+    /// The options of the command line are for the file that it names.
+    fn load(&mut self, path: &Path) -> Result<(), Status> {
+        let Arguments { file, constants, inputs, .. } = self.arguments;
+        let (constants, inputs) = if file.as_deref() == Some(path) {
+            (&constants[..], &inputs[..])
+        } else {
+            (&[][..], &[][..])
+        };
+        if Language::of(path) == Some(Language::Dill) {
+            if !(constants.is_empty() && inputs.is_empty()) {
+                return Err(refuse("a .dill program takes no `--set` or `--input`"));
+            }
+            self.dill.load(path)?;
+            self.session = None;
+            return self.evaluate();
+        } else if inputs.iter().any(|(_, path)| path == Path::new("-")) {
+            return Err(refuse("`--input` cannot read standard input, which has the commands"));
+        }
+        let inputs = inputs.iter().map(|(predicate, path)| Input::file(predicate, path)).collect();
+        let session = Session::open(path, constants, inputs, &self.options())?;
+        warn(session.program());
+        self.session = Some(session);
+        Ok(())
+    }
+}

@@ -1,0 +1,319 @@
+//! The transitions.
+
+use super::code::{Code, Listing, Op, Operator, Ops};
+use super::pool::{Address, Closure, Pool};
+use crate::ir::Diagnostic;
+use crate::value::Fault;
+
+/// The most entries of the stack, and the most live cells. Either takes 16 bytes.
+const MOST: usize = 50_000_000;
+
+/// How often a term under `!` is evaluated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// Once, when it is first needed.
+    #[default]
+    CallByNeed,
+    /// Each time that it is needed.
+    CallByName,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Entry {
+    Argument(Closure),
+    /// A `let`, a `case`, an `if` or an operation, which waits for its first part.
+    Waiting(Closure),
+    /// An operation with its left operand.
+    Half(Code, i64),
+    /// The update marker of a cell.
+    Update(Address),
+}
+
+/// Why there is no next step.
+enum Halt {
+    Value,
+    Fault(Code, Fault),
+}
+
+pub struct Machine<'l> {
+    pub(super) listing: &'l Listing,
+    pub(super) ops: Ops<'l>,
+    shares: bool,
+    start: Code,
+    /// The environment and the code.
+    pub(super) focus: Closure,
+    pub(super) stack: Vec<Entry>,
+    pub(super) pool: Pool,
+    /// Closures that are to be evaluated afterwards.
+    pub(super) later: Vec<Closure>,
+    pub steps: u64,
+}
+
+impl<'l> Machine<'l> {
+    pub fn new(listing: &'l Listing, start: Code, strategy: Strategy) -> Self {
+        let mut machine = Self {
+            listing,
+            ops: listing.ops(),
+            shares: strategy == Strategy::CallByNeed,
+            start,
+            focus: Closure::EMPTY,
+            stack: Vec::new(),
+            pool: Pool::new(),
+            later: Vec::new(),
+            steps: 0,
+        };
+        for (_, code) in &listing.definitions {
+            machine.pool.extend(Address::NONE, Closure::closed(*code));
+        }
+        machine.focus = machine.open(Closure::closed(start));
+        machine
+    }
+
+    /// Goes on until it has taken so many steps in all, and says whether it has come to a value. After an error
+    /// the registers mean nothing.
+    pub(super) fn run(&mut self, until: u64) -> Result<bool, Diagnostic> {
+        let (mut focus, mut left) = (self.focus, until.saturating_sub(self.steps));
+        let (allowed, mut halt) = (left, None);
+        while left > 0 {
+            if self.pool.is_full() {
+                focus = self.collect(focus)?;
+            }
+            match self.step(focus) {
+                Ok(next) => (focus, left) = (next, left - 1),
+                Err(reason) => {
+                    halt = Some(reason);
+                    break;
+                }
+            }
+        }
+        (self.focus, self.steps) = (focus, self.steps + allowed - left);
+        match halt {
+            Some(Halt::Fault(code, fault)) => Err(self.error(code, fault.to_string())),
+            _ if self.stack.len() > MOST => Err(self.error(
+                self.start,
+                format!("runaway recursion: the stack has over {MOST} entries"),
+            )),
+            _ => Ok(self.stack.is_empty() && self.is_value(focus.code)),
+        }
+    }
+
+    fn error(&self, code: Code, message: String) -> Diagnostic {
+        // Reserved code has no place.
+        let place = if code == Code::FIRST { self.start } else { code };
+        Diagnostic::error(self.listing.span(place), message)
+    }
+
+    fn is_value(&self, code: Code) -> bool {
+        self.ops.is_settled(code) || matches!(self.ops[code], Op::Pair(..) | Op::Inject(..))
+    }
+
+    #[cold]
+    fn collect(&mut self, mut focus: Closure) -> Result<Closure, Diagnostic> {
+        self.pool.collect(self.listing.definitions.len() as u32, |pool| {
+            self.later.iter_mut().chain([&mut focus]).for_each(|root| pool.keep_closure(root));
+            for entry in &mut self.stack {
+                match entry {
+                    Entry::Argument(root) | Entry::Waiting(root) => pool.keep_closure(root),
+                    Entry::Update(cell) => pool.keep(cell),
+                    Entry::Half(..) => {}
+                }
+            }
+            self.stack.len()
+        });
+        if self.pool.len() > MOST {
+            let message = format!("runaway recursion: over {MOST} closures are in use");
+            return Err(self.error(self.start, message));
+        }
+        Ok(focus)
+    }
+
+    #[inline(always)]
+    fn step(&mut self, focus: Closure) -> Result<Closure, Halt> {
+        match self.ops[focus.code] {
+            Op::Apply(function, argument) => {
+                let argument = self.close(focus.at(argument));
+                self.stack.push(Entry::Argument(argument));
+                Ok(focus.at(function))
+            }
+            Op::Lambda(hole, body) => {
+                let Some(argument) = self.pop_argument() else { return self.update(focus) };
+                self.pool[focus.row.hole(hole)] = argument;
+                Ok(focus.at(body))
+            }
+            Op::LambdaBang(body) => {
+                let Some(argument) = self.pop_argument() else { return self.update(focus) };
+                if let Op::Bang(code) = self.ops[argument.code] {
+                    return Ok(self.bind(focus.at(body), argument.at(code)));
+                }
+                self.stack.push(Entry::Waiting(focus));
+                Ok(argument)
+            }
+            Op::Hole(hole) => Ok(self.pool.take(focus.row, hole)),
+            Op::Index(index) => self.enter(self.pool.look_up(focus.environment, index), focus),
+            Op::Defined(position) => self.enter(Address::of_definition(position), focus),
+            Op::Fix(body) => {
+                let cell = self.pool.extend(focus.environment, Closure::EMPTY);
+                self.pool[cell] = Closure::within(body, cell);
+                self.enter(cell, focus)
+            }
+            Op::LetBang(first, _)
+            | Op::LetUnit(first, _)
+            | Op::LetPair(first, ..)
+            | Op::Case(first, ..)
+            | Op::If(first, _)
+            | Op::Operate(first, ..) => {
+                self.stack.push(Entry::Waiting(focus));
+                Ok(focus.at(first))
+            }
+            Op::Int(number) => self.give_number(number),
+            Op::Number => self.give_number(focus.number()),
+            Op::Bool(_) | Op::Unit | Op::Bang(_) | Op::Pair(..) | Op::Inject(..) => {
+                self.give(focus)
+            }
+            Op::WithHoles(..) | Op::Mark => unreachable!("no closure in focus has such code"),
+        }
+    }
+
+    #[inline(always)]
+    fn pop_argument(&mut self) -> Option<Closure> {
+        let &Entry::Argument(argument) = self.stack.last()? else { return None };
+        self.stack.pop();
+        Some(argument)
+    }
+
+    /// A variable's closure is that which it stands for, so that handing it on makes no chain.
+    #[inline(always)]
+    pub(super) fn close(&mut self, part: Closure) -> Closure {
+        match self.ops[part.code] {
+            Op::Hole(hole) => self.pool.take(part.row, hole),
+            Op::Index(index) => {
+                Closure::within(Code::FIRST, self.pool.look_up(part.environment, index))
+            }
+            _ => part,
+        }
+    }
+
+    /// Extends the environment of `body` with what stands under a `!`.
+    #[inline(always)]
+    fn bind(&mut self, body: Closure, promoted: Closure) -> Closure {
+        let mut closure = Closure::within(promoted.code, promoted.environment);
+        if let Op::Index(index) = self.ops[closure.code] {
+            let cell = self.pool.look_up(closure.environment, index);
+            let named = self.pool[cell];
+            let is_final = named.code == Code::FIRST || self.ops.is_settled(named.code);
+            closure = if is_final { named } else { Closure::within(Code::FIRST, cell) };
+        }
+        Closure { environment: self.pool.extend(body.environment, closure), ..body }
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, cell: Address, variable: Closure) -> Result<Closure, Halt> {
+        let closure = self.pool[cell];
+        if self.shares && !self.ops.is_settled(closure.code) {
+            if closure.code == Code::EMPTY {
+                let fault = Fault::invalid("a value is needed to compute itself");
+                return Err(Halt::Fault(variable.code, fault));
+            }
+            self.pool[cell] = Closure::EMPTY;
+            self.stack.push(Entry::Update(cell));
+        }
+        Ok(self.open(closure))
+    }
+
+    /// A closure from a cell, with holes of its own. Each user of a function will fill and empty some.
+    #[inline(always)]
+    fn open(&mut self, closure: Closure) -> Closure {
+        match self.ops[closure.code] {
+            Op::WithHoles(holes, code) => {
+                Closure { code, row: self.pool.new_row(holes), ..closure }
+            }
+            Op::Lambda(..) | Op::LambdaBang(_) if closure.row != Address::NONE => {
+                Closure { row: self.pool.share_row(closure.row), ..closure }
+            }
+            _ => closure,
+        }
+    }
+
+    /// Nothing waits for the value but, perhaps, a marker.
+    #[inline(always)]
+    fn update(&mut self, value: Closure) -> Result<Closure, Halt> {
+        let Some(Entry::Update(cell)) = self.stack.pop() else { return Err(Halt::Value) };
+        let shared = match self.ops[value.code] {
+            Op::Pair(first, second) if first != Code::FIRST => {
+                self.share_parts(Code::SHARED_PAIR, &[value.at(second), value.at(first)])
+            }
+            Op::Inject(side, part) if part != Code::FIRST => {
+                self.share_parts(Code::SHARED_SIDES[side as usize], &[value.at(part)])
+            }
+            _ => value,
+        };
+        self.pool[cell] = shared;
+        Ok(self.open(shared))
+    }
+
+    fn share_parts(&mut self, code: Code, last_first: &[Closure]) -> Closure {
+        let extend = |rest, part: &Closure| {
+            let part = self.close(*part);
+            self.pool.extend(rest, part)
+        };
+        Closure::within(code, last_first.iter().fold(Address::NONE, extend))
+    }
+
+    #[inline(always)]
+    fn give_number(&mut self, number: i64) -> Result<Closure, Halt> {
+        let (code, left) = match self.stack.last_mut() {
+            Some(entry @ &mut Entry::Waiting(waiting)) => {
+                let Op::Operate(_, _, right) = self.ops[waiting.code] else {
+                    unreachable!("only an operation waits for an integer")
+                };
+                *entry = Entry::Half(waiting.code, number);
+                return Ok(waiting.at(right));
+            }
+            Some(&mut Entry::Half(code, left)) => (code, left),
+            _ => return self.update(Closure::of_number(number)),
+        };
+        self.stack.pop();
+        let Op::Operate(_, operator, _) = self.ops[code] else {
+            unreachable!("only an operation has a left operand")
+        };
+        operate(left, operator, number).map_err(|fault| Halt::Fault(code, fault))
+    }
+
+    #[inline(always)]
+    fn give(&mut self, value: Closure) -> Result<Closure, Halt> {
+        let Some(&Entry::Waiting(waiting)) = self.stack.last() else { return self.update(value) };
+        self.stack.pop();
+        Ok(match (self.ops[waiting.code], self.ops[value.code]) {
+            (Op::If(_, [then, otherwise]), Op::Bool(truth)) => {
+                waiting.at(if truth { then } else { otherwise })
+            }
+            (Op::LetBang(_, body) | Op::LambdaBang(body), Op::Bang(code)) => {
+                self.bind(waiting.at(body), value.at(code))
+            }
+            (Op::LetUnit(_, body), _) => waiting.at(body),
+            (Op::LetPair(_, hole, body), Op::Pair(first, second)) => {
+                self.pool[waiting.row.hole(hole)] = self.close(value.at(first));
+                self.pool[waiting.row.hole(hole + 1)] = self.close(value.at(second));
+                waiting.at(body)
+            }
+            (Op::Case(_, hole, branches), Op::Inject(side, part)) => {
+                self.pool[waiting.row.hole(hole)] = self.close(value.at(part));
+                waiting.at(branches[side as usize])
+            }
+            _ => unreachable!("the term has a type"),
+        })
+    }
+}
+
+#[inline(always)]
+fn operate(left: i64, operator: Operator, right: i64) -> Result<Closure, Fault> {
+    let result = match operator {
+        Operator::Comparison(comparison) => {
+            let truth = comparison.holds(&left, &right);
+            return Ok(Closure::closed(Code::BOOLS[usize::from(truth)]));
+        }
+        Operator::Arithmetic(arithmetic) => arithmetic.on_ints(left, right),
+    };
+    result.map(Closure::of_number)
+}
