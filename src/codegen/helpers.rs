@@ -127,7 +127,7 @@ pub fn solver(operation: Operation) -> unsafe extern "C" fn(&mut Frame, Word, Wo
             })*}
         };
     }
-    entries!(Resolve, Expose, Watched, Unify, Impose, Evaluate, Fail, Settle)
+    entries!(Resolve, Expose, Watched, Introduce, Unify, Impose, Evaluate, Fail, Settle)
 }
 
 /// Commits the changes of a local firing. Returns whether they wait for the pause that it asked for.

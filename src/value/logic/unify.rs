@@ -25,6 +25,10 @@ pub trait Terms {
     fn argument(&self, compound: &Self::Term, position: usize) -> Self::Term;
     /// Whether it is known at a glance to hold no variable.
     fn is_ground(&self, term: &Self::Term) -> bool;
+    /// Whether a variable is known to occur in no term that it can be unified with now.
+    fn is_unseen(&self, _variable: u64) -> bool {
+        false
+    }
     /// Of two variables it may bind either.
     fn bind(&mut self, variable: Self::Term, value: Self::Term);
     /// Terms share their parts, so going through one can take far longer than making it did.
@@ -76,6 +80,9 @@ fn occurs<T: Terms>(
     variable: u64,
     whole: &T::Term,
 ) -> Result<bool, Mismatch<T::Term>> {
+    if terms.is_unseen(variable) {
+        return Ok(false);
+    }
     let (mut next, mut later) = (Some(whole.clone()), SmallVec::<[_; 8]>::new());
     while let Some(term) = next {
         match terms.shape(&term) {

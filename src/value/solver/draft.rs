@@ -38,6 +38,8 @@ pub struct Draft<T> {
     pub(super) woken: Vec<T>,
     /// The constraints that are to be looked at again.
     pub(super) pending: Vec<T>,
+    /// The variables that have been [introduced](super::Operation::Introduce), for as long as what that says holds.
+    pub(super) unseen: Vec<u64>,
 }
 
 impl<T> Default for Draft<T> {
@@ -48,6 +50,7 @@ impl<T> Default for Draft<T> {
             watched: Vec::new(),
             woken: Vec::new(),
             pending: Vec::new(),
+            unseen: Vec::new(),
         }
     }
 }
@@ -90,5 +93,6 @@ impl<T> Draft<T> {
         self.watched.clear();
         self.woken.clear();
         self.pending.clear();
+        self.unseen.clear();
     }
 }

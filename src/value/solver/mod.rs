@@ -29,6 +29,9 @@ pub enum Operation {
     Expose,
     /// An array of the nodes of those that have been exposed since the last time.
     Watched,
+    /// Of a new variable that only one side of the next unification leads to, the same side for all such. That
+    /// spares it the occurs check, which would go through all the rest of a stream.
+    Introduce,
     Unify,
     /// Of a [relation](super::unknowns::Relation) between two terms.
     Impose,
@@ -46,6 +49,11 @@ pub struct Solver<'a, R: Realm, F> {
     /// The version and the cell of the variable with some node, as the store has them.
     pub read: F,
     pub terms: Datatype,
+}
+
+#[inline]
+fn number_of<R: Realm>(term: &R::Value) -> Option<u64> {
+    if let Shape::Variable(number) = shape::<R>(term) { Some(number) } else { None }
 }
 
 /// Follows bindings from a term. If that ends at a variable, also returns its position in the draft.
@@ -100,7 +108,11 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
                 return Ok(self.realm.make_block(woken.len(), |at| woken[at].clone()));
             }
             Operation::Fail => return Err(inconsistent("`false` is told".to_owned())),
-            Operation::Unify => self.equate(&operands[0], &operands[1], None)?,
+            Operation::Introduce => self.draft.unseen.extend(number_of::<R>(&operands[0])),
+            Operation::Unify => {
+                self.equate(&operands[0], &operands[1], None)?;
+                self.draft.unseen.clear();
+            }
             Operation::Impose => self.impose(&operands[0])?,
         }
         while let Some(constraint) = self.draft.pending.pop() {
@@ -267,12 +279,28 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Terms for Solver<'_, R
         !is_open::<R>(term)
     }
 
+    #[inline]
+    fn is_unseen(&self, variable: u64) -> bool {
+        self.draft.unseen.contains(&variable)
+    }
+
     /// Of two variables, that of the lower rank is bound, which keeps the chains of bindings short.
     #[inline]
     fn bind(&mut self, variable: R::Value, value: R::Value) {
         let ((variable, position), (mut value, other)) =
             (self.locate(variable), self.locate(value));
         let mut position = position.expect("the variable is not bound");
+        if !self.draft.unseen.is_empty() {
+            let ends = [&variable, &value].map(number_of::<R>);
+            // The other side now leads to whatever an older variable is bound to.
+            if other.is_none()
+                && is_open::<R>(&value)
+                && !ends[0].is_some_and(|end| self.is_unseen(end))
+            {
+                self.draft.unseen.clear();
+            }
+            self.draft.unseen.retain(|new| !ends.contains(&Some(*new)));
+        }
         if let Some(mut kept) = other {
             if self.standing(position)[0] > self.standing(kept)[0] {
                 (position, kept, value) = (kept, position, variable);

@@ -4,6 +4,7 @@
 //! last is the youngest, and then the variables that wake older facts.
 
 use super::draft::Draft;
+use super::novelty::Novelty;
 use super::tables::{Closures, Table, Tokens};
 use super::{NO_NODE, anchor_of};
 use crate::ir::{Body, Comparison, Condition, Expr, ForEach, Op, PredicateId, Rule, Statement};
@@ -23,6 +24,7 @@ fn may_be_open(term: &Expr) -> bool {
 impl Draft<'_> {
     pub fn agent(&mut self, agent: &Agent) {
         let mut unmade: BTreeSet<Slot> = agent.fresh.iter().copied().collect();
+        let mut novelty = Novelty::new(&agent.fresh);
         for (step, span) in &agent.steps {
             self.span = *span;
             // A new variable that is equated before any other use is never made, which spares the occurs check.
@@ -33,9 +35,13 @@ impl Draft<'_> {
             {
                 self.make_variables(term.slot().filter(|slot| unmade.remove(slot)));
                 self.assign(*new, self.operand(term));
+                novelty.define(*new, term.slot());
                 continue;
             }
             self.make_variables(step.inputs().into_iter().filter(|slot| unmade.remove(slot)));
+            for new in novelty.pass(step) {
+                self.solve(Operation::Introduce, vec![self.operand(&Operand::Slot(new))]);
+            }
             self.step(step);
         }
         self.make_variables(unmade);
@@ -60,7 +66,9 @@ impl Draft<'_> {
         let ty = match operation {
             Operation::Resolve | Operation::Expose | Operation::Evaluate => self.term(),
             Operation::Watched | Operation::Settle => Type::Array(Arc::new(Type::instance())),
-            Operation::Unify | Operation::Impose | Operation::Fail => Type::Int,
+            Operation::Introduce | Operation::Unify | Operation::Impose | Operation::Fail => {
+                Type::Int
+            }
         };
         self.pin(self.expr(Op::Solve(operation), operands, ty))
     }

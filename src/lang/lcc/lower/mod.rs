@@ -6,6 +6,7 @@
 mod body;
 mod draft;
 mod head;
+mod novelty;
 mod tables;
 
 use super::flow::Flow;
