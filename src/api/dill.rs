@@ -8,6 +8,7 @@ use crate::runtime::supervise;
 use crate::sync::Signal;
 use crate::xlin::{Answer, Machine, Strategy};
 use std::path::Path;
+use std::time::Instant;
 
 /// The steps between two looks at the limits.
 const STRIDE: u64 = 1 << 16;
@@ -87,15 +88,23 @@ impl Evaluation<'_> {
         let (machine, signal) = (&mut self.machine, Signal::default());
         let answer = self.answer.as_mut().map_err(|error| error.clone())?;
         let end = machine.steps.saturating_add(options.max_steps.unwrap_or(u64::MAX));
-        let evaluate = || -> Result<(), Diagnostic> {
-            loop {
-                answer.advance(machine, end.min(machine.steps + STRIDE))?;
-                if answer.is_complete || machine.steps == end || signal.is_stopping() {
-                    return Ok(());
-                }
-            }
+        let mut stride = || -> Result<bool, Diagnostic> {
+            answer.advance(machine, end.min(machine.steps + STRIDE))?;
+            Ok(answer.is_complete || machine.steps == end)
         };
-        match supervise(&signal, &options.limits(), evaluate).map_err(Error::system)? {
+        // Most expressions take less time than it takes to start a watchdog.
+        let (limits, first) = (options.limits(), stride());
+        let ended = match (first, limits.reached(Instant::now())) {
+            (Ok(false), None) => {
+                let rest = || {
+                    while !stride()? && !signal.is_stopping() {}
+                    Ok(())
+                };
+                supervise(&signal, &limits, rest).map_err(Error::system)?
+            }
+            (first, reached) => (first.map(drop), reached.map(|(limit, _)| limit)),
+        };
+        match ended {
             (Err(error), _) => {
                 let error = Error::new(ErrorKind::Rule, error.render(self.sources));
                 self.answer = Err(error.clone());

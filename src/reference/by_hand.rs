@@ -2,10 +2,13 @@
 
 use super::schedule::Machine;
 use super::{Facts, Match, Query, Stepper};
-use crate::ir::{Bound, Ending, Environment, Failure, Firing, Listener, Panel, Role, Rule, RuleId};
+use crate::ir::{
+    Bound, Ending, Environment, Failure, Firing, Listener, Matched, Note, Panel, Role, Rule, RuleId,
+};
 use crate::sync::Signal;
 use crate::value::{Dice, NodeId, Random};
-use std::mem::swap;
+use std::collections::VecDeque;
+use std::mem::{swap, take};
 
 /// All that lasts from one stretch of such a run to the next. Nothing is in flight in between.
 pub struct Situation {
@@ -14,6 +17,18 @@ pub struct Situation {
     pub firings: u64,
     dice: Dice,
     panel: Panel,
+    /// The nodes in the order of their turns, once they have been lined up.
+    waiting: Option<VecDeque<NodeId>>,
+    /// Whether an axiom has stopped the program, which the next stretch is to report.
+    has_halted: bool,
+}
+
+/// What a stretch is for.
+pub enum Stretch {
+    /// Placing the axioms that are no plain facts.
+    Axioms,
+    Steps(Option<u64>),
+    Chosen(Box<Offer>),
 }
 
 /// A firing that is enabled.
@@ -27,8 +42,9 @@ pub struct Offer {
 
 impl Situation {
     pub fn new(next_fresh: u64, seed: u64) -> Self {
-        let (dice, (facts, panel)) = (Dice::Seeded(Random::new(seed, 0)), Default::default());
-        Self { facts, next_fresh, firings: 0, dice, panel }
+        let (dice, facts, panel) =
+            (Dice::Seeded(Random::new(seed, 0)), Facts::indexed(), Panel::default());
+        Self { facts, next_fresh, firings: 0, dice, panel, waiting: None, has_halted: false }
     }
 
     /// It is used twice: to lend the state to a stepper, and to have it back.
@@ -39,28 +55,42 @@ impl Situation {
         swap(&mut self.panel, &mut stepper.evaluator.panel);
     }
 
-    /// Takes the `chosen` firing, if there is one, and goes on until it has made `max_steps` in all.
     pub fn advance(
         &mut self,
         (program, environment, signal): (&Bound, &Environment, &Signal),
-        chosen: Option<Offer>,
-        max_steps: Option<u64>,
+        stretch: Stretch,
         listener: Option<Listener>,
     ) -> Ending {
         let mut stepper = Stepper::new(program, environment, signal, Facts::default());
         self.exchange(&mut stepper);
+        let max_steps = if let Stretch::Steps(most) = stretch { most } else { None };
         let mut machine = Machine::new(stepper, &environment.host, max_steps, listener);
-        machine.takes_back = true;
+        (machine.is_by_hand, machine.has_halted) = (true, take(&mut self.has_halted));
+        match self.waiting.take() {
+            Some(waiting) => waiting.into_iter().for_each(|node| _ = machine.wake(node)),
+            None => machine.line_up(),
+        }
         machine.stepper.facts.nodes().into_iter().for_each(|node| _ = machine.wake(node));
-        let first =
-            chosen.map_or(Ok(()), |Offer { firing: Firing { rule, .. }, found, .. }| {
-                let found = found.map_err(Ending::Failed)?;
-                machine.tally.firings += u64::from(program.rules[rule].role.is_counted());
-                machine.fire(rule, found)
-            });
-        let ending = first.err().unwrap_or_else(|| machine.run_to_the_end());
+        let ending = match stretch {
+            Stretch::Axioms => {
+                let placed = machine.start();
+                self.has_halted = machine.has_halted;
+                placed.err().unwrap_or(Ending::OutOfSteps)
+            }
+            Stretch::Steps(_) => machine.run_to_the_end(),
+            Stretch::Chosen(offer) => {
+                let fired = offer.found.map_err(Ending::Failed).and_then(|found| {
+                    machine.tally.firings +=
+                        u64::from(program.rules[offer.firing.rule].role.is_counted());
+                    machine.fire(offer.firing.rule, found)
+                });
+                machine.max_steps = Some(machine.tally.firings);
+                fired.err().unwrap_or_else(|| machine.run_to_the_end())
+            }
+        };
         machine.deliver_all();
         self.firings += machine.tally.firings;
+        self.waiting = Some(take(&mut machine.waiting));
         self.exchange(&mut machine.stepper);
         ending
     }
@@ -76,14 +106,14 @@ impl Situation {
         self.exchange(&mut stepper);
         let matches = stepper.enabled_matches(is_wanted, most);
         stepper.takes_notes = true;
-        let offers =
-            matches.into_iter().map(|(rule, found)| stepper.rehearse(rule, found)).collect();
+        let offers = matches.into_iter().map(|enabled| stepper.rehearse(enabled)).collect();
         self.exchange(&mut stepper);
         offers
     }
 }
 
-type Enabled = (RuleId, Result<Match, Failure>);
+/// The error of a body comes with the facts that it is on, if those are known.
+type Enabled = (RuleId, Result<Match, (Failure, Option<Matched>)>);
 
 impl Stepper<'_> {
     fn enabled_matches(&mut self, is_wanted: impl Fn(&Rule) -> bool, most: usize) -> Vec<Enabled> {
@@ -112,27 +142,39 @@ impl Stepper<'_> {
     }
 
     fn distinct_matches(&mut self, id: RuleId, node: Option<NodeId>, most: usize) -> Vec<Enabled> {
-        match self.candidates(id, node, Query::all(&self.program.rules[id].body), &|_| false, most)
-        {
-            Ok(found) => found.into_iter().map(|(_, found)| (id, Ok(found))).collect(),
-            Err(failure) => vec![(id, Err(failure))],
-        }
+        let Rule { body, selector, .. } = &self.program.rules[id];
+        let failure = match self.candidates(id, node, Query::all(body), &|_| false, most) {
+            Ok(found) => return found.into_iter().map(|(_, found)| (id, Ok(found))).collect(),
+            Err(failure) => failure,
+        };
+        // An error on some facts leaves the firings on others possible, unless a selector must see them all.
+        let despite_errors = Query { part: Some((body.atoms.len(), &[])), ..Query::all(body) };
+        let candidates =
+            selector.is_none().then(|| self.candidates(id, node, despite_errors, &|_| false, most));
+        let Some(Ok(candidates)) = candidates else { return vec![(id, Err((failure, None)))] };
+        let alone = |(matched, _): (Matched, Match)| {
+            let found =
+                self.first_match(id, node, Query { wanted: Some(&matched), ..Query::all(body) });
+            Some((id, found.map_err(|failure| (failure, Some(matched))).transpose()?))
+        };
+        candidates.into_iter().filter_map(alone).collect()
     }
 
     /// Fires and takes it all back, so that the firing does the same when it is chosen.
-    fn rehearse(&mut self, rule: RuleId, found: Result<Match, Failure>) -> Offer {
+    fn rehearse(&mut self, (rule, found): Enabled) -> Offer {
+        let firing = |notes| Firing { rule, parcel: 1, notes };
+        let found = match found {
+            Ok(found) => found,
+            Err((failure, matched)) => {
+                let firing = firing(matched.map(Note::Match).into_iter().collect());
+                return Offer { firing, found: Err(failure.clone()), failure: Some(failure) };
+            }
+        };
         let before = (self.next_fresh, self.evaluator.dice.clone());
         self.facts.begin();
-        let (effects, result) = match found.clone() {
-            Ok(found) => self.fire(rule, found),
-            Err(failure) => (Default::default(), Err(failure)),
-        };
+        let (effects, result) = self.fire(rule, found.clone());
         self.facts.roll_back();
         (self.next_fresh, self.evaluator.dice) = before;
-        Offer {
-            firing: Firing { rule, parcel: 1, notes: effects.notes },
-            found,
-            failure: result.err(),
-        }
+        Offer { firing: firing(effects.notes), found: Ok(found), failure: result.err() }
     }
 }

@@ -16,7 +16,7 @@ mod schedule;
 mod steering;
 mod variables;
 
-pub use by_hand::{Offer, Situation};
+pub use by_hand::{Offer, Situation, Stretch};
 pub use choices::{Attempt, Obstacle, Prospect};
 pub use facts::Facts;
 pub use firing::Effects;

@@ -25,15 +25,15 @@ pub(super) struct Machine<'p> {
     pub stepper: Stepper<'p>,
     pub is_ranked: bool,
     pub has_halted: bool,
-    /// Whether a firing that fails leaves the facts as they were.
-    pub takes_back: bool,
+    /// If so, a firing that fails leaves the facts as they were, and no rule is tried after the last step.
+    pub is_by_hand: bool,
     listener: Option<Listener>,
     /// Nodes in the order of their next turns, and what has been sent to each since its last.
     pub waiting: VecDeque<NodeId>,
     in_flight: FxHashMap<NodeId, Vec<(u32, Fact)>>,
     last_parcel: u32,
     rounds: usize,
-    max_steps: Option<u64>,
+    pub max_steps: Option<u64>,
     pub tally: Tally,
 }
 
@@ -48,6 +48,7 @@ pub fn run(
     let mut stepper = Stepper::new(program, environment, signal, Facts::default());
     program.axiom_facts().for_each(|fact| stepper.facts.insert(program, fact));
     let mut machine = Machine::new(stepper, &environment.host, max_steps, listener);
+    machine.line_up();
     let ending = machine.run_to_the_end();
     (ending, machine.tally, machine.stepper.facts)
 }
@@ -61,14 +62,14 @@ impl<'p> Machine<'p> {
     ) -> Self {
         stepper.takes_notes = listener.is_some();
         let program = stepper.program;
-        let mut machine = Self {
+        Self {
             program,
             host,
             signal: stepper.signal,
             stepper,
             is_ranked: program.is_ranked(),
             has_halted: false,
-            takes_back: false,
+            is_by_hand: false,
             listener,
             waiting: VecDeque::new(),
             in_flight: FxHashMap::default(),
@@ -76,9 +77,7 @@ impl<'p> Machine<'p> {
             rounds: 0,
             max_steps,
             tally: Tally { rule_firings: vec![0; program.rules.len()], ..Tally::default() },
-        };
-        machine.line_up();
-        machine
+        }
     }
 
     /// Gives a node a turn to come, and returns what is on its way to it.
@@ -119,9 +118,9 @@ impl<'p> Machine<'p> {
         Ok(violations)
     }
 
-    fn start(&mut self) -> Result<(), Ending> {
+    pub fn start(&mut self) -> Result<(), Ending> {
         let rules = &self.program.rules;
-        if rules.iter().any(|rule| rule.home.is_none()) {
+        if self.is_by_hand || rules.iter().any(|rule| rule.home.is_none()) {
             self.settle()?;
         }
         while self.step(None, |rule| rule.role == Role::Start)? {
@@ -236,13 +235,13 @@ impl<'p> Machine<'p> {
 
     pub fn fire(&mut self, rule: RuleId, found: Match) -> Result<(), Ending> {
         self.last_parcel = self.last_parcel % u32::MAX + 1;
-        if self.takes_back {
+        if self.is_by_hand {
             self.stepper.facts.begin();
         }
         let (parcel, (effects, result)) = (self.last_parcel, self.stepper.fire(rule, found));
         let firing = Firing { rule, parcel, notes: effects.notes };
         if let Err(failure) = result {
-            if self.takes_back {
+            if self.is_by_hand {
                 self.stepper.facts.roll_back();
                 self.tally.firings -= u64::from(self.program.rules[rule].role.is_counted());
             }
@@ -276,6 +275,12 @@ impl<'p> Machine<'p> {
         for (rule, id) in
             rules.filter(|(rule, _)| rule.home.is_some() == node.is_some() && is_wanted(rule))
         {
+            if self.is_by_hand
+                && rule.role.is_counted()
+                && Some(self.tally.firings) == self.max_steps
+            {
+                return Err(Ending::OutOfSteps);
+            }
             let is_of_asks = self.program.is_of_asks(rule);
             if youngest.is_some() && !is_of_asks {
                 continue;

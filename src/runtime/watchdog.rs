@@ -37,7 +37,7 @@ impl Limits {
     }
 
     /// A limit that has been reached, and whether it has been passed so far that nothing may wait.
-    fn reached(&self, now: Instant) -> Option<(Limit, bool)> {
+    pub fn reached(&self, now: Instant) -> Option<(Limit, bool)> {
         let memory =
             self.max_memory.and_then(|limit| Some((resident_bytes()?.checked_sub(limit)?, limit)));
         let (is_overdrawn, interrupts) = (

@@ -197,13 +197,17 @@ impl<'l> Machine<'l> {
     /// Extends the environment of `body` with what stands under a `!`.
     #[inline(always)]
     fn bind(&mut self, body: Closure, promoted: Closure) -> Closure {
-        let mut closure = Closure::within(promoted.code, promoted.environment);
-        if let Op::Index(index) = self.ops[closure.code] {
-            let cell = self.pool.look_up(closure.environment, index);
-            let named = self.pool[cell];
-            let is_final = named.code == Code::FIRST || self.ops.is_settled(named.code);
-            closure = if is_final { named } else { Closure::within(Code::FIRST, cell) };
-        }
+        let closure = match self.ops[promoted.code] {
+            Op::Index(index) => {
+                let cell = self.pool.look_up(promoted.environment, index);
+                let named = self.pool[cell];
+                let is_final = named.code == Code::FIRST || self.ops.is_settled(named.code);
+                if is_final { named } else { Closure::within(Code::FIRST, cell) }
+            }
+            // Otherwise each turn of a loop would keep the environment of the one before.
+            Op::Int(_) | Op::Bool(_) | Op::Unit => Closure::closed(promoted.code),
+            _ => Closure::within(promoted.code, promoted.environment),
+        };
         Closure { environment: self.pool.extend(body.environment, closure), ..body }
     }
 
@@ -246,6 +250,7 @@ impl<'l> Machine<'l> {
             Op::Inject(side, part) if part != Code::FIRST => {
                 self.share_parts(Code::SHARED_SIDES[side as usize], &[value.at(part)])
             }
+            Op::Bool(_) | Op::Unit => Closure::closed(value.code),
             _ => value,
         };
         self.pool[cell] = shared;

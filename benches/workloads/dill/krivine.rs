@@ -161,7 +161,11 @@ impl Machine<'_> {
 
     #[inline(always)]
     fn close(&self, code: u32, environment: u32) -> Closure {
-        let Op::Index(index) = self.ops[code as usize] else { return closure(code, environment) };
+        let index = match self.ops[code as usize] {
+            Op::Index(index) => index,
+            Op::Int(_) => return closure(code, 0),
+            _ => return closure(code, environment),
+        };
         let cell = self.look_up(environment, index);
         let named = self.cells[cell as usize].0;
         if named.code == FIRST || self.is_value(named.code) { named } else { closure(FIRST, cell) }

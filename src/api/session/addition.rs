@@ -157,7 +157,7 @@ impl Session {
         let kept = new.rules_where(|rule| rule.role != Role::Start || rule.span.start < text.start);
         if outline(new, &kept) != outline(&old, &old.rules_where(|_| true)) {
             let error = Diagnostic::error(text, "this would change the rules, and only facts can be added to a run")
-                .note("so would an axiom for every node, a nested rule, or a predicate or module that is new in its place");
+                .note("so would an axiom for every node, a nested rule, a computed fact of a route, or a predicate or module that is new in its place");
             return Err(Error::new(ErrorKind::Input, error.render(&new.sources)));
         }
         let (bound, mut facts) =

@@ -7,10 +7,8 @@ use super::recording::Tracer;
 use super::{
     Error, ErrorKind, Format, Input, Label, Options, Outcome, Program, Recording, Selection,
 };
-use crate::ir::{
-    Bound, Ending, Environment, Event, Fact, FreshNames, Listener, Rule, RuleId, State,
-};
-use crate::reference::{Offer, Situation};
+use crate::ir::{Bound, Ending, Environment, Event, Fact, FreshNames, Listener, Rule, State};
+use crate::reference::{Offer, Situation, Stretch};
 use crate::runtime::supervise;
 use crate::sync::Signal;
 use addition::Additions;
@@ -30,7 +28,7 @@ use std::path::Path;
 /// # let path = folder.path().join("coins.seethe");
 /// std::fs::write(&path, "type linear coin(int). halve: coin(X), X > 1 -o coin(X / 2), coin(X - X / 2).")?;
 /// let options = Options::default();
-/// let mut session = Session::open(&path, &[], Vec::new(), &options)?;
+/// let mut session = Session::open(&path, &[], Vec::new(), &options, Recording::default())?;
 /// session.add("coin(2). coin(3).", &options, Recording::default())?;
 /// assert_eq!(session.enabled(None, 10, &options)?[1], "halve: coin(3) -o coin(1), coin(2)");
 /// session.fire(1, &options, Recording::default())?;
@@ -67,6 +65,7 @@ impl Session {
         constants: &[(String, String)],
         inputs: Vec<Input>,
         options: &Options,
+        recording: Recording,
     ) -> Result<Self, Error> {
         let syntax = Syntax::read(path.as_ref(), None, constants)?;
         let program = Program::given(&syntax, constants, inputs, options)?;
@@ -79,7 +78,7 @@ impl Session {
         if let Syntax::Meld(syntax) = syntax {
             session.allow_additions(*syntax, options)?;
         }
-        session.place_axioms(options, Recording::default()).map(|()| session)
+        session.place_axioms(options, recording).map(|()| session)
     }
 
     /// The program that it runs.
@@ -94,7 +93,7 @@ impl Session {
 
     /// Fires rules on one fair schedule, and checks the properties on the state that it comes to. There is no log.
     pub fn run(&mut self, options: &Options, recording: Recording) -> Result<Outcome, Error> {
-        self.advance(None, options.max_steps, options, recording)
+        self.advance(Stretch::Steps(options.max_steps), options, recording)
     }
 
     /// A line for each of the first so many firings that can come next, of one rule or of any.
@@ -133,19 +132,17 @@ impl Session {
             let message = "no such firing has been listed since the facts last changed";
             return Err(Error::plain(ErrorKind::Input, message));
         }
-        let chosen = self.offers.swap_remove(position);
-        let steps = u64::from(self.bound.rules[chosen.firing.rule].role.is_counted());
-        self.advance(Some(chosen), Some(steps), options, recording)
+        let chosen = Stretch::Chosen(Box::new(self.offers.swap_remove(position)));
+        self.advance(chosen, options, recording)
     }
 
     fn advance(
         &mut self,
-        chosen: Option<Offer>,
-        max_steps: Option<u64>,
+        stretch: Stretch,
         options: &Options,
         recording: Recording,
     ) -> Result<Outcome, Error> {
-        let (ending, stopped) = self.stretch(chosen, max_steps, options, recording)?;
+        let (ending, stopped) = self.stretch(stretch, options, recording)?;
         match ending {
             Ending::Torn(_) => Ok(stopped),
             _ => Outcome::of(ending, &self.program, stopped),
@@ -155,8 +152,7 @@ impl Session {
     /// Also returns the outcome of the limit that has stopped it, if one has.
     fn stretch(
         &mut self,
-        chosen: Option<Offer>,
-        max_steps: Option<u64>,
+        stretch: Stretch,
         options: &Options,
         mut recording: Recording,
     ) -> Result<(Ending, Outcome), Error> {
@@ -175,24 +171,16 @@ impl Session {
         });
         let signal = Signal::default();
         let setting = (&self.bound, &self.environment, &signal);
-        let advance = || self.situation.advance(setting, chosen, max_steps, listener);
+        let advance = || self.situation.advance(setting, stretch, listener);
         let (ending, limit) =
             supervise(&signal, &options.limits(), advance).map_err(Error::system)?;
         Ok((ending, Outcome::of_limit(limit)))
     }
 
-    /// Runs the axioms that are no plain facts. An error of any other rule is left for when that is to fire.
     fn place_axioms(&mut self, options: &Options, recording: Recording) -> Result<(), Error> {
-        let (ending, limit) = self.stretch(None, Some(0), options, recording)?;
-        let is_axiom = |rule: RuleId| {
-            let role = self.bound.rules[rule].role;
-            !role.is_counted() && !role.is_property()
-        };
-        match ending {
-            Ending::Torn(rule) if is_axiom(rule) => Err(stopped(&limit)),
-            Ending::Failed(failure) if failure.rule.is_some_and(is_axiom) => {
-                Err(self.program.error(&failure))
-            }
+        match self.stretch(Stretch::Axioms, options, recording)? {
+            (Ending::Torn(_), limit) => Err(stopped(&limit)),
+            (Ending::Failed(failure), _) => Err(self.program.error(&failure)),
             _ => Ok(()),
         }
     }

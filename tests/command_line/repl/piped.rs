@@ -54,11 +54,11 @@ fn only_what_priorities_allow_is_listed() {
 [3] worse: offer(@2, 2000) -o 1
 1. better: offer(@1, 7), best(@1, 1000), !road(@1, @2, 4) -o offer(@2, 11), best(@1, 7)
 rule `worse` cannot fire
-2. better: offer(@1, 5), best(@1, 7), !road(@1, @2, 4) -o offer(@2, 9), best(@1, 5)
-3. worse: offer(@1, 7) -o 1
-4. better: offer(@2, 11), best(@2, 1000) -o best(@2, 11)
-5. better: offer(@2, 9), best(@2, 11) -o best(@2, 9)
-6. worse: offer(@2, 2000) -o 1
+2. better: offer(@2, 11), best(@2, 1000) -o best(@2, 11)
+3. worse: offer(@2, 2000) -o 1
+4. better: offer(@1, 5), best(@1, 7), !road(@1, @2, 4) -o offer(@2, 9), best(@1, 5)
+5. worse: offer(@1, 7) -o 1
+6. better: offer(@2, 9), best(@2, 11) -o best(@2, 9)
 no rule can fire, after 5 firings
 ";
     assert_tells(
@@ -193,4 +193,63 @@ fn agents_and_ordered_programs_are_stepped() {
 fn a_file_that_cannot_be_loaded_ends_the_command() {
     typed("main.seethe", "oops", &[]).assert_refused("main.seethe:1");
     typed("main.mclp", "a.", &[]).assert_refused("can only be run or checked");
+}
+
+#[test]
+fn priorities_and_pins_last_from_one_command_to_the_next() {
+    let source = "type linear job(node). type linear go(node). type linear pinned(node, bool).
+        priority @no_initial_priorities. go(@0). set-static(@2).
+        go(_) -o job(@1), job(@2), job(@3), set-priority(@1, 1.0), set-priority(@2, 3.0), set-priority(@3, 2.0).
+        job(A) -o pinned(A, is-static(A)).";
+    let output = typed("main.seethe", source, &[":step", ":step", ":step", ":step"]).success();
+    let products: Vec<&str> =
+        output.lines().skip(1).filter_map(|line| Some(line.split_once("-o ")?.1)).collect();
+    assert_eq!(products, ["pinned(@2, true)", "pinned(@3, false)", "pinned(@1, false)"]);
+}
+
+#[test]
+fn a_body_that_fails_keeps_back_no_axiom_and_no_other_firing() {
+    let source = "type linear a(node, int). type linear m(node).
+        a(@1, 0). a(@1, 2). a(@2, 5). m(A). r: a(_, N), 10 / N > 1 -o 1.";
+    let expected = "m(@1).\nm(@2).\nm(@3).
+[1] r: a(@1, 0) -o 1   // fails: division by zero\n[2] r: a(@1, 2) -o 1\n[3] r: a(@2, 5) -o 1\n[4] r: a(@3, 5) -o 1
+1. r: a(@1, 2) -o 1\n";
+    assert_eq!(
+        typed("main.seethe", source, &["a(@3, 5).", ":facts m", ":enabled", ":fire 2"]).success(),
+        expected
+    );
+}
+
+#[test]
+fn axioms_write_and_stop() {
+    let source =
+        "type linear a(node, int). a(@1, 0). write-string(@1, \"hello\"). stop-program(@1).
+        a(A, N), N < 6 -o a(A, N + 1).";
+    let expected =
+        "hello\nthe program stopped itself, after 0 firings\nno rule can fire, after 6 firings\n";
+    assert_eq!(typed("main.seethe", source, &[":run", ":run"]).success(), expected);
+}
+
+#[test]
+fn an_entry_ends_outside_comments_and_strings() {
+    let lines = [
+        "s(\"a\"). /* x. */",
+        r#"s("b\"// ."). // c"#,
+        "/* d.",
+        "*/ s(\"e\").",
+        "s(\"f\")",
+        ":facts",
+    ];
+    let finished = typed("main.seethe", "type linear s(string).", &lines);
+    assert_tells(&finished, "s(\"a\").\ns(\"b\\\"// .\").\ns(\"e\").\n", &["expected"]);
+}
+
+#[test]
+fn a_load_that_fails_leaves_the_program_and_its_options() {
+    let folder = Folder::with("main.seethe", "type linear a(int). const n = 1. a(n).")
+        .and("bad.dill", "1 / 0;");
+    let lines =
+        "a(2).\n:load bad.dill\n:facts\n:load ./main.seethe\n:load absent.seethe\n:load\n:facts";
+    let finished = folder.seethe_reading("repl main.seethe --set n=7", lines);
+    assert_tells(&finished, "a(2).\na(7).\na(7).\n", &["division by zero", "cannot read"]);
 }

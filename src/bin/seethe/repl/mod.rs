@@ -1,6 +1,7 @@
 //! `seethe repl`. An error here is told, and ends only its command.
 
 mod commands;
+mod entries;
 mod rules;
 mod terminal;
 mod terms;
@@ -8,14 +9,16 @@ mod terms;
 use crate::arguments::Repl as Arguments;
 use crate::console::{Status, print, refuse, warn};
 use commands::Command;
+use entries::Entries;
 use seethe::{Dill, Input, Language, Options, Session};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use terminal::{Terminal, Typed};
+use terminal::Terminal;
 
 struct Repl<'a> {
     arguments: &'a Arguments,
     terminal: Terminal,
+    entries: Entries,
     dill: Dill,
     /// If there is one, what is typed is for it and not for `dill`.
     session: Option<Session>,
@@ -32,6 +35,7 @@ pub fn repl(arguments: &Arguments) -> Result<(), Status> {
     let mut repl = Repl {
         arguments,
         terminal,
+        entries: Entries::default(),
         dill: Dill::default(),
         session: None,
         last_file,
@@ -45,7 +49,7 @@ pub fn repl(arguments: &Arguments) -> Result<(), Status> {
     {
         return Err(status);
     }
-    while let Some(entry) = repl.read_entry() {
+    while let Some(entry) = repl.entries.next(&mut repl.terminal, repl.session.is_some()) {
         repl.terminal.remember(&entry);
         if let Ok(ControlFlow::Break(())) = repl.obey(&entry) {
             break;
@@ -61,46 +65,6 @@ impl Repl<'_> {
         (options.seed, options.watch) = (self.arguments.seed, self.terminal.new_watch());
         options.arguments.clone_from(&self.arguments.arguments);
         options
-    }
-
-    /// A command, or lines up to the end of a statement. On a terminal an empty line also ends them.
-    fn read_entry(&mut self) -> Option<String> {
-        let (name, comment, end) =
-            if self.session.is_some() { ("rules", "//", '.') } else { ("dill", "--", ';') };
-        let mut entry = String::new();
-        loop {
-            let prompt = if entry.is_empty() {
-                format!("{name}> ")
-            } else {
-                format!("{}| ", " ".repeat(name.len()))
-            };
-            let line = match self.terminal.read(&prompt) {
-                Typed::Line(line) => line,
-                Typed::Cancel => {
-                    entry.clear();
-                    continue;
-                }
-                Typed::End => return Some(entry).filter(|entry| !entry.is_empty()),
-            };
-            let last = line.trim_end().lines().last().unwrap_or_default().trim_start();
-            // A string may hold what looks like the start of a comment.
-            let is_outside_strings =
-                |(at, _): &(usize, _)| last[..*at].matches('"').count() % 2 == 0;
-            let code = last
-                .match_indices(comment)
-                .find(is_outside_strings)
-                .map_or(last, |(at, _)| &last[..at]);
-            if entry.is_empty() && code.is_empty() && !line.contains('\n') {
-                continue;
-            }
-            let is_whole = code.trim_end().ends_with(end)
-                || (last.is_empty() && self.terminal.is_interactive());
-            entry += &line;
-            if is_whole || entry.trim_start().starts_with(':') {
-                return Some(entry);
-            }
-            entry.push('\n');
-        }
     }
 
     fn obey(&mut self, entry: &str) -> Result<ControlFlow<()>, Status> {
@@ -125,9 +89,11 @@ impl Repl<'_> {
                     .filter(|name| !name.is_empty())
                     .map(PathBuf::from);
                 let path = named
-                    .or(self.last_file.take())
+                    .or(self.last_file.clone())
                     .ok_or_else(|| refuse("`:load` needs a file"))?;
-                self.last_file = Some(path.clone());
+                if path.exists() {
+                    self.last_file = Some(path.clone());
+                }
                 self.load(&path)?;
             }
             (Some((Command::Rules(command), argument)), Some(session)) => {
@@ -143,23 +109,22 @@ impl Repl<'_> {
     /// The options of the command line are for the file that it names.
     fn load(&mut self, path: &Path) -> Result<(), Status> {
         let Arguments { file, constants, inputs, .. } = self.arguments;
-        let (constants, inputs) = if file.as_deref() == Some(path) {
-            (&constants[..], &inputs[..])
-        } else {
-            (&[][..], &[][..])
-        };
+        let is_named =
+            file.as_ref().is_some_and(|file| file.canonicalize().ok() == path.canonicalize().ok());
+        let (constants, inputs) =
+            if is_named { (&constants[..], &inputs[..]) } else { (&[][..], &[][..]) };
         if Language::of(path) == Some(Language::Dill) {
             if !(constants.is_empty() && inputs.is_empty()) {
                 return Err(refuse("a .dill program takes no `--set` or `--input`"));
             }
             self.dill.load(path)?;
-            self.session = None;
-            return self.evaluate();
+            return self.evaluate().map(|()| self.session = None);
         } else if inputs.iter().any(|(_, path)| path == Path::new("-")) {
             return Err(refuse("`--input` cannot read standard input, which has the commands"));
         }
         let inputs = inputs.iter().map(|(predicate, path)| Input::file(predicate, path)).collect();
-        let session = Session::open(path, constants, inputs, &self.options())?;
+        let session =
+            Session::open(path, constants, inputs, &self.options(), rules::recording(false))?;
         warn(session.program());
         self.session = Some(session);
         Ok(())

@@ -8,7 +8,7 @@ use std::io;
 
 const MOST_LISTED: usize = 100;
 
-fn recording(shows_firings: bool) -> Recording {
+pub fn recording(shows_firings: bool) -> Recording {
     let mut recording = Recording::default();
     recording.output = Some(Box::new(io::stdout()));
     if shows_firings {

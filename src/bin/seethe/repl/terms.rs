@@ -16,7 +16,7 @@ fn ask_for_steps(terminal: &mut Terminal) -> Result<Option<Option<u64>>, Status>
         match line.trim().trim_start_matches('n').trim_start() {
             "" => return Ok(Some(Some(1))),
             "c" => return Ok(Some(None)),
-            "q" => return Ok(None),
+            "q" | ":q" | ":quit" => return Ok(None),
             number if let Ok(steps) = number.parse() => return Ok(Some(Some(steps))),
             _ => say(TRACE_HELP)?,
         }
@@ -35,7 +35,9 @@ impl Repl<'_> {
                     if evaluation.steps() == 0 && self.terminal.is_interactive() {
                         say(TRACE_HELP)?;
                     }
-                    let Some(steps) = ask_for_steps(&mut self.terminal)? else { return Ok(()) };
+                    let Some(steps) = ask_for_steps(&mut self.terminal)? else {
+                        return Err(Status::Stopped);
+                    };
                     (options.max_steps, options.watch) = (steps, self.terminal.new_watch());
                 }
                 let outcome = evaluation.run(&options)?;
@@ -44,7 +46,7 @@ impl Repl<'_> {
                 } else if outcome != Outcome::StepLimit {
                     tell(format_args!("interrupted after {} steps", evaluation.steps()));
                     if !self.traces {
-                        return Ok(());
+                        return Err(Status::Stopped);
                     }
                 }
             };
