@@ -2,7 +2,7 @@
 
 use crate::ir::{Arithmetic, Comparison, Span};
 
-/// A position in a [`Listing`].
+/// A position in a [`Listing`], above bits that say what entering it takes. They save a look at the listing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Code(u32);
 
@@ -58,24 +58,69 @@ pub enum Op {
     Mark,
 }
 
-/// Every listing starts with these.
+/// It is a value that has no part left to evaluate once for all its users.
+const SETTLED: u32 = 1;
+const FUNCTION: u32 = 2;
+const WITH_HOLES: u32 = 4;
+const POSITION_SHIFT: u32 = 3;
+
 impl Code {
     /// A hole that is not filled, or a cell whose closure is being evaluated.
-    pub(super) const EMPTY: Self = Self(0);
-    pub(super) const ROW: Self = Self(1);
-    pub(super) const MOVED: Self = Self(2);
-    pub(super) const NUMBER: Self = Self(3);
-    pub(super) const BOOLS: [Self; 2] = [Self(4), Self(5)];
+    pub(super) const EMPTY: Self = Self::reserved(0);
+    pub(super) const MOVED: Self = Self::reserved(1);
+    pub(super) const NUMBER: Self = Self::reserved(2);
+    pub(super) const BOOLS: [Self; 2] = [Self::reserved(3), Self::reserved(4)];
     /// The indices 0 and 1.
-    pub(super) const FIRST: Self = Self(6);
-    const SECOND: Self = Self(7);
+    pub(super) const FIRST: Self = Self::new(5, 0);
+    const SECOND: Self = Self::new(6, 0);
     /// Data whose parts are in the environment, where they are shared.
-    pub(super) const SHARED_PAIR: Self = Self(8);
-    pub(super) const SHARED_SIDES: [Self; 2] = [Self(9), Self(10)];
+    pub(super) const SHARED_PAIR: Self = Self::reserved(7);
+    pub(super) const SHARED_SIDES: [Self; 2] = [Self::reserved(8), Self::reserved(9)];
+
+    const fn new(position: usize, bits: u32) -> Self {
+        Self((position as u32) << POSITION_SHIFT | bits)
+    }
+
+    const fn reserved(position: usize) -> Self {
+        Self::new(position, RESERVED[position].bits())
+    }
+
+    #[inline]
+    fn position(self) -> usize {
+        (self.0 >> POSITION_SHIFT) as usize
+    }
+
+    #[inline]
+    pub(super) fn is_settled(self) -> bool {
+        self.0 & SETTLED != 0
+    }
+
+    #[inline]
+    pub(super) fn is_function(self) -> bool {
+        self.0 & FUNCTION != 0
+    }
+
+    #[inline]
+    pub(super) fn has_own_holes(self) -> bool {
+        self.0 & WITH_HOLES != 0
+    }
 }
 
-const RESERVED: [Op; 11] = [
-    Op::Mark,
+impl Op {
+    const fn bits(self) -> u32 {
+        match self {
+            Self::Int(_) | Self::Number | Self::Bool(_) | Self::Unit | Self::Bang(_) => SETTLED,
+            Self::Lambda(..) | Self::LambdaBang(_) => SETTLED | FUNCTION,
+            Self::WithHoles(_, body) if body.0 & FUNCTION != 0 => SETTLED | WITH_HOLES,
+            Self::WithHoles(..) => WITH_HOLES,
+            Self::Pair(first, _) | Self::Inject(_, first) if first.0 == Code::FIRST.0 => SETTLED,
+            _ => 0,
+        }
+    }
+}
+
+/// Every listing starts with these.
+const RESERVED: [Op; 10] = [
     Op::Mark,
     Op::Mark,
     Op::Number,
@@ -91,21 +136,25 @@ const RESERVED: [Op; 11] = [
 pub struct Listing {
     ops: Vec<Op>,
     spans: Vec<Span>,
+    pub(super) longest_row: Hole,
     pub definitions: Vec<(String, Code)>,
 }
 
 impl Default for Listing {
     fn default() -> Self {
         let spans = vec![Span::default(); RESERVED.len()];
-        Self { ops: RESERVED.to_vec(), spans, definitions: Vec::new() }
+        Self { ops: RESERVED.to_vec(), spans, longest_row: 0, definitions: Vec::new() }
     }
 }
 
 impl Listing {
     pub fn add(&mut self, op: Op, span: Span) -> Code {
+        if let Op::WithHoles(holes, _) = op {
+            self.longest_row = self.longest_row.max(holes);
+        }
         self.ops.push(op);
         self.spans.push(span);
-        Code(self.ops.len() as u32 - 1)
+        Code::new(self.ops.len() - 1, op.bits())
     }
 
     pub(super) fn ops(&self) -> Ops<'_> {
@@ -113,7 +162,7 @@ impl Listing {
     }
 
     pub(super) fn span(&self, code: Code) -> Span {
-        self.spans[code.0 as usize]
+        self.spans[code.position()]
     }
 }
 
@@ -125,21 +174,7 @@ impl std::ops::Index<Code> for Ops<'_> {
 
     #[inline]
     fn index(&self, code: Code) -> &Op {
-        &self.0[code.0 as usize]
-    }
-}
-
-impl Ops<'_> {
-    /// Whether it is a value that has no part left to evaluate once for all its users.
-    #[inline]
-    pub fn is_settled(self, code: Code) -> bool {
-        match self[code] {
-            Op::Int(_) | Op::Number | Op::Bool(_) | Op::Unit | Op::Bang(_) => true,
-            Op::Lambda(..) | Op::LambdaBang(_) => true,
-            Op::WithHoles(_, body) => matches!(self[body], Op::Lambda(..) | Op::LambdaBang(_)),
-            Op::Pair(first, _) | Op::Inject(_, first) => first == Code::FIRST,
-            _ => false,
-        }
+        &self.0[code.position()]
     }
 }
 

@@ -8,6 +8,9 @@ use crate::value::Fault;
 /// The most entries of the stack, and the most live cells. Either takes 16 bytes.
 const MOST: usize = 50_000_000;
 
+/// The most cells that the steps between two looks at the pool take for rows, unless one row is longer.
+const BURST_CELLS: u64 = 1 << 13;
+
 /// How often a term under `!` is evaluated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -30,12 +33,6 @@ pub(super) enum Entry {
     Update(Address),
 }
 
-/// Why there is no next step.
-enum Halt {
-    Value,
-    Fault(Code, Fault),
-}
-
 pub struct Machine<'l> {
     pub(super) listing: &'l Listing,
     pub(super) ops: Ops<'l>,
@@ -47,6 +44,8 @@ pub struct Machine<'l> {
     pub(super) pool: Pool,
     /// Closures that are to be evaluated afterwards.
     pub(super) later: Vec<Closure>,
+    /// Why there was no next step. It is kept here so that a step can return its closure in registers.
+    fault: Option<(Code, Fault)>,
     pub steps: u64,
 }
 
@@ -61,6 +60,7 @@ impl<'l> Machine<'l> {
             stack: Vec::new(),
             pool: Pool::new(),
             later: Vec::new(),
+            fault: None,
             steps: 0,
         };
         for (_, code) in &listing.definitions {
@@ -73,29 +73,41 @@ impl<'l> Machine<'l> {
     /// Goes on until it has taken so many steps in all, and says whether it has come to a value. After an error
     /// the registers mean nothing.
     pub(super) fn run(&mut self, until: u64) -> Result<bool, Diagnostic> {
-        let (mut focus, mut left) = (self.focus, until.saturating_sub(self.steps));
-        let (allowed, mut halt) = (left, None);
-        while left > 0 {
+        let burst = BURST_CELLS.div_ceil(self.listing.longest_row.max(8).into());
+        while self.steps < until {
             if self.pool.is_full() {
-                focus = self.collect(focus)?;
+                self.collect()?;
             }
-            match self.step(focus) {
-                Ok(next) => (focus, left) = (next, left - 1),
-                Err(reason) => {
-                    halt = Some(reason);
-                    break;
-                }
+            if !self.take_steps(burst.min(until - self.steps)) {
+                break;
             }
         }
-        (self.focus, self.steps) = (focus, self.steps + allowed - left);
-        match halt {
-            Some(Halt::Fault(code, fault)) => Err(self.error(code, fault.to_string())),
+        match self.fault.take() {
+            Some((code, fault)) => Err(self.error(code, fault.to_string())),
             _ if self.stack.len() > MOST => Err(self.error(
                 self.start,
                 format!("runaway recursion: the stack has over {MOST} entries"),
             )),
-            _ => Ok(self.stack.is_empty() && self.is_value(focus.code)),
+            _ => Ok(self.stack.is_empty() && self.is_value(self.focus.code)),
         }
+    }
+
+    /// Says whether there were so many to take.
+    #[inline(never)]
+    fn take_steps(&mut self, count: u64) -> bool {
+        let (mut focus, mut left) = (self.focus, count);
+        while left > 0
+            && let Some(next) = self.step(focus)
+        {
+            (focus, left) = (next, left - 1);
+        }
+        (self.focus, self.steps) = (focus, self.steps + count - left);
+        left == 0
+    }
+
+    #[cold]
+    fn fail(&mut self, code: Code, fault: Fault) {
+        self.fault = Some((code, fault));
     }
 
     fn error(&self, code: Code, message: String) -> Diagnostic {
@@ -105,13 +117,13 @@ impl<'l> Machine<'l> {
     }
 
     fn is_value(&self, code: Code) -> bool {
-        self.ops.is_settled(code) || matches!(self.ops[code], Op::Pair(..) | Op::Inject(..))
+        code.is_settled() || matches!(self.ops[code], Op::Pair(..) | Op::Inject(..))
     }
 
     #[cold]
-    fn collect(&mut self, mut focus: Closure) -> Result<Closure, Diagnostic> {
+    fn collect(&mut self) -> Result<(), Diagnostic> {
         self.pool.collect(self.listing.definitions.len() as u32, |pool| {
-            self.later.iter_mut().chain([&mut focus]).for_each(|root| pool.keep_closure(root));
+            self.later.iter_mut().chain([&mut self.focus]).for_each(|root| pool.keep_closure(root));
             for entry in &mut self.stack {
                 match entry {
                     Entry::Argument(root) | Entry::Waiting(root) => pool.keep_closure(root),
@@ -125,35 +137,35 @@ impl<'l> Machine<'l> {
             let message = format!("runaway recursion: over {MOST} closures are in use");
             return Err(self.error(self.start, message));
         }
-        Ok(focus)
+        Ok(())
     }
 
     #[inline(always)]
-    fn step(&mut self, focus: Closure) -> Result<Closure, Halt> {
+    fn step(&mut self, focus: Closure) -> Option<Closure> {
         match self.ops[focus.code] {
             Op::Apply(function, argument) => {
                 let argument = self.close(focus.at(argument));
                 self.stack.push(Entry::Argument(argument));
-                Ok(focus.at(function))
+                Some(focus.at(function))
             }
             Op::Lambda(hole, body) => {
                 let Some(argument) = self.pop_argument() else { return self.update(focus) };
-                self.pool[focus.row.hole(hole)] = argument;
-                Ok(focus.at(body))
+                self.pool[focus.row().hole(hole)] = argument;
+                Some(focus.at(body))
             }
             Op::LambdaBang(body) => {
                 let Some(argument) = self.pop_argument() else { return self.update(focus) };
                 if let Op::Bang(code) = self.ops[argument.code] {
-                    return Ok(self.bind(focus.at(body), argument.at(code)));
+                    return Some(self.bind(focus.at(body), argument.at(code)));
                 }
                 self.stack.push(Entry::Waiting(focus));
-                Ok(argument)
+                Some(argument)
             }
-            Op::Hole(hole) => Ok(self.pool.take(focus.row, hole)),
-            Op::Index(index) => self.enter(self.pool.look_up(focus.environment, index), focus),
+            Op::Hole(hole) => Some(self.pool.take(focus.row(), hole)),
+            Op::Index(index) => self.enter(self.pool.look_up(focus.environment(), index), focus),
             Op::Defined(position) => self.enter(Address::of_definition(position), focus),
             Op::Fix(body) => {
-                let cell = self.pool.extend(focus.environment, Closure::EMPTY);
+                let cell = self.pool.extend(focus.environment(), Closure::EMPTY);
                 self.pool[cell] = Closure::within(body, cell);
                 self.enter(cell, focus)
             }
@@ -164,7 +176,7 @@ impl<'l> Machine<'l> {
             | Op::If(first, _)
             | Op::Operate(first, ..) => {
                 self.stack.push(Entry::Waiting(focus));
-                Ok(focus.at(first))
+                Some(focus.at(first))
             }
             Op::Int(number) => self.give_number(number),
             Op::Number => self.give_number(focus.number()),
@@ -186,11 +198,21 @@ impl<'l> Machine<'l> {
     #[inline(always)]
     pub(super) fn close(&mut self, part: Closure) -> Closure {
         match self.ops[part.code] {
-            Op::Hole(hole) => self.pool.take(part.row, hole),
-            Op::Index(index) => {
-                Closure::within(Code::FIRST, self.pool.look_up(part.environment, index))
-            }
+            Op::Hole(hole) => self.pool.take(part.row(), hole),
+            Op::Index(index) => self.stand_in(part.environment(), index),
             _ => part,
+        }
+    }
+
+    /// What a `!` variable is handed on as: its value, if it has one without holes, and else a pointer to its cell.
+    #[inline(always)]
+    fn stand_in(&self, environment: Address, index: u32) -> Closure {
+        let cell = self.pool.look_up(environment, index);
+        let named = self.pool[cell];
+        if matches!(named.code, Code::FIRST | Code::NUMBER) {
+            named
+        } else {
+            Closure::within(Code::FIRST, cell)
         }
     }
 
@@ -199,50 +221,55 @@ impl<'l> Machine<'l> {
     fn bind(&mut self, body: Closure, promoted: Closure) -> Closure {
         let closure = match self.ops[promoted.code] {
             Op::Index(index) => {
-                let cell = self.pool.look_up(promoted.environment, index);
+                let cell = self.pool.look_up(promoted.environment(), index);
                 let named = self.pool[cell];
-                let is_final = named.code == Code::FIRST || self.ops.is_settled(named.code);
+                let is_final = named.code == Code::FIRST || named.code.is_settled();
                 if is_final { named } else { Closure::within(Code::FIRST, cell) }
             }
             // Otherwise each turn of a loop would keep the environment of the one before.
             Op::Int(_) | Op::Bool(_) | Op::Unit => Closure::closed(promoted.code),
-            _ => Closure::within(promoted.code, promoted.environment),
+            _ => Closure::within(promoted.code, promoted.environment()),
         };
-        Closure { environment: self.pool.extend(body.environment, closure), ..body }
+        Closure::new(body.code, self.pool.extend(body.environment(), closure), body.row())
     }
 
     #[inline(always)]
-    fn enter(&mut self, cell: Address, variable: Closure) -> Result<Closure, Halt> {
+    fn enter(&mut self, cell: Address, variable: Closure) -> Option<Closure> {
         let closure = self.pool[cell];
-        if self.shares && !self.ops.is_settled(closure.code) {
+        if self.shares && !closure.code.is_settled() {
             if closure.code == Code::EMPTY {
                 let fault = Fault::invalid("a value is needed to compute itself");
-                return Err(Halt::Fault(variable.code, fault));
+                self.fail(variable.code, fault);
+                return None;
             }
             self.pool[cell] = Closure::EMPTY;
             self.stack.push(Entry::Update(cell));
         }
-        Ok(self.open(closure))
+        Some(self.open(closure))
     }
 
     /// A closure from a cell, with holes of its own. Each user of a function will fill and empty some.
     #[inline(always)]
     fn open(&mut self, closure: Closure) -> Closure {
-        match self.ops[closure.code] {
-            Op::WithHoles(holes, code) => {
-                Closure { code, row: self.pool.new_row(holes), ..closure }
+        let (code, row) = match closure.code {
+            code if code.has_own_holes() => {
+                let Op::WithHoles(holes, body) = self.ops[code] else {
+                    unreachable!("the bit says so")
+                };
+                (body, self.pool.new_row(holes))
             }
-            Op::Lambda(..) | Op::LambdaBang(_) if closure.row != Address::NONE => {
-                Closure { row: self.pool.share_row(closure.row), ..closure }
+            code if code.is_function() && closure.row() != Address::NONE => {
+                (code, self.pool.share_row(closure.row()))
             }
-            _ => closure,
-        }
+            _ => return closure,
+        };
+        Closure::new(code, closure.environment(), row)
     }
 
     /// Nothing waits for the value but, perhaps, a marker.
     #[inline(always)]
-    fn update(&mut self, value: Closure) -> Result<Closure, Halt> {
-        let Some(Entry::Update(cell)) = self.stack.pop() else { return Err(Halt::Value) };
+    fn update(&mut self, value: Closure) -> Option<Closure> {
+        let Some(Entry::Update(cell)) = self.stack.pop() else { return None };
         let shared = match self.ops[value.code] {
             Op::Pair(first, second) if first != Code::FIRST => {
                 self.share_parts(Code::SHARED_PAIR, &[value.at(second), value.at(first)])
@@ -254,7 +281,7 @@ impl<'l> Machine<'l> {
             _ => value,
         };
         self.pool[cell] = shared;
-        Ok(self.open(shared))
+        Some(self.open(shared))
     }
 
     fn share_parts(&mut self, code: Code, last_first: &[Closure]) -> Closure {
@@ -266,14 +293,14 @@ impl<'l> Machine<'l> {
     }
 
     #[inline(always)]
-    fn give_number(&mut self, number: i64) -> Result<Closure, Halt> {
+    fn give_number(&mut self, number: i64) -> Option<Closure> {
         let (code, left) = match self.stack.last_mut() {
             Some(entry @ &mut Entry::Waiting(waiting)) => {
                 let Op::Operate(_, _, right) = self.ops[waiting.code] else {
                     unreachable!("only an operation waits for an integer")
                 };
                 *entry = Entry::Half(waiting.code, number);
-                return Ok(waiting.at(right));
+                return Some(waiting.at(right));
             }
             Some(&mut Entry::Half(code, left)) => (code, left),
             _ => return self.update(Closure::of_number(number)),
@@ -282,14 +309,14 @@ impl<'l> Machine<'l> {
         let Op::Operate(_, operator, _) = self.ops[code] else {
             unreachable!("only an operation has a left operand")
         };
-        operate(left, operator, number).map_err(|fault| Halt::Fault(code, fault))
+        operate(left, operator, number).map_err(|fault| self.fail(code, fault)).ok()
     }
 
     #[inline(always)]
-    fn give(&mut self, value: Closure) -> Result<Closure, Halt> {
+    fn give(&mut self, value: Closure) -> Option<Closure> {
         let Some(&Entry::Waiting(waiting)) = self.stack.last() else { return self.update(value) };
         self.stack.pop();
-        Ok(match (self.ops[waiting.code], self.ops[value.code]) {
+        Some(match (self.ops[waiting.code], self.ops[value.code]) {
             (Op::If(_, [then, otherwise]), Op::Bool(truth)) => {
                 waiting.at(if truth { then } else { otherwise })
             }
@@ -298,12 +325,12 @@ impl<'l> Machine<'l> {
             }
             (Op::LetUnit(_, body), _) => waiting.at(body),
             (Op::LetPair(_, hole, body), Op::Pair(first, second)) => {
-                self.pool[waiting.row.hole(hole)] = self.close(value.at(first));
-                self.pool[waiting.row.hole(hole + 1)] = self.close(value.at(second));
+                self.pool[waiting.row().hole(hole)] = self.close(value.at(first));
+                self.pool[waiting.row().hole(hole + 1)] = self.close(value.at(second));
                 waiting.at(body)
             }
             (Op::Case(_, hole, branches), Op::Inject(side, part)) => {
-                self.pool[waiting.row.hole(hole)] = self.close(value.at(part));
+                self.pool[waiting.row().hole(hole)] = self.close(value.at(part));
                 waiting.at(branches[side as usize])
             }
             _ => unreachable!("the term has a type"),

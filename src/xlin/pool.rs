@@ -19,22 +19,29 @@ impl Address {
         Self(1 + position)
     }
 
-    /// This is a row, which is a cell with its length and then one for each hole.
+    /// This is a row, which is a cell for each hole.
     #[inline]
     pub fn hole(self, hole: Hole) -> Self {
-        Self(self.0 + 1 + hole)
+        Self(self.0 + hole)
     }
 }
 
+/// It is written and read in the same two pieces. A load that spans two fresh stores stalls the processor.
 #[derive(Clone, Copy, Debug)]
+#[repr(C, packed(4))]
 pub struct Closure {
+    /// The environment in the low half and the row in the high one, or else a computed number.
+    word: u64,
     pub code: Code,
-    pub environment: Address,
-    pub row: Address,
 }
 
 impl Closure {
     pub const EMPTY: Self = Self::closed(Code::EMPTY);
+
+    #[inline]
+    pub const fn new(code: Code, environment: Address, row: Address) -> Self {
+        Self { code, word: (row.0 as u64) << 32 | environment.0 as u64 }
+    }
 
     #[inline]
     pub const fn closed(code: Code) -> Self {
@@ -43,7 +50,17 @@ impl Closure {
 
     #[inline]
     pub const fn within(code: Code, environment: Address) -> Self {
-        Self { code, environment, row: Address::NONE }
+        Self::new(code, environment, Address::NONE)
+    }
+
+    #[inline]
+    pub fn environment(self) -> Address {
+        Address(self.word as u32)
+    }
+
+    #[inline]
+    pub fn row(self) -> Address {
+        Address((self.word >> 32) as u32)
     }
 
     /// The closure of a part of this one's code.
@@ -52,16 +69,14 @@ impl Closure {
         Self { code, ..self }
     }
 
-    /// A number needs no addresses, so its halves take their places.
     #[inline]
     pub fn of_number(number: i64) -> Self {
-        let (environment, row) = (Address(number as u32), Address((number >> 32) as u32));
-        Self { code: Code::NUMBER, environment, row }
+        Self { code: Code::NUMBER, word: number as u64 }
     }
 
     #[inline]
     pub fn number(self) -> i64 {
-        i64::from(self.row.0) << 32 | i64::from(self.environment.0)
+        self.word as i64
     }
 }
 
@@ -69,8 +84,11 @@ impl Closure {
 #[derive(Clone, Copy)]
 struct Cell {
     closure: Closure,
+    /// The first hole of a row has [`ROW`] and the row's length here.
     rest: Address,
 }
+
+const ROW: u32 = 1 << 31;
 
 const EMPTY: Cell = Cell { closure: Closure::EMPTY, rest: Address::NONE };
 
@@ -119,8 +137,8 @@ impl Pool {
 
     #[inline]
     pub fn new_row(&mut self, holes: u32) -> Address {
-        let row = self.extend(Address::NONE, Closure::within(Code::ROW, Address(holes)));
-        self.cells.resize(self.cells.len() + holes as usize, EMPTY);
+        let row = self.extend(Address(ROW | holes), Closure::EMPTY);
+        (1..holes).for_each(|_| self.cells.push(EMPTY));
         row
     }
 
@@ -131,7 +149,7 @@ impl Pool {
 
     /// A copy of a row. What its holes hold first moves to cells, so that the two share its evaluation.
     pub fn share_row(&mut self, row: Address) -> Address {
-        let holes = self[row].environment.0;
+        let holes = self.rest(row).0 - ROW;
         for hole in (0..holes).map(|hole| row.hole(hole)) {
             if ![Code::EMPTY, Code::NUMBER, Code::FIRST].contains(&self[hole].code) {
                 self[hole] = Closure::within(Code::FIRST, self.extend(Address::NONE, self[hole]));
@@ -151,30 +169,36 @@ impl Pool {
         let (roots, mut scanned) = (roots(self), 0);
         while let Some(&(mut cell)) = self.cells.get(scanned) {
             self.keep_closure(&mut cell.closure);
-            self.keep(&mut cell.rest);
+            if cell.rest.0 < ROW {
+                self.keep(&mut cell.rest);
+            }
             self.cells[scanned] = cell;
             scanned += 1;
         }
         self.room = LEAST_ROOM + 2 * self.cells.len() + roots;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn keep(&mut self, address: &mut Address) {
         let (from, to) = (address.0 as usize, self.next());
-        let Closure { code, environment: operand, .. } = self.old[from].closure;
-        match code {
-            Code::MOVED => return *address = operand,
-            Code::ROW => self.cells.extend_from_slice(&self.old[from..=from + operand.0 as usize]),
-            _ => self.cells.push(self.old[from]),
+        let Cell { closure, rest } = self.old[from];
+        match rest.0.checked_sub(ROW) {
+            _ if closure.code == Code::MOVED => return *address = closure.environment(),
+            Some(holes) => self.cells.extend_from_slice(&self.old[from..from + holes as usize]),
+            None => self.cells.push(self.old[from]),
         }
         (self.old[from].closure, *address) = (Closure::within(Code::MOVED, to), to);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn keep_closure(&mut self, closure: &mut Closure) {
-        if !matches!(closure.code, Code::NUMBER | Code::ROW) {
-            self.keep(&mut closure.environment);
-            self.keep(&mut closure.row);
+        if closure.code != Code::NUMBER {
+            let (mut environment, mut row) = (closure.environment(), closure.row());
+            self.keep(&mut environment);
+            if row != Address::NONE {
+                self.keep(&mut row);
+            }
+            *closure = Closure::new(closure.code, environment, row);
         }
     }
 }

@@ -27,7 +27,7 @@ impl Machine<'_> {
     pub fn registers(&self) -> String {
         let writer = || Writer { machine: self, parts_left: MOST_PARTS };
         let has_addresses = self.focus.code != Code::NUMBER;
-        let first = has_addresses.then_some(self.focus.environment);
+        let first = has_addresses.then_some(self.focus.environment());
         let cells = std::iter::successors(first, |cell| Some(self.pool.rest(*cell)));
         let environment = cells
             .take_while(|cell| *cell != Address::NONE)
@@ -51,7 +51,7 @@ impl Writer<'_> {
         match closure.code {
             Code::FIRST if self.parts_left > 0 => {
                 self.parts_left -= 1;
-                self.closure(self.machine.pool[closure.environment])
+                self.closure(self.machine.pool[closure.environment()])
             }
             _ => self.code(closure),
         }
@@ -72,7 +72,7 @@ impl Writer<'_> {
         let Machine { ops, pool, listing, .. } = self.machine;
         let part = |code| closure.at(code);
         // The holes under a `!` or `fix` are those of a row to come.
-        let enclosed = |code| Closure::within(code, closure.environment);
+        let enclosed = |code| Closure::within(code, closure.environment());
         match ops[closure.code] {
             Op::Int(number) => number.to_string(),
             Op::Number => closure.number().to_string(),
@@ -86,7 +86,7 @@ impl Writer<'_> {
                 format!("({}, {})", self.code(part(first)), self.code(part(second)))
             }
             Op::Inject(side, inner) => format!("{} {}", side.keyword(), self.operand(part(inner))),
-            Op::Hole(hole) => match closure.row {
+            Op::Hole(hole) => match closure.row() {
                 row if row == Address::NONE || pool[row.hole(hole)].code == Code::EMPTY => {
                     format!("_{hole}")
                 }

@@ -2,7 +2,7 @@
 //! environment.
 //!
 //! It has the means that Seethe's machine has: cells in a pool with a copying collector of the same policy, no
-//! marker for a value, and no closure for a variable that is handed on.
+//! marker for a value, a bit in the code that tells one, and no closure for a variable that is handed on.
 
 use super::terms::Term;
 
@@ -22,25 +22,30 @@ enum Op {
     Mark,
 }
 
-const NUMBER: u32 = 0;
-const FIRST: u32 = 1;
-const EMPTY: u32 = 2;
-const MOVED: u32 = 3;
+// Code is a position, above a bit that is set for a value.
+const NUMBER: u32 = 1;
+const FIRST: u32 = 1 << 1;
+const EMPTY: u32 = 2 << 1;
+const MOVED: u32 = 3 << 1;
+
+fn is_value(code: u32) -> bool {
+    code & 1 != 0
+}
 
 #[derive(Clone, Copy)]
+#[repr(C, packed(4))]
 struct Closure {
+    /// The environment, or a computed number.
+    word: u64,
     code: u32,
-    /// Or the low half of a number.
-    environment: u32,
-    high_half: u32,
 }
 
 fn closure(code: u32, environment: u32) -> Closure {
-    Closure { code, environment, high_half: 0 }
+    Closure { code, word: environment.into() }
 }
 
 fn number(number: i64) -> Closure {
-    Closure { code: NUMBER, environment: number as u32, high_half: (number >> 32) as u32 }
+    Closure { code: NUMBER, word: number as u64 }
 }
 
 enum Entry {
@@ -78,7 +83,7 @@ fn compile(term: &Term, scope: &[&str], ops: &mut Vec<Op>) -> u32 {
         }
     };
     ops.push(op);
-    ops.len() as u32 - 1
+    (ops.len() as u32 - 1) << 1 | u32::from(matches!(op, Op::Int(_) | Op::Lambda(_)))
 }
 
 /// There is no value after an overflow.
@@ -95,8 +100,8 @@ impl Machine<'_> {
             if self.cells.len() > self.room {
                 focus = self.collect(focus);
             }
-            let environment = focus.environment;
-            focus = match self.ops[focus.code as usize] {
+            let environment = focus.word as u32;
+            focus = match self.op(focus.code) {
                 Op::Apply(function, argument) => {
                     self.stack.push(Entry::Argument(self.close(argument, environment)));
                     closure(function, environment)
@@ -118,8 +123,7 @@ impl Machine<'_> {
                     closure(first, environment)
                 }
                 op @ (Op::Int(_) | Op::Number) => {
-                    let computed = i64::from(focus.high_half) << 32 | i64::from(environment);
-                    let value = if let Op::Int(written) = op { written } else { computed };
+                    let value = if let Op::Int(written) = op { written } else { focus.word as i64 };
                     match self.stack.pop() {
                         None => return Some(value),
                         Some(Entry::Update(cell)) => self.update(cell, number(value)),
@@ -137,7 +141,7 @@ impl Machine<'_> {
 
     #[inline(always)]
     fn resume(&mut self, waiting: Closure, value: i64) -> Closure {
-        let code = match self.ops[waiting.code as usize] {
+        let code = match self.op(waiting.code) {
             Op::If(_, then, _) if value != 0 => then,
             Op::If(.., otherwise) => otherwise,
             Op::Operate(_, symbol, right) => {
@@ -146,12 +150,12 @@ impl Machine<'_> {
             }
             _ => unreachable!("no other code waits"),
         };
-        closure(code, waiting.environment)
+        closure(code, waiting.word as u32)
     }
 
     #[inline(always)]
-    fn is_value(&self, code: u32) -> bool {
-        matches!(self.ops[code as usize], Op::Int(_) | Op::Number | Op::Lambda(_))
+    fn op(&self, code: u32) -> Op {
+        self.ops[code as usize >> 1]
     }
 
     #[inline(always)]
@@ -161,14 +165,14 @@ impl Machine<'_> {
 
     #[inline(always)]
     fn close(&self, code: u32, environment: u32) -> Closure {
-        let index = match self.ops[code as usize] {
+        let index = match self.op(code) {
             Op::Index(index) => index,
             Op::Int(_) => return closure(code, 0),
             _ => return closure(code, environment),
         };
         let cell = self.look_up(environment, index);
         let named = self.cells[cell as usize].0;
-        if named.code == FIRST || self.is_value(named.code) { named } else { closure(FIRST, cell) }
+        if named.code == FIRST || is_value(named.code) { named } else { closure(FIRST, cell) }
     }
 
     #[inline(always)]
@@ -180,7 +184,7 @@ impl Machine<'_> {
     #[inline(always)]
     fn enter(&mut self, cell: u32) -> Closure {
         let found = self.cells[cell as usize].0;
-        if !self.is_value(found.code) {
+        if !is_value(found.code) {
             self.update(cell, closure(EMPTY, 0));
             self.stack.push(Entry::Update(cell));
         }
@@ -224,13 +228,15 @@ impl Machine<'_> {
             self.cells.push(*old);
             old.0 = closure(MOVED, self.cells.len() as u32 - 1);
         }
-        *cell = old.0.environment;
+        *cell = old.0.word as u32;
     }
 
     #[inline]
     fn keep_closure(&mut self, root: &mut Closure) {
         if root.code != NUMBER {
-            self.keep(&mut root.environment);
+            let mut environment = root.word as u32;
+            self.keep(&mut environment);
+            *root = closure(root.code, environment);
         }
     }
 }
