@@ -23,6 +23,8 @@
 #![deny(missing_docs)]
 
 mod api;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod codegen;
 mod io;
 mod ir;
@@ -37,6 +39,9 @@ mod value;
 mod verify;
 mod xlin;
 
+pub use api::Cluster;
+#[cfg(feature = "cluster")]
+pub use api::Lobby;
 pub use api::{
     Answers, Checkpoint, Clauses, Dill, Engine, Error, ErrorKind, Evaluation, Exploration,
     ExploreOptions, Finding, FindingKind, Format, Growth, Input, Label, Language, Log, Options,

@@ -2,7 +2,7 @@
 //!
 //! | Comment | Meaning |
 //! |---|---|
-//! | `// run: ARGS` | a case: `seethe run FILE ARGS`, on both engines and at several thread counts; one run is logged and replayed, and a free and a deterministic one are stopped and resumed |
+//! | `// run: ARGS` | a case: `seethe run FILE ARGS`, on both engines and at several thread counts; one run is logged and replayed, and a free and a deterministic one are stopped and resumed; unless it is refused there, it gives the same in several processes as in one |
 //! | `// run native: ARGS` | the same, for a program too large for the reference engine |
 //! | `// run once: ARGS` | a case that is run just as it stands |
 //! | `// check: ARGS`, `// explain: ARGS` | a case for that command |
@@ -37,6 +37,8 @@ const LOGGED: &str = "-j 3 --restless --log";
 /// These are saved after a few steps and resumed with other threads, if nothing else limits them.
 const RESUMED: [&str; 2] =
     ["-j 3 --restless --checkpoint", "-j 3 --restless --deterministic --checkpoint"];
+/// It is compared with a deterministic run, and is also stopped and resumed in another number of processes.
+const SPREAD: &str = "--processes 3";
 /// Far more than any case needs. It turns a hang into a failure.
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -66,8 +68,10 @@ fn cases(source: &str, name: &str) -> Vec<Case> {
             "// run" if ordered.is_some() => {
                 Some(("run", [&NATIVE[..], &[REFERENCE, DETERMINISTIC]].concat()))
             }
-            "// run" => Some(("run", [&NATIVE[..], &[REFERENCE, LOGGED], &RESUMED].concat())),
-            "// run native" => Some(("run", NATIVE[..3].to_vec())),
+            "// run" => {
+                Some(("run", [&NATIVE[..], &[REFERENCE, LOGGED, SPREAD], &RESUMED].concat()))
+            }
+            "// run native" => Some(("run", [&NATIVE[..3], &[SPREAD]].concat())),
             "// run once" => Some(("run", vec![""])),
             "// check" => Some(("check", vec![""])),
             "// explain" => Some(("explain", vec![""])),
@@ -203,7 +207,59 @@ fn run_in_two(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {
     })
 }
 
+fn run_spread(file: &Path, case: &Case) -> Result<(), Failed> {
+    let is_timed = ["--timeout", "--stats", "--max-memory"]
+        .iter()
+        .any(|option| case.arguments.contains(option));
+    if is_timed || !cfg!(feature = "cluster") {
+        return Ok(());
+    }
+    let folder = tempfile::tempdir()?;
+    let checkpoint = folder.path().join("saved");
+    let with = |options: &str, path: Option<&Path>| {
+        let words = |text| {
+            str::split_whitespace(text).filter(|word| *word != "--deterministic").map(OsStr::new)
+        };
+        let options = options.split_whitespace().map(OsStr::new).chain(path.map(Path::as_os_str));
+        seethe("run", file, &options.chain(words(&case.arguments)).collect::<Vec<_>>())
+    };
+    let is_small = case.variants.contains(&REFERENCE);
+    let spread =
+        with(&format!("{SPREAD} {}", if is_small { "-j 2 --restless" } else { "" }), None)?;
+    if ["be spread over processes", "a claim across processes"]
+        .iter()
+        .any(|why| spread.errors.contains(why))
+    {
+        return Ok(());
+    }
+    let alone = with("--deterministic", None)?;
+    let compare = |how: &str, other: &Finished| {
+        let is_same = (other.status, &other.output, &other.errors)
+            == (alone.status, &alone.output, &alone.errors);
+        let expected =
+            format!("{how}: expected {}\n{}{}", alone.status, alone.output, alone.errors);
+        if is_same { Ok(()) } else { Err(other.failure(&expected)) }
+    };
+    compare(SPREAD, &spread)?;
+    if is_small && can_be_resumed(file, case)? {
+        let (steps, counts) =
+            (case.line * case.output.len() % 13, [(2, 3), (3, 1), (1, 4)][case.line % 3]);
+        with(
+            &format!("--processes {} --max-steps {steps} --checkpoint", counts.0),
+            Some(&checkpoint),
+        )?;
+        if checkpoint.exists() {
+            let resumed = with(&format!("--processes {} --resume", counts.1), Some(&checkpoint))?;
+            compare(&format!("after {steps} steps, in {counts:?} processes"), &resumed)?;
+        }
+    }
+    Ok(())
+}
+
 fn run(file: &Path, case: &Case, variant: &str) -> Result<(), Failed> {
+    if variant == SPREAD {
+        return run_spread(file, case);
+    }
     if RESUMED.contains(&variant) {
         return if can_be_resumed(file, case)? { run_in_two(file, case, variant) } else { Ok(()) };
     }

@@ -3,21 +3,30 @@
 use super::language::Syntax;
 use super::program::Inputs;
 use super::{Error, ErrorKind, Options, Program};
-use crate::io::checkpoint::{self, Header, Shelf};
+use crate::io::FileError;
+use crate::io::checkpoint::{self, Header, Saved, Sections, Shelf};
 use crate::io::log::{self, source_digest};
-use crate::ir::{Batch, Cells, Column, Dictionary, Ending, NodeLabel, Roster, Sheet};
+use crate::ir::{Batch, Cells, Column, Dictionary, Division, Ending, NodeLabel, Roster, Sheet};
 use crate::lang::Given;
-use crate::runtime::{Engine, Misfit};
+use crate::runtime::{Engine, Misfit, Unsaved};
 use crate::value::{Decoder, Type};
 use std::path::{Path, PathBuf};
 
-const MALFORMED: &str = "its checksums are right, but it is not as Seethe writes one";
+/// Why a checkpoint cannot be read.
+#[derive(Debug, thiserror::Error)]
+enum Flaw {
+    #[error("{0}")]
+    File(#[from] FileError),
+    #[error("its checksums are right, but it is not as Seethe writes one")]
+    Malformed,
+    #[error("it was saved by a release that plans this program in another way")]
+    Plan,
+}
 
 /// A run that [`Options::checkpoint`] has saved, for [`Runtime::resume`](crate::Runtime::resume).
 pub struct Checkpoint {
     path: PathBuf,
-    pub(super) header: Header,
-    body: Vec<u8>,
+    saved: Saved,
 }
 
 /// Saves a run.
@@ -39,26 +48,44 @@ impl Checkpoint {
     /// Reads a checkpoint, and checks that it is whole.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref().to_owned();
-        match checkpoint::read(&path) {
-            Ok((header, _)) if !(1..=Options::MAX_THREADS).contains(&header.run.threads) => {
-                Err(unusable(&path, MALFORMED))
-            }
-            Ok((header, body)) => Ok(Self { path, header, body }),
-            Err(error) => Err(unusable(&path, error)),
+        let saved = Saved::open(&path).map_err(|error| unusable(&path, error))?;
+        let Header { ref run, is_deterministic, processes, .. } = saved.header;
+        if !(1..=Options::MAX_THREADS).contains(&run.threads)
+            || (processes > 1 && !is_deterministic)
+        {
+            return Err(unusable(&path, Flaw::Malformed));
         }
+        Ok(Self { path, saved })
+    }
+
+    pub(super) fn header(&self) -> &Header {
+        &self.saved.header
+    }
+
+    pub(super) fn digest(&self) -> u64 {
+        self.saved.digest
+    }
+
+    fn read<T>(&self, read: impl FnOnce(&mut Sections) -> Result<T, Flaw>) -> Result<T, Error> {
+        self.saved.read(read).map_err(|flaw| unusable(&self.path, flaw))
+    }
+
+    pub(super) fn check_for_cluster(&self) -> Result<(), Error> {
+        let reason = "its run was not deterministic, so it cannot go on in several processes";
+        if self.header().is_deterministic { Ok(()) } else { Err(unusable(&self.path, reason)) }
     }
 
     /// The constants with which the program was loaded.
     pub fn constants(&self) -> &[(String, String)] {
-        &self.header.run.constants
+        &self.header().run.constants
     }
 
     /// `options`, but with the arguments, the seed, the priorities and the determinism of the run.
     pub fn options(&self, options: &Options) -> Options {
-        let (mut options, run) = (options.clone(), &self.header.run);
+        let (mut options, run) = (options.clone(), &self.header().run);
         (options.arguments, options.seed) = (run.arguments.clone(), run.seed);
         (options.priorities, options.deterministic) =
-            (!run.ignores_hints, self.header.is_deterministic);
+            (!run.ignores_hints, self.header().is_deterministic);
         options
     }
 
@@ -73,7 +100,7 @@ impl Checkpoint {
             }
         })?;
         self.check_source(&bare)?;
-        if !self.header.has_inputs {
+        if !self.header().has_inputs {
             return Ok(bare);
         }
         let (dictionary, mut mentions, mut rows) = (Dictionary::default(), Cells::default(), 0);
@@ -81,8 +108,12 @@ impl Checkpoint {
             mentions.push(dictionary.mention(&label).word());
             rows += 1;
         };
-        checkpoint::read_nodes(&mut Decoder(&self.body), note)
-            .ok_or_else(|| unusable(&self.path, MALFORMED))?;
+        self.read(|sections| {
+            let nodes = sections.next(true)?;
+            nodes
+                .and_then(|nodes| checkpoint::read_nodes(&mut Decoder(&nodes), note))
+                .ok_or(Flaw::Malformed)
+        })?;
         let sheet = Sheet {
             batches: vec![Batch { rows, columns: vec![Column::Cells(mentions)] }],
             nodes: 0..0,
@@ -97,7 +128,7 @@ impl Checkpoint {
     }
 
     fn check_source(&self, program: &Program) -> Result<(), Error> {
-        if source_digest(&program.core) == self.header.run.fingerprint.source {
+        if source_digest(&program.core) == self.header().run.fingerprint.source {
             return Ok(());
         }
         Err(unusable(
@@ -106,20 +137,19 @@ impl Checkpoint {
         ))
     }
 
-    /// `fingerprint` is that of the program as it has now been bound.
+    /// `fingerprint` is that of the program as it has now been bound, if it has read input files.
     pub(super) fn check(
         &self,
         program: &Program,
-        fingerprint: impl FnOnce() -> log::Fingerprint,
+        fingerprint: Option<log::Fingerprint>,
     ) -> Result<(), Error> {
         self.check_source(program)?;
         if *program.constants != *self.constants() {
             return Err(unusable(&self.path, "its run had other constants"));
         }
         let has_inputs = program.inputs != Inputs::None;
-        let is_compared = program.inputs == Inputs::Read;
-        if has_inputs != self.header.has_inputs
-            || (is_compared && fingerprint() != self.header.run.fingerprint)
+        if has_inputs != self.header().has_inputs
+            || fingerprint.is_some_and(|fingerprint| fingerprint != self.header().run.fingerprint)
         {
             return Err(unusable(
                 &self.path,
@@ -129,18 +159,21 @@ impl Checkpoint {
         Ok(())
     }
 
-    pub(super) fn restore(self, engine: &mut Engine) -> Result<(), Error> {
-        let mut input = Decoder(&self.body);
-        let has_nodes =
-            !self.header.has_inputs || checkpoint::read_nodes(&mut input, drop).is_some();
-        match if has_nodes { engine.restore(input) } else { Err(Misfit::Malformed) } {
-            Ok(()) => Ok(()),
-            Err(Misfit::Plan) => Err(unusable(
-                &self.path,
-                "it was saved by a release that plans this program in another way",
-            )),
-            Err(Misfit::Malformed) => Err(unusable(&self.path, MALFORMED)),
-        }
+    /// Gives the engine the share of one process.
+    pub(super) fn restore(self, engine: &mut Engine, own: Division) -> Result<(), Error> {
+        let processes = self.header().processes;
+        self.read(|sections| {
+            sections.next(false)?.ok_or(Flaw::Malformed)?;
+            for saved in (0..processes).map(|process| Division { process, processes }) {
+                let part = sections.next(saved.overlaps(own))?.ok_or(Flaw::Malformed)?;
+                match saved.overlaps(own).then(|| engine.restore(saved, Decoder(&part))) {
+                    None | Some(Ok(())) => {}
+                    Some(Err(Misfit::Plan)) => return Err(Flaw::Plan),
+                    Some(Err(Misfit::Malformed)) => return Err(Flaw::Malformed),
+                }
+            }
+            if sections.has_ended()? { Ok(()) } else { Err(Flaw::Malformed) }
+        })
     }
 }
 
@@ -169,7 +202,15 @@ impl Saver {
             firings: self.header.firings.saturating_add(engine.tally().firings),
             ..self.header.clone()
         };
-        let saved = self.shelf.put(&header, &program.core.nodes, |out| engine.save(out));
-        saved.map_err(|error| unsaved(ErrorKind::System, &self.name, error))
+        self.shelf.put(&header, &program.core.nodes, |write| engine.save(write)).map_err(|error| {
+            match error {
+                Unsaved::Lost => unsaved(
+                    ErrorKind::Cluster,
+                    &self.name,
+                    "a process was lost, so the file is as it was",
+                ),
+                Unsaved::Io(error) => unsaved(ErrorKind::System, &self.name, error),
+            }
+        })
     }
 }

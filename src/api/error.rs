@@ -15,6 +15,8 @@ pub enum ErrorKind {
     System,
     /// An interrupt or a limit came while input files were read, or where the run could not be saved.
     Stopped,
+    /// Another process of the run is missing, has gone, or has fallen silent.
+    Cluster,
 }
 
 /// One or more errors. It displays as they would be shown to a person, with their source lines.

@@ -1,16 +1,20 @@
 //! Files of facts that a program starts with.
 
+use super::program::Share;
 use super::{Error, ErrorKind, Options, Program};
-use crate::io::input::{self, InputError};
-use crate::ir::{Batch, Dictionary, Predicate, Roster, Sheet, Slab};
+use crate::io::input::{self, InputError, Spill};
+use crate::io::log;
+use crate::ir::{self, Batch, Dictionary, Division, Predicate, Roster, Sheet, Slab};
 use crate::lang::Given;
 use crate::runtime::resident_bytes;
+use crate::value::Type;
 use crate::value::heap::release_freed_memory;
 use rustc_hash::FxHashMap;
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
+use xxhash_rust::xxh3::Xxh3;
 
 /// A file with facts of one predicate: CSV, an edge list, Matrix Market, DIMACS or JSON Lines, perhaps
 /// gzipped.
@@ -54,12 +58,48 @@ impl Source {
     }
 }
 
-/// Reads the inputs as `program` declares them. Also returns the warnings.
+/// What a program gets from its input files.
+pub(super) struct Reading {
+    pub given: Given,
+    pub remarks: Vec<String>,
+    pub share: Option<Share>,
+}
+
+/// A file that has been read. In a run of several processes, its rows are in the spill.
+struct Loaded<'a> {
+    predicate: &'a Predicate,
+    sheet: Sheet,
+    spill: Option<Spill<'a>>,
+}
+
+/// Takes a digest of what is read through it.
+struct Digesting<'a>(Box<dyn Read + Send>, Option<&'a mut Xxh3>);
+
+impl Read for Digesting<'_> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(bytes)?;
+        self.1.iter_mut().for_each(|digest| digest.update(&bytes[..count]));
+        Ok(count)
+    }
+}
+
+fn written(predicate: &Predicate) -> &[Type] {
+    &predicate.columns[predicate.first_written()..]
+}
+
+fn unspilled(error: io::Error) -> Error {
+    Error::system(format!(
+        "cannot keep the input in a temporary file in `{}`: {error}",
+        std::env::temp_dir().display()
+    ))
+}
+
+/// Reads the inputs as `program` declares them.
 pub(super) fn read(
     program: &Program,
     inputs: Vec<Input>,
     options: &Options,
-) -> Result<(Given, Vec<String>), Error> {
+) -> Result<Reading, Error> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.workers()?).build();
     pool.map_err(Error::system)?.install(|| read_on_pool(program, inputs, options))
 }
@@ -68,55 +108,116 @@ fn read_on_pool(
     program: &Program,
     inputs: Vec<Input>,
     options: &Options,
-) -> Result<(Given, Vec<String>), Error> {
-    let (gauges, dictionary, mut warnings) = (&options.watch.0, Dictionary::default(), Vec::new());
+) -> Result<Reading, Error> {
+    let (division, dictionary) = (options.division(), Dictionary::default());
     let open = |Input { predicate, source }| Ok((program.declared(&predicate)?, source.open()?));
     let opened: Vec<_> = inputs.into_iter().map(open).collect::<Result<_, Error>>()?;
-    let (mut sheets, mut rows): (Vec<(&Predicate, Sheet)>, u64) = (Vec::new(), 0);
-    for (predicate, (name, mut reader)) in opened {
-        let progress = |more: u64| {
-            gauges.rows_read.set(rows + more);
-            let is_too_large =
-                options.max_memory.is_some_and(|limit| resident_bytes() > Some(limit));
-            if is_too_large || gauges.interrupts.get() > 0 {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
-        let (sheet, remarks) =
-            match input::read(&name, &mut reader, predicate, &dictionary, &progress) {
-                Ok(read) => read,
-                Err(InputError::Refused(text)) => return Err(Error::new(ErrorKind::Input, text)),
-                Err(InputError::Interrupted) => {
-                    let reason = if gauges.interrupts.get() > 0 {
-                        "the run was interrupted"
-                    } else {
-                        "the memory limit was reached"
-                    };
-                    let text = format!(
-                        "stopped: {reason} while `{}` was read from `{name}`",
-                        predicate.name
-                    );
-                    return Err(Error::new(ErrorKind::Stopped, text));
-                }
-            };
+    let mut digest =
+        (!division.is_whole()).then(|| Xxh3::with_seed(log::axioms_digest(&program.core)));
+    let (mut files, mut remarks, mut rows) = (Vec::new(), Vec::new(), 0);
+    for (predicate, (name, reader)) in opened {
+        digest
+            .iter_mut()
+            .for_each(|digest| digest.update(format!("\0{}\0", predicate.name).as_bytes()));
+        let spill = digest
+            .as_ref()
+            .map(|_| Spill::new(written(predicate)))
+            .transpose()
+            .map_err(unspilled)?;
+        let (reader, progress) =
+            (&mut Digesting(reader, digest.as_mut()), |more| heed(options, rows + more));
+        let (sheet, warnings) =
+            input::read(&name, reader, predicate, &dictionary, spill.as_ref(), &progress).map_err(
+                |error| match error {
+                    InputError::Refused(text) => Error::new(ErrorKind::Input, text),
+                    InputError::Interrupted => interruption(options, predicate, &name),
+                },
+            )?;
         rows += sheet.batches.iter().map(|batch| batch.rows as u64).sum::<u64>();
-        warnings.extend(remarks);
-        sheets.push((predicate, sheet));
+        remarks.extend(warnings);
+        files.push(Loaded { predicate, sheet, spill });
     }
-    let typed = sheets
-        .iter()
-        .map(|(predicate, sheet)| (sheet, &predicate.columns[predicate.first_written()..]));
-    let roster = Roster::new(&program.core.nodes, &typed.collect::<Vec<_>>(), dictionary);
+    let given = pack(&program.core, files, dictionary, division).map_err(unspilled)?;
+    release_freed_memory();
+    Ok(Reading {
+        given,
+        remarks,
+        share: digest.map(|digest| Share { division, digest: digest.digest() }),
+    })
+}
+
+/// So many rows have been read.
+fn heed(options: &Options, rows: u64) -> ControlFlow<()> {
+    let gauges = &options.watch.0;
+    gauges.rows_read.set(rows);
+    let is_too_large = options.max_memory.is_some_and(|limit| resident_bytes() > Some(limit));
+    if is_too_large || gauges.interruptions() > 0 {
+        ControlFlow::Break(())
+    } else {
+        ControlFlow::Continue(())
+    }
+}
+
+fn interruption(options: &Options, predicate: &Predicate, file: &str) -> Error {
+    let reason = match options.watch.0.interruptions() {
+        0 => "the memory limit was reached",
+        _ => "the run was interrupted",
+    };
+    let text = format!("stopped: {reason} while `{}` was read from `{file}`", predicate.name);
+    options.loss().err().unwrap_or(Error::new(ErrorKind::Stopped, text))
+}
+
+fn pack(
+    program: &ir::Program,
+    files: Vec<Loaded>,
+    dictionary: Dictionary,
+    division: Division,
+) -> io::Result<Given> {
+    let mentions: Vec<Sheet> =
+        files.iter().filter_map(|file| Some(file.spill.as_ref()?.take_mentions())).collect();
+    let (sheets, node) =
+        (files.iter().map(|file| (&file.sheet, written(file.predicate))), [Type::NODE]);
+    let sheets: Vec<_> = sheets.chain(mentions.iter().map(|sheet| (sheet, &node[..]))).collect();
+    let roster = Roster::new(&program.nodes, &sheets, dictionary);
+    drop(mentions);
     let mut batches: FxHashMap<&str, (&Predicate, Vec<Batch>)> = FxHashMap::default();
-    for (predicate, sheet) in sheets {
-        batches.entry(&predicate.name).or_insert((predicate, Vec::new())).1.extend(sheet.batches);
+    for Loaded { predicate, sheet, spill } in files {
+        let own = match spill {
+            Some(spill) => spill.take_batches(sieve(program, predicate, &roster, division))?,
+            None => sheet.batches,
+        };
+        batches.entry(&predicate.name).or_insert((predicate, Vec::new())).1.extend(own);
     }
     let pack = |(predicate, batches): (&Predicate, _)| {
         (predicate.name.clone(), Slab::pack(batches, predicate, &roster))
     };
     let slabs = batches.into_values().map(pack).collect();
-    release_freed_memory();
-    Ok((Given { nodes: roster.nodes, slabs }, warnings))
+    Ok(Given { nodes: roster.nodes, slabs })
+}
+
+/// Keeps the rows that a process needs: those at its nodes, or if a row can matter to any node that it names, all
+/// that name one.
+fn sieve(
+    program: &ir::Program,
+    predicate: &Predicate,
+    roster: &Roster,
+    division: Division,
+) -> impl Fn(Batch) -> Batch + Sync {
+    let is_reversed =
+        program.predicates.iter().any(|other| other.name == predicate.name_of_reversal());
+    let gives_kinds = program.births.iter().any(|birth| birth.kind.is_some());
+    let columns = if is_reversed || gives_kinds {
+        written(predicate).len()
+    } else {
+        predicate.has_node().into()
+    };
+    let (keeps_all, positions) =
+        (!predicate.has_node() && division.is_conductor(), division.needs(&roster.nodes));
+    move |batch: Batch| {
+        let mut is_kept = vec![keeps_all; batch.rows];
+        batch.visit_mentions(&written(predicate)[..columns], |row, word| {
+            is_kept[row] |= positions.contains(&roster.position(word))
+        });
+        batch.sifted(&is_kept)
+    }
 }

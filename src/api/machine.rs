@@ -5,12 +5,12 @@ use super::program::Inputs;
 use super::recording::Recorder;
 use super::{Checkpoint, Engine, Error, ErrorKind, Options, Program, Recording};
 use crate::io::checkpoint;
-use crate::io::log::{Closing, Header};
+use crate::io::log::{self, Closing, Header};
 use crate::ir::{
     self, Bound, Diagnostic, Ending, Environment, Listener, Load, Sample, State, Tally,
 };
 use crate::reference;
-use crate::runtime::{self, Limit, Limits, supervise};
+use crate::runtime::{self, Limit, Limits, Verdict, supervise};
 use crate::sync::Signal;
 use std::io::Write;
 use std::sync::Arc;
@@ -37,6 +37,8 @@ pub struct Machine {
     pub first_counts: Vec<u64>,
     /// How the last checkpoint went, if the run has come to one.
     pub saved: Option<Result<(), Error>>,
+    /// Once it has run.
+    verdict: Option<Verdict>,
 }
 
 fn is_traced(program: &ir::Program) -> bool {
@@ -48,8 +50,13 @@ pub fn check_options(
     program: &Program,
     options: &Options,
     recording: &Recording,
-    resumes: bool,
+    resumed: Option<&Checkpoint>,
 ) -> Result<(), Error> {
+    if let Some(cluster) = &options.cluster {
+        cluster.check(program, options, recording)?;
+        resumed.into_iter().try_for_each(Checkpoint::check_for_cluster)?;
+    }
+    let resumes = resumed.is_some();
     let refuse = |message: &str| Err(Error::plain(ErrorKind::Input, message));
     let is_saved = resumes || options.checkpoint.is_some();
     if let Some(span) = program.core.senses_threads.filter(|_| options.deterministic) {
@@ -78,6 +85,21 @@ pub fn check_options(
     }
 }
 
+/// What a checkpoint or a log says of the run. It takes a look at every initial fact.
+fn describe(
+    program: &Program,
+    bound: &Bound,
+    environment: &Environment,
+    options: &Options,
+) -> Result<Header, Error> {
+    let own = log::axiom_digests(bound, environment.division);
+    let all = match &options.cluster {
+        Some(cluster) => cluster.add_up(own)?,
+        None => own,
+    };
+    Ok(Header::with_axioms(bound, &all, &program.constants, environment))
+}
+
 impl Machine {
     /// The program gives up the facts of its input files, which `bound` has too.
     pub fn new(
@@ -91,30 +113,39 @@ impl Machine {
         if program.inputs == Inputs::Read {
             Arc::make_mut(&mut program.core).take_slabs();
         }
-        let (header, notices) =
-            (|| Header::new(&bound, &program.constants, &environment), recording.notices.take());
-        let (recorder, listener) = recording.start(&program.core, header)?.unzip();
-        resumed
+        let (division, cluster) = (environment.division, options.cluster.as_ref());
+        cluster
             .iter()
-            .try_for_each(|checkpoint| checkpoint.check(program, || header().fingerprint))?;
-        let earlier = resumed.as_ref().map(|checkpoint| &checkpoint.header);
+            .try_for_each(|cluster| cluster.agree_on_run(program, options, resumed.as_ref()))?;
+        let earlier = resumed.as_ref().map(Checkpoint::header);
+        let is_described = match earlier {
+            Some(_) => program.inputs == Inputs::Read,
+            None => options.checkpoint.is_some() || recording.log.is_some(),
+        };
+        let header =
+            is_described.then(|| describe(program, &bound, &environment, options)).transpose()?;
+        let fingerprint = header.as_ref().map(|header| header.fingerprint);
+        resumed.iter().try_for_each(|checkpoint| checkpoint.check(program, fingerprint))?;
+        let notices = recording.notices.take();
+        let (recorder, listener) = recording.start(&program.core, header.as_ref())?.unzip();
         // A deterministic run has one plan, whatever its limits.
         let splits_matches = earlier
             .map_or(options.max_steps.is_some() && !options.deterministic, |earlier| {
                 earlier.splits_matches
             });
-        let first_header = || checkpoint::Header {
-            run: header(),
+        let first_header = header.map(|run| checkpoint::Header {
+            run,
             is_deterministic: options.deterministic,
             splits_matches,
             has_halted: false,
             has_inputs: program.inputs != Inputs::None,
             firings: 0,
-        };
-        let saver = options
-            .checkpoint
-            .as_ref()
-            .map(|path| Saver::new(path, earlier.cloned().unwrap_or_else(first_header)));
+            processes: division.processes,
+        });
+        let path = options.checkpoint.as_ref().filter(|_| division.is_conductor());
+        let saver = path.zip(earlier.cloned().or(first_header)).map(|(path, header)| {
+            Saver::new(path, checkpoint::Header { processes: division.processes, ..header })
+        });
         let (saver, has_halted) =
             (saver.transpose()?, earlier.is_some_and(|earlier| earlier.has_halted));
         let settings = runtime::Settings {
@@ -124,13 +155,14 @@ impl Machine {
             max_steps: options.max_steps,
             splits_matches,
             is_deterministic: options.deterministic,
-            saves: saver.is_some(),
+            saves: options.checkpoint.is_some(),
             resumes: resumed.is_some(),
             counts_by_rule: options.count_by_rule,
             keeps_history: options.keep_history,
             gauges: Arc::clone(&options.watch.0),
             restless: options.restless,
             perturbation: None,
+            network: cluster.and_then(|cluster| cluster.0.clone()),
         };
         let engine = match options.engine {
             _ if is_traced(&bound) => Running::Reference(None, Box::default()),
@@ -139,7 +171,13 @@ impl Machine {
                 let engine =
                     runtime::Engine::new(&mut bound, settings, &environment.host, signal, listener);
                 let mut engine = Box::new(engine.map_err(Error::system)?);
-                resumed.into_iter().try_for_each(|checkpoint| checkpoint.restore(&mut engine))?;
+                let outline = engine.outline().to_string();
+                cluster.iter().try_for_each(|cluster| {
+                    cluster.agree("is another build of Seethe", &outline)
+                })?;
+                resumed
+                    .into_iter()
+                    .try_for_each(|checkpoint| checkpoint.restore(&mut engine, division))?;
                 Running::Native(engine)
             }
         };
@@ -160,6 +198,7 @@ impl Machine {
             has_halted,
             first_counts,
             saved: None,
+            verdict: None,
         })
     }
 
@@ -189,6 +228,12 @@ impl Machine {
         limits: &Limits,
     ) -> Result<(Ending, Tally, Option<Limit>), Error> {
         let (ending, tally, limit) = match &mut self.engine {
+            Running::Native(engine) if !self.environment.division.is_conductor() => {
+                let verdict = engine.follow(limits).map_err(Error::system)?;
+                let stopped = Verdict { ending: Ending::Stopped, limit: None, firings: 0 };
+                let Verdict { ending, limit, firings } = verdict.unwrap_or(stopped);
+                (ending, Tally { firings, ..engine.tally() }, limit)
+            }
             Running::Native(_) => {
                 self.run_native(program, options, signal, limits).map_err(Error::system)?
             }
@@ -217,10 +262,18 @@ impl Machine {
                 (ending, tally, limit)
             }
         };
+        self.verdict = Some(Verdict { ending: ending.clone(), limit, firings: tally.firings });
         if let Some(recorder) = &self.recorder {
             recorder.close(|| Closing::new(&self.bound, &ending, self.state()))?;
         }
         Ok((ending, tally, limit))
+    }
+
+    /// Lets the other processes go, if this one has conducted their run.
+    pub fn dismiss(&self) {
+        if let (Running::Native(engine), Some(verdict)) = (&self.engine, &self.verdict) {
+            engine.dismiss(verdict);
+        }
     }
 
     fn run_native(
@@ -242,10 +295,14 @@ impl Machine {
             let advance = || early.take().unwrap_or_else(|| engine.advance());
             let (ending, reached) =
                 supervise(signal, &Limits { next_save, ..limits.clone() }, advance)?;
-            limit = limit.or(reached);
+            limit = limit.or(reached).or(engine.limit_elsewhere());
             let saver = self.saver.as_ref().filter(|_| !matches!(ending, Ending::Failed(_)));
             let saved = saver.map(|saver| saver.save(program, engine, &ending));
-            if next_save.is_none() || limit.is_some() || !matches!(ending, Ending::Stopped) {
+            if next_save.is_none()
+                || limit.is_some()
+                || options.loss().is_err()
+                || !matches!(ending, Ending::Stopped)
+            {
                 self.saved = saved;
                 break ending;
             }
@@ -255,6 +312,6 @@ impl Machine {
             }
         };
         let (ending, reached) = supervise(signal, limits, || engine.conclude(ending))?;
-        Ok((ending, engine.tally(), limit.or(reached)))
+        Ok((ending, engine.tally(), limit.or(reached).or(engine.limit_elsewhere())))
     }
 }

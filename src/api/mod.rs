@@ -1,7 +1,9 @@
 //! The public types, which join the layers.
 
+mod agreement;
 mod checkpoint;
 mod clauses;
+mod cluster;
 mod dill;
 mod error;
 mod explore;
@@ -9,6 +11,8 @@ mod finding;
 mod format;
 mod input;
 mod language;
+#[cfg(feature = "cluster")]
+mod lobby;
 mod machine;
 mod options;
 mod ordered;
@@ -24,6 +28,7 @@ mod watch;
 
 pub use checkpoint::Checkpoint;
 pub use clauses::{Answers, Clauses};
+pub use cluster::Cluster;
 pub use dill::{Dill, Evaluation};
 pub use error::{Error, ErrorKind};
 pub use explore::{Exploration, ExploreOptions};
@@ -31,6 +36,8 @@ pub use finding::{Finding, FindingKind};
 pub use format::Format;
 pub use input::Input;
 pub use language::Language;
+#[cfg(feature = "cluster")]
+pub use lobby::Lobby;
 pub use options::{Engine, Options};
 pub use outcome::{Growth, Outcome};
 pub use program::{Label, Program, Selection};

@@ -1,7 +1,7 @@
 //! How to run a program.
 
-use super::{Error, ErrorKind, Program, Value, Watch};
-use crate::ir::{Diagnostic, Environment, Extern, Host};
+use super::{Cluster, Error, ErrorKind, Program, Value, Watch};
+use crate::ir::{Diagnostic, Division, Environment, Extern, Host};
 use crate::runtime::Limits;
 use crate::value;
 use std::path::PathBuf;
@@ -54,6 +54,9 @@ pub struct Options {
     pub restless: bool,
     /// Obey the priority and placement facts of the program. This is the default.
     pub priorities: bool,
+    /// Share the run with other processes, each of which has the same program and settings. That makes it
+    /// deterministic. The threads and the memory limit are each process's own.
+    pub cluster: Option<Cluster>,
     host: Host,
 }
 
@@ -116,7 +119,29 @@ impl Options {
         }
     }
 
+    pub(super) fn division(&self) -> Division {
+        self.cluster.as_ref().map(Cluster::division).unwrap_or_default()
+    }
+
+    /// Why the run has failed, if another process has been lost.
+    pub(super) fn loss(&self) -> Result<(), Error> {
+        self.cluster.as_ref().and_then(Cluster::failure).map_or(Ok(()), Err)
+    }
+
+    /// For a process on its own.
     pub(super) fn environment(&self, program: &Program) -> Result<Environment, Error> {
+        self.environment_in(program, Division::default())
+    }
+
+    pub(super) fn environment_in(
+        &self,
+        program: &Program,
+        division: Division,
+    ) -> Result<Environment, Error> {
+        if program.share.is_some_and(|share| share.division != division) {
+            let message = "the program has only one process's share of its input, so it can only run as that process";
+            return Err(Error::plain(ErrorKind::Input, message));
+        }
         let mut missing = program
             .core
             .externs
@@ -139,6 +164,7 @@ impl Options {
             rehearsal: false,
             ignores_hints: !self.priorities,
             host: self.host.clone(),
+            division,
         })
     }
 }
@@ -163,6 +189,7 @@ impl Default for Options {
             count_by_rule: false,
             restless: false,
             priorities: true,
+            cluster: None,
             host: Host::default(),
         }
     }

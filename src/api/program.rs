@@ -1,10 +1,11 @@
 //! A checked program.
 
+use super::input::{self, Reading};
 use super::language::Syntax;
 use super::{Error, ErrorKind, Input, Options};
 use crate::ir::{
-    self, Bound, Diagnostic, Environment, Failure, Meaning, Origin, Predicate, PredicateId,
-    Severity,
+    self, Bound, Diagnostic, Division, Environment, Failure, Meaning, Origin, Predicate,
+    PredicateId, Severity,
 };
 use crate::lang::ordered::Script;
 use crate::lang::{Given, Loaded};
@@ -21,6 +22,8 @@ pub struct Program {
     pub(super) core: Arc<ir::Program>,
     pub(super) constants: Arc<[(String, String)]>,
     pub(super) inputs: Inputs,
+    /// If it has read its input files for one of several processes.
+    pub(super) share: Option<Share>,
     pub(super) warnings: Arc<[String]>,
     /// The whole file, if this is a directive of an ordered program.
     pub(super) script: Option<Arc<Script>>,
@@ -33,6 +36,13 @@ pub(super) enum Inputs {
     Read,
     /// Only their nodes, from a checkpoint.
     Saved,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Share {
+    pub division: Division,
+    /// Of the initial facts of all processes.
+    pub digest: u64,
 }
 
 /// One rule of a program.
@@ -108,7 +118,7 @@ impl Program {
     }
 
     /// Like [`Program::from_file`], with further initial facts. They are read on the threads, and under the
-    /// memory limit and the watch, of `options`.
+    /// memory limit and the watch, of `options`. If those have a cluster, only this process's share is kept.
     pub fn with_inputs(
         path: impl AsRef<Path>,
         constants: &[(String, String)],
@@ -132,10 +142,11 @@ impl Program {
             let kind = if bare.script.is_some() { "an ordered program" } else { "an agent" };
             return Err(Error::plain(ErrorKind::Input, format!("{kind} takes no input files")));
         }
-        let (given, remarks) = super::input::read(&bare, inputs, options)?;
+        let Reading { given, remarks, share } = input::read(&bare, inputs, options)?;
         let program = Self::checked(syntax, constants, Some(given))?;
         Ok(Self {
             inputs: Inputs::Read,
+            share,
             warnings: program.warnings.iter().cloned().chain(remarks).collect(),
             ..program
         })
@@ -153,6 +164,7 @@ impl Program {
                 constants: constants.into(),
                 warnings: report.render(Severity::Warning, &sources).into(),
                 inputs: Inputs::None,
+                share: None,
                 script: if let Syntax::Ordered(script, ..) = syntax {
                     Some(Arc::clone(script))
                 } else {

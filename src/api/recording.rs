@@ -66,18 +66,19 @@ impl Recording {
         Some(Arc::new(move |line| _ = out.lock().write_all(format!("{line}\n").as_bytes())))
     }
 
-    /// Nothing if there is nothing to write.
+    /// Nothing if there is nothing to write. A log needs the header.
     pub(super) fn start(
         self,
         program: &Arc<ir::Program>,
-        header: impl FnOnce() -> Header,
+        header: Option<&Header>,
     ) -> Result<Option<(Recorder, Listener)>, Error> {
         if self.log.is_none() && self.trace.is_none() {
             return Ok(None);
         }
         let writer = self
             .log
-            .map(|out| Writer::new(out, &header()))
+            .zip(header)
+            .map(|(out, header)| Writer::new(out, header))
             .transpose()
             .map_err(|error| unwritten(&error))?;
         let recorder = Recorder(Arc::new(Mutex::new(Ok(writer))));

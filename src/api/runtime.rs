@@ -29,7 +29,7 @@ pub struct Statistics {
     pub collections: u64,
     /// How often a worker gave work to an idle one.
     pub handovers: u64,
-    /// What the workers had to do with each other. A deterministic run counts none of it.
+    /// What the workers had to do with each other. A deterministic run counts only what processes send.
     pub traffic: Traffic,
     /// The firings of each worker.
     pub workers: Vec<u64>,
@@ -77,7 +77,25 @@ impl Runtime {
         Self::assemble(program, checkpoint.options(options), recording, Some(checkpoint))
     }
 
+    /// Other processes must not be left waiting for one that cannot start.
     fn assemble(
+        program: Program,
+        options: Options,
+        recording: Recording,
+        resumed: Option<Checkpoint>,
+    ) -> Result<Self, Error> {
+        let network = options.cluster.as_ref().and_then(|cluster| cluster.0.clone());
+        let assembled = Self::assemble_here(program, options, recording, resumed);
+        if let Some(network) =
+            network.filter(|_| !assembled.as_ref().is_ok_and(|runtime| runtime.machine.is_ok()))
+        {
+            network
+                .fail(&format!("process {} could not start the run", network.division().process));
+        }
+        assembled
+    }
+
+    fn assemble_here(
         mut program: Program,
         mut options: Options,
         mut recording: Recording,
@@ -87,17 +105,18 @@ impl Runtime {
             options.count_by_rule = true;
             options.max_steps = options.max_steps.into_iter().chain(sequence.limit).min();
         }
-        check_options(&program, &options, &recording, resumed.is_some())?;
+        check_options(&program, &options, &recording, resumed.as_ref())?;
+        options.deterministic |= options.cluster.is_some();
         let (mut environment, signal) =
-            (options.environment(&program)?, Arc::new(Signal::default()));
+            (options.environment_in(&program, options.division())?, Arc::new(Signal::default()));
         environment.host.writer = recording.take_writer();
         environment.threads = match &resumed {
             _ if options.deterministic => 1,
-            Some(checkpoint) => checkpoint.header.run.threads,
+            Some(checkpoint) => checkpoint.header().run.threads,
             None => environment.threads,
         };
         let limits = Limits { saves: options.checkpoint.is_some(), ..options.limits() };
-        let earlier_firings = resumed.as_ref().map(|checkpoint| checkpoint.header.firings);
+        let earlier_firings = resumed.as_ref().map(|checkpoint| checkpoint.header().firings);
         let machine = match program.bind(&environment, &signal, &limits)? {
             Ok(bound) => Ok(Machine::new(
                 &mut program,
@@ -107,7 +126,7 @@ impl Runtime {
                 recording,
                 resumed,
             )?),
-            Err(limit) => Err(limit),
+            Err(limit) => options.loss().map(|()| Err(limit))?,
         };
         Ok(Self {
             program,
@@ -123,6 +142,8 @@ impl Runtime {
     }
 
     /// Fires rules until none can fire or a limit is reached. A later call gives the same result.
+    ///
+    /// In a cluster, every process gets the same outcome, but the others only once process 0 [leaves](Self::leave).
     pub fn run(&mut self) -> Result<Outcome, Error> {
         let result = self.result.take().unwrap_or_else(|| self.run_once());
         self.result.insert(result).clone()
@@ -155,12 +176,20 @@ impl Runtime {
         let (ending, tally, limit) =
             machine.run(&self.program, &self.options, &self.signal, &self.limits)?;
         (self.tally, self.time) = (tally, start.elapsed());
+        self.options.loss()?;
         match ending {
             Ending::OutOfSteps => {
                 Ok(ordered::at_step_limit(self.program.core.sequence.as_ref(), &self.tally))
             }
             _ => Outcome::of(ending, &self.program, self.stopped_by(limit)),
         }
+    }
+
+    /// Ends the run of a cluster, and returns why if it has failed. Until then process 0 has the facts of all
+    /// processes in view, and afterwards each has only its own. To drop the runtime does the same.
+    pub fn leave(&self) -> Result<(), Error> {
+        self.machine.iter().for_each(Machine::dismiss);
+        self.options.loss()
     }
 
     /// The machine, if a run has left it in a state of the program.
@@ -191,7 +220,8 @@ impl Runtime {
     }
 
     /// Writes the facts that a run ended with. It writes nothing before a run, or after one that
-    /// failed or was abandoned.
+    /// failed or was abandoned. If a process of a cluster is lost meanwhile, it fails, and what it has written
+    /// is not to be trusted.
     pub fn write(
         &self,
         out: &mut dyn Write,
@@ -209,7 +239,8 @@ impl Runtime {
             self.result,
             Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))
         );
-        format.write(out, program, state, selection, is_quiescent)
+        format.write(out, program, state, selection, is_quiescent)?;
+        self.options.loss().map_err(std::io::Error::other)
     }
 
     /// Writes a page of HTML on the run. It has the most to show if [`Options::keep_history`] and
@@ -282,5 +313,11 @@ impl Runtime {
             traffic: self.tally.traffic,
             workers: self.tally.loads.iter().map(|load| load.firings).collect(),
         }
+    }
+}
+
+impl Drop for Runtime {
+    fn drop(&mut self) {
+        self.machine.iter().for_each(Machine::dismiss);
     }
 }

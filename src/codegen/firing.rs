@@ -83,6 +83,13 @@ impl<'a> Assembler<'a> {
         }
         if slot.is_shared {
             return self.claim(rule, row, Fate::Consumed);
+        } else if rule.is_paged {
+            let (layout, row) = (
+                self.address_of(self.layout(slot.predicate)),
+                self.builder.use_var(rule.rows[row]),
+            );
+            self.call_with_frame(helpers::remove_from_page as _, &[layout, row]);
+            return;
         }
         let (layout, record) = (self.layout(slot.predicate), self.record(rule, row));
         if layout.is_counter {

@@ -2,7 +2,7 @@
 
 use crate::ir::{Failure, PredicateId, RuleId, Span, VariableId};
 use crate::plan::Plan;
-use crate::store::{Exposed, WordBuffer, Workspace};
+use crate::store::{Exposed, Wanted, WordBuffer, Workspace};
 use crate::value::builtin::{Caller, WordRealm};
 use crate::value::{Fault, Random, Type, Word, word};
 use std::ops::Range;
@@ -28,23 +28,37 @@ pub enum Extent {
     Rows(PredicateId),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct SweepSite {
     /// Positions in the plan and in the rule.
     pub rule: usize,
     pub number: usize,
     pub extent: Extent,
+    /// See [`Sweep`](crate::plan::Sweep).
+    pub is_local: bool,
+    pub reads_private_facts: bool,
+    pub consumes: bool,
+    /// For each row that follows the variables in the environment, its predicate if it is private.
+    pub rows: Vec<Option<PredicateId>>,
 }
 
-pub struct SweepRequest {
-    pub site: SweepSite,
+pub struct SweepRequest<'a> {
+    pub site: &'a SweepSite,
     /// The address of what the pieces need from the firing, for [`Frame::environment`].
     pub environment: usize,
     pub ints: Range<i64>,
 }
 
-/// Runs every piece of a sweep, and returns whether none failed.
-pub type Sweeper<'a> = dyn Fn(&mut Frame, SweepRequest) -> bool + 'a;
+/// What an exclusive rule cannot do for itself.
+pub enum Errand<'a> {
+    /// Run every piece.
+    Sweep(SweepRequest<'a>),
+    /// Add a page to the workspace.
+    Fetch(Wanted),
+}
+
+/// Does an errand, and returns whether that has succeeded.
+pub type Runner<'a> = dyn Fn(&mut Frame, Errand) -> bool + 'a;
 
 /// What is known, when the code is generated, of a place where a rule can fault.
 pub(super) struct Site {
@@ -82,7 +96,7 @@ pub struct Frame {
     /// The totals of each piece of a sweep.
     pub parts: WordBuffer,
     pub random: Random,
-    pub(super) sweeper: Option<NonNull<Sweeper<'static>>>,
+    pub(super) runner: Option<NonNull<Runner<'static>>>,
     pub(super) scratch: Word,
     /// The address of the signal's request word.
     pub(super) signal: usize,
@@ -99,7 +113,7 @@ pub struct Frame {
     fault: Fault,
 }
 
-// SAFETY: the sweeper is there only during a call that borrows the frame.
+// SAFETY: the runner is there only during a call that borrows the frame.
 unsafe impl Send for Frame {}
 
 impl Frame {
@@ -120,7 +134,7 @@ impl Frame {
             contested: 0,
             environment: 0,
             parts: WordBuffer::default(),
-            sweeper: None,
+            runner: None,
             scratch: 0,
             node: 0,
             record: 0,
@@ -140,15 +154,21 @@ impl Frame {
         self.stack_limit = (&raw const here as usize).saturating_sub(bytes);
     }
 
-    /// Runs `fire` with a means for its sweeps.
-    pub fn with_sweeper<T>(&mut self, sweeper: &Sweeper, fire: impl FnOnce(&mut Self) -> T) -> T {
+    /// Runs `fire` with a means for its errands.
+    pub fn with_runner<T>(&mut self, runner: &Runner, fire: impl FnOnce(&mut Self) -> T) -> T {
         // SAFETY: only the lifetime changes, and the pointer is taken away before that ends.
-        self.sweeper = Some(unsafe {
-            std::mem::transmute::<NonNull<Sweeper>, NonNull<Sweeper<'static>>>(sweeper.into())
+        self.runner = Some(unsafe {
+            std::mem::transmute::<NonNull<Runner>, NonNull<Runner<'static>>>(runner.into())
         });
         let result = fire(self);
-        self.sweeper = None;
+        self.runner = None;
         result
+    }
+
+    pub(super) fn send_for(&mut self, errand: Errand) -> bool {
+        let runner = self.runner.expect("only exclusive rules have errands");
+        // SAFETY: whoever set the runner keeps it alive while the code runs.
+        unsafe { runner.as_ref()(self, errand) }
     }
 
     /// Forgets a fault that may have come from facts that never were together.

@@ -4,7 +4,7 @@
 //! layouts and types that it keeps alive. Each `unsafe` block here rests on that.
 
 use super::Frame;
-use super::frame::{SweepRequest, SweepSite};
+use super::frame::{Errand, SweepRequest, SweepSite};
 use crate::store::shared::{Index, SharedTable};
 use crate::store::{Table, TableLayout, WordBuffer};
 use crate::sync::{Clock, Counter, Link, Row};
@@ -194,20 +194,44 @@ pub extern "C" fn unhide_shared(frame: &mut Frame, kept: usize) {
 }
 
 /// Returns whether a piece failed.
-pub unsafe extern "C" fn sweep(
+pub extern "C" fn sweep(
     frame: &mut Frame,
     site: &SweepSite,
     environment: usize,
     from: i64,
     to: i64,
 ) -> u64 {
-    let sweeper = frame.sweeper.expect("only quiet rules have sweeps");
-    // SAFETY: whoever set the sweeper keeps it alive while the code runs.
-    let has_finished = unsafe { sweeper.as_ref() }(
-        frame,
-        SweepRequest { site: *site, environment, ints: from..to },
-    );
-    (!has_finished).into()
+    (!frame.send_for(Errand::Sweep(SweepRequest { site, environment, ints: from..to }))).into()
+}
+
+/// `node` is zero unless the loop is at just that one.
+pub extern "C" fn open_pages(frame: &mut Frame, row: usize, node: Word, from: usize, to: usize) {
+    frame.workspace.pages.open(row, from..to, Some(node).filter(|node| *node != 0));
+}
+
+/// Returns zero at the end of the loop. If a page cannot be had, the run is lost, and the loop ends early.
+pub unsafe extern "C" fn next_in_pages(
+    frame: &mut Frame,
+    row: usize,
+    layout: &TableLayout,
+) -> usize {
+    loop {
+        // SAFETY: no collection runs during a firing, after which the pages are given up.
+        match unsafe { frame.workspace.pages.next(row, layout) } {
+            Ok(address) => return address.unwrap_or(0),
+            Err(wanted) if frame.send_for(Errand::Fetch(wanted)) => {}
+            Err(_) => return 0,
+        }
+    }
+}
+
+pub extern "C" fn choose_pages(frame: &mut Frame) {
+    frame.workspace.pages.choose();
+}
+
+pub unsafe extern "C" fn remove_from_page(frame: &mut Frame, layout: &TableLayout, row: usize) {
+    // SAFETY: the code has the row in hand, and consumes only linear facts.
+    unsafe { frame.workspace.pages.remove(layout, row) };
 }
 
 /// Returns the start of a list, and leaves its end in the frame's `result`.

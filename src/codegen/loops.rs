@@ -7,7 +7,7 @@ use super::frame::{Cause, Extent, SweepSite};
 use super::matching::Nest;
 use super::rules::Running;
 use super::{Frame, Status, helpers};
-use crate::plan::{Action, Loop, RulePlan, Step, Sweep};
+use crate::plan::{Action, Loop, RowId, RulePlan, Step, Sweep};
 use crate::value::word::WORD_BYTES;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -99,9 +99,7 @@ impl<'a> Assembler<'a> {
                 }
                 _ => (Extent::Nodes, [zero; 2]),
             };
-            let rule_position =
-                this.target.plan.rules.element_offset(rule.plan).expect("the rule is in the plan");
-            let site = this.keep(SweepSite { rule: rule_position, number: sweep.number, extent });
+            let site = this.keep(this.sweep_site(rule.plan, each, sweep, extent));
             let has_failed =
                 this.call_with_frame(helpers::sweep as _, &[site, environment, from, to]);
             // The piece that failed has reported its fault, which outranks this one.
@@ -112,6 +110,19 @@ impl<'a> Assembler<'a> {
             this.jump(done, &[]);
         });
         self.enter(done);
+    }
+
+    fn sweep_site(&self, plan: &RulePlan, each: &Loop, sweep: &Sweep, extent: Extent) -> SweepSite {
+        let private = |row: RowId| (!plan.rows[row].is_shared).then_some(plan.rows[row].predicate);
+        SweepSite {
+            rule: self.target.plan.rules.element_offset(plan).expect("the rule is in the plan"),
+            number: sweep.number,
+            extent,
+            is_local: sweep.is_local,
+            reads_private_facts: each.visits().any(|visit| private(visit.row).is_some()),
+            consumes: Action::any(&each.actions, |action| matches!(action, Action::Remove(_))),
+            rows: sweep.rows.iter().copied().map(private).collect(),
+        }
     }
 
     fn merge_parts(&mut self, each: &Loop, sweep: &Sweep) {
@@ -143,7 +154,9 @@ impl<'a> Assembler<'a> {
         };
         let (each, sweep) =
             plan.loops().into_iter().find_map(numbered).expect("the rule has that sweep");
-        let rule = self.begin_global(plan, None);
+        let mut rule = self.begin_global(plan, None);
+        // Each process runs those pieces on its own tables.
+        rule.is_paged &= !sweep.is_local;
         let environment = self.load_frame(offset_of!(Frame, environment));
         let mut words = (0..).step_by(WORD_BYTES);
         for (variable, offset) in sweep.variables.iter().zip(&mut words) {

@@ -86,6 +86,7 @@ impl<'a> Assembler<'a> {
                 Step::Visit(visit) if rule.plan.rows[visit.row].is_shared => {
                     self.open_shared(rule, visit, nest)
                 }
+                Step::Visit(visit) if rule.is_paged => self.open_paged(rule, visit, nest),
                 Step::Visit(visit) => self.open_private(rule, visit, nest),
                 &Step::Count { variable, from, to } => {
                     self.open_count(rule, [variable, from, to], nest)
@@ -304,7 +305,11 @@ impl<'a> Assembler<'a> {
         let (slot, mismatch) = (rule.plan.rows[visit.row], nest.mismatch());
         for other in &visit.distinct_from {
             let other = self.builder.use_var(rule.rows[*other]);
-            let is_same = self.ins().icmp(IntCC::Equal, row, other);
+            let is_same = if rule.is_paged && !slot.is_shared {
+                self.have_one_origin(row, other)
+            } else {
+                self.ins().icmp(IntCC::Equal, row, other)
+            };
             self.leave_if(is_same, mismatch);
         }
         let columns = self.target.plan.program.predicates[slot.predicate].columns.iter();

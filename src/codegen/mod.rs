@@ -17,6 +17,7 @@ mod helpers;
 mod loops;
 mod matching;
 mod notes;
+mod page_loops;
 mod questions;
 mod relay;
 mod rules;
@@ -25,7 +26,7 @@ mod shared_loops;
 mod table_loops;
 mod transactions;
 
-pub use frame::{Extent, Frame, SweepRequest, Sweeper};
+pub use frame::{Errand, Extent, Frame, Runner, SweepRequest};
 pub use groups::Groups;
 
 use crate::ir::{FunctionId, Host, PredicateId};

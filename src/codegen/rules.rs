@@ -23,6 +23,8 @@ pub struct Running<'a> {
     pub plan: &'a RulePlan,
     pub home: Option<Home>,
     pub trigger: Option<Trigger>,
+    /// Whether it finds private facts in pages, and not in their tables.
+    pub is_paged: bool,
     /// The address of each row in hand, and if it is shared the claim word that was seen.
     pub rows: Vec<Variable>,
     pub words: Vec<Variable>,
@@ -120,7 +122,9 @@ impl<'a> Assembler<'a> {
     pub fn running(&mut self, plan: &'a RulePlan, restart: Block, yields: Block) -> Running<'a> {
         let [rows, words] =
             [(); 2].map(|()| plan.rows.iter().map(|_| self.builder.declare_var(I64)).collect());
-        Running { plan, home: None, trigger: None, rows, words, restart, yields }
+        let is_paged =
+            plan.staged.rule.role.is_exclusive() && !self.target.store.division.is_whole();
+        Running { plan, home: None, trigger: None, is_paged, rows, words, restart, yields }
     }
 
     /// The record of the node at which a private row lies.

@@ -2,6 +2,7 @@
 
 use super::assembler::{Assembler, Odds, machine_type};
 use super::faults::Binding;
+use super::helpers;
 use super::matching::Nest;
 use super::rules::Running;
 use crate::ir::{Preference, Selector, VariableId};
@@ -90,6 +91,9 @@ impl<'a> Assembler<'a> {
         self.branch(is_better, better, nest.mismatch());
         self.enter(better);
         self.copy_variables(&rows, &best_rows);
+        if rule.is_paged {
+            self.call_with_frame(helpers::choose_pages as _, &[]);
+        }
         for (variable, best) in variables.iter().zip(&best) {
             let value = self.get(*variable);
             self.builder.def_var(*best, value);

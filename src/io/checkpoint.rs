@@ -2,11 +2,12 @@
 
 use super::frames::{FileError, Format, FrameReader, FrameWriter};
 use super::log;
-use crate::ir::{Mention, NodeLabel, Nodes};
+use crate::ir::{Division, Mention, NodeLabel, Nodes};
+use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder};
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
@@ -21,10 +22,26 @@ pub struct Header {
     pub is_deterministic: bool,
     pub splits_matches: bool,
     pub has_halted: bool,
-    /// Whether the run had input files. The nodes then come before the image.
+    /// Whether the run had input files. The first section then has the nodes.
     pub has_inputs: bool,
     /// Since the very start.
     pub firings: u64,
+    /// Each has a section after the first.
+    pub processes: usize,
+}
+
+/// A checkpoint that has been found to be whole. It stays open, so it does not matter if another replaces it.
+pub struct Saved {
+    pub header: Header,
+    /// Of all its bytes.
+    pub digest: u64,
+    file: Mutex<File>,
+}
+
+/// The body of a checkpoint, in which each *section* follows its length.
+pub struct Sections<'a> {
+    frames: FrameReader<BufReader<&'a File>>,
+    frame: io::Cursor<Vec<u8>>,
 }
 
 /// Where checkpoints go.
@@ -81,12 +98,13 @@ impl Shelf {
     }
 
     /// The last checkpoint stays until this one is whole and on the disk. `nodes` are those of the program.
-    pub fn put(
+    /// `image` is given a function that writes the further sections.
+    pub fn put<E: From<io::Error>>(
         &self,
         header: &Header,
         nodes: &Nodes,
-        image: impl FnOnce(&mut Encoder),
-    ) -> io::Result<()> {
+        image: impl FnOnce(&mut dyn FnMut(&[u8]) -> io::Result<()>) -> Result<(), E>,
+    ) -> Result<(), E> {
         let (draft, mut head, mut body) = (self.draft()?, Encoder::default(), Encoder::default());
         head.header(&header.run);
         for flag in
@@ -95,15 +113,20 @@ impl Shelf {
             head.tag(flag.into());
         }
         head.number(header.firings);
+        head.size(header.processes);
         if header.has_inputs {
             write_nodes(&mut body, nodes);
         }
-        image(&mut body);
         let mut frames = FrameWriter::new(draft.as_file(), &FORMAT)?;
-        let payloads = std::iter::once(&head.bytes[..]).chain(body.bytes.chunks(FRAME_BYTES));
-        payloads.chain([&[][..]]).try_for_each(|payload| frames.write(payload))?;
+        frames.write(&head.bytes)?;
+        let mut write =
+            |bytes: &[u8]| bytes.chunks(FRAME_BYTES).try_for_each(|payload| frames.write(payload));
+        write(&(body.bytes.len() as u64).to_le_bytes())?;
+        write(&body.bytes)?;
+        image(&mut write)?;
+        frames.write(&[])?;
         draft.as_file().sync_all()?;
-        draft.persist(&self.path)?;
+        draft.persist(&self.path).map_err(io::Error::from)?;
         // Not every system can sync a folder. The file is whole either way.
         let _ = File::open(&self.folder).and_then(|folder| folder.sync_all());
         Ok(())
@@ -141,24 +164,80 @@ pub fn read_nodes(input: &mut Decoder, mut visit: impl FnMut(NodeLabel)) -> Opti
     Some(())
 }
 
-/// Also returns all that follows the header, which has been found to be whole.
-pub fn read(path: &Path) -> Result<(Header, Vec<u8>), FileError> {
-    let mut frames = FrameReader::new(BufReader::new(File::open(path)?), &FORMAT)?;
-    let header = |frame: Vec<u8>| {
-        let input = &mut Decoder(&frame);
-        Some(Header {
-            run: input.header()?,
-            is_deterministic: input.flag()?,
-            splits_matches: input.flag()?,
-            has_halted: input.flag()?,
-            has_inputs: input.flag()?,
-            firings: input.number()?,
-        })
-    };
-    let (header, mut body) =
-        (frames.read()?.and_then(header).ok_or(FileError::Damaged(frames.start))?, Vec::new());
-    while let Some(frame) = frames.read()? {
-        body.extend(frame);
+fn read_header(frame: &[u8]) -> Option<Header> {
+    let input = &mut Decoder(frame);
+    Some(Header {
+        run: input.header()?,
+        is_deterministic: input.flag()?,
+        splits_matches: input.flag()?,
+        has_halted: input.flag()?,
+        has_inputs: input.flag()?,
+        firings: input.number()?,
+        processes: input.below(Division::MOST_PROCESSES + 1).filter(|count| *count > 0)?,
+    })
+}
+
+impl Saved {
+    pub fn open(path: &Path) -> Result<Self, FileError> {
+        let mut file = File::open(path)?;
+        if file.rewind().is_err() {
+            let mut copy = tempfile::tempfile()?;
+            io::copy(&mut file, &mut copy)?;
+            copy.rewind()?;
+            file = copy;
+        }
+        let mut frames = FrameReader::new(BufReader::new(&file), &FORMAT)?;
+        let header = frames
+            .read()?
+            .as_deref()
+            .and_then(read_header)
+            .ok_or(FileError::Damaged(frames.start))?;
+        while frames.read()?.is_some() {}
+        Ok(Self { header, digest: frames.checksum, file: Mutex::new(file) })
     }
-    Ok((header, body))
+
+    /// Has `read` go through the sections from the first.
+    pub fn read<T, E: From<FileError>>(
+        &self,
+        read: impl FnOnce(&mut Sections) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let mut file = &*self.file.lock();
+        file.rewind().map_err(FileError::Io)?;
+        let mut frames = FrameReader::new(BufReader::new(file), &FORMAT)?;
+        frames.read()?;
+        read(&mut Sections { frames, frame: io::Cursor::default() })
+    }
+}
+
+impl Sections<'_> {
+    /// Returns whether there were so many bytes.
+    fn copy(&mut self, mut length: u64, out: &mut impl io::Write) -> Result<bool, FileError> {
+        loop {
+            length -= io::copy(&mut self.frame.by_ref().take(length), out)?;
+            if length == 0 {
+                return Ok(true);
+            }
+            let Some(frame) = self.frames.read()? else { return Ok(false) };
+            self.frame = io::Cursor::new(frame);
+        }
+    }
+
+    /// The next section, if there is one. It is empty unless it `is_wanted`.
+    pub fn next(&mut self, is_wanted: bool) -> Result<Option<Vec<u8>>, FileError> {
+        let (mut length, mut section) = ([0; size_of::<u64>()], Vec::new());
+        if !self.copy(length.len() as u64, &mut &mut length[..])? {
+            return Ok(None);
+        }
+        let length = u64::from_le_bytes(length);
+        let is_whole = if is_wanted {
+            self.copy(length, &mut section)
+        } else {
+            self.copy(length, &mut io::sink())
+        }?;
+        Ok(is_whole.then_some(section))
+    }
+
+    pub fn has_ended(&mut self) -> Result<bool, FileError> {
+        Ok(!self.copy(1, &mut io::sink())?)
+    }
 }

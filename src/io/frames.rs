@@ -33,7 +33,8 @@ pub struct FrameWriter<W> {
 
 pub struct FrameReader<R> {
     input: R,
-    checksum: u64,
+    /// That of the last frame, which depends on all before it.
+    pub checksum: u64,
     /// Where the last frame started, and where the next does.
     pub start: u64,
     end: u64,

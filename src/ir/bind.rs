@@ -2,7 +2,8 @@
 
 use super::evaluate::apply;
 use super::{
-    ConstantId, Evaluator, Expr, Failure, Host, Nature, Op, PredicateId, Program, Slab, Statement,
+    ConstantId, Division, Evaluator, Expr, Failure, Host, Nature, Op, PredicateId, Program, Slab,
+    Statement,
 };
 use crate::sync::Signal;
 use crate::value::builtin::{Behaviour, OwnedRealm};
@@ -19,10 +20,11 @@ pub struct Environment {
     pub rehearsal: bool,
     pub ignores_hints: bool,
     pub host: Host,
+    pub division: Division,
 }
 
-/// A program with no constant, argument or computed axiom left, and a token at each initial node
-/// for each of its births.
+/// A program with no constant, argument or computed axiom left, and a token at each of the process's
+/// initial nodes for each of its births.
 #[derive(Clone, Debug)]
 pub struct Bound(Program);
 
@@ -48,7 +50,7 @@ impl Program {
     pub fn bind(&self, environment: &Environment, signal: &Signal) -> Result<Bound, Failure> {
         assert!(!environment.rehearsal);
         let mut program = self.fold(environment, signal)?;
-        program.place_birth_tokens();
+        program.place_birth_tokens(environment.division);
         Ok(Bound(program))
     }
 
@@ -109,11 +111,12 @@ impl Program {
         self.rules.iter_mut().for_each(|rule| Statement::drop_emits(&mut rule.head, is_hint));
     }
 
-    fn place_birth_tokens(&mut self) {
+    fn place_birth_tokens(&mut self, division: Division) {
         let has_kinds = self.births.iter().any(|birth| birth.kind.is_some());
         let kinds = if has_kinds { self.node_kinds() } else { Kinds::default() };
         for birth in &self.births {
-            let ids = self.nodes.ids().take(self.nodes.own());
+            let positions = division.needs(&self.nodes).take_while(|at| *at < self.nodes.own());
+            let ids = positions.map(|position| self.nodes.id(position));
             let of_kind =
                 |id: &NodeId| birth.kind.clone().is_none_or(|kind| kinds.contains(&(*id, kind)));
             self.axioms[birth.token.0].values =

@@ -49,7 +49,7 @@ pub struct Tally {
     pub history: Vec<Sample>,
 }
 
-/// What workers that run freely have had to do with each other.
+/// What workers that run freely, and processes, have had to do with each other.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Traffic {
@@ -63,6 +63,10 @@ pub struct Traffic {
     pub pauses: u64,
     /// The firings that were made with all other workers idle.
     pub firings_alone: u64,
+    /// The facts that were sent to the nodes of another process.
+    pub sent_facts: u64,
+    /// All that the processes sent each other until the run ended, without the headers of the transport.
+    pub sent_bytes: u64,
 }
 
 impl std::ops::AddAssign for Traffic {
@@ -72,6 +76,8 @@ impl std::ops::AddAssign for Traffic {
         self.shared_writes += other.shared_writes;
         self.pauses += other.pauses;
         self.firings_alone += other.firings_alone;
+        self.sent_facts += other.sent_facts;
+        self.sent_bytes += other.sent_bytes;
     }
 }
 

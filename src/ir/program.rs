@@ -71,6 +71,11 @@ impl Predicate {
         self.linear && self.nature != Nature::Retractable
     }
 
+    /// That of a predicate whose axioms are this one's, each at another of its nodes.
+    pub fn name_of_reversal(&self) -> String {
+        format!("_reversed-{}", self.name)
+    }
+
     pub fn command(&self) -> Option<Command> {
         if let Nature::Command(command) = self.nature { Some(command) } else { None }
     }

@@ -1,7 +1,7 @@
 //! Finds the nodes that a program and its fact files name, and gives each its position.
 
 use super::sparse::Sparse;
-use super::{Batch, Column, Dictionary, Mention, Nodes, Sheet};
+use super::{Batch, Dictionary, Mention, Nodes, Sheet};
 use crate::value::Type;
 use rayon::prelude::*;
 
@@ -41,18 +41,7 @@ impl Mentions<'_> {
         let fold = |group: &[(&Batch, &[Type])]| {
             let mut result = start();
             for (batch, types) in group {
-                for (column, ty) in batch.columns.iter().zip(*types) {
-                    let mut visit = |word: u64| visit(&mut result, Mention::of(word));
-                    match column {
-                        Column::Cells(cells) if ty.is_node() => {
-                            (0..batch.rows).for_each(|row| visit(cells.get(row)))
-                        }
-                        Column::Cells(_) => {}
-                        Column::Values(values) => values
-                            .iter()
-                            .for_each(|value| value.visit_nodes(&mut |node| visit(node.0))),
-                    }
-                }
+                batch.visit_mentions(types, |_, word| visit(&mut result, Mention::of(word)));
             }
             result
         };

@@ -75,6 +75,26 @@ impl Column {
     }
 }
 
+impl Batch {
+    /// Gives `visit` the row and the word of each [`Mention`] in the columns that `types` are given for.
+    #[inline]
+    pub fn visit_mentions(&self, types: &[Type], mut visit: impl FnMut(usize, u64)) {
+        for (column, ty) in self.columns.iter().zip(types) {
+            match column {
+                Column::Cells(cells) if ty.is_node() => {
+                    (0..self.rows).for_each(|row| visit(row, cells.get(row)))
+                }
+                Column::Cells(_) => {}
+                Column::Values(values) => {
+                    for (row, value) in values.iter().enumerate() {
+                        value.visit_nodes(&mut |node| visit(row, node.0));
+                    }
+                }
+            }
+        }
+    }
+}
+
 impl Mention {
     /// The greatest number of a node.
     pub const GREATEST: u64 = 1 << 62;

@@ -65,6 +65,17 @@ impl Column {
     }
 }
 
+impl Batch {
+    /// Those rows for which `is_kept` holds.
+    pub fn sifted(&self, is_kept: &[bool]) -> Self {
+        let rows: Vec<usize> = (0..self.rows).filter(|row| is_kept[*row]).collect();
+        Self {
+            rows: rows.len(),
+            columns: self.columns.iter().map(|column| column.pick(&rows)).collect(),
+        }
+    }
+}
+
 /// The value with the ids of its nodes, and so with its sets in order.
 fn settle(value: &Value, ty: &Type, id: &impl Fn(NodeId) -> NodeId) -> Value {
     let items = || -> Vec<Value> {

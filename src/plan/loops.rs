@@ -164,7 +164,16 @@ impl Planner<'_> {
         variables.sort_unstable();
         variables.dedup();
         self.sweeps += 1;
-        Some(Sweep { number: self.sweeps - 1, variables, rows: outside.kept.clone(), merges })
+        let (rows, is_local) = (outside.kept.clone(), self.stays_at_one_node(plan));
+        Some(Sweep { number: self.sweeps - 1, variables, rows, merges, is_local })
+    }
+
+    fn stays_at_one_node(&self, plan: &Loop) -> bool {
+        let outermost = plan.steps.iter().find(|step| step.is_loop()).and_then(Step::as_visit);
+        let mut slots = plan.visits().map(|visit| self.rows[visit.row]);
+        outermost.is_some_and(|first| {
+            slots.all(|slot| !slot.is_shared && slot.node == self.rows[first.row].node)
+        })
     }
 
     /// A sum of floats depends on its order, so it has none.

@@ -205,6 +205,8 @@ pub struct Sweep {
     pub rows: Vec<RowId>,
     /// For each accumulator, a variable for the total of a piece, and the step that takes it in.
     pub merges: Vec<(VariableId, Expr)>,
+    /// Whether it goes over nodes, and each match reads the private facts of its node alone.
+    pub is_local: bool,
 }
 
 impl Update {
@@ -267,6 +269,11 @@ impl Loop {
     /// This loop, and all inside it.
     pub fn with_inner(&self) -> Vec<&Self> {
         std::iter::once(self).chain(loops_in(&self.steps, &self.actions)).collect()
+    }
+
+    /// Its own, and those of the loops inside it.
+    pub fn visits(&self) -> impl Iterator<Item = &Visit> {
+        self.with_inner().into_iter().flat_map(|each| each.steps.iter().filter_map(Step::as_visit))
     }
 }
 

@@ -59,9 +59,14 @@ fn replace_flag(node: Word, flag: usize, value: bool) -> bool {
     unsafe { word::node_record(node).add(flag).replace(value.into()) != 0 }
 }
 
-/// Marks a restored node as waiting for a turn, unless it is so already.
+/// Marks a node that has been restored or sent here as waiting for a turn, unless it is so already.
 pub(super) fn enqueue(node: Word) -> Option<()> {
     (!replace_flag(node, QUEUED, true)).then_some(())
+}
+
+/// Forgets that a node waits, which is left to another process.
+pub(super) fn dequeue(node: Word) {
+    replace_flag(node, QUEUED, false);
 }
 
 fn resume(node: Word, workspace: &mut Workspace) {

@@ -5,6 +5,7 @@ use super::contention::Contention;
 use super::exclusive::Exclusives;
 use super::ledger::Ledger;
 use super::lockstep::{Lockstep, lane_count};
+use super::peers::Peers;
 use super::perturbation::Perturber;
 use super::survey::Survey;
 use super::worker::Worker;
@@ -59,6 +60,11 @@ impl Engine {
         let groups = Groups::new(&plan);
         let sizing = Sizing {
             workers: threads,
+            division: settings
+                .network
+                .as_ref()
+                .map(|network| network.division())
+                .unwrap_or_default(),
             partitions: if is_deterministic {
                 lane_count(&plan)
             } else if threads == 1 {
@@ -139,6 +145,7 @@ impl Engine {
 
         let shared = Shared {
             settings: settings.clone(),
+            peers: settings.network.clone().map(Peers::new),
             board,
             outline: plan.outline(),
             survey: Survey::new(&plan, &settings.gauges, settings.keeps_history),

@@ -3,7 +3,7 @@
 use super::sharing::Offer;
 use super::worker::{Stop, Worker};
 use super::{Shared, sweeps};
-use crate::codegen::{Code, Frame, Routine, Status, SweepRequest, Sweeper};
+use crate::codegen::{Code, Errand, Frame, Routine, Runner, Status};
 use crate::ir::{Ending, Role};
 use crate::plan::Plan;
 use crate::sync::{Company, Crew};
@@ -12,14 +12,14 @@ use std::cell::Cell;
 
 /// The rules of each exclusive role, in order.
 pub struct Exclusives {
-    start: Vec<Routine>,
+    pub start: Vec<Routine>,
     pub quiet: Vec<Routine>,
     invariants: Vec<Routine>,
     finals: Vec<Routine>,
     /// Whether any of them reads private tables.
     pub visit_nodes: bool,
     /// Whether some rule can see the axioms of a node before it has had a turn.
-    needs_settling: bool,
+    pub needs_settling: bool,
 }
 
 impl Exclusives {
@@ -37,6 +37,21 @@ impl Exclusives {
     }
 }
 
+/// For the axioms and the properties of a run in one process.
+pub fn no_errands(_: &mut Frame, _: Errand) -> bool {
+    unreachable!("only quiet rules have sweeps")
+}
+
+impl Shared {
+    /// Whether to give up placing the axioms of new nodes. Only a run that has all its axioms can be saved.
+    pub(super) fn must_end_settling(&self) -> Result<bool, Stop> {
+        match self.settings.saves {
+            true if self.signal.is_aborting() => Err(Stop),
+            saves => Ok(!saves && self.signal.is_stopping()),
+        }
+    }
+}
+
 impl Worker {
     /// Places the axioms that the store could not load. The worker is alone, and holds everything.
     pub(super) fn start(&mut self, shared: &Shared) -> Result<(), Stop> {
@@ -48,9 +63,7 @@ impl Worker {
         }
         for routine in &shared.exclusives.start {
             self.list_records(shared);
-            self.fire_exclusive(shared, *routine, &|_, _| {
-                unreachable!("only quiet rules have sweeps")
-            })?;
+            self.fire_exclusive(shared, *routine, &no_errands)?;
             if shared.store.makes_nodes() {
                 self.settle(shared)?;
             }
@@ -62,20 +75,17 @@ impl Worker {
 
     /// Places the axioms of new nodes, and of those that they make.
     fn settle(&mut self, shared: &Shared) -> Result<(), Stop> {
-        let (mut settled, signal) = (0, &shared.signal);
-        // Only a run that has all its axioms can be saved.
-        let must_end =
-            || if shared.settings.saves { signal.is_aborting() } else { signal.is_stopping() };
-        while std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled {
-            if must_end() {
-                return if shared.settings.saves { Err(Stop) } else { Ok(()) };
-            }
-            self.set_up_waiting_nodes(shared)?;
+        let mut settled = 0;
+        while std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled
+            && !shared.must_end_settling()?
+        {
+            self.set_up_waiting_nodes(shared).map_err(|fault| shared.end_at(fault))?;
         }
         Ok(())
     }
 
-    pub(super) fn set_up_waiting_nodes(&mut self, shared: &Shared) -> Result<(), Stop> {
+    /// The error is as from [`Worker::take_fault`].
+    pub(super) fn set_up_waiting_nodes(&mut self, shared: &Shared) -> Result<(), Option<Ending>> {
         if shared.groups.setup() == 0 {
             return Ok(());
         }
@@ -84,8 +94,7 @@ impl Worker {
             if unsafe { shared.code.fire(&mut self.frame, node, shared.groups.setup()) }
                 == Status::Fault
             {
-                self.note_fault(shared);
-                return Err(Stop);
+                return Err(self.take_fault(shared));
             }
             self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
         }
@@ -108,10 +117,11 @@ impl Worker {
         self.list_records(shared);
         self.frame.workspace.committer.set_company(Company::Alone, false);
         let had_help = Cell::new(false);
-        let sweeper = |frame: &mut Frame, request: SweepRequest| {
-            sweeps::lead(shared, crew, frame, &request, &had_help)
+        let runner = |frame: &mut Frame, errand: Errand| match errand {
+            Errand::Sweep(request) => sweeps::lead(shared, crew, frame, &request, &had_help),
+            Errand::Fetch(_) => unreachable!("a free run is in one process"),
         };
-        let has_fired = self.fire_first_quiet(shared, &sweeper)?;
+        let has_fired = self.fire_first_quiet(shared, &runner)?;
         self.put_oldest_first();
         if has_fired && had_help.get() {
             self.deal_out_partitions(shared, crew);
@@ -123,12 +133,12 @@ impl Worker {
     pub(super) fn fire_first_quiet(
         &mut self,
         shared: &Shared,
-        sweeper: &Sweeper,
+        runner: &Runner,
     ) -> Result<bool, Stop> {
         // SAFETY: see above.
         unsafe { self.survey_step(shared) };
         for routine in &shared.exclusives.quiet {
-            if self.fire_exclusive(shared, *routine, sweeper)? {
+            if self.fire_exclusive(shared, *routine, runner)? {
                 shared.survey.steps.take(1);
                 return Ok(true);
             }
@@ -136,18 +146,18 @@ impl Worker {
         Ok(false)
     }
 
-    fn fire_exclusive(
+    pub(super) fn fire_exclusive(
         &mut self,
         shared: &Shared,
         routine: Routine,
-        sweeper: &Sweeper,
+        runner: &Runner,
     ) -> Result<bool, Stop> {
         let fuel = self.steps_in_hand(shared).min(1) as i64;
         (self.frame.fuel, self.frame.workspace.bulk_births) = (fuel, Some(0));
         // SAFETY: the worker has the only access to every node, and the records are listed.
         let status = self
             .frame
-            .with_sweeper(sweeper, |frame| unsafe { shared.code.run(frame, routine, [0; 2]) });
+            .with_runner(runner, |frame| unsafe { shared.code.run(frame, routine, [0; 2]) });
         self.frame.workspace.bulk_births = None;
         match status {
             Status::Matched => {}
@@ -172,6 +182,7 @@ impl Worker {
         &mut self,
         shared: &Shared,
         is_quiescent: bool,
+        runner: &Runner,
     ) -> Option<Ending> {
         let Exclusives { invariants, finals, .. } = &shared.exclusives;
         let properties = invariants.iter().chain(finals.iter().filter(|_| is_quiescent));
@@ -181,7 +192,8 @@ impl Worker {
         let mut violations = Vec::new();
         for routine in properties {
             // SAFETY: the same, and the records are listed.
-            if unsafe { shared.code.run(&mut self.frame, *routine, [0; 2]) } == Status::Fault {
+            let check = |frame: &mut Frame| unsafe { shared.code.run(frame, *routine, [0; 2]) };
+            if self.frame.with_runner(runner, check) == Status::Fault {
                 // SAFETY: the code has just returned with a fault.
                 let failure = unsafe { self.frame.take_mishap() }.failure;
                 match (&failure.fault, failure.rule) {

@@ -6,12 +6,24 @@ use crate::sync::Counter;
 pub struct Gauges {
     /// How often the run has been asked to stop.
     pub interrupts: Counter,
+    /// The most of any other process of the run. To lose one abandons the run.
+    pub interrupts_elsewhere: Counter,
     /// Not zero once somebody looks at `facts`, which costs time to keep up.
     pub is_viewed: Counter,
     pub rows_read: Counter,
     pub firings: Counter,
     /// The stored facts at the last count, plus one; or zero before the first.
     pub facts: Counter,
+}
+
+impl Gauges {
+    /// So many interrupts abandon the firing in hand.
+    pub const ABANDON: u64 = 2;
+
+    /// One signal may reach every process of a run, so theirs do not add up.
+    pub fn interruptions(&self) -> u64 {
+        self.interrupts.get().max(self.interrupts_elsewhere.get())
+    }
 }
 
 /// The resident size of the process, where the system tells it.

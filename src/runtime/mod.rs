@@ -10,12 +10,15 @@ mod assembly;
 mod attempts;
 mod contention;
 mod exclusive;
+mod following;
 mod gauges;
 mod image;
 mod ledger;
 mod lockstep;
 mod pause;
+mod peers;
 mod perturbation;
+mod readout;
 mod seniority;
 mod sharing;
 mod spanning;
@@ -23,27 +26,30 @@ mod steering;
 mod survey;
 mod sweeps;
 mod team;
+mod tidings;
 mod turns;
 mod watchdog;
 mod worker;
 
 pub use gauges::{Gauges, resident_bytes};
-pub use image::Misfit;
+pub use image::{Misfit, Unsaved};
+pub use peers::{Letter, Network};
 pub use perturbation::Perturbation;
+pub use tidings::Verdict;
 pub use watchdog::{Limit, Limits, supervise};
 
-use crate::codegen::{Code, Frame, Groups};
-use crate::ir::{Ending, PredicateId, State, Tally, Traffic};
+use crate::codegen::{Code, Frame, Groups, Runner};
+use crate::ir::{Ending, PredicateId};
 use crate::store::shared::entries;
 use crate::store::{Board, Store};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
-use crate::value::Value;
 use attempts::Attempts;
 use contention::Contention;
 use exclusive::Exclusives;
 use ledger::Ledger;
 use lockstep::Lockstep;
 use pause::Chores;
+use peers::Peers;
 use rayon::ThreadPool;
 use std::sync::Arc;
 use std::time::Instant;
@@ -72,11 +78,14 @@ pub struct Settings {
     pub restless: bool,
     /// Only for a restless run with a listener.
     pub perturbation: Option<Perturbation>,
+    /// For a deterministic run in several processes, whose spanning rules read no facts at nodes.
+    pub network: Option<Arc<dyn Network>>,
 }
 
 /// What the workers share.
 struct Shared {
     settings: Settings,
+    peers: Option<Peers>,
     store: Arc<Store>,
     signal: Arc<Signal>,
     groups: Groups,
@@ -183,11 +192,17 @@ impl Engine {
     /// Whether the run, which has come to this ending, can be saved and go on exactly where it was.
     pub fn can_save(&self, ending: &Ending) -> bool {
         let is_exact = self.lockstep.is_none() || !self.shared.signal.is_aborting();
-        self.has_started && is_exact && !matches!(ending, Ending::Failed(_) | Ending::Torn(_))
+        self.has_started
+            && is_exact
+            && !self.shared.is_lost()
+            && !matches!(ending, Ending::Failed(_) | Ending::Torn(_))
     }
 
     /// Ends the run: delivers what is in flight, and checks the properties. Returns the last word on it.
     pub fn conclude(&mut self, mut ending: Ending) -> Ending {
+        if self.shared.is_lost() {
+            return ending;
+        }
         // A run that goes on from its checkpoint will write them.
         let is_saved = self.shared.settings.saves && self.can_save(&ending);
         self.shared.board.iter().filter(|_| is_saved).for_each(|board| board.hold_lines());
@@ -209,11 +224,16 @@ impl Engine {
             }
             let other = gathered.or_else(|| {
                 (has_state && shared.exclusives.has_properties()).then_some(())?;
+                let check = |first: &mut Worker, runner: &Runner| {
+                    first.check_properties(shared, is_quiescent, runner)
+                };
                 match lockstep {
-                    Some(lockstep) => lockstep.call_roll(team),
-                    None => team.first.list_records(shared),
+                    Some(lockstep) => lockstep.with_all_facts(team, check).ok()?,
+                    None => {
+                        team.first.list_records(shared);
+                        check(team.first, &exclusive::no_errands)
+                    }
                 }
-                team.first.check_properties(shared, is_quiescent)
             });
             for worker in team.workers() {
                 worker.hand_in(shared);
@@ -229,7 +249,7 @@ impl Engine {
         other.unwrap_or(ending)
     }
 
-    /// The facts of each predicate, with those that a firing which was cut short would have made.
+    /// This process's facts of each predicate, with those that a firing which was cut short would have made.
     pub fn counts(&self) -> Vec<u64> {
         let store = &self.shared.store;
         let all: Vec<PredicateId> = (0..store.layout.tables.len()).map(PredicateId).collect();
@@ -266,39 +286,19 @@ impl Engine {
         self.pool.install(|| first.lock().take_over(shared, left)).unwrap_or(ending)
     }
 
-    pub fn tally(&self) -> Tally {
-        let (collections, history) = (self.shared.collections.get(), self.shared.survey.history());
-        let mut tally = Tally { collections, history, ..Tally::default() };
-        self.workers.iter().for_each(|worker| worker.lock().add_to(&mut tally));
-        if self.lockstep.is_some() {
-            tally.traffic = Traffic::default();
-        }
-        if !self.shared.settings.counts_by_rule {
-            tally.rule_firings.clear();
-        }
-        tally
+    /// See [`Plan::outline`](crate::plan::Plan::outline).
+    pub fn outline(&self) -> u64 {
+        self.shared.outline
+    }
+
+    /// The first limit that another process has come to.
+    pub fn limit_elsewhere(&self) -> Option<Limit> {
+        *self.shared.peers.as_ref()?.limit.lock()
     }
 }
 
 impl Shared {
     fn ending_of(&self, result: Result<(), Stop>) -> Option<Ending> {
         self.ending.lock().take().or(result.err().map(|Stop| Ending::Stopped))
-    }
-}
-
-impl State for Engine {
-    fn count(&self, predicate: PredicateId) -> u64 {
-        // SAFETY: a run borrows the engine uniquely.
-        unsafe { self.shared.store.count(predicate) }
-    }
-
-    fn rows(&self, predicate: PredicateId) -> Vec<Value> {
-        // SAFETY: a run borrows the engine uniquely.
-        unsafe { self.shared.store.rows(predicate) }
-    }
-
-    fn parts(&self, predicate: PredicateId) -> Box<dyn Iterator<Item = Vec<Value>> + '_> {
-        // SAFETY: the same, and the parts borrow the engine.
-        unsafe { self.shared.store.parts(predicate) }
     }
 }

@@ -2,6 +2,7 @@
 //! deterministic run works, and how any run is tidied once it has stopped.
 
 use super::Shared;
+use super::peers::Peers;
 use super::worker::Worker;
 use crate::store::Tracer;
 use crate::sync::Counter;
@@ -20,6 +21,12 @@ impl Team<'_, '_> {
     pub fn workers(&mut self) -> impl Iterator<Item = &mut Worker> {
         std::iter::once(&mut *self.first)
             .chain(self.helpers.0.iter_mut().map(|worker| &mut **worker))
+    }
+
+    /// In all processes.
+    pub fn firings(&mut self) -> u64 {
+        let elsewhere = self.shared.peers.as_ref().map_or(0, Peers::firings_elsewhere);
+        elsewhere + self.workers().map(|worker| worker.firings).sum::<u64>()
     }
 }
 
@@ -88,6 +95,7 @@ impl Helpers<'_> {
     }
 
     /// Collects garbage. `mark` is called with each number below `parts`, to mark what no worker has.
+    /// When all that has been marked, `last` may mark more.
     ///
     /// # Safety
     /// No worker is firing, and only the first has messages or arrivals.
@@ -97,6 +105,7 @@ impl Helpers<'_> {
         first: &mut Worker,
         parts: usize,
         mark: impl Fn(&mut Tracer, usize) + Sync,
+        last: impl FnOnce(&mut Tracer),
     ) {
         let store = &shared.store;
         // SAFETY: the caller's promise, and every worker catches up before it is used again.
@@ -118,6 +127,7 @@ impl Helpers<'_> {
                 |tasks| trace(tasks, 0),
                 |_, tasks, hand| trace(tasks, hand),
             );
+            last(&mut store.tracer(&roots));
             shared.finish_collection(&roots);
         }
         first.catch_up(shared);

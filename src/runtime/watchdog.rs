@@ -40,17 +40,15 @@ impl Limits {
     pub fn reached(&self, now: Instant) -> Option<(Limit, bool)> {
         let memory =
             self.max_memory.and_then(|limit| Some((resident_bytes()?.checked_sub(limit)?, limit)));
-        let (is_overdrawn, interrupts) = (
-            memory.map(|(excess, limit)| excess > limit / OVERDRAFT),
-            self.gauges.interrupts.get(),
-        );
+        let (is_overdrawn, interrupts) =
+            (memory.map(|(excess, limit)| excess > limit / OVERDRAFT), self.gauges.interruptions());
         let limit = match () {
             () if is_overdrawn.is_some() => Limit::Memory,
             () if interrupts > 0 => Limit::Interrupt,
             () if self.deadline.is_some_and(|deadline| deadline <= now) => Limit::Time,
             () => return None,
         };
-        Some((limit, is_overdrawn == Some(true) || interrupts > 1))
+        Some((limit, is_overdrawn == Some(true) || interrupts >= Gauges::ABANDON))
     }
 }
 

@@ -303,7 +303,7 @@ impl Worker {
     }
 
     pub(super) fn note_fault(&mut self, shared: &Shared) {
-        self.take_fault(shared).into_iter().for_each(|ending| shared.end(ending));
+        shared.end_at(self.take_fault(shared));
     }
 
     /// What the fault with which the code has returned makes of the run, unless it has merely been stopped.
@@ -372,7 +372,7 @@ impl Worker {
         shares.into_iter().for_each(|share| self.adopt(shared, share));
         self.claim_everything(shared);
         self.exchange(shared);
-        if self.set_up_waiting_nodes(shared).is_ok() {
+        if self.set_up_waiting_nodes(shared).map_err(|fault| shared.end_at(fault)).is_ok() {
             self.exchange(shared);
         }
         shared.ending.lock().take()
@@ -399,6 +399,12 @@ impl Worker {
 }
 
 impl Shared {
+    /// Follows a fault, which makes no ending if the code has merely been stopped.
+    pub(super) fn end_at(&self, fault: Option<Ending>) -> Stop {
+        fault.into_iter().for_each(|ending| self.end(ending));
+        Stop
+    }
+
     /// Stops the run. An error outranks a limit, and otherwise the first reason stands.
     pub(super) fn end(&self, ending: Ending) {
         let rank = |ending: &Ending| match ending {

@@ -65,7 +65,8 @@ impl Store {
         let mut fields = self.layout.tables.iter().flat_map(|table| &table.fields);
         roots.follows_messages = self.makes_nodes || fields.any(Type::is_boxed);
         for table @ SharedTable { shape, .. } in self.shared.iter() {
-            if !shape.anchors.is_empty() {
+            // Another process may be the one that keeps the instance alive.
+            if !shape.anchors.is_empty() && self.division.is_whole() {
                 for row in table.rows() {
                     anchors(shape, row).for_each(|record| {
                         roots.anchored.entry(record).or_default().push((shape.predicate, row))
@@ -81,7 +82,7 @@ impl Store {
     }
 
     fn marker(&self) -> Marker<'_> {
-        Marker::new(self.makes_nodes.then(|| self.records.clone()))
+        Marker::new(self.makes_nodes.then(|| self.initial.clone()))
     }
 
     pub fn tracer<'a>(&'a self, roots: &'a Roots) -> Tracer<'a> {
@@ -99,9 +100,10 @@ impl Store {
             for table in self.shared.iter().filter(|table| !table.shape.anchors.is_empty()) {
                 table.retain(|row| {
                     anchors(&table.shape, row)
-                        .any(|record| self.records.contains(&record) || Marker::is_marked(record))
+                        .any(|record| self.initial.contains(&record) || Marker::is_marked(record))
                 });
             }
+            self.forget_dead_nodes();
             if self.layout.has_instances {
                 self.heap
                     .node_blocks()
@@ -246,6 +248,23 @@ impl<'a> Tracer<'a> {
         }
         // SAFETY: the same.
         unsafe { self.mark_instances() };
+    }
+
+    /// # Safety
+    /// See the type.
+    pub unsafe fn mark_nodes(&mut self, nodes: &[Word]) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            nodes.iter().for_each(|node| self.marker.mark(*node, &self.store.layout.addressee));
+            self.mark_instances();
+        }
+    }
+
+    /// # Safety
+    /// See the type. The node is fresh.
+    pub unsafe fn has_marked(&self, node: Word) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { Marker::is_marked(word::node_record(node) as usize) }
     }
 
     /// # Safety

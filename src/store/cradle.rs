@@ -2,7 +2,7 @@
 //! that came before in the same lane.
 
 use super::workspace::ID_BLOCK;
-use crate::value::NodeId;
+use crate::value::{NodeId, Word};
 
 /// The length of the first stretches of a large structure.
 const FIRST_STRETCH: u64 = 16;
@@ -11,6 +11,8 @@ pub struct Cradle {
     /// Its lane, or the number of lanes for what runs outside them.
     lane: usize,
     lanes: usize,
+    /// Its place among those who name nodes: what runs outside the lanes, each lane, and each lane's desk.
+    maker: usize,
     first_fresh: u64,
     pub births: u64,
     /// So many more are no part of a large structure. They stay here, and a search tree is walked depth first.
@@ -21,25 +23,30 @@ pub struct Cradle {
     pub spread: u64,
     /// Whether one may have been placed in another lane since this was last cleared.
     pub has_strays: bool,
+    /// Those that local rules have made for other processes, and whose first facts are still here.
+    pub emigrants: Vec<Word>,
 }
 
 impl Cradle {
-    pub fn new(lane: usize, lanes: usize, first_fresh: u64) -> Self {
+    /// `seat` is a lane, or counts on over the desks. Without one, it is for what runs outside them.
+    pub fn new(seat: Option<usize>, lanes: usize, first_fresh: u64) -> Self {
         Self {
-            lane,
+            lane: seat.map_or(lanes, |seat| seat % lanes),
             lanes,
+            maker: seat.map_or(0, |seat| seat + 1),
             first_fresh,
             births: 0,
             staying: 0,
             vacancies: Vec::new(),
             spread: 0,
             has_strays: false,
+            emigrants: Vec::new(),
         }
     }
 
     pub(super) fn next(&mut self) -> (NodeId, usize) {
-        let makers = self.lanes as u64 + 1;
-        let block = self.births / ID_BLOCK * makers + (self.lane as u64 + 1) % makers;
+        let makers = 2 * self.lanes as u64 + 1;
+        let block = self.births / ID_BLOCK * makers + self.maker as u64;
         let id = NodeId(self.first_fresh + block * ID_BLOCK + self.births % ID_BLOCK);
         self.births += 1;
         let partition = match self.staying.checked_sub(1) {

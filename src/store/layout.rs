@@ -132,6 +132,8 @@ impl TableLayout {
 pub struct Layout {
     pub tables: Vec<TableLayout>,
     pub record_bytes: usize,
+    /// The groups of rules, for each of which a record has alerts.
+    pub groups: usize,
     /// The offset of the guard in a record, if spanning rules visit nodes.
     pub guard: Option<usize>,
     /// The offset from which a record has only the slots of an instance's predicates.
@@ -208,6 +210,7 @@ impl Layout {
         let tables: Vec<TableLayout> = plan.program.predicate_ids().map(table).collect();
         Self {
             tables,
+            groups,
             record_bytes: bytes.next_multiple_of(2 * WORD_BYTES),
             guard,
             anchored_slots,

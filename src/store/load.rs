@@ -28,7 +28,7 @@ struct Shard<'a> {
 }
 
 impl Store {
-    /// Loads the axioms and, for each predicate, its `slabs`. That is done in parallel, on the current
+    /// Loads this process's axioms and, for each predicate, its `slabs`. That is done in parallel, on the current
     /// thread pool. Wakes each node at which they may enable a rule. `alerts` gives the bits that a fact
     /// sets, for each group of rules. Facts that only generated code can store are left as deferred
     /// messages, in the first workspace.
@@ -49,11 +49,13 @@ impl Store {
             let types = &program.predicates[predicate].columns;
             let mut rows: Vec<&[Value]> =
                 program.axioms[predicate.0].values.chunks_exact(types.len()).collect();
+            rows.retain(|row| self.is_home(&row[0]));
             if is_deferred {
                 let workspace = &mut workspaces[0].lock();
                 rows.iter().for_each(|row| self.defer(predicate, row, workspace));
                 for slab in slabs {
                     slab.rows(types, &self.nodes)
+                        .filter(|row| self.is_home(&row[0]))
                         .for_each(|row| self.defer(predicate, &row, workspace));
                 }
                 continue;
@@ -83,6 +85,15 @@ impl Store {
         unsafe { self.line_up(program, &mut workspaces[0].lock()) };
     }
 
+    /// Whether the facts with this place belong to this process.
+    fn is_home(&self, place: &Value) -> bool {
+        match place {
+            _ if self.division.is_whole() => true,
+            Value::Node(id) => self.own_positions.contains(&self.position(*id)),
+            _ => self.division.is_conductor(),
+        }
+    }
+
     unsafe fn line_up(&self, program: &Program, workspace: &mut Workspace) {
         let queued =
             |position| word::node_record(self.initial_node(position)).wrapping_add(record::QUEUED);
@@ -90,11 +101,15 @@ impl Store {
             workspace.steering.as_ref().filter(|steering| steering.board.is_ranked)
         else {
             // SAFETY: the flag lies in the record.
-            let woken =
-                (0..self.nodes.count()).filter(|position| unsafe { queued(*position).read() } != 0);
+            let woken = self
+                .own_positions
+                .clone()
+                .filter(|position| unsafe { queued(*position).read() } != 0);
             return workspace.woken.extend(woken.map(|position| self.initial_node(position)));
         };
-        for (position, standing) in program.line_up() {
+        for (position, standing) in
+            program.line_up().filter(|(at, _)| self.own_positions.contains(at))
+        {
             steering.board.set_standing(self.initial_node(position), standing);
             // SAFETY: the same.
             unsafe { queued(position).write(1) };
@@ -128,7 +143,7 @@ impl Store {
     }
 
     unsafe fn load_slab(&self, slab: &Slab, mut shard: Shard, workspace: &mut Workspace) {
-        for (position, rows) in slab.shards() {
+        for (position, rows) in slab.shards().filter(|(at, _)| self.own_positions.contains(at)) {
             shard.rows = rows.len();
             for row in rows {
                 for (column, ty) in slab.columns.iter().zip(&shard.layout.fields) {

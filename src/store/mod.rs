@@ -6,6 +6,9 @@
 //! is *new* to each body atom until that atom's cursor has passed it. When it is *consumed* its
 //! row stays behind, dead, until the table is compacted or has become empty.
 //!
+//! In a run of several processes, a store has the facts of some partitions. Another process's initial node
+//! is a *stub* here, which is just its id, and its fresh node is a *proxy*: a record without facts.
+//!
 //! Generated code reads and writes these structures directly, at the offsets in [`layout`]. All
 //! unsafe functions here ask that the caller has the only access to the node in question: by a
 //! claim on its partition, by a pause, or because no run is going on.
@@ -14,10 +17,12 @@ mod buffer;
 mod census;
 mod collect;
 mod cradle;
+mod directory;
 mod image;
 mod index;
 pub mod layout;
 mod load;
+mod pages;
 mod prefetch;
 mod ranking;
 mod read;
@@ -33,17 +38,20 @@ pub use collect::{Roots, Tracer};
 pub use cradle::Cradle;
 pub use image::{Completer, Restorer, Scribe};
 pub use layout::{Layout, TableLayout};
+pub use pages::{Pages, Removal, Wanted};
 pub use relay::{CROWD, Effort, Precedence, Relay};
 pub use shared::{Committer, SharedTables};
 pub use steering::{Board, Steering};
 pub use table::Table;
 pub use workspace::{Exposed, Workspace};
 
-use crate::ir::Nodes;
+use crate::ir::{Division, Nodes, Placement};
 use crate::plan::Plan;
 use crate::sync::{Counter, Mutex, Signal};
 use crate::value::heap::Heap;
 use crate::value::{NodeId, Type, Value, Word, word};
+use directory::Directory;
+use image::Kinds;
 use memmap2::MmapMut;
 use std::ops::Range;
 use std::sync::Arc;
@@ -60,8 +68,16 @@ pub struct Store {
     nodes: Arc<Nodes>,
     partitions: usize,
     placement: Placement,
-    /// The records of the initial nodes, side by side.
+    pub division: Division,
+    /// This process's partitions, and the positions of their initial nodes.
+    own_partitions: Range<usize>,
+    own_positions: Range<usize>,
+    /// The records of those nodes, side by side.
     records: Range<usize>,
+    /// The same, with the stubs of the others before and after.
+    initial: Range<usize>,
+    directory: Mutex<Directory>,
+    kinds: Kinds,
     _records_map: MmapMut,
     makes_nodes: bool,
     /// Whether there are several workers.
@@ -74,39 +90,12 @@ pub struct Store {
 pub struct Sizing {
     pub workers: usize,
     pub partitions: usize,
+    pub division: Division,
     /// The allocation between collections while little is live.
     pub least_budget: usize,
 }
 
-/// Cuts the initial nodes into equal stretches, so that neighbours in the numbering share a partition.
-#[derive(Clone, Copy)]
-struct Placement {
-    own: usize,
-    /// The partitions for each of the program's own nodes, and for each thread's, as fractions of 2^48.
-    steps: [u64; 2],
-}
-
-impl Placement {
-    const POINT: u32 = 48;
-
-    fn new(nodes: &Nodes, partitions: usize) -> Self {
-        let whole = (partitions as u64) << Self::POINT;
-        // Rounding up puts each thread's node at the very start of its block.
-        let steps =
-            [whole / nodes.own().max(1) as u64, whole.div_ceil(nodes.threads().max(1) as u64)];
-        Self { own: nodes.own(), steps }
-    }
-
-    #[inline]
-    fn partition(self, position: usize) -> usize {
-        let scaled = match position.checked_sub(self.own) {
-            // The sum makes up for what rounding has lost.
-            None => position as u64 * self.steps[0] + self.steps[0].min(self.own as u64) - 1,
-            Some(thread) => thread as u64 * self.steps[1],
-        };
-        (scaled >> Self::POINT) as usize
-    }
-}
+const STUB_BYTES: usize = size_of::<NodeId>();
 
 /// Gives a record its id and partition, and returns its node.
 ///
@@ -140,41 +129,78 @@ impl Store {
         if layout.record_bytes > Heap::MAX_NODE_BYTES {
             return Err(std::io::Error::other("the program has too many predicates and rules"));
         }
-        let bytes = nodes.count() * layout.record_bytes;
-        let mut map = MmapMut::map_anon(bytes.max(1))?;
+        let placement = Placement::new(&nodes, sizing.partitions);
+        let own_positions = placement.positions(sizing.division);
+        let [before, after] = [own_positions.start, nodes.count() - own_positions.end]
+            .map(|stubs| stubs * STUB_BYTES);
+        let (offset, bytes) = (
+            before.next_multiple_of(layout::LINE_BYTES),
+            own_positions.len() * layout.record_bytes,
+        );
+        let mut map = MmapMut::map_anon((offset + bytes + after).max(1))?;
         #[cfg(target_os = "linux")]
         // Only advice: without huge pages the store is slower and no less right.
         let _ = map.advise(memmap2::Advice::HugePage);
-        let start = map.as_mut_ptr() as usize;
-        let placement = Placement::new(&nodes, sizing.partitions);
-        for (position, id) in nodes.ids().enumerate() {
-            let partition = placement.partition(position);
-            // SAFETY: the map has a record for each initial node.
-            unsafe { christen((start + position * layout.record_bytes) as *mut u8, id, partition) };
-        }
+        let start = map.as_mut_ptr() as usize + offset;
         let shapes = plan.program.predicate_ids().map(|id| shared::Shape::of(plan, id));
-        Ok(Self {
+        let store = Self {
             shared: Arc::new(SharedTables::new(shapes, sizing.workers, Arc::clone(&signal))),
             doubts: plan.relations.iter().map(|_| Counter::default()).collect(),
             doubtable: (0..plan.relations.len())
                 .filter(|at| !plan.relations[*at].computed.is_empty())
                 .collect(),
             heap: Arc::new(Heap::new(signal, layout.record_bytes, sizing.least_budget)),
+            kinds: Kinds::new(plan, &layout),
             layout,
             partitions: sizing.partitions,
             placement,
+            division: sizing.division,
+            own_partitions: sizing.division.partitions(sizing.partitions),
+            own_positions,
             records: start..start + bytes,
+            initial: start - before..start + bytes + after,
+            directory: Mutex::default(),
             _records_map: map,
             makes_nodes: plan.makes_nodes(),
             has_rivals: sizing.workers > 1,
             next_id: Counter::new(nodes.first_fresh()),
             nodes,
             literals: Mutex::new(Vec::new()),
-        })
+        };
+        for (position, id) in store.nodes.ids().enumerate() {
+            let record = word::node_record(store.initial_node(position));
+            // SAFETY: the map has a record or a stub for each initial node.
+            unsafe {
+                if store.own_positions.contains(&position) {
+                    christen(record, id, placement.partition(position));
+                } else {
+                    record.cast::<NodeId>().write(id);
+                }
+            }
+        }
+        Ok(store)
+    }
+
+    pub fn own_partitions(&self) -> Range<usize> {
+        self.own_partitions.clone()
+    }
+
+    #[inline]
+    pub fn owns(&self, node: Word) -> bool {
+        self.own_partitions.contains(&word::node_partition(node))
+    }
+
+    /// The process that has a partition.
+    pub fn owner(&self, partition: usize) -> usize {
+        self.division.owner(partition, self.partitions)
     }
 
     pub fn partitions(&self) -> usize {
         self.partitions
+    }
+
+    pub fn nodes(&self) -> &Nodes {
+        &self.nodes
     }
 
     pub fn first_fresh(&self) -> u64 {
@@ -192,8 +218,28 @@ impl Store {
 
     #[inline]
     fn initial_node(&self, position: usize) -> Word {
-        let record = (self.records.start + position * self.layout.record_bytes) as *mut u8;
-        word::node(record, self.placement.partition(position))
+        let own = &self.own_positions;
+        let record = match position {
+            _ if position < own.start => self.initial.start + position * STUB_BYTES,
+            _ if position < own.end => {
+                self.records.start + (position - own.start) * self.layout.record_bytes
+            }
+            _ => self.records.end + (position - own.end) * STUB_BYTES,
+        };
+        word::node(record as *mut u8, self.placement.partition(position))
+    }
+
+    /// A fresh node has none.
+    #[inline]
+    fn position_of(&self, node: Word) -> Option<usize> {
+        let (record, own) = (word::node_record(node) as usize, &self.own_positions);
+        self.initial.contains(&record).then(|| match record {
+            _ if record < self.records.start => (record - self.initial.start) / STUB_BYTES,
+            _ if record < self.records.end => {
+                own.start + (record - self.records.start) / self.layout.record_bytes
+            }
+            _ => own.end + (record - self.records.end) / STUB_BYTES,
+        })
     }
 
     /// The node that stands for a thread, if the program has thread facts.
@@ -210,18 +256,19 @@ impl Store {
     }
 
     /// For each partition, stretches of records that have its nodes in the order of their ids, each as its
-    /// start and its end. Dead records may be among them.
+    /// start and its end. Dead records may be among them. The partitions of other processes have none.
     ///
     /// # Safety
     /// No run is going on.
     pub unsafe fn records_by_partition(&self) -> Vec<Vec<Word>> {
         let (bytes, mut lists) =
             (self.layout.record_bytes as Word, vec![Vec::new(); self.partitions]);
-        let mut fresh: Vec<usize> = self.all_records().skip(self.nodes.count()).collect();
+        let mut fresh: Vec<usize> = self.fresh_records().collect();
         // SAFETY: the caller's promise; a dead record is zeroed, or keeps its id and partition.
         unsafe {
             fresh.sort_by_key(|record| word::node_id(*record as Word));
-            for record in self.all_records().take(self.nodes.count()).chain(fresh) {
+            fresh.retain(|record| self.owns(node_at(*record)));
+            for record in self.initial_records().chain(fresh) {
                 let (list, start) =
                     (&mut lists[word::node_partition(node_at(record))], record as Word);
                 match list.last_mut().filter(|end| **end == start) {

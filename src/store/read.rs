@@ -11,6 +11,17 @@ impl Store {
         self.record_pieces(1 << 20).into_iter().flat_map(move |records| records.step_by(bytes))
     }
 
+    /// Those of this process.
+    pub(super) fn initial_records(&self) -> impl Iterator<Item = usize> {
+        self.records.clone().step_by(self.layout.record_bytes)
+    }
+
+    /// With the proxies, and the dead ones.
+    pub(super) fn fresh_records(&self) -> impl Iterator<Item = usize> {
+        let bytes = self.layout.record_bytes;
+        self.heap.node_blocks().into_iter().flat_map(move |block| block.cells(bytes).step_by(bytes))
+    }
+
     pub(super) unsafe fn count_at(record: usize, layout: &TableLayout) -> usize {
         // SAFETY: the slot lies in the record, and nothing changes it.
         unsafe {
@@ -116,11 +127,10 @@ impl Store {
                 return Box::new(std::iter::once(self.rows(predicate)));
             }
             let has_facts = |record: &usize| Self::count_at(*record, layout) > 0;
-            let mut fresh: Vec<usize> =
-                self.all_records().skip(self.nodes.count()).filter(has_facts).collect();
+            let mut fresh: Vec<usize> = self.fresh_records().filter(has_facts).collect();
             fresh.sort_unstable_by_key(|record| word::node_id(*record as Word));
-            let initial =
-                self.nodes.by_label().map(|at| word::node_record(self.initial_node(at)) as usize);
+            let own = self.nodes.by_label().filter(|at| self.own_positions.contains(at));
+            let initial = own.map(|at| word::node_record(self.initial_node(at)) as usize);
             Box::new(initial.filter(has_facts).chain(fresh).map(|record| {
                 let mut values =
                     Vec::with_capacity(Self::count_at(record, layout) * (1 + layout.given));

@@ -99,11 +99,16 @@ impl Board {
         *self.held_lines.lock() = Some(Vec::new());
     }
 
+    /// Those that have been kept back so far.
+    pub fn take_lines(&self) -> Vec<String> {
+        self.held_lines.lock().as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
     pub fn release_lines(&self) {
         self.held_lines.lock().take().iter().flatten().for_each(|line| self.host.write(line));
     }
 
-    fn write(&self, line: &str) {
+    pub fn write(&self, line: &str) {
         match &mut *self.held_lines.lock() {
             Some(lines) => lines.push(line.to_owned()),
             None => self.host.write(line),

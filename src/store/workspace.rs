@@ -1,9 +1,9 @@
 //! One worker's means of changing the store.
 
 use super::census::Census;
-use super::layout::MESSAGE_HEADER_WORDS;
+use super::layout::{MESSAGE_HEADER_WORDS, record};
 use super::shared::Verdict;
-use super::{Committer, Cradle, Relay, Steering, Store, TableLayout, WordBuffer};
+use super::{Committer, Cradle, Pages, Relay, Steering, Store, Table, TableLayout, WordBuffer};
 use crate::ir::Standing;
 use crate::sync::Signal;
 use crate::value::heap::{Allocator, SizeClass};
@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 /// How many ids of fresh nodes a worker takes at a time.
 pub(super) const ID_BLOCK: u64 = 1 << 14;
-/// A serial number has its worker above so many bits.
-pub(super) const SERIAL_SHIFT: u32 = 52;
+/// A serial number has its worker, counted over all processes, above so many bits.
+const SERIAL_SHIFT: u32 = 52;
 
 /// A boxed slice whose address generated code can load.
 #[repr(C)]
@@ -95,6 +95,7 @@ pub struct Workspace {
     pub bulk_births: Option<usize>,
     /// Taken before each exclusive firing.
     pub census: Census,
+    pub pages: Pages,
     pub committer: Committer,
     pub steering: Option<Box<Steering>>,
     /// In a deterministic run, it names and places the fresh nodes.
@@ -113,7 +114,23 @@ pub struct Workspace {
     pub(super) signal: Arc<Signal>,
 }
 
+#[inline]
+pub(super) fn new_node(
+    allocator: &mut Allocator,
+    steering: Option<&Steering>,
+    id: NodeId,
+    partition: usize,
+) -> Word {
+    // SAFETY: the record is this worker's alone. A dead node's other fields are zero, but for its standing.
+    let node = unsafe { super::christen(allocator.allocate_node(), id, partition) };
+    steering.inspect(|steering| steering.board.set_standing(node, Standing::default()));
+    node
+}
+
 impl Workspace {
+    /// In all processes together.
+    pub const MOST_WORKERS: usize = 1 << (u64::BITS - SERIAL_SHIFT);
+
     pub fn new(store: &Arc<Store>, signal: &Arc<Signal>, worker: usize) -> Self {
         Self {
             spare_tables: Exposed::new(store.layout.tables.len()),
@@ -125,13 +142,15 @@ impl Workspace {
             homeward: WordBuffer::default(),
             deferred: WordBuffer::default(),
             hidden: WordBuffer::default(),
-            next_serial: (worker as u64) << SERIAL_SHIFT,
+            next_serial: ((worker * store.division.processes + store.division.process) as u64)
+                << SERIAL_SHIFT,
             allocator: Allocator::new(Arc::clone(&store.heap)),
             addressed: Vec::new(),
             nursery: Vec::new(),
             fresh_survivors: 0,
             bulk_births: None,
             census: Census::default(),
+            pages: Pages::default(),
             committer: Committer::new(
                 Arc::clone(&store.shared),
                 worker,
@@ -154,6 +173,11 @@ impl Workspace {
     #[inline]
     pub fn store(&self) -> &Store {
         &self.store
+    }
+
+    /// How many serial numbers it has given, or may be taken to have.
+    pub fn serials_given(&self) -> u64 {
+        self.next_serial % (1 << SERIAL_SHIFT)
     }
 
     pub fn signal_and_allocator(&mut self) -> (&Signal, &mut Allocator) {
@@ -262,12 +286,34 @@ impl Workspace {
             }
             None => self.next_birth(maker),
         };
-        // SAFETY: the record is this worker's alone. A dead node's other fields are zero, but for its standing.
-        let node = unsafe { super::christen(self.allocator.allocate_node(), id, partition) };
-        if let Some(steering) = &self.steering {
-            steering.board.set_standing(node, Standing::default());
+        let node = new_node(&mut self.allocator, self.steering.as_deref(), id, partition);
+        if let Some(cradle) = &mut self.cradle
+            && maker.is_some()
+            && !self.store.owns(node)
+        {
+            cradle.emigrants.push(node);
         }
         node
+    }
+
+    /// Takes the facts and the alerts from a node.
+    ///
+    /// # Safety
+    /// The caller has the only access to the node, which has a record.
+    pub unsafe fn vacate(&mut self, node: Word) {
+        let (store, record) = (Arc::clone(&self.store), word::node_record(node) as usize);
+        // SAFETY: the caller's promise; the alerts and the slots lie in the record.
+        unsafe {
+            ((record + record::ALERTS) as *mut u32).write_bytes(0, store.layout.groups);
+            for layout in store.layout.tables.iter().filter(|layout| layout.is_private) {
+                if let Some(table) =
+                    layout.has_tables().then(|| Table::of(record, layout)).flatten()
+                {
+                    self.release_table(table);
+                }
+                super::table::slot(record, layout).write(0);
+            }
+        }
     }
 
     /// The id of a new node, and a partition that this worker holds if it holds any.

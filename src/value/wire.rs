@@ -1,4 +1,18 @@
-//! Numbers and text as bytes, for logs and checkpoints.
+//! Numbers, text and values as bytes, for logs, checkpoints and other processes.
+
+use super::{NodeId, Value, deeper};
+
+/// The first byte of a value.
+mod tag {
+    pub const INT: u8 = 0;
+    pub const FLOAT: u8 = 1;
+    pub const FALSE: u8 = 2;
+    pub const TRUE: u8 = 3;
+    pub const NODE: u8 = 4;
+    pub const STRING: u8 = 5;
+    pub const LIST: u8 = 6;
+    pub const BLOCK: u8 = 7;
+}
 
 #[derive(Default)]
 pub struct Encoder {
@@ -42,6 +56,25 @@ impl Encoder {
     pub fn many<T>(&mut self, items: &[T], write: impl Fn(&mut Self, &T)) {
         self.size(items.len());
         items.iter().for_each(|item| write(self, item));
+    }
+
+    pub fn value(&mut self, value: &Value) {
+        self.value_with(value, f64::to_bits);
+    }
+
+    pub fn value_with(&mut self, value: &Value, bits: fn(f64) -> u64) {
+        match value {
+            Value::Int(int) => self.tag(tag::INT).int(*int),
+            Value::Float(float) => self.tag(tag::FLOAT).word(bits(*float)),
+            Value::Bool(truth) => self.bytes.push(if *truth { tag::TRUE } else { tag::FALSE }),
+            Value::Node(node) => self.tag(tag::NODE).number(node.0),
+            Value::String(text) => self.tag(tag::STRING).text(text),
+            Value::List(_) | Value::Block(_) => {
+                let tag = if matches!(value, Value::List(_)) { tag::LIST } else { tag::BLOCK };
+                self.tag(tag).number(value.items().count() as u64);
+                deeper(|| value.items().for_each(|item| self.value_with(item, bits)));
+            }
+        }
     }
 }
 
@@ -94,5 +127,28 @@ impl<'a> Decoder<'a> {
 
     pub fn many<T>(&mut self, mut read: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
         (0..self.count()?).map(|_| read(self)).collect()
+    }
+
+    pub fn value(&mut self) -> Option<Value> {
+        self.value_with(Self::node)
+    }
+
+    pub fn value_with(&mut self, node: fn(&mut Self) -> Option<NodeId>) -> Option<Value> {
+        let items = |input: &mut Self| deeper(|| input.many(|input| input.value_with(node)));
+        Some(match self.byte()? {
+            tag::INT => Value::Int(self.int()?),
+            tag::FLOAT => Value::Float(f64::from_bits(self.word()?)),
+            tag::FALSE => Value::Bool(false),
+            tag::TRUE => Value::Bool(true),
+            tag::NODE => Value::Node(node(self)?),
+            tag::STRING => Value::string(self.text()?),
+            tag::LIST => Value::list(items(self)?),
+            tag::BLOCK => Value::block(items(self)?),
+            _ => return None,
+        })
+    }
+
+    pub fn node(&mut self) -> Option<NodeId> {
+        self.number().filter(|id| i64::try_from(*id).is_ok()).map(NodeId)
     }
 }

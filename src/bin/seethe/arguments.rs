@@ -15,7 +15,7 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Run a program and print the facts that are left
-    Run(Run),
+    Run(Box<Run>),
     /// Parse and check a program without running it
     Check(Source),
     /// Show how facts are stored and how each rule is matched
@@ -59,7 +59,7 @@ pub struct Shown {
 pub struct Run {
     #[command(flatten)]
     pub source: Source,
-    /// The number of workers [default: one for each core]
+    /// The number of workers in each process [default: one for each core]
     #[arg(short = 'j', long, value_name = "N")]
     pub threads: Option<usize>,
     #[command(flatten)]
@@ -109,6 +109,9 @@ pub struct Run {
     /// Go on from a checkpoint
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,
+    #[cfg(feature = "cluster")]
+    #[command(flatten)]
+    pub spread: Spread,
     /// Write a page with charts of the run
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
@@ -127,6 +130,29 @@ pub struct Run {
     /// Collect garbage and move work between threads at every chance, to test the engine
     #[arg(long, hide = true)]
     pub restless: bool,
+}
+
+#[cfg(feature = "cluster")]
+#[derive(Args)]
+pub struct Spread {
+    /// Run in so many processes on this machine, deterministically
+    #[arg(long, value_name = "N", group = "spread", value_parser = clap::value_parser!(u8).range(1..=seethe::Cluster::MAX_PROCESSES as i64))]
+    pub processes: Option<u8>,
+    /// Run as one of the processes in this file, which has a HOST:PORT on each line
+    #[arg(long, value_name = "FILE", group = "spread", requires = "process_id")]
+    pub hosts: Option<PathBuf>,
+    /// Which of the hosts this is, from 0
+    #[arg(long, value_name = "I", requires = "hosts", conflicts_with = "processes")]
+    pub process_id: Option<usize>,
+    /// The secret that the hosts share [default: the variable SEETHE_SECRET]
+    #[arg(long, value_name = "FILE", requires = "hosts", conflicts_with = "processes")]
+    pub secret_file: Option<PathBuf>,
+    /// Give up when a process is missing or silent for so many seconds [default: 20]
+    #[arg(long, value_name = "SECS", value_parser = seconds, requires = "spread")]
+    pub peer_timeout: Option<Duration>,
+    /// Be this one of the processes that `--processes` starts
+    #[arg(long, hide = true, requires = "processes")]
+    pub child: Option<usize>,
 }
 
 #[derive(Args)]
@@ -237,7 +263,7 @@ pub struct Repl {
     pub arguments: Vec<String>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Format {
     /// One fact a line, as source that loads again
     Facts,

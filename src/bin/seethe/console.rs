@@ -13,6 +13,8 @@ pub enum Status {
     Failed = 1,
     BadInput = 2,
     Stopped = 3,
+    /// Another process of the run has been lost.
+    Lost = 4,
 }
 
 /// The error of a command has been told already.
@@ -20,6 +22,10 @@ pub type Ending = Result<Status, Status>;
 
 impl From<Error> for Status {
     fn from(error: Error) -> Self {
+        // It may only follow from what another process has to say.
+        if error.kind() == ErrorKind::Cluster {
+            return Self::Lost;
+        }
         tell(&error);
         match error.kind() {
             ErrorKind::Rule => Self::Failed,
@@ -39,10 +45,16 @@ pub fn refuse(message: impl Display) -> Status {
     Status::BadInput
 }
 
+fn is_loss(error: &io::Error) -> bool {
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref::<Error>());
+    cause.is_some_and(|cause| cause.kind() == ErrorKind::Cluster)
+}
+
 /// Writes to standard output. A reader may stop reading.
 pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Status> {
     let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
+        Err(error) if is_loss(&error) => Err(Status::Lost),
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(refuse(format_args!("cannot write the result: {error}")))
         }
@@ -68,8 +80,15 @@ pub fn load_with(source: &Source, options: &Options) -> Result<Program, Status> 
     };
     let inputs = source.inputs.iter().map(input).collect();
     let program = Program::with_inputs(&source.file, &source.constants, inputs, options)?;
-    warn(&program);
+    if is_first(options) {
+        warn(&program);
+    }
     Ok(program)
+}
+
+/// Whether this is the process that speaks for the run.
+pub fn is_first(options: &Options) -> bool {
+    options.cluster.as_ref().is_none_or(|cluster| cluster.process() == 0)
 }
 
 pub fn warn(program: &Program) {

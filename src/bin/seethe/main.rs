@@ -7,6 +7,8 @@ mod progress;
 mod repl;
 mod run;
 mod sequential;
+#[cfg(feature = "cluster")]
+mod spread;
 mod stats;
 mod target;
 mod verify;

@@ -1,9 +1,9 @@
 //! Where the facts of a run go.
 
 use crate::arguments::{self, Run};
-use crate::console::{Status, print, refuse};
+use crate::console::{Status, is_first, print, refuse};
 use crate::target::replace;
-use seethe::{Format, Language, Runtime, Selection};
+use seethe::{Format, Language, Options, Runtime, Selection};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
@@ -12,12 +12,13 @@ pub struct Output {
     selection: Selection,
     /// For `--output`, each predicate with its file.
     files: Option<Vec<(Selection, PathBuf)>>,
-    is_printed: bool,
+    /// How they are printed, if they are.
+    printed: Option<Format>,
 }
 
 impl Output {
     /// Whatever can be refused is refused here, before the run.
-    pub fn new(arguments: &Run, selection: Selection) -> Result<Self, Status> {
+    pub fn new(arguments: &Run, options: &Options, selection: Selection) -> Result<Self, Status> {
         let default = if arguments.output.is_some() {
             arguments::Format::Csv
         } else {
@@ -36,31 +37,38 @@ impl Output {
                 "the store of an agent is only printed, so it takes no other `--format` and no `--output`",
             ));
         }
+        let extension = match options.cluster.as_ref().filter(|cluster| cluster.processes() > 1) {
+            Some(cluster) => {
+                format!("{}-of-{}.{extension}", cluster.process(), cluster.processes())
+            }
+            None => extension.to_owned(),
+        };
         let files = arguments
             .output
             .as_deref()
-            .map(|folder| files(arguments, folder, &selection, extension));
+            .map(|folder| files(arguments, folder, &selection, &extension));
         let files = files.transpose()?;
-        Ok(Self {
-            format,
-            selection,
-            is_printed: files.is_none() && !arguments.quiet && !arguments.count,
-            files,
-        })
+        let printed = match () {
+            () if !is_first(options) => None,
+            () if arguments.count => Some(Format::Counts),
+            () => (files.is_none() && !arguments.quiet).then_some(format),
+        };
+        Ok(Self { format, selection, files, printed })
     }
 
-    pub fn write(&self, runtime: &Runtime, counts: bool) -> Result<(), Status> {
+    pub fn print(&self, runtime: &Runtime) -> Result<(), Status> {
+        self.printed
+            .map_or(Ok(()), |format| print(|out| runtime.write(out, format, &self.selection)))
+    }
+
+    pub fn fill_files(&self, runtime: &Runtime) -> Result<(), Status> {
         for (selection, path) in self.files.iter().flatten().filter(|_| runtime.has_state()) {
             replace(path, |file| {
                 let mut out = BufWriter::with_capacity(1 << 16, file);
                 runtime.write(&mut out, self.format, selection).and_then(|()| out.flush())
             })?;
         }
-        match (counts, self.is_printed) {
-            (true, _) => print(|out| runtime.write(out, Format::Counts, &self.selection)),
-            (_, true) => print(|out| runtime.write(out, self.format, &self.selection)),
-            _ => Ok(()),
-        }
+        Ok(())
     }
 }
 

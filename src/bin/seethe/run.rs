@@ -1,7 +1,7 @@
 //! `seethe run`.
 
 use crate::arguments::{self, Run};
-use crate::console::{Ending, Status, load_with, refuse, refuse_several, tell, warn};
+use crate::console::{Ending, Status, is_first, load_with, refuse, refuse_several, tell, warn};
 use crate::output::Output;
 use crate::progress::{Above, Ticker};
 use crate::stats::{self, Phases};
@@ -118,7 +118,7 @@ fn reopen(
     }
     let mut program = checkpoint.program(&source.file)?;
     if source.inputs.is_empty() {
-        warn(&program);
+        is_first(options).then(|| warn(&program));
     } else {
         program = load_with(
             &arguments::Source { constants: checkpoint.constants().to_vec(), ..source.clone() },
@@ -153,13 +153,21 @@ pub fn run(arguments: &Run) -> Ending {
     if arguments.call_by_name {
         return Err(refuse("`--call-by-name` applies only to a .dill program"));
     }
-    let options = options(arguments);
-    let first = Preparation::new(arguments, &options)?;
+    #[cfg(feature = "cluster")]
+    return crate::spread::run(arguments, options(arguments), |options| {
+        run_here(arguments, options)
+    });
+    #[cfg(not(feature = "cluster"))]
+    run_here(arguments, &options(arguments))
+}
+
+fn run_here(arguments: &Run, options: &Options) -> Ending {
+    let first = Preparation::new(arguments, options)?;
     let (program, checkpoint) = match &arguments.resume {
         Some(path) => {
-            reopen(arguments, path, &options).map(|(program, saved)| (program, Some(saved)))?
+            reopen(arguments, path, options).map(|(program, saved)| (program, Some(saved)))?
         }
-        None => (load_with(&arguments.source, &options)?, None),
+        None => (load_with(&arguments.source, options)?, None),
     };
     let mut directives = program.directives();
     if [&arguments.output, &arguments.log, &arguments.report].iter().any(|path| path.is_some()) {
@@ -169,8 +177,8 @@ pub fn run(arguments: &Run) -> Ending {
     stop_on_signals(&options.watch)?;
     let mut first = Some(Preparation { checkpoint, ..first });
     while let Some(program) = directives.next() {
-        let preparation = first.take().map_or_else(|| Preparation::new(arguments, &options), Ok)?;
-        match run_one(arguments, &options, program, preparation, directives.len() == 0)? {
+        let preparation = first.take().map_or_else(|| Preparation::new(arguments, options), Ok)?;
+        match run_one(arguments, options, program, preparation, directives.len() == 0)? {
             Status::Success => {}
             status => return Ok(status),
         }
@@ -186,7 +194,7 @@ fn run_one(
     is_last: bool,
 ) -> Ending {
     let Preparation { mut phases, ticker, report, recording, checkpoint } = preparation;
-    let output = Output::new(arguments, arguments.shown.select(&program)?)?;
+    let output = Output::new(arguments, options, arguments.shown.select(&program)?)?;
     let questions =
         arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
     phases.end("check");
@@ -199,12 +207,18 @@ fn run_one(
     drop(ticker);
     phases.end("run");
 
-    let written = output.write(&runtime, arguments.count);
+    let printed = output.print(&runtime);
+    questions
+        .iter()
+        .filter(|_| is_first(options))
+        .filter_map(|rule| runtime.why_not(rule))
+        .for_each(tell);
+    runtime.leave()?;
+    let written = output.fill_files(&runtime).and(printed);
     let title = arguments.source.file.display().to_string();
     let reported =
         report.map_or(Ok(()), |report| report.fill(|out| runtime.write_report(out, &title)));
     let saved = runtime.saved().map(|saved| saved.map_err(Status::from));
-    questions.iter().filter_map(|rule| runtime.why_not(rule)).for_each(tell);
     phases.end("output");
     let statistics = runtime.statistics();
     if arguments.stats {

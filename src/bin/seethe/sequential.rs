@@ -77,6 +77,10 @@ impl Sequential {
             ("--seed", arguments.seed.is_some()),
             ("--checkpoint", arguments.checkpoint.is_some()),
             ("--resume", arguments.resume.is_some()),
+            #[cfg(feature = "cluster")]
+            ("--processes", arguments.spread.processes.is_some()),
+            #[cfg(feature = "cluster")]
+            ("--hosts", arguments.spread.hosts.is_some()),
             ("--report", arguments.report.is_some()),
             ("--log", arguments.log.is_some()),
             ("--trace", arguments.trace),

@@ -46,6 +46,10 @@ pub fn describe(statistics: &Statistics, phases: &Phases) -> String {
             format!("firings of the busiest worker: {most}"),
         ]);
     }
+    if let seethe::Traffic { sent_facts, sent_bytes: sent_bytes @ 1.., .. } = statistics.traffic {
+        lines.push(format!("facts sent to other processes: {sent_facts}"));
+        lines.push(format!("bytes sent to other processes: {sent_bytes}"));
+    }
     lines.extend(
         statistics
             .earlier_firings

@@ -1,10 +1,10 @@
 //! Cuts a text into chunks of whole records, and has them parsed in parallel.
 
-use super::InputError;
 use super::builder::Part;
 use super::problem::{Problem, Result};
 use super::records::{self, Records, Separator};
 use super::stream::{self, Stream};
+use super::{InputError, Spill};
 use rayon::prelude::*;
 use std::io::Read;
 use std::ops::ControlFlow;
@@ -104,6 +104,7 @@ impl<'a> Text<'a> {
         mut self,
         start: Start,
         separator: Separator,
+        spill: Option<&Spill>,
         progress: Progress<'_>,
         parse: impl Fn(Records<'_>) -> Result<Part> + Sync,
     ) -> std::result::Result<Vec<Part>, InputError<Problem>> {
@@ -114,9 +115,15 @@ impl<'a> Text<'a> {
             let chunk = (!has_failed.load(Relaxed)).then(|| self.next_chunk(separator))?;
             chunk.inspect_err(|_| has_failed.store(true, Relaxed)).transpose()
         });
-        let parse_chunk = |chunk: Result<Chunk>| {
+        let parse_chunk = |position: usize, chunk: Result<Chunk>| {
             let Chunk { bytes, line } = chunk?;
-            let part = parse(Records { rest: &bytes, line, separator })?;
+            let mut part = parse(Records { rest: &bytes, line, separator })?;
+            spill.iter().try_for_each(|spill| spill.put(position, &mut part.batch)).map_err(
+                |error| {
+                    Problem::new(format!("cannot keep its rows in a temporary file: {error}"))
+                        .help("`TMPDIR` names the folder for that")
+                },
+            )?;
             let added = part.batch.rows as u64;
             match progress(rows.fetch_add(added, Relaxed) + added) {
                 ControlFlow::Continue(()) => Ok(part),
@@ -125,7 +132,10 @@ impl<'a> Text<'a> {
         };
         let mut parts: Vec<_> = (chunks.enumerate().par_bridge())
             .map(|(position, chunk)| {
-                (position, parse_chunk(chunk).inspect_err(|_| has_failed.store(true, Relaxed)))
+                (
+                    position,
+                    parse_chunk(position, chunk).inspect_err(|_| has_failed.store(true, Relaxed)),
+                )
             })
             .collect();
         parts.sort_unstable_by_key(|(position, _)| *position);

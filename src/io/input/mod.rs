@@ -16,8 +16,11 @@ mod problem;
 mod records;
 mod schema;
 pub(super) mod spelling;
+mod spill;
 mod stream;
 mod table;
+
+pub use spill::Spill;
 
 use crate::ir::{Dictionary, Predicate, Sheet};
 use annotate_snippets::Level;
@@ -54,17 +57,19 @@ enum Format<'a> {
 
 /// Reads the facts of `predicate`, in parallel on the current thread pool. `name` is the file's path as
 /// the user gave it, or `-`. `progress` is told now and then how many rows have been read so far. Also
-/// returns warnings, each as it is shown to a person.
+/// returns warnings, each as it is shown to a person. With a `spill`, the sheet's batches have no columns.
 pub fn read(
     name: &str,
     input: &mut (dyn Read + Send),
     predicate: &Predicate,
     dictionary: &Dictionary,
+    spill: Option<&Spill>,
     progress: &(dyn Fn(u64) -> ControlFlow<()> + Sync),
 ) -> Result<(Sheet, Vec<String>), InputError> {
     let file = if name == "-" { "<stdin>" } else { name };
     let mut warnings = Vec::new();
-    match read_sheet(&extension(name), input, predicate, dictionary, progress, &mut warnings) {
+    match read_sheet(&extension(name), input, predicate, dictionary, spill, progress, &mut warnings)
+    {
         Ok(sheet) => Ok((
             sheet,
             warnings.iter().map(|warning| warning.render(Level::WARNING, file)).collect(),
@@ -88,6 +93,7 @@ fn read_sheet(
     input: &mut (dyn Read + Send),
     predicate: &Predicate,
     dictionary: &Dictionary,
+    spill: Option<&Spill>,
     progress: Progress<'_>,
     warnings: &mut Vec<Problem>,
 ) -> Result<Sheet, InputError<Problem>> {
@@ -104,7 +110,7 @@ fn read_sheet(
         Format::Graph(graph) => (graph.declared.start, graph.declared.separator),
         Format::JsonLines(_) => (Start::at(&Records::lines(text.head())), Separator::Blanks),
     };
-    let parts = text.parse(start, separator, progress, |records| match &format {
+    let parts = text.parse(start, separator, spill, progress, |records| match &format {
         Format::Table(layout) => table::parse(&schema, layout, records),
         Format::Graph(graph) => graph.parse(records),
         Format::JsonLines(lines) => lines.parse(records),

@@ -1,9 +1,9 @@
 //! Reads a log. What comes out is well typed for the program, whatever the bytes.
 
-use super::{Closing, Digest, FORMAT, Fingerprint, Header, note, record, value};
+use super::{Closing, Digest, FORMAT, Fingerprint, Header, note, record};
 use crate::io::frames::{FileError, FrameReader};
 use crate::ir::{Event, Fact, Firing, Lot, Matched, Note, PredicateId, Program, RuleId, Used};
-use crate::value::{Decoder, NodeId, Value, deeper};
+use crate::value::Decoder;
 use std::io::Read;
 use std::ops::ControlFlow;
 
@@ -43,24 +43,6 @@ impl<R: Read> Reader<R> {
 }
 
 impl Decoder<'_> {
-    fn value(&mut self) -> Option<Value> {
-        Some(match self.byte()? {
-            value::INT => Value::Int(self.int()?),
-            value::FLOAT => Value::Float(f64::from_bits(self.word()?)),
-            value::FALSE => Value::Bool(false),
-            value::TRUE => Value::Bool(true),
-            value::NODE => Value::Node(self.node()?),
-            value::STRING => Value::string(self.text()?),
-            value::LIST => Value::list(deeper(|| self.many(Self::value))?),
-            value::BLOCK => Value::block(deeper(|| self.many(Self::value))?),
-            _ => return None,
-        })
-    }
-
-    fn node(&mut self) -> Option<NodeId> {
-        self.number().filter(|id| i64::try_from(*id).is_ok()).map(NodeId)
-    }
-
     fn fact(&mut self, program: &Program) -> Option<Fact> {
         let predicate = PredicateId(self.below(program.predicates.len())?);
         let fields = program.predicates[predicate]

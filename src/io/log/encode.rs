@@ -1,9 +1,9 @@
 //! Writes a log.
 
-use super::{Closing, Digest, FORMAT, Header, note, record, value};
+use super::{Closing, Digest, FORMAT, Header, note, record};
 use crate::io::frames::FrameWriter;
 use crate::ir::{Event, Fact, Firing, Lot, Note, Used};
-use crate::value::{Encoder, Value, canonical_bits, deeper};
+use crate::value::{Encoder, Value, canonical_bits};
 use std::io::{self, Write};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -53,25 +53,6 @@ impl<W: Write> Writer<W> {
 }
 
 impl Encoder {
-    fn value(&mut self, value: &Value) {
-        self.value_with(value, f64::to_bits);
-    }
-
-    fn value_with(&mut self, value: &Value, bits: fn(f64) -> u64) {
-        match value {
-            Value::Int(int) => self.tag(value::INT).int(*int),
-            Value::Float(float) => self.tag(value::FLOAT).word(bits(*float)),
-            Value::Bool(truth) => self.bytes.push(if *truth { value::TRUE } else { value::FALSE }),
-            Value::Node(node) => self.tag(value::NODE).number(node.0),
-            Value::String(text) => self.tag(value::STRING).text(text),
-            Value::List(_) | Value::Block(_) => {
-                let tag = if matches!(value, Value::List(_)) { value::LIST } else { value::BLOCK };
-                self.tag(tag).number(value.items().count() as u64);
-                deeper(|| value.items().for_each(|item| self.value_with(item, bits)));
-            }
-        }
-    }
-
     fn fact(&mut self, fact: &Fact) {
         self.number(fact.predicate.0 as u64);
         fact.fields.iter().for_each(|field| self.value(field));

@@ -7,7 +7,8 @@ pub use decode::Reader;
 pub use encode::Writer;
 
 use super::frames::Format;
-use crate::ir::{Ending, Environment, PredicateId, Program, State};
+use crate::ir::{Division, Ending, Environment, PredicateId, Program, State};
+use crate::value::Value;
 use xxhash_rust::xxh3::Xxh3;
 
 const FORMAT: Format = Format { name: "log", magic: b"seethe log\n\0", version: 1 };
@@ -31,18 +32,6 @@ mod note {
     pub const PICKS: u8 = 7;
     pub const TOTALS: u8 = 8;
     pub const ANSWERED: u8 = 9;
-}
-
-/// The first byte of a value.
-mod value {
-    pub const INT: u8 = 0;
-    pub const FLOAT: u8 = 1;
-    pub const FALSE: u8 = 2;
-    pub const TRUE: u8 = 3;
-    pub const NODE: u8 = 4;
-    pub const STRING: u8 = 5;
-    pub const LIST: u8 = 6;
-    pub const BLOCK: u8 = 7;
 }
 
 /// What is needed to start the same run again, and to know that it is the same.
@@ -92,13 +81,23 @@ impl Header {
         constants: &[(String, String)],
         environment: &Environment,
     ) -> Self {
-        let mut axioms = Xxh3::new();
-        for predicate in program.predicate_ids() {
-            let Digest { count, hash } = encode::digest(program.axiom_rows(predicate));
-            [count, hash].iter().for_each(|word| axioms.update(&word.to_le_bytes()));
-        }
+        Self::with_axioms(
+            program,
+            &axiom_digests(program, Division::default()),
+            constants,
+            environment,
+        )
+    }
+
+    /// `axioms` are the sums of the [`axiom_digests`] of all processes.
+    pub fn with_axioms(
+        program: &Program,
+        axioms: &[Digest],
+        constants: &[(String, String)],
+        environment: &Environment,
+    ) -> Self {
         Self {
-            fingerprint: Fingerprint { source: source_digest(program), axioms: axioms.digest() },
+            fingerprint: Fingerprint { source: source_digest(program), axioms: fold(axioms) },
             constants: constants.to_vec(),
             arguments: environment.arguments.clone(),
             threads: environment.threads,
@@ -117,6 +116,31 @@ impl Header {
             ..Environment::default()
         }
     }
+}
+
+fn fold(digests: &[Digest]) -> u64 {
+    let mut all = Xxh3::new();
+    digests
+        .iter()
+        .flat_map(|each| [each.count, each.hash])
+        .for_each(|word| all.update(&word.to_le_bytes()));
+    all.digest()
+}
+
+/// For each predicate, that of the initial facts that a process answers for.
+pub fn axiom_digests(program: &Program, division: Division) -> Vec<Digest> {
+    let positions = division.answers_for(&program.nodes);
+    let is_own = |place: &Value| match place {
+        _ if division.is_whole() => true,
+        Value::Node(id) => program.nodes.position(*id).is_some_and(|at| positions.contains(&at)),
+        _ => division.is_conductor(),
+    };
+    let digest = |id| encode::digest(program.axiom_rows(id).filter(|row| is_own(&row[0])));
+    program.predicate_ids().map(digest).collect()
+}
+
+pub fn axioms_digest(program: &Program) -> u64 {
+    fold(&axiom_digests(program, Division::default()))
 }
 
 pub fn source_digest(program: &Program) -> u64 {

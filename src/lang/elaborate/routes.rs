@@ -166,8 +166,7 @@ fn reverse(route: PredicateId, field: usize, program: &mut Program) -> Predicate
             _ => {}
         }
     }
-    let reversed =
-        hidden(program, format!("_reversed-{}", program.predicates[route].name), &columns, false);
+    let reversed = hidden(program, program.predicates[route].name_of_reversal(), &columns, false);
     program.axioms[reversed.0] = axioms;
     reversed
 }

@@ -1,15 +1,16 @@
 //! Saves and restores where a deterministic run stands, which may be in the middle of a turn.
 
 use super::Lockstep;
-use super::lane::{Lane, Outgoing, ROUND_WORK};
+use super::lane::{Lane, ROUND_WORK};
+use super::post::Outgoing;
 use super::queue::{Queue, Task};
-use crate::ir::{Ending, Turn};
+use crate::ir::{Division, Ending, Turn};
 use crate::runtime::Shared;
 use crate::runtime::agenda::enqueue;
 use crate::runtime::spanning::Quarry;
 use crate::runtime::turns::TURN_FIRINGS;
 use crate::runtime::worker::Worker;
-use crate::store::shared::{Detour, entries};
+use crate::store::shared::entries;
 use crate::store::{Cradle, Restorer, Scribe};
 use crate::value::{Random, Word, word};
 
@@ -33,27 +34,15 @@ fn restore_cradle(
 
 impl Outgoing {
     unsafe fn save(&self, scribe: &mut Scribe) {
-        // SAFETY: the promise of `Lockstep::save`.
+        // SAFETY: as for the scribe's own methods, which the caller has promised.
         unsafe { scribe.messages([&self.words[..]]) };
         scribe.nodes(&self.strays);
     }
 
-    fn restore(shared: &Shared, restorer: &mut Restorer) -> Option<Self> {
-        let (words, mut parcels) =
-            (restorer.messages(|_| true)?, Vec::<super::lane::Parcel>::new());
-        for message in shared.store.layout.messages(&words) {
-            let (receiver, start) = (
-                word::node_partition(message[1]),
-                parcels.last().map_or(0, |(_, range)| range.end),
-            );
-            match parcels.last_mut().filter(|(last, _)| *last == receiver) {
-                Some((_, range)) => range.end += message.len(),
-                None => parcels.push((receiver, start..start + message.len())),
-            }
-        }
-        let strays = restorer.nodes()?;
-        strays.iter().try_for_each(|node| enqueue(*node))?;
-        Some(Self { words, parcels, strays })
+    fn restore(restorer: &mut Restorer) -> Option<Self> {
+        let outgoing = Self::read(restorer)?;
+        outgoing.strays.iter().try_for_each(|node| enqueue(*node))?;
+        Some(outgoing)
     }
 }
 
@@ -73,12 +62,11 @@ impl Lane {
             scribe.node(node);
             [fired, proved, consumed].into_iter().for_each(|number| scribe.out.number(number));
         }
-        // SAFETY: the promise of `Lockstep::save`.
+        // SAFETY: as for the scribe's own methods, which the caller has promised.
         unsafe {
             scribe.messages([self.homeward.words()]);
             scribe.messages(self.inbox(mail));
             self.outgoing.save(scribe);
-            scribe.inserts(self.postponed());
         }
     }
 
@@ -118,14 +106,10 @@ impl Lane {
         let [in_round, woken, newborn, others @ ..] = strangers;
         (!in_round && !others.contains(&true) && (self.turn.is_some() || !(woken || newborn)))
             .then_some(())?;
-        self.homeward.append(&restorer.messages(is_own)?);
-        let inbox = restorer.messages(is_own)?;
+        self.homeward.append(&restorer.messages(|node, _| is_own(node))?);
+        let inbox = restorer.messages(|node, _| is_own(node))?;
         self.inbox.extend((!inbox.is_empty()).then_some((number, 0..inbox.len())));
-        self.outgoing = Outgoing::restore(shared, restorer)?;
-        match (&mut self.detour, restorer.inserts()?) {
-            (Detour::Postpone(postponed), inserts) => *postponed = inserts,
-            (_, inserts) => inserts.is_empty().then_some(())?,
-        }
+        self.outgoing = Outgoing::restore(restorer)?;
         (inbox.is_empty() || self.work_left > 0).then_some(inbox)
     }
 }
@@ -140,7 +124,7 @@ impl Queue {
         if let Some((random, fired)) = &self.chain {
             scribe.out.word(random.0);
             scribe.out.number(*fired);
-            // SAFETY: the promise of `Lockstep::save`.
+            // SAFETY: as for the scribe's own methods, which the caller has promised.
             unsafe { scribe.inserts(&first.stock().held()) };
         }
         let is_pending =
@@ -193,36 +177,86 @@ impl Queue {
 impl Lockstep {
     /// # Safety
     /// As for the scribe's own methods.
-    pub unsafe fn save(&mut self, scribe: &mut Scribe, first: &mut Worker) {
+    pub unsafe fn save_lanes(&self, scribe: &mut Scribe, first: &mut Worker, is_in_round: bool) {
+        scribe.out.size(self.count());
+        scribe.out.size(is_in_round.into());
+        for lane in &self.lanes[self.own.clone()] {
+            // SAFETY: the caller's promise.
+            scribe.aside(|scribe| unsafe { lane.lock().save(scribe, first, &self.mail) });
+        }
+    }
+
+    /// What only the conductor has.
+    ///
+    /// # Safety
+    /// As for the scribe's own methods.
+    pub unsafe fn save_schedule(&mut self, scribe: &mut Scribe, first: &mut Worker) {
         self.outgoing.take_from(&mut first.frame.workspace);
-        scribe.out.size(self.lanes.len());
-        scribe.out.size(self.is_in_round.into());
         first.frame.workspace.cradle.iter().for_each(|cradle| save_cradle(scribe, cradle));
+        let (lanes, desks) = self.lanes.split_at(self.count());
         // SAFETY: the caller's promise.
         unsafe {
             self.queue.save(scribe, first);
             self.outgoing.save(scribe);
-            self.lanes.iter().for_each(|lane| lane.lock().save(scribe, first, &self.mail));
+            lanes.iter().for_each(|lane| scribe.inserts(lane.lock().postponed()));
+            for desk in desks {
+                let desk = &mut *desk.lock();
+                scribe.out.word(desk.random.0);
+                save_cradle(scribe, desk.cradle());
+                desk.outgoing.save(scribe);
+            }
         }
     }
 
-    pub fn restore(
+    pub fn restore_lanes(
+        &mut self,
+        shared: &Shared,
+        restorer: &mut Restorer,
+        first: &mut Worker,
+        saved: Division,
+    ) -> Option<()> {
+        let count = restorer.input.below(usize::MAX).filter(|count| *count == self.count())?;
+        self.is_in_round = restorer.input.flag()?;
+        self.awake = (0..count).collect();
+        for number in saved.partitions(count) {
+            if !self.own.contains(&number) {
+                restorer.skip_aside()?;
+                continue;
+            }
+            let (lane, mail) = (&mut *self.lanes[number].lock(), &mut self.mail[number]);
+            restorer.aside(|restorer| {
+                lane.restore(shared, restorer, first).map(|inbox| *mail = inbox)
+            })?;
+            (self.is_in_round || lane.work_left == 0).then_some(())?;
+        }
+        Some(())
+    }
+
+    pub fn restore_schedule(
         &mut self,
         shared: &Shared,
         restorer: &mut Restorer,
         first: &mut Worker,
     ) -> Option<()> {
-        let count = restorer.input.below(usize::MAX).filter(|count| *count == self.lanes.len())?;
-        self.is_in_round = restorer.input.flag()?;
+        let count = self.count();
         restore_cradle(restorer, first.frame.workspace.cradle.as_mut()?, count)?;
         self.queue = Queue::restore(shared, restorer, first)?;
-        self.outgoing = Outgoing::restore(shared, restorer)?;
-        for (lane, mail) in self.lanes.iter().zip(&mut self.mail) {
+        (self.outgoing, self.desks_used) = (Outgoing::restore(restorer)?, count);
+        let (lanes, desks) = self.lanes.split_at(count);
+        for lane in lanes {
             let lane = &mut *lane.lock();
-            *mail = lane.restore(shared, restorer, first)?;
-            (self.is_in_round || lane.work_left == 0).then_some(())?;
+            lane.postpone(&restorer.inserts()?)?;
+            // The follower that has it will say how far it has got.
+            if self.is_in_round && !self.own.contains(&lane.number) {
+                lane.begin_round();
+            }
         }
-        self.awake = (0..count).collect();
+        for desk in desks {
+            let desk = &mut *desk.lock();
+            desk.random = Random(restorer.input.word()?);
+            restore_cradle(restorer, desk.cradle(), count)?;
+            desk.outgoing = Outgoing::restore(restorer)?;
+        }
         Some(())
     }
 }

@@ -1,5 +1,6 @@
 //! One partition's share of a deterministic run, and how a worker carries it on.
 
+use super::post::{Outgoing, Parcel};
 use crate::codegen::{Frame, Status};
 use crate::ir::Ending;
 use crate::runtime::Shared;
@@ -7,10 +8,9 @@ use crate::runtime::agenda::{Agenda, Waiting};
 use crate::runtime::turns::TURN_FIRINGS;
 use crate::runtime::worker::{RELIEF_WORK, Worker};
 use crate::store::shared::Detour;
-use crate::store::{CROWD, Cradle, Effort, Steering, Tracer, WordBuffer, Workspace};
+use crate::store::{CROWD, Cradle, Effort, Steering, Tracer, WordBuffer};
 use crate::value::{Random, Word, word};
 use std::mem::swap;
-use std::ops::Range;
 
 /// The firings and turns after which a lane begins no more turns in a round.
 pub const ROUND_WORK: u64 = 1 << 16;
@@ -22,18 +22,6 @@ const URGENT_PART: u64 = 4;
 const TURNS_PER_BIRTH: u64 = 4;
 /// A turn that makes more nodes than this is building a large structure.
 const FEW_BIRTHS: u64 = 64;
-
-/// Some messages of one sender, with the lane at their other end.
-pub type Parcel = (usize, Range<usize>);
-
-/// What has been sent in a round.
-#[derive(Default)]
-pub struct Outgoing {
-    pub words: Vec<Word>,
-    pub parcels: Vec<Parcel>,
-    /// Newborn nodes of other lanes.
-    pub strays: Vec<Word>,
-}
 
 pub struct Lane {
     pub number: usize,
@@ -62,18 +50,6 @@ pub struct Lane {
     pub ending: Option<Ending>,
 }
 
-impl Outgoing {
-    /// Empties the outboxes.
-    pub fn take_from(&mut self, workspace: &mut Workspace) {
-        for partition in workspace.addressed.drain(..) {
-            let (outbox, start) = (&mut workspace.outboxes[partition], self.words.len());
-            self.words.extend_from_slice(outbox.words());
-            self.parcels.push((partition, start..self.words.len()));
-            outbox.close();
-        }
-    }
-}
-
 impl Lane {
     pub fn new(shared: &Shared, number: usize, shares_nodes: bool) -> Self {
         let store = &shared.store;
@@ -86,7 +62,11 @@ impl Lane {
             steering: shared.board.as_ref().map(|board| Box::new(Steering::new(board, 0))),
             detour: if shares_nodes { Detour::None } else { Detour::Postpone(Vec::new()) },
             random: Random::new(shared.settings.seed, 1 + number as u64),
-            cradle: Some(Box::new(Cradle::new(number, store.partitions(), store.first_fresh()))),
+            cradle: Some(Box::new(Cradle::new(
+                Some(number),
+                store.partitions(),
+                store.first_fresh(),
+            ))),
             inbox: Vec::new(),
             outgoing: Outgoing::default(),
             turn: None,
@@ -116,6 +96,26 @@ impl Lane {
         if let Detour::Postpone(inserts) = &self.detour { inserts } else { &[] }
     }
 
+    /// Adds to those. Returns nothing if its rules cannot have made any.
+    pub fn postpone(&mut self, more: &[Word]) -> Option<()> {
+        match &mut self.detour {
+            Detour::Postpone(inserts) => inserts.extend(more),
+            _ => more.is_empty().then_some(())?,
+        }
+        Some(())
+    }
+
+    pub fn forget_postponed(&mut self) {
+        if let Detour::Postpone(inserts) = &mut self.detour {
+            inserts.clear();
+        }
+    }
+
+    /// A measure of the work that it has.
+    pub fn size(&self) -> usize {
+        self.waiting + self.inbox.iter().map(|(_, range)| range.len()).sum::<usize>()
+    }
+
     pub fn inbox<'a>(&'a self, mail: &'a [Vec<Word>]) -> impl Iterator<Item = &'a [Word]> {
         self.inbox.iter().map(|(sender, range)| &mail[*sender][range.clone()])
     }
@@ -130,6 +130,7 @@ impl Lane {
                 .filter(|words| !words.is_empty())
                 .for_each(|words| tracer.mark_messages(words));
             tracer.mark_inserts(self.postponed());
+            self.cradle.iter().for_each(|cradle| tracer.mark_nodes(&cradle.emigrants));
         }
     }
 
@@ -162,20 +163,58 @@ impl Worker {
     /// Runs a lane until it is done with the round, the signal is raised, or the steps in hand are used up.
     /// With none from the start, it runs until it finds a match.
     pub(super) fn run_lane(&mut self, shared: &Shared, lane: &mut Lane, mail: &[Vec<Word>]) {
-        lane.exchange(self);
-        lane.inbox(mail).for_each(|messages| self.deliver(shared, messages));
-        lane.inbox.clear();
+        self.enter_lane(shared, lane, mail);
         lane.turns_left.get_or_insert_with(|| {
             let is_ranked = shared.board.as_ref().is_some_and(|board| board.is_ranked);
             let waiting = self.agenda.len(&self.frame.workspace) as u64;
             LEAST_TURNS.max(if is_ranked { waiting / URGENT_PART } else { waiting })
         });
         while lane.work_left > 0 && self.carry_turn(shared, lane) {}
+        self.leave_lane(shared, lane);
+    }
+
+    /// Takes in a lane's mail without giving any node a turn. If it `sets_up`, places the axioms of those that wait.
+    pub(super) fn visit_lane(
+        &mut self,
+        shared: &Shared,
+        lane: &mut Lane,
+        mail: &[Vec<Word>],
+        sets_up: bool,
+    ) {
+        self.enter_lane(shared, lane, mail);
+        self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
+        let workspace = &mut self.frame.workspace;
+        workspace.woken.extend(lane.turn.take().map(|(node, _)| node));
+        workspace.cradle.iter_mut().for_each(|cradle| cradle.staying = 0);
+        workspace.unrank();
+        let fault = sets_up.then(|| self.set_up_waiting_nodes(shared).err()).flatten().flatten();
+        lane.ending = fault.or(self.has_halted().then_some(Ending::Halted));
+        self.send_strays(lane);
+        self.leave_lane(shared, lane);
+    }
+
+    fn enter_lane(&mut self, shared: &Shared, lane: &mut Lane, mail: &[Vec<Word>]) {
+        lane.exchange(self);
+        lane.inbox(mail).for_each(|messages| self.deliver(shared, messages));
+        lane.inbox.clear();
+    }
+
+    fn leave_lane(&mut self, shared: &Shared, lane: &mut Lane) {
         lane.waiting = self.agenda.len(&self.frame.workspace);
         lane.outgoing.take_from(&mut self.frame.workspace);
         lane.exchange(self);
         if self.frame.workspace.overflowed {
             shared.end(Ending::overflow());
+        }
+    }
+
+    #[inline]
+    fn send_strays(&mut self, lane: &mut Lane) {
+        let workspace = &mut self.frame.workspace;
+        if workspace.cradle.as_mut().is_some_and(|cradle| std::mem::take(&mut cradle.has_strays)) {
+            let is_stray = |node: Word| word::node_partition(node) != lane.number;
+            workspace.newborn.extract(is_stray, &mut lane.outgoing.strays);
+            workspace.woken.extract(is_stray, &mut lane.outgoing.strays);
         }
     }
 
@@ -258,12 +297,8 @@ impl Worker {
         if !self.frame.workspace.homeward.is_empty() {
             self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
         }
+        self.send_strays(lane);
         let workspace = &mut self.frame.workspace;
-        if workspace.cradle.as_mut().is_some_and(|cradle| std::mem::take(&mut cradle.has_strays)) {
-            let is_stray = |node: Word| word::node_partition(node) != lane.number;
-            workspace.newborn.extract(is_stray, &mut lane.outgoing.strays);
-            workspace.woken.extract(is_stray, &mut lane.outgoing.strays);
-        }
         let births =
             workspace.cradle.as_ref().map_or(0, |cradle| FEW_BIRTHS.saturating_sub(cradle.staying));
         let turns = (lane.turns_left.unwrap_or(0) + TURNS_PER_BIRTH * births).saturating_sub(1);
@@ -281,32 +316,10 @@ impl Worker {
         }
     }
 
-    pub(super) fn take_nodes_of(&mut self, lane: &mut Lane) {
-        lane.exchange(self);
-        let waiting = self.agenda.split_off(&mut self.frame.workspace, |_| true);
-        lane.exchange(self);
-        self.agenda.add(&mut self.frame.workspace, waiting);
-        let interrupted = lane.turn.take().map(|(node, _)| node);
-        self.frame.workspace.woken.extend(lane.outgoing.strays.drain(..).chain(interrupted));
-    }
-
-    pub(super) fn take_inbox_of(&mut self, shared: &Shared, lane: &mut Lane, mail: &[Vec<Word>]) {
-        lane.inbox(mail).for_each(|messages| self.deliver(shared, messages));
-        lane.inbox.clear();
-    }
-
-    pub(super) fn take_products_of(&mut self, shared: &Shared, lane: &mut Lane) {
-        self.store_postponed(lane);
-        self.deliver(shared, std::mem::take(&mut lane.homeward).words());
-        self.deliver(shared, &std::mem::take(&mut lane.outgoing).words);
-    }
-
     pub(super) fn store_postponed(&mut self, lane: &mut Lane) {
-        if let Detour::Postpone(inserts) = &mut lane.detour
-            && !inserts.is_empty()
-        {
-            self.frame.workspace.committer.transaction.inserts.append(inserts);
-            inserts.clear();
+        if !lane.postponed().is_empty() {
+            self.frame.workspace.committer.transaction.inserts.append(lane.postponed());
+            lane.forget_postponed();
             self.commit_delivered();
         }
     }

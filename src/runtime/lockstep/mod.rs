@@ -5,41 +5,54 @@
 //! own nodes, so any workers can run them, in any order and with any interruptions. Between rounds the
 //! first worker routes the mail in the order of the senders, tries the spanning rules in a fixed order,
 //! and fires a quiet rule if nothing else is left. What it sends goes by mail too.
+//!
+//! Nor does it matter which process has a lane. So a run in several processes is this schedule, with each
+//! running its own lanes, and the conductor's first worker doing what comes between the rounds.
 
+mod collect;
 mod foresight;
 mod image;
 mod lane;
+mod paging;
+mod passes;
+mod post;
 mod queue;
+mod quiet;
 mod rounds;
+mod settling;
+mod shipping;
 mod sweeps;
 
 use super::Shared;
 use super::team::Team;
 use super::worker::{Stop, Worker};
-use crate::ir::{Command, Ending, PredicateId, Program};
+use crate::ir::{Command, Ending, Placement, PredicateId, Program};
 use crate::plan::{Plan, Relation, RulePlan};
 use crate::store::Cradle;
 use crate::sync::{Company, Mutex};
 use crate::value::Word;
 use foresight::Foresight;
-use lane::{Lane, Outgoing};
+use lane::Lane;
+use post::Outgoing;
 use queue::Queue;
-use sweeps::Roll;
-
-/// There are so many lanes at least, if they can have work, and one for every so many nodes.
-const LANES: std::ops::RangeInclusive<usize> = 64..=256;
-const LANE_NODES: usize = 4096;
+use quiet::Roll;
+use std::ops::Range;
 
 pub struct Lockstep {
+    /// After them come as many *desks*. Those have no nodes, and serve the sweeps that the conductor runs alone.
     lanes: Vec<Mutex<Lane>>,
-    /// What each lane, and last the first worker, sent before this round. The inboxes point into it.
+    /// The lanes of this process.
+    own: Range<usize>,
+    /// So many of the first desks may have sent something.
+    desks_used: usize,
+    /// What each lane, each desk, and last the first worker, sent before this round. The inboxes point into it.
     mail: Vec<Vec<Word>>,
     /// What the first worker has sent since.
     outgoing: Outgoing,
-    /// In order, the lanes that may have work or have sent something.
+    /// In order, the lanes of all processes that may have work or have sent something.
     awake: Vec<usize>,
     is_in_round: bool,
-    /// Whether the last round took long enough to have been worth sharing.
+    /// Whether the last pass took long enough to have been worth sharing.
     was_slow: bool,
     queue: Queue,
     foresight: Foresight,
@@ -53,27 +66,35 @@ pub struct Lockstep {
 }
 
 pub fn lane_count(plan: &Plan) -> usize {
-    let nodes = plan.program.nodes.count();
-    let lanes = (nodes / LANE_NODES).clamp(*LANES.start(), *LANES.end());
+    let (nodes, lanes) = (plan.program.nodes.count(), Placement::lanes(&plan.program.nodes));
     let has_sweeps = plan.rules.iter().flat_map(RulePlan::loops).any(|each| each.sweep.is_some());
     if plan.makes_nodes() || has_sweeps { lanes } else { lanes.min(nodes).max(1) }
 }
 
 impl Lockstep {
+    /// Takes over the nodes that wait, and the axioms that are left, from the first worker.
     pub fn new(program: &Program, plan: &Plan, shared: &Shared, first: &mut Worker) -> Self {
         let count = shared.store.partitions();
         first.frame.workspace.cradle =
-            Some(Box::new(Cradle::new(count, count, shared.store.first_fresh())));
+            Some(Box::new(Cradle::new(None, count, shared.store.first_fresh())));
         // Local rules that read shared tables must change them at once.
         let shares_nodes = plan.relations.iter().any(Relation::is_guarded);
         let has_effects =
             program.has_command(|command| command == Command::Write) || shared.ledger.is_some();
         let is_stop = |id: &PredicateId| program.predicates[*id].command() == Some(Command::Stop);
+        let lanes: Vec<Mutex<Lane>> = (0..2 * count)
+            .map(|number| Mutex::new(Lane::new(shared, number, shares_nodes)))
+            .collect();
+        let waiting =
+            first.agenda.split_off(&mut first.frame.workspace, |_| true).by_partition(count);
+        lanes.iter().zip(waiting).for_each(|(lane, waiting)| lane.lock().receive(waiting));
+        first.frame.workspace.address_deferred();
+        first.frame.workspace.deferred = Default::default();
         Self {
-            lanes: (0..count)
-                .map(|number| Mutex::new(Lane::new(shared, number, shares_nodes)))
-                .collect(),
-            mail: vec![Vec::new(); count + 1],
+            mail: vec![Vec::new(); lanes.len() + 1],
+            lanes,
+            own: shared.store.own_partitions(),
+            desks_used: 0,
             outgoing: Outgoing::default(),
             awake: Vec::new(),
             is_in_round: false,
@@ -87,20 +108,23 @@ impl Lockstep {
         }
     }
 
-    /// Places the axioms, and deals the nodes out to their lanes.
-    pub fn start(&mut self, Team { shared, first, .. }: &mut Team) -> Result<(), Stop> {
-        first.frame.workspace.holds.fill(true);
-        first.start(shared)?;
-        let workspace = &mut first.frame.workspace;
-        workspace.holds.fill(false);
-        // Back in the order of their making.
-        workspace.committer.stock.arrivals.reverse();
-        let waiting = first.agenda.split_off(workspace, |_| true);
-        for (lane, waiting) in self.lanes.iter().zip(waiting.by_partition(self.lanes.len())) {
-            lane.lock().receive(waiting);
-        }
-        self.awake = (0..self.lanes.len()).collect();
-        first.heed_halt(shared)
+    /// Of the lanes.
+    fn count(&self) -> usize {
+        self.lanes.len() / 2
+    }
+
+    fn own_awake(&self) -> &[usize] {
+        let [start, end] = [self.own.start, self.own.end]
+            .map(|bound| self.awake.partition_point(|lane| *lane < bound));
+        &self.awake[start..end]
+    }
+
+    fn wake_all(&mut self) {
+        self.awake = (0..self.count()).collect();
+    }
+
+    pub fn is_in_round(&self) -> bool {
+        self.is_in_round
     }
 
     /// Runs until nothing can fire. After it has been stopped, it can go on as if it had not been.
@@ -128,12 +152,12 @@ impl Lockstep {
     }
 
     /// Gives the first worker the steps that are left, and returns how many they are.
-    fn grant_steps(&self, Team { shared, first, helpers }: &mut Team) -> Result<u64, Stop> {
-        let Some(limit) = shared.settings.max_steps else {
-            first.steps_in_hand = u64::MAX;
+    fn grant_steps(&self, team: &mut Team) -> Result<u64, Stop> {
+        let Some(limit) = team.shared.settings.max_steps else {
+            team.first.steps_in_hand = u64::MAX;
             return Ok(u64::MAX);
         };
-        let fired = first.firings + helpers.0.iter().map(|helper| helper.firings).sum::<u64>();
+        let (fired, Team { shared, first, .. }) = (team.firings(), team);
         first.steps_in_hand = limit.saturating_sub(fired);
         if fired > limit || (fired == limit && !self.is_probing) {
             shared.end(Ending::OutOfSteps);
@@ -172,44 +196,5 @@ impl Lockstep {
         }
         first.start_afresh();
         first.catch_up(shared);
-    }
-
-    pub fn collect(&mut self, Team { shared, first, helpers }: &mut Team) {
-        let (lanes, mail, outgoing, queue) = (&self.lanes, &self.mail, &self.outgoing, &self.queue);
-        // SAFETY: the helpers have no job, and these are all the messages and arrivals besides the first worker's.
-        unsafe {
-            helpers.collect(shared, first, lanes.len() + 1, |tracer, part| match lanes.get(part) {
-                Some(lane) => lane.lock().mark(tracer, mail),
-                None => {
-                    tracer.mark_messages(&outgoing.words);
-                    tracer.mark_arrivals(queue.arrivals());
-                }
-            });
-        }
-        first.start_afresh();
-    }
-
-    /// Ends a run that has stopped: the first worker takes all nodes, and delivers what is in flight.
-    pub fn gather(&mut self, team: &mut Team) -> Option<Ending> {
-        let Team { shared, first, .. } = team;
-        first.prepare(shared);
-        first.store_hand();
-        self.outgoing.take_from(&mut first.frame.workspace);
-        first.frame.workspace.holds.fill(true);
-        for lane in &self.lanes {
-            first.take_nodes_of(&mut lane.lock());
-        }
-        for lane in &self.lanes {
-            first.take_inbox_of(shared, &mut lane.lock(), &self.mail);
-        }
-        for lane in &self.lanes {
-            first.take_products_of(shared, &mut lane.lock());
-        }
-        first.deliver(shared, &std::mem::take(&mut self.outgoing).words);
-        // Otherwise it would be a matter of timing which instances are still there.
-        if first.set_up_waiting_nodes(shared).is_ok() && shared.store.layout.has_instances {
-            self.collect(team);
-        }
-        team.shared.ending.lock().take()
     }
 }

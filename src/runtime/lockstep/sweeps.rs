@@ -1,31 +1,24 @@
-//! The quiet rules of a deterministic run. A sweep is cut into a part for each lane, by the facts alone.
-//! Each part has its lane's random numbers and fresh names, and their results are joined in order.
+//! The sweeps of a deterministic run. One is cut into *parts* by the facts alone, and their results are joined
+//! in order. A part of a local sweep has the random numbers and the fresh names of its lane, and runs in the
+//! process that has that. Any other has those of a desk.
 
 use super::lane::Lane;
+use super::paging::remove_consumed;
 use super::{Lockstep, Team};
 use crate::codegen::{Extent, Frame, Routine, Status, SweepRequest};
 use crate::ir::{Ending, PredicateId};
 use crate::runtime::Shared;
+use crate::runtime::peers::{Order, Peers};
 use crate::runtime::sweeps::{LEAST_PIECES, PIECE};
 use crate::runtime::team::{Helpers, Tasks};
 use crate::runtime::worker::{Stop, Worker};
 use crate::store::shared::Transaction;
+use crate::store::{Pages, Scribe};
 use crate::sync::Mutex;
-use crate::value::{Fault, Word};
-use std::cell::RefCell;
+use crate::value::{Decoder, Encoder, Fault, Word};
 use std::mem::swap;
 
-/// The nodes, lane by lane.
-#[derive(Default)]
-pub struct Roll {
-    /// The births and collections before it was taken.
-    taken_at: Option<(u64, u64)>,
-    /// For each lane, the starts and ends of stretches of records.
-    lanes: Vec<Vec<Word>>,
-    all: Vec<Word>,
-}
-
-/// What one lane's part has found.
+/// What one part has found.
 #[derive(Default)]
 struct Part {
     transaction: Transaction,
@@ -37,10 +30,11 @@ struct Sweep<'a> {
     shared: &'a Shared,
     routine: Routine,
     environment: usize,
-    /// For each lane, the starts and ends of its pieces.
+    /// For each part, the starts and ends of its pieces, and its lane or desk.
     pieces: &'a [Vec<Word>],
-    lanes: &'a [Mutex<Lane>],
-    parts: Vec<Mutex<Part>>,
+    seats: &'a [Mutex<Lane>],
+    /// How many nodes, rows or ints all have. It is zero if the first worker must run them alone.
+    items: u64,
 }
 
 fn lanes_for(items: u64, lanes: usize) -> u64 {
@@ -84,10 +78,15 @@ fn cut_ints(request: &SweepRequest, lanes: usize) -> (Vec<Vec<Word>>, u64) {
 }
 
 impl Sweep<'_> {
-    fn run(&self, frame: &mut Frame, tasks: impl Iterator<Item = usize>) {
+    fn run_parts(
+        &self,
+        frame: &mut Frame,
+        parts: &[Mutex<Part>],
+        tasks: impl Iterator<Item = usize>,
+    ) {
         frame.environment = self.environment;
         for number in tasks.filter(|number| !self.pieces[*number].is_empty()) {
-            let (lane, part) = (&mut *self.lanes[number].lock(), &mut *self.parts[number].lock());
+            let (lane, part) = (&mut *self.seats[number].lock(), &mut *parts[number].lock());
             // A loop with few matches may make a large structure in its head.
             lane.cradle().staying = if self.pieces.len() < LEAST_PIECES { 0 } else { u64::MAX };
             lane.exchange_chances(frame);
@@ -108,114 +107,204 @@ impl Sweep<'_> {
             frame.parts.clear();
         }
     }
+
+    /// `nodes` are for the loops further in.
+    fn run(&self, helpers: &mut Helpers, frame: &mut Frame, nodes: &[Word]) -> Vec<Part> {
+        let (shared, count) = (self.shared, self.pieces.len());
+        let parts: Vec<Mutex<Part>> = (0..count).map(|_| Mutex::default()).collect();
+        // What the firing has done so far belongs to no part.
+        let transaction = std::mem::take(&mut frame.workspace.committer.transaction);
+        let deferred = std::mem::take(&mut frame.workspace.deferred);
+        if self.items >= if shared.settings.restless { 1 } else { (LEAST_PIECES * PIECE) as u64 } {
+            let help = |worker: &mut Worker, tasks: &Tasks, hand: usize| {
+                worker.frame.workspace.census.adopt(nodes);
+                self.run_parts(&mut worker.frame, &parts, tasks.of(hand));
+            };
+            helpers.divide(shared, count, |tasks| self.run_parts(frame, &parts, tasks.of(0)), help);
+        } else {
+            self.run_parts(frame, &parts, 0..count);
+        }
+        (frame.workspace.committer.transaction, frame.workspace.deferred) = (transaction, deferred);
+        parts.iter().map(|part| std::mem::take(&mut *part.lock())).collect()
+    }
+}
+
+/// Has the followers begin a local sweep. Returns its environment for this process, in which a row that the
+/// firing has in hand is the one in its table, or zero if that is elsewhere.
+fn order_sweep(shared: &Shared, peers: &Peers, request: &SweepRequest) -> Result<Vec<Word>, Stop> {
+    let (site, mut details) = (request.site, Encoder::default());
+    [site.rule, site.number].into_iter().for_each(|number| details.size(number));
+    let mut scribe = Scribe::new(&shared.store, &mut details);
+    // SAFETY: the code has laid the environment out as its site says, and has these rows in hand.
+    let environment = unsafe {
+        let start = request.environment as *const Word;
+        let rows = scribe.variables((site.rule, site.number), request.environment);
+        let mut environment =
+            std::slice::from_raw_parts(start, rows.offset_from_unsigned(start)).to_vec();
+        scribe.out.size(site.rows.len());
+        for (predicate, row) in
+            site.rows.iter().zip(std::slice::from_raw_parts(rows, site.rows.len()))
+        {
+            scribe.out.size(predicate.map_or(0, |predicate| 1 + predicate.0));
+            let address = predicate.and_then(|predicate| {
+                let (node, offset) = Pages::origin(*row as usize);
+                scribe.node(node);
+                scribe.out.size(offset);
+                shared.store.row_address(predicate.0, node, offset)
+            });
+            environment.push(address.unwrap_or(0) as Word);
+        }
+        environment
+    };
+    peers.order(Order::Sweep, |_, out| out.bytes.extend(&details.bytes))?;
+    Ok(environment)
+}
+
+fn hear_parts(
+    shared: &Shared,
+    peers: &Peers,
+    frame: &mut Frame,
+    parts: &mut [Part],
+) -> Result<(), Stop> {
+    let mut completer = (&shared.code, frame);
+    peers.hear(|follower, input| {
+        // SAFETY: the frame is of the store, and the one firing waits for this.
+        let restorer = &mut unsafe { shared.restorer(&mut completer, input) };
+        let division = crate::ir::Division { process: follower, ..peers.division };
+        for part in &mut parts[division.partitions(shared.store.partitions())] {
+            (part.totals, part.failure) =
+                (restorer.input.many(Decoder::word)?, restorer.input.ending()?);
+            part.transaction.inserts.append(&restorer.inserts()?);
+        }
+        shared.read_tidings(peers, follower, &mut restorer.input)
+    })
 }
 
 impl Lockstep {
-    /// Fires the first quiet rule that can fire, and returns whether there was one.
-    pub(super) fn fire_quiet(&mut self, team: &mut Team) -> Result<bool, Stop> {
-        let shared = team.shared;
-        if shared.exclusives.quiet.is_empty() {
-            return Ok(false);
-        }
-        self.heed_signal(team)?;
-        self.grant_steps(team)?;
-        self.call_roll(team);
-        let between_sweeps =
-            RefCell::new((&mut *team.helpers, std::mem::take(&mut self.outgoing), 0));
-        let sweeper = |frame: &mut Frame, request: SweepRequest| {
-            let (helpers, outgoing, swept) = &mut *between_sweeps.borrow_mut();
-            outgoing.take_from(&mut frame.workspace);
-            let (lanes, has_finished) = self.sweep(shared, helpers, frame, &request);
-            *swept = lanes.max(*swept);
-            has_finished
-        };
-        let result = team.first.fire_first_quiet(shared, &sweeper);
-        let (_, outgoing, swept) = between_sweeps.into_inner();
-        (self.outgoing, self.awake) = (outgoing, (0..swept).collect());
-        result
-    }
-
-    /// Gives the first worker the nodes, in an order that does not depend on where they lie.
-    pub fn call_roll(&mut self, Team { shared, first, .. }: &mut Team) {
-        let workspace = &mut first.frame.workspace;
-        if !shared.exclusives.visit_nodes {
-            return;
-        }
-        let now = if shared.store.makes_nodes() {
-            let births = self.lanes.iter().map(|lane| lane.lock().cradle().births);
-            let births: u64 =
-                births.chain(workspace.cradle.as_ref().map(|cradle| cradle.births)).sum();
-            (births, shared.collections.get())
-        } else {
-            (0, 0)
-        };
-        if self.roll.taken_at.replace(now) == Some(now) {
-            return workspace.census.keep();
-        }
-        // SAFETY: the helpers have no job.
-        self.roll.lanes = unsafe { shared.store.records_by_partition() };
-        self.roll.all = self.roll.lanes.concat();
-        workspace.census.adopt(&self.roll.all);
-    }
-
-    /// Returns how many lanes had a part, and whether none failed.
-    fn sweep(
+    /// Returns how many parts it had, and whether none failed.
+    pub(super) fn sweep(
         &self,
         shared: &Shared,
         helpers: &mut Helpers,
         frame: &mut Frame,
         request: &SweepRequest,
     ) -> (usize, bool) {
-        let (cut, items) = match request.site.extent {
-            Extent::Nodes => {
-                let stretches = self.roll.all.as_chunks::<2>().0.iter();
-                (
-                    None,
-                    stretches.map(|[start, end]| end - start).sum::<u64>()
-                        / shared.store.layout.record_bytes as u64,
-                )
+        let parts = match shared.followers() {
+            Some(peers) if request.site.is_local => {
+                self.sweep_everywhere(shared, peers, helpers, frame, request)
             }
-            Extent::Rows(predicate) => {
-                let (pieces, rows) = cut_rows(shared, predicate, self.lanes.len());
-                (Some(pieces), rows)
-            }
-            Extent::Ints => {
-                let (pieces, ints) = cut_ints(request, self.lanes.len());
-                (Some(pieces), ints)
-            }
+            _ => Ok(self.sweep_here(shared, helpers, frame, request)),
         };
-        let pieces = cut.as_ref().unwrap_or(&self.roll.lanes);
+        let Ok(parts) = parts else { return (0, false) };
+        let (count, mut failure) = (parts.len(), None);
+        for mut part in parts {
+            frame.workspace.committer.transaction.absorb(&mut part.transaction);
+            frame.parts.append(&part.totals);
+            failure = failure.or(part.failure);
+        }
+        let has_finished = failure.is_none();
+        let is_interruption = |ending: &Ending| matches!(ending, Ending::Failed(failure) if failure.fault == Fault::Interrupted);
+        shared.end_at(failure.filter(|ending| !is_interruption(ending)));
+        (count, has_finished)
+    }
+
+    fn node_count(&self, shared: &Shared) -> u64 {
+        let stretches = self.roll.all.as_chunks::<2>().0.iter();
+        stretches.map(|[start, end]| end - start).sum::<u64>()
+            / shared.store.layout.record_bytes as u64
+    }
+
+    fn sweep_here(
+        &self,
+        shared: &Shared,
+        helpers: &mut Helpers,
+        frame: &mut Frame,
+        request: &SweepRequest,
+    ) -> Vec<Part> {
+        let (site, count) = (request.site, self.count());
+        let is_paged = shared.peers.is_some() && site.reads_private_facts && !site.is_local;
+        let (cut, items) = match site.extent {
+            Extent::Nodes if is_paged => {
+                ((0..count as Word).map(|lane| vec![lane, lane + 1]).collect(), 0)
+            }
+            Extent::Nodes => (Vec::new(), self.node_count(shared)),
+            Extent::Rows(predicate) => cut_rows(shared, predicate, count),
+            Extent::Ints => cut_ints(request, count),
+        };
         let sweep = Sweep {
             shared,
-            routine: shared.code.piece(request.site.rule, request.site.number),
+            routine: shared.code.piece(site.rule, site.number),
             environment: request.environment,
-            pieces,
-            lanes: &self.lanes,
-            parts: pieces.iter().map(|_| Mutex::default()).collect(),
+            pieces: if matches!(site.extent, Extent::Nodes) && !is_paged {
+                &self.roll.lanes
+            } else {
+                &cut
+            },
+            seats: &self.lanes[if site.is_local { 0 } else { count }..],
+            // Only the first worker has pages.
+            items: if is_paged { 0 } else { items },
         };
-        // What the firing has done so far belongs to no lane.
-        let mut transaction = std::mem::take(&mut frame.workspace.committer.transaction);
-        let deferred = std::mem::take(&mut frame.workspace.deferred);
-        if shared.settings.restless || items >= (LEAST_PIECES * PIECE) as u64 {
-            let help = |worker: &mut Worker, tasks: &Tasks, hand: usize| {
-                worker.frame.workspace.census.adopt(&self.roll.all);
-                sweep.run(&mut worker.frame, tasks.of(hand));
-            };
-            helpers.divide(shared, pieces.len(), |tasks| sweep.run(frame, tasks.of(0)), help);
-        } else {
-            sweep.run(frame, 0..pieces.len());
+        sweep.run(helpers, frame, &self.roll.all)
+    }
+
+    fn sweep_everywhere(
+        &self,
+        shared: &Shared,
+        peers: &Peers,
+        helpers: &mut Helpers,
+        frame: &mut Frame,
+        request: &SweepRequest,
+    ) -> Result<Vec<Part>, Stop> {
+        remove_consumed(shared, peers, frame)?;
+        let (site, environment) = (request.site, order_sweep(shared, peers, request)?);
+        let own = SweepRequest { site, environment: environment.as_ptr() as usize, ints: 0..0 };
+        let mut parts = self.sweep_here(shared, helpers, frame, &own);
+        if site.consumes {
+            frame.workspace.pages.outdate();
         }
-        frame.workspace.deferred = deferred;
-        let mut failure = None;
-        for part in &sweep.parts {
-            let part = &mut *part.lock();
-            transaction.absorb(&mut part.transaction);
-            frame.parts.append(&part.totals);
-            failure = failure.or(part.failure.take());
+        hear_parts(shared, peers, frame, &mut parts)?;
+        Ok(parts)
+    }
+
+    /// Writes what the parts of this process have found.
+    pub fn obey_sweep(
+        &mut self,
+        team: &mut Team,
+        mut input: Decoder,
+        out: &mut Encoder,
+    ) -> Option<()> {
+        let (shared, site) = (team.shared, (input.below(usize::MAX)?, input.below(usize::MAX)?));
+        self.call_roll(team);
+        let environment = team.first.open(shared, input, |restorer| {
+            let mut environment = restorer.variables(site)?;
+            for _ in 0..restorer.input.count()? {
+                let mut address = None;
+                if let Some(predicate) = restorer.input.below(usize::MAX)?.checked_sub(1) {
+                    let (node, offset) = (restorer.node()?, restorer.input.below(usize::MAX)?);
+                    // SAFETY: a follower obeys one order at a time, and the node has just been named.
+                    address = unsafe { shared.store.row_address(predicate, node, offset) };
+                }
+                environment.push(address.unwrap_or(0) as Word);
+            }
+            Some(environment)
+        })?;
+        let sweep = Sweep {
+            shared,
+            routine: shared.code.piece(site.0, site.1),
+            environment: environment.as_ptr() as usize,
+            pieces: &self.roll.lanes,
+            seats: &self.lanes,
+            items: self.node_count(shared),
+        };
+        let parts = sweep.run(team.helpers, &mut team.first.frame, &self.roll.all);
+        let mut scribe = Scribe::new(&shared.store, out);
+        for part in parts.get(self.own.clone())? {
+            scribe.out.many(&part.totals, |out, total| out.word(*total));
+            scribe.out.ending(part.failure.as_ref());
+            // SAFETY: the part has just made them.
+            unsafe { scribe.inserts(part.transaction.inserts.words()) };
         }
-        frame.workspace.committer.transaction = transaction;
-        let has_finished = failure.is_none();
-        failure.filter(|ending| !matches!(ending, Ending::Failed(failure) if failure.fault == Fault::Interrupted)).into_iter().for_each(|ending| shared.end(ending));
-        (pieces.len(), has_finished)
+        self.wake_all();
+        Some(())
     }
 }

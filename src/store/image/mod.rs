@@ -1,4 +1,5 @@
-//! A store as bytes that depend on no address. `docs/checkpoint-format.md` has them.
+//! Facts as bytes that depend on no address: a whole store for a checkpoint, as `docs/checkpoint-format.md`
+//! has it, or a few of them for another process.
 //!
 //! Facts keep their order and their cursors, and values that are shared stay so.
 
@@ -6,6 +7,7 @@ mod kinds;
 mod restorer;
 mod scribe;
 
+pub(super) use kinds::Kinds;
 pub use restorer::{Completer, Restorer};
 pub use scribe::Scribe;
 
@@ -15,9 +17,6 @@ use std::ops::Range;
 
 /// The local rules of each group.
 pub type Groups<'a> = &'a [Range<usize>];
-
-/// The bits of a serial number below those of the worker that gave it.
-const SERIAL_BITS: u32 = super::workspace::SERIAL_SHIFT;
 
 fn alerts(record: usize, group: usize) -> *mut u32 {
     ((record + record::ALERTS) as *mut u32).wrapping_add(group)

@@ -1,17 +1,16 @@
-//! Fills an empty store from an image. What comes out is well typed, whatever the bytes: a method
+//! Fills an empty store from an image, or takes in what another process has sent. What comes out is well typed, whatever the bytes: a method
 //! returns nothing if they are wrong.
 
-use super::kinds::{Kind, Kinds};
+use super::kinds::Kind;
 use super::{Groups, alerts, is_stored_at_nodes};
-use crate::ir::{Mention, Standing};
+use crate::ir::{Division, Mention, Standing};
 use crate::store::layout::{MESSAGE_HEADER_WORDS, Notice};
 use crate::store::shared::{Arrival, SharedTable};
-use crate::store::{Store, TableLayout, Workspace, christen, table};
+use crate::store::{Store, TableLayout, Workspace, table, workspace::new_node};
 use crate::sync::Row;
 use crate::value::builtin::{WordRealm, unknowns};
 use crate::value::word::{self, NIL};
 use crate::value::{Decoder, NodeId, Word, deeper};
-use std::rc::Rc;
 
 /// What the store cannot do for itself.
 pub trait Completer {
@@ -31,10 +30,10 @@ pub struct Restorer<'a> {
     store: &'a Store,
     completer: &'a mut dyn Completer,
     threads: usize,
-    kinds: Rc<Kinds>,
     /// For each kind.
     objects: Vec<Vec<Word>>,
-    fresh: Vec<Word>,
+    /// In a checkpoint, the fresh nodes by their numbers.
+    fresh: Option<Vec<Word>>,
     /// For each predicate whose facts can arrive.
     rows: Vec<Vec<Row>>,
     message: Vec<Word>,
@@ -49,53 +48,102 @@ fn tells_if_open(term: &Word) -> bool {
 }
 
 impl<'a> Restorer<'a> {
-    /// Reads the nodes and the stored facts. Unless it `keeps_partitions`, fresh nodes are spread anew.
+    /// For what [`Scribe::new`](super::Scribe::new) writes. The program sees so many `threads`.
     ///
     /// # Safety
-    /// The store has no facts, the workspace is of it, and no run goes on while this lives.
+    /// The workspace is of the store, and no rule fires and no collection runs while this lives.
     pub unsafe fn new(
         store: &'a Store,
-        groups: Groups,
         threads: usize,
-        keeps_partitions: bool,
         completer: &'a mut dyn Completer,
-        mut input: Decoder<'a>,
-    ) -> Option<Self> {
-        let is_fresh =
-            |id: &u64| (store.nodes.first_fresh()..Mention::GREATEST + (1 << 61)).contains(id);
-        store.next_id.set(input.number().filter(is_fresh)?);
-        let serials = input.tally()?;
-        store.shared.clock().pass(input.tally()?);
-        let (count, mut fresh) = (input.count()?, Vec::new());
-        for position in 0..count {
-            let (id, kept) = (NodeId(input.number().filter(is_fresh)?), input.below(usize::MAX)?);
-            let partition =
-                if keeps_partitions { kept } else { position * store.partitions / count };
-            let partition = Some(partition).filter(|partition| *partition < store.partitions)?;
-            // SAFETY: the record has just been allocated, and in a new heap it is zeroed.
-            fresh.push(unsafe {
-                christen(completer.workspace().allocator.allocate_node(), id, partition)
-            });
-        }
-        let kinds = Rc::new(Kinds::new(&store.layout));
-        let mut restorer = Self {
+        input: Decoder<'a>,
+    ) -> Self {
+        Self {
             input,
-            serials,
+            serials: 0,
             store,
             completer,
             threads,
-            objects: vec![Vec::new(); kinds.all.len()],
-            kinds,
-            fresh,
-            rows: vec![Vec::new(); store.layout.tables.len()],
+            objects: vec![Vec::new(); store.kinds.all.len()],
+            fresh: None,
+            rows: Vec::new(),
             message: Vec::new(),
-        };
-        for number in 0..store.nodes.count() + count {
-            restorer.record(restorer.numbered_node(number)?, groups)?;
         }
-        store.shared.iter().try_for_each(|table| restorer.shared_table(table))?;
-        // SAFETY: the caller's promise.
-        (!unsafe { store.has_cyclic_binding() }).then_some(restorer)
+    }
+
+    pub fn workspace(&mut self) -> &mut Workspace {
+        self.completer.workspace()
+    }
+
+    fn fresh_id(&mut self) -> Option<NodeId> {
+        let possible = self.store.nodes.first_fresh()..Mention::GREATEST + (1 << 61);
+        self.input.number().filter(|id| possible.contains(id)).map(NodeId)
+    }
+
+    /// Reads the nodes that a process has `saved`, and gives this one's their private facts. Unless it
+    /// `keeps_partitions`, fresh nodes are spread anew.
+    pub fn read_nodes(
+        &mut self,
+        groups: Groups,
+        saved: Division,
+        keeps_partitions: bool,
+    ) -> Option<()> {
+        let store = self.store;
+        store.next_id.set(self.fresh_id()?.0);
+        self.serials = self.input.tally()?;
+        store.shared.clock().pass(self.input.tally()?);
+        let (count, mut fresh) = (self.input.count()?, Vec::new());
+        for position in 0..count {
+            let (id, kept) = (self.fresh_id()?, self.input.below(usize::MAX)?);
+            let partition =
+                if keeps_partitions { kept } else { position * store.partitions / count };
+            let partition = Some(partition).filter(|partition| *partition < store.partitions)?;
+            fresh.push(if saved.is_whole() && store.division.is_whole() {
+                new_node(&mut self.workspace().allocator, None, id, partition)
+            } else {
+                self.workspace().named_node(id, partition)?
+            });
+        }
+        let partitions = saved.partitions(store.partitions);
+        let is_saved = |node: &Word| partitions.contains(&word::node_partition(*node));
+        let recorded: Vec<Word> = fresh.iter().copied().filter(is_saved).collect();
+        self.fresh = Some(fresh);
+        let (initial, mut scratch) = (store.placement.positions(saved), None);
+        for node in initial.map(|position| store.initial_node(position)).chain(recorded) {
+            if store.owns(node) {
+                self.record(node, groups)?;
+                continue;
+            }
+            // It is read all the same, since later facts may share its values.
+            let scratch = *scratch.get_or_insert_with(|| {
+                new_node(&mut self.workspace().allocator, None, NodeId(u64::MAX), 0)
+            });
+            self.record(scratch, groups)?;
+            // SAFETY: nothing else refers to the node.
+            unsafe { self.workspace().vacate(scratch) };
+        }
+        // SAFETY: the promise of `new`.
+        (!unsafe { store.has_cyclic_binding() }).then_some(())
+    }
+
+    pub fn shared_tables(&mut self) -> Option<()> {
+        self.rows = vec![Vec::new(); self.store.layout.tables.len()];
+        self.store.shared.iter().try_for_each(|table| self.shared_table(table))
+    }
+
+    /// Reads what [`Scribe::aside`](super::Scribe::aside) has written.
+    pub fn aside(&mut self, read: impl FnOnce(&mut Self) -> Option<()>) -> Option<()> {
+        let known: Vec<usize> = self.objects.iter().map(Vec::len).collect();
+        let length = self.input.word()?;
+        let end = (self.input.0.len() as u64).checked_sub(length)?;
+        read(self)?;
+        self.objects.iter_mut().zip(known).for_each(|(objects, known)| objects.truncate(known));
+        (self.input.0.len() as u64 == end).then_some(())
+    }
+
+    pub fn skip_aside(&mut self) -> Option<()> {
+        let length = usize::try_from(self.input.word()?).ok()?;
+        self.input.0.split_off(..length).map(drop)
     }
 
     /// The next of some numbers below `bound`, unless they have ended.
@@ -103,6 +151,7 @@ impl<'a> Restorer<'a> {
         Some(self.input.below(bound + 1)?.checked_sub(1))
     }
 
+    /// The node has a record, to which nothing else has access.
     fn record(&mut self, node: Word, groups: Groups) -> Option<()> {
         let (record, tables) = (word::node_record(node) as usize, &self.store.layout.tables);
         while let Some(rule) = self.next_below(groups.last().map_or(0, |last| last.end))? {
@@ -138,6 +187,12 @@ impl<'a> Restorer<'a> {
         Some(())
     }
 
+    /// Reads a fresh node of this process, and its record.
+    pub fn immigrant(&mut self, groups: Groups) -> Option<()> {
+        let node = self.node().filter(|node| self.store.owns(*node))?;
+        self.record(node, groups)
+    }
+
     /// Returns whether the predicate stands for one.
     fn part_of_variable(&mut self, node: Word, layout: &TableLayout) -> Option<bool> {
         let Some(variables) = &self.store.layout.variables else { return Some(false) };
@@ -152,9 +207,8 @@ impl<'a> Restorer<'a> {
         let is_possible = layout.given == 0 || rows <= self.input.0.len();
         (is_possible && rows <= layout.most_rows()).then_some(())?;
         // SAFETY: the promise of `new`.
-        let table = unsafe {
-            self.completer.workspace().new_table(word::node_record(node) as usize, layout, rows)
-        };
+        let table =
+            unsafe { self.workspace().new_table(word::node_record(node) as usize, layout, rows) };
         for cursor in 0..layout.cursors {
             table.set(
                 layout.cursor(cursor),
@@ -212,13 +266,11 @@ impl<'a> Restorer<'a> {
 
     /// Reads a fact into the message, and gives it its computed fields.
     fn fact(&mut self, layout: &TableLayout, node: Word) -> Option<()> {
-        let kinds = Rc::clone(&self.kinds);
-        self.message.clear();
-        self.message.extend([layout.predicate.0 as Word, node]);
-        for kind in &kinds.fields[layout.predicate.0] {
-            let word = self.value(*kind, &kinds)?;
-            self.message.push(word);
-        }
+        let mut message = std::mem::take(&mut self.message);
+        message.clear();
+        message.extend([layout.predicate.0 as Word, node]);
+        self.fields(layout.predicate.0, &mut message)?;
+        self.message = message;
         if layout.fields.len() > layout.given {
             self.message.resize(MESSAGE_HEADER_WORDS + layout.fields.len(), 0);
             // SAFETY: it has the room, and its values have just been made.
@@ -227,24 +279,40 @@ impl<'a> Restorer<'a> {
         Some(())
     }
 
-    fn numbered_node(&self, number: usize) -> Option<Word> {
-        match number.checked_sub(self.store.nodes.count()) {
-            Some(fresh) => self.fresh.get(fresh).copied(),
-            None => Some(self.store.initial_node(number)),
+    /// Adds the fields of a fact, but for the computed ones, to `words`.
+    #[inline]
+    pub fn fields(&mut self, predicate: usize, words: &mut Vec<Word>) -> Option<()> {
+        for kind in &self.store.kinds.fields[predicate] {
+            words.push(self.value(*kind)?);
         }
+        Some(())
     }
 
+    /// The start of the environment of a rule's sweep.
+    pub fn variables(&mut self, sweep: (usize, usize)) -> Option<Vec<Word>> {
+        self.store.kinds.environments.get(&sweep)?.iter().map(|kind| self.value(*kind)).collect()
+    }
+
+    #[inline]
     pub fn node(&mut self) -> Option<Word> {
         let number = self.input.below(usize::MAX)?;
-        self.numbered_node(number)
+        match (number.checked_sub(self.store.nodes.count()), &self.fresh) {
+            (None, _) => Some(self.store.initial_node(number)),
+            (Some(number), Some(fresh)) => fresh.get(number).copied(),
+            (Some(partition), None) => {
+                let id = self.fresh_id().filter(|_| partition < self.store.partitions)?;
+                self.workspace().named_node(id, partition)
+            }
+        }
     }
 
     pub fn nodes(&mut self) -> Option<Vec<Word>> {
         (0..self.input.count()?).map(|_| self.node()).collect()
     }
 
-    fn value(&mut self, kind: usize, kinds: &Kinds) -> Option<Word> {
-        match &kinds.all[kind] {
+    #[inline]
+    fn value(&mut self, kind: usize) -> Option<Word> {
+        match &self.store.kinds.all[kind] {
             Kind::Int => Some(self.input.int()? as Word),
             Kind::Bool => Some(self.input.int()? as Word).filter(|truth| *truth < 2),
             Kind::Thread => {
@@ -252,37 +320,34 @@ impl<'a> Restorer<'a> {
             }
             Kind::Float => self.input.word(),
             Kind::Node => self.node(),
-            other => {
-                let known = self
-                    .next_below(self.objects[kind].len())?
-                    .map(|number| self.objects[kind][number]);
-                match (other, known) {
-                    (Kind::List(item), _) => {
-                        deeper(|| self.list(known.unwrap_or(NIL), kind, *item, kinds))
-                    }
-                    (_, Some(object)) => Some(object),
-                    (_, None) => deeper(|| self.object(other, kinds))
-                        .filter(|object| kinds.unknowns != Some(kind) || tells_if_open(object))
-                        .inspect(|object| self.objects[kind].push(*object)),
-                }
-            }
+            _ => deeper(|| self.boxed(kind)),
         }
     }
 
-    fn list(&mut self, mut list: Word, kind: usize, item: usize, kinds: &Kinds) -> Option<Word> {
+    fn boxed(&mut self, kind: usize) -> Option<Word> {
+        let kinds = &self.store.kinds;
+        let known =
+            self.next_below(self.objects[kind].len())?.map(|number| self.objects[kind][number]);
+        match (&kinds.all[kind], known) {
+            (Kind::List(item), _) => self.list(known.unwrap_or(NIL), kind, *item),
+            (_, Some(object)) => Some(object),
+            (other, None) => self
+                .object(other)
+                .filter(|object| kinds.unknowns != Some(kind) || tells_if_open(object))
+                .inspect(|object| self.objects[kind].push(*object)),
+        }
+    }
+
+    fn list(&mut self, mut list: Word, kind: usize, item: usize) -> Option<Word> {
         for _ in 0..self.input.count()? {
-            let head = self.value(item, kinds)?;
-            list = word::make_list(
-                &mut self.completer.workspace().allocator,
-                std::iter::once(head),
-                list,
-            );
+            let head = self.value(item)?;
+            list = word::make_list(&mut self.workspace().allocator, std::iter::once(head), list);
             self.objects[kind].push(list);
         }
         Some(list)
     }
 
-    fn object(&mut self, kind: &Kind, kinds: &Kinds) -> Option<Word> {
+    fn object(&mut self, kind: &Kind) -> Option<Word> {
         let (tag, count, fields) = match kind {
             Kind::Sequence(item) => (None, self.input.count()?, std::slice::from_ref(item)),
             Kind::Struct(fields) => (None, fields.len(), &fields[..]),
@@ -297,27 +362,26 @@ impl<'a> Restorer<'a> {
                 ));
             }
         };
-        let fields = fields.iter().cycle().take(count).map(|kind| self.value(*kind, kinds));
+        let fields = fields.iter().cycle().take(count).map(|kind| self.value(*kind));
         let items: Vec<Word> = tag.map(Some).into_iter().chain(fields).collect::<Option<_>>()?;
-        Some(word::make_block(&mut self.completer.workspace().allocator, items.len(), |position| {
+        Some(word::make_block(&mut self.workspace().allocator, items.len(), |position| {
             items[position]
         }))
     }
 
-    /// Each must be for a node that `is_addressed`.
-    pub fn messages(&mut self, is_addressed: impl Fn(Word) -> bool) -> Option<Vec<Word>> {
+    /// Each must be for a node that `is_addressed`, which is also told where it starts.
+    pub fn messages(
+        &mut self,
+        mut is_addressed: impl FnMut(Word, usize) -> bool,
+    ) -> Option<Vec<Word>> {
         let (layout, mut messages) = (&self.store.layout, Vec::new());
         while let Some(number) = self.next_below(layout.notice(Notice::Nudge) + 1)? {
-            let node = self.node().filter(|node| is_addressed(*node))?;
-            match layout.tables.get(number) {
-                Some(table) => {
-                    self.fact(table, node)?;
-                    messages.extend(&self.message[..MESSAGE_HEADER_WORDS + table.given]);
-                }
-                None if number == layout.notice(Notice::Nudge) => {
-                    messages.extend([number as Word, node])
-                }
-                None => return None,
+            let node = self.node().filter(|node| is_addressed(*node, messages.len()))?;
+            messages.extend([number as Word, node]);
+            if number < layout.tables.len() {
+                self.fields(number, &mut messages)?;
+            } else if number != layout.notice(Notice::Nudge) {
+                return None;
             }
         }
         Some(messages)

@@ -1,7 +1,7 @@
 //! Writes the image of a store.
 
-use super::kinds::{Kind, Kinds};
-use super::{Groups, SERIAL_BITS, alerts, is_stored_at_nodes};
+use super::kinds::Kind;
+use super::{Groups, alerts, is_stored_at_nodes};
 use crate::ir::Standing;
 use crate::store::layout::MESSAGE_HEADER_WORDS;
 use crate::store::shared::{Arrival, Reuse, SharedTable, entries};
@@ -11,35 +11,40 @@ use crate::value::heap::Marker;
 use crate::value::word::{self, NIL};
 use crate::value::{Encoder, Word, deeper};
 use rustc_hash::FxHashMap;
-use std::rc::Rc;
 
 /// Its methods ask that what they are given is live, and that nothing changes the store meanwhile.
 pub struct Scribe<'a> {
     pub out: &'a mut Encoder,
     store: &'a Store,
-    kinds: Rc<Kinds>,
     /// For each kind, the numbers of the objects that have been written, from one.
     objects: Vec<FxHashMap<Word, usize>>,
-    /// The number of each fresh node, by its record.
-    fresh: FxHashMap<usize, usize>,
+    /// The kinds and objects that are to be forgotten at the end of an [aside](Scribe::aside).
+    passing: Option<Vec<(usize, Word)>>,
+    /// In a checkpoint, the number of each fresh node, by its record.
+    fresh: Option<FxHashMap<usize, usize>>,
     /// The shared rows that can arrive, in order, each with its position in its table.
     rows: Vec<(Row, usize)>,
 }
 
 impl<'a> Scribe<'a> {
-    /// Writes the nodes and the stored facts. `serials` are the next that each worker would give.
+    /// For another process, which is told the id and the partition of a fresh node wherever it is named.
+    pub fn new(store: &'a Store, out: &'a mut Encoder) -> Self {
+        let objects = vec![FxHashMap::default(); store.kinds.all.len()];
+        Self { out, store, objects, passing: None, fresh: None, rows: Vec::new() }
+    }
+
+    /// Writes the nodes and their private facts. No worker has given more than so many `serials`.
     ///
     /// # Safety
-    /// No run is going on, and nothing has been allocated since a collection.
-    pub unsafe fn new(
+    /// No run is going on, nothing has been allocated since a collection, and no proxy has facts.
+    pub unsafe fn with_nodes(
         store: &'a Store,
         groups: Groups,
         board: Option<&Board>,
-        serials: impl Iterator<Item = u64>,
+        serials: u64,
         out: &'a mut Encoder,
     ) -> Self {
-        let kinds = Rc::new(Kinds::new(&store.layout));
-        let records = store.all_records().skip(store.nodes.count());
+        let records = store.fresh_records();
         // SAFETY: the caller's promise; these are the cells of blocks of node records.
         let mut fresh: Vec<usize> =
             records.filter(|record| unsafe { Marker::is_marked(*record) }).collect();
@@ -47,34 +52,50 @@ impl<'a> Scribe<'a> {
         let id = |record: &usize| unsafe { word::node_id(*record as Word) }.0;
         fresh.sort_unstable_by_key(id);
         out.number(store.next_id.get());
-        out.number(serials.map(|serial| serial % (1 << SERIAL_BITS)).max().unwrap_or(0));
+        out.number(serials);
         out.number(store.shared.clock().stamps_given());
         out.many(&fresh, |out, record| {
             out.number(id(record));
             // SAFETY: the same.
             out.size(word::node_partition(unsafe { node_at(*record) }));
         });
-        let mut scribe = Self {
-            out,
-            store,
-            objects: vec![FxHashMap::default(); kinds.all.len()],
-            kinds,
-            fresh: fresh.iter().copied().zip(store.nodes.count()..).collect(),
-            rows: Vec::new(),
-        };
+        let numbers = fresh.iter().copied().zip(store.nodes.count()..).collect();
+        let mut scribe = Self { fresh: Some(numbers), ..Self::new(store, out) };
         // SAFETY: the caller's promise.
         unsafe {
-            for record in store.all_records().take(store.nodes.count()).chain(fresh) {
-                scribe.record(record, groups, board);
+            fresh.retain(|record| store.owns(node_at(*record)));
+            for record in store.initial_records().chain(fresh) {
+                scribe.record(node_at(record), groups, board);
             }
-            store.shared.iter().for_each(|table| scribe.shared_table(table));
         }
-        scribe.rows.sort_unstable();
         scribe
     }
 
-    unsafe fn record(&mut self, record: usize, groups: Groups, board: Option<&Board>) {
-        let layout = &self.store.layout;
+    /// # Safety
+    /// See the type.
+    pub unsafe fn shared_tables(&mut self) {
+        // SAFETY: the caller's promise.
+        self.store.shared.iter().for_each(|table| unsafe { self.shared_table(table) });
+        self.rows.sort_unstable();
+    }
+
+    /// Writes something that a reader can pass over: it has its length, and nothing later refers to it.
+    pub fn aside(&mut self, write: impl FnOnce(&mut Self)) {
+        self.out.word(0);
+        let start = self.out.bytes.len();
+        self.passing = Some(Vec::new());
+        write(self);
+        for (kind, object) in self.passing.take().into_iter().flatten() {
+            self.objects[kind].remove(&object);
+        }
+        let length = ((self.out.bytes.len() - start) as u64).to_le_bytes();
+        self.out.bytes[start - length.len()..start].copy_from_slice(&length);
+    }
+
+    /// # Safety
+    /// See the type. The node has a record.
+    pub unsafe fn record(&mut self, node: Word, groups: Groups, board: Option<&Board>) {
+        let (layout, record) = (&self.store.layout, word::node_record(node) as usize);
         // SAFETY: a record has a word for each group, perhaps a standing, and the slots.
         unsafe {
             for (group, rules) in groups.iter().enumerate() {
@@ -86,7 +107,7 @@ impl<'a> Scribe<'a> {
             }
             self.out.number(0);
             if let Some(Standing { temporary, default, placement }) =
-                board.map(|board| board.standing_to_save(node_at(record)))
+                board.map(|board| board.standing_to_save(node))
             {
                 [temporary, default, placement].into_iter().for_each(|word| self.out.number(word));
             }
@@ -149,20 +170,41 @@ impl<'a> Scribe<'a> {
     }
 
     /// Those that are computed are left out.
-    unsafe fn fields(&mut self, predicate: usize, words: impl Iterator<Item = Word>) {
-        let kinds = Rc::clone(&self.kinds);
-        // SAFETY: see the type.
-        kinds.fields[predicate]
-            .iter()
-            .zip(words)
-            .for_each(|(kind, word)| unsafe { self.value(word, *kind, &kinds) });
+    ///
+    /// # Safety
+    /// See the type.
+    #[inline]
+    pub unsafe fn fields(&mut self, predicate: usize, words: impl Iterator<Item = Word>) {
+        for (kind, word) in self.store.kinds.fields[predicate].iter().zip(words) {
+            // SAFETY: the caller's promise.
+            unsafe { self.value(word, *kind) };
+        }
     }
 
+    /// Writes the variables at the start of a sweep's environment, and returns the address of what follows.
+    ///
+    /// # Safety
+    /// See the type. The code of this rule has asked for this sweep with this environment.
+    pub unsafe fn variables(&mut self, sweep: (usize, usize), environment: usize) -> *const Word {
+        let (kinds, words) = (&self.store.kinds.environments[&sweep], environment as *const Word);
+        // SAFETY: the caller's promise.
+        unsafe {
+            kinds.iter().enumerate().for_each(|(at, kind)| self.value(words.add(at).read(), *kind));
+            words.add(kinds.len())
+        }
+    }
+
+    #[inline]
     pub fn node(&mut self, node: Word) {
-        let (record, records) = (word::node_record(node) as usize, &self.store.records);
-        let is_initial = records.contains(&record);
-        let position = || (record - records.start) / self.store.layout.record_bytes;
-        self.out.size(if is_initial { position() } else { self.fresh[&record] });
+        match (self.store.position_of(node), &self.fresh) {
+            (Some(position), _) => self.out.size(position),
+            (None, Some(numbers)) => self.out.size(numbers[&(word::node_record(node) as usize)]),
+            (None, None) => {
+                self.out.size(self.store.nodes.count() + word::node_partition(node));
+                // SAFETY: see the type.
+                self.out.number(unsafe { self.store.publish(node) }.0);
+            }
+        }
     }
 
     pub fn nodes(&mut self, nodes: &[Word]) {
@@ -170,19 +212,27 @@ impl<'a> Scribe<'a> {
         nodes.iter().for_each(|node| self.node(*node));
     }
 
-    unsafe fn value(&mut self, word: Word, kind: usize, kinds: &Kinds) {
+    #[inline]
+    unsafe fn value(&mut self, word: Word, kind: usize) {
+        match &self.store.kinds.all[kind] {
+            Kind::Int | Kind::Bool | Kind::Thread => self.out.int(word as i64),
+            Kind::Float => self.out.word(word),
+            Kind::Node => self.node(word),
+            // SAFETY: see the type.
+            _ => deeper(|| unsafe { self.boxed(word, kind) }),
+        }
+    }
+
+    unsafe fn boxed(&mut self, word: Word, kind: usize) {
         // SAFETY: each arm reads the word as the type that it has, and its items are live too.
         unsafe {
-            match &kinds.all[kind] {
-                Kind::Int | Kind::Bool | Kind::Thread => self.out.int(word as i64),
-                Kind::Float => self.out.word(word),
-                Kind::Node => self.node(word),
-                Kind::List(item) => deeper(|| self.list(word, kind, *item, kinds)),
-                _ => {
+            match &self.store.kinds.all[kind] {
+                Kind::List(item) => self.list(word, kind, *item),
+                other => {
                     let known = self.objects[kind].get(&word).copied();
                     self.out.size(known.unwrap_or(0));
                     if known.is_none() {
-                        deeper(|| self.object(word, &kinds.all[kind], kinds));
+                        self.object(word, other);
                         self.remember(word, kind);
                     }
                 }
@@ -193,10 +243,11 @@ impl<'a> Scribe<'a> {
     fn remember(&mut self, object: Word, kind: usize) {
         let number = self.objects[kind].len() + 1;
         self.objects[kind].insert(object, number);
+        self.passing.iter_mut().for_each(|passing| passing.push((kind, object)));
     }
 
-    unsafe fn object(&mut self, word: Word, kind: &Kind, kinds: &Kinds) {
-        // SAFETY: as in `value`.
+    unsafe fn object(&mut self, word: Word, kind: &Kind) {
+        // SAFETY: as in `boxed`.
         unsafe {
             let (items, fields): (&[Word], &[usize]) = match kind {
                 Kind::Sequence(item) => (word::block_items(word), std::slice::from_ref(item)),
@@ -214,12 +265,12 @@ impl<'a> Scribe<'a> {
             items
                 .iter()
                 .zip(fields.iter().cycle())
-                .for_each(|(item, kind)| self.value(*item, *kind, kinds));
+                .for_each(|(item, kind)| self.value(*item, *kind));
         }
     }
 
     /// Writes the longest tail that is known, and then the items before it from the last to the first.
-    unsafe fn list(&mut self, mut list: Word, kind: usize, item: usize, kinds: &Kinds) {
+    unsafe fn list(&mut self, mut list: Word, kind: usize, item: usize) {
         let mut cells = Vec::new();
         while list != NIL && !self.objects[kind].contains_key(&list) {
             // SAFETY: a list that is not empty is a cell.
@@ -230,16 +281,19 @@ impl<'a> Scribe<'a> {
         self.out.size(cells.len());
         for (cell, head) in cells.into_iter().rev() {
             // SAFETY: the items of a live list are live.
-            unsafe { self.value(head, item, kinds) };
+            unsafe { self.value(head, item) };
             self.remember(cell, kind);
         }
     }
 
+    /// Returns how many there are.
+    ///
     /// # Safety
     /// See the type. Each part is whole messages.
-    pub unsafe fn messages<'m>(&mut self, parts: impl IntoIterator<Item = &'m [Word]>) {
-        let layout = &self.store.layout;
+    pub unsafe fn messages<'m>(&mut self, parts: impl IntoIterator<Item = &'m [Word]>) -> u64 {
+        let (layout, mut count) = (&self.store.layout, 0);
         for message in parts.into_iter().flat_map(|part| layout.messages(part)) {
+            count += 1;
             self.out.number(1 + message[0]);
             self.node(message[1]);
             if (message[0] as usize) < layout.tables.len() {
@@ -253,6 +307,7 @@ impl<'a> Scribe<'a> {
             }
         }
         self.out.number(0);
+        count
     }
 
     /// # Safety

@@ -1,0 +1,83 @@
+//! Ends all connections, and the run, when one of them fails.
+
+use super::lifeline::Pulse;
+use super::meeting::{Link, Meeting};
+use crate::runtime::Gauges;
+use crate::sync::Mutex;
+use std::io::{self, Write};
+use std::net::{Shutdown, TcpStream};
+use std::sync::Arc;
+
+#[derive(Default)]
+struct State {
+    has_gone_off: bool,
+    is_disarmed: bool,
+    reason: Option<String>,
+}
+
+pub struct Alarm {
+    pub gauges: Arc<Gauges>,
+    names: Vec<String>,
+    state: Mutex<State>,
+    /// Locked while a pulse is written.
+    lifelines: Mutex<Vec<TcpStream>>,
+    sockets: Vec<TcpStream>,
+}
+
+impl Alarm {
+    pub fn new(meeting: &Meeting, gauges: &Arc<Gauges>, links: &[Link]) -> io::Result<Self> {
+        let sockets = links.iter().flat_map(|link| [&link.letters, &link.lifeline]);
+        Ok(Self {
+            gauges: Arc::clone(gauges),
+            names: (0..meeting.division.processes).map(|process| meeting.name(process)).collect(),
+            state: Mutex::default(),
+            lifelines: Mutex::new(
+                links.iter().map(|link| link.lifeline.try_clone()).collect::<io::Result<_>>()?,
+            ),
+            sockets: sockets.map(TcpStream::try_clone).collect::<io::Result<_>>()?,
+        })
+    }
+
+    pub fn name(&self, process: usize) -> &str {
+        &self.names[process]
+    }
+
+    /// Whoever reads a lifeline will notice if it is broken.
+    pub fn broadcast(&self, pulse: &Pulse) {
+        let bytes = pulse.bytes();
+        self.lifelines.lock().iter_mut().for_each(|lifeline| _ = lifeline.write_all(&bytes));
+    }
+
+    pub fn raise(&self, reason: &str) {
+        let state = &mut *self.state.lock();
+        if std::mem::replace(&mut state.has_gone_off, true) {
+            return;
+        }
+        if !state.is_disarmed {
+            state.reason = Some(reason.to_owned());
+            self.gauges.interrupts_elsewhere.set(Gauges::ABANDON);
+            self.broadcast(&Pulse::Failure(reason.to_owned()));
+        }
+        // One that cannot be shut down is so already.
+        self.sockets.iter().for_each(|socket| _ = socket.shutdown(Shutdown::Both));
+    }
+
+    /// Another process has been interrupted so often.
+    pub fn note_interrupts(&self, count: u64) {
+        let (_state, known) = (self.state.lock(), &self.gauges.interrupts_elsewhere);
+        known.set(known.get().max(count));
+    }
+
+    /// From here on it only ends the connections.
+    pub fn disarm(&self) {
+        self.state.lock().is_disarmed = true;
+    }
+
+    pub fn has_gone_off(&self) -> bool {
+        self.state.lock().has_gone_off
+    }
+
+    pub fn reason(&self) -> Option<String> {
+        self.state.lock().reason.clone()
+    }
+}

@@ -1,0 +1,52 @@
+//! Loops over the private facts of all processes, which an exclusive rule sees as [`Pages`].
+
+use super::assembler::{Assembler, Odds};
+use super::helpers;
+use super::matching::{Kind, Level, Nest};
+use super::rules::Running;
+use crate::plan::Visit;
+use crate::store::Pages;
+use crate::value::word::WORD_BYTES;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{InstBuilder, Value};
+
+impl<'a> Assembler<'a> {
+    /// It finds the facts in the same order as a loop over nodes and tables, and uses no index.
+    pub fn open_paged(&mut self, rule: &Running<'a>, visit: &'a Visit, nest: &mut Nest<'a>) {
+        let (slot, key) = (rule.plan.rows[visit.row], visit.fields[0].key);
+        let (any, lanes) = (self.word(0), self.size(self.target.store.partitions()));
+        let mut only = key.map_or(any, |key| self.get(key));
+        if let Some(doubt) = self.any_doubt(nest, key.into_iter().collect()) {
+            only = self.ins().select(doubt, any, only);
+        }
+        let ([from, to], number) =
+            (nest.piece.take().unwrap_or([any, lanes]), self.size(visit.row));
+        self.call_with_frame(helpers::open_pages as _, &[number, only, from, to]);
+
+        let (head, []) = self.junction([]);
+        self.jump(head, &[]);
+        self.builder.switch_to_block(head);
+        let layout = self.address_of(self.layout(slot.predicate));
+        let row = self.call_with_frame(helpers::next_in_pages as _, &[number, layout]);
+        self.leave_unless(row, nest.mismatch());
+        self.builder.def_var(rule.rows[visit.row], row);
+        let (next, kind) = (self.block(Odds::Even), Kind::Plain(head, Vec::new()));
+        nest.levels.push(Level { row: Some(visit.row), next, kind });
+        let [node, _] = self.origin(row);
+        self.bind(slot.node, node);
+        self.examine(rule, visit, row, nest);
+    }
+
+    /// As [`Pages::origin`].
+    fn origin(&mut self, row: Value) -> [Value; 2] {
+        let start = self.ins().iadd_imm_s(row, -((Pages::PREFIX_WORDS * WORD_BYTES) as i64));
+        [0, WORD_BYTES].map(|offset| self.load(start, offset))
+    }
+
+    /// Whether two rows of one predicate are copies of the same fact.
+    pub fn have_one_origin(&mut self, a: Value, b: Value) -> Value {
+        let (a, b) = (self.origin(a), self.origin(b));
+        let [nodes, offsets] = [0, 1].map(|at| self.ins().icmp(IntCC::Equal, a[at], b[at]));
+        self.ins().band(nodes, offsets)
+    }
+}
