@@ -43,8 +43,8 @@ impl Cluster {
         let mut constants = program.constants.to_vec();
         constants.sort();
         let terms = [
-            ("runs another program", log::source_digest(&program.core).to_string()),
             ("has other constants", format!("{constants:?}")),
+            ("runs another program", log::source_digest(&program.core).to_string()),
             ("has other arguments", format!("{:?}", options.arguments)),
             ("has another seed", options.seed.to_string()),
             ("has another step limit", format!("{:?}", options.max_steps)),

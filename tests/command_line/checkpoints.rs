@@ -64,6 +64,16 @@ fn those_of_version_1_go_on() {
 }
 
 #[test]
+fn one_of_several_processes_in_version_1_goes_on() {
+    let folder = stored(include_bytes!("stored/v1-spread.checkpoint"))
+        .and("main.seethe", include_str!("stored/spread.seethe"));
+    for options in ["", if cfg!(feature = "cluster") { "--processes 2" } else { "-j 3" }] {
+        let resumed = folder.seethe(&format!("run main.seethe --resume saved {options}"));
+        assert_eq!(resumed.success(), include_str!("stored/v1-spread.facts"));
+    }
+}
+
+#[test]
 fn the_same_command_may_be_given_again() {
     let again = "run main.seethe --resume saved --input edge=edges.csv --deterministic --seed 5";
     assert_eq!(stored(DETERMINISTIC).seethe(again).success(), RESULT);
@@ -100,18 +110,21 @@ fn any_damage_is_refused() {
     resume(&[FREE, b"\n"].concat()).assert_refused("damaged");
 }
 
-/// The file with one byte of its image changed, and its checksums made right again.
+/// The file with one byte of its body changed, and its checksums made right again.
 fn forged(checkpoint: &[u8], position: usize, byte: u8) -> Vec<u8> {
-    let (mut file, mut rest, mut checksum) = (checkpoint[..24].to_vec(), &checkpoint[24..], 0);
-    for frame in 0..3 {
-        let length = u64::from_le_bytes(rest[..8].try_into().unwrap()) as usize;
-        let mut payload = rest[8..8 + length].to_vec();
-        if frame == 1 {
-            payload[position % length] = byte;
-        }
+    let (mut frames, mut rest) = (Vec::new(), &checkpoint[24..]);
+    while let Some((length, after)) = rest.split_first_chunk() {
+        let (payload, after) = after.split_at(u64::from_le_bytes(*length) as usize);
+        frames.push(payload.to_vec());
+        rest = &after[8..];
+    }
+    let mut body: Vec<&mut u8> = frames[1..].iter_mut().flatten().collect();
+    *body.swap_remove(position % body.len()) = byte;
+    let (mut file, mut checksum) = (checkpoint[..24].to_vec(), 0);
+    for payload in frames {
         checksum = xxhash_rust::xxh3::xxh3_64_with_seed(&payload, checksum);
-        file.extend([&rest[..8], &payload, &checksum.to_le_bytes()].concat());
-        rest = &rest[16 + length..];
+        let length = (payload.len() as u64).to_le_bytes();
+        file.extend([&length[..], &payload, &checksum.to_le_bytes()].concat());
     }
     file
 }

@@ -3,7 +3,7 @@
 
 use super::folder::Folder;
 
-fn example(path: &str) -> Vec<u8> {
+pub fn example(path: &str) -> Vec<u8> {
     std::fs::read(format!("{}/examples/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
@@ -20,7 +20,7 @@ pub fn edges(nodes: u64, count: u64) -> String {
     (0..count).map(|edge| format!("{} {}\n", node(2 * edge), node(2 * edge + 1))).collect()
 }
 
-fn firings(errors: &str) -> u64 {
+pub fn firings(errors: &str) -> u64 {
     errors.lines().find_map(|line| line.strip_prefix("firings: ")?.parse().ok()).unwrap()
 }
 

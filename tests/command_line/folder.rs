@@ -2,7 +2,7 @@
 
 use std::io::{Seek, Write};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Output};
 use tempfile::TempDir;
 
 /// A scratch folder, in which `seethe` runs.
@@ -50,8 +50,13 @@ impl Folder {
     pub fn seethe_reading(&self, arguments: &str, input: impl AsRef<[u8]>) -> Finished {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(input.as_ref()).and_then(|()| file.rewind()).unwrap();
-        let result = self.command(arguments).stdin(file).output().unwrap();
-        Finished {
+        self.command(arguments).stdin(file).output().unwrap().into()
+    }
+}
+
+impl From<Output> for Finished {
+    fn from(result: Output) -> Self {
+        Self {
             status: result.status.code(),
             output: String::from_utf8(result.stdout).unwrap(),
             errors: String::from_utf8(result.stderr).unwrap(),

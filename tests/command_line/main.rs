@@ -10,6 +10,8 @@ mod folder;
 mod inputs;
 mod logs;
 mod ordered;
+#[cfg(feature = "cluster")]
+mod processes;
 mod repl;
 mod report;
 mod statistics;
