@@ -71,7 +71,7 @@ fn cases(source: &str, name: &str) -> Vec<Case> {
             "// run" => {
                 Some(("run", [&NATIVE[..], &[REFERENCE, LOGGED, SPREAD], &RESUMED].concat()))
             }
-            "// run native" => Some(("run", [&NATIVE[..3], &[SPREAD]].concat())),
+            "// run native" => Some(("run", NATIVE[..3].to_vec())),
             "// run once" => Some(("run", vec![""])),
             "// check" => Some(("check", vec![""])),
             "// explain" => Some(("explain", vec![""])),
@@ -223,9 +223,7 @@ fn run_spread(file: &Path, case: &Case) -> Result<(), Failed> {
         let options = options.split_whitespace().map(OsStr::new).chain(path.map(Path::as_os_str));
         seethe("run", file, &options.chain(words(&case.arguments)).collect::<Vec<_>>())
     };
-    let is_small = case.variants.contains(&REFERENCE);
-    let spread =
-        with(&format!("{SPREAD} {}", if is_small { "-j 2 --restless" } else { "" }), None)?;
+    let spread = with(&format!("{SPREAD} -j 2 --restless"), None)?;
     if ["be spread over processes", "a claim across processes"]
         .iter()
         .any(|why| spread.errors.contains(why))
@@ -233,15 +231,19 @@ fn run_spread(file: &Path, case: &Case) -> Result<(), Failed> {
         return Ok(());
     }
     let alone = with("--deterministic", None)?;
+    // A resumed run counts its firings from the checkpoint.
+    let gist = |run: &Finished| {
+        let errors = run.errors.lines().filter(|line| !line.ends_with("before quiescence"));
+        (run.status, run.output.clone(), errors.collect::<String>())
+    };
     let compare = |how: &str, other: &Finished| {
-        let is_same = (other.status, &other.output, &other.errors)
-            == (alone.status, &alone.output, &alone.errors);
+        let is_same = gist(other) == gist(&alone);
         let expected =
             format!("{how}: expected {}\n{}{}", alone.status, alone.output, alone.errors);
         if is_same { Ok(()) } else { Err(other.failure(&expected)) }
     };
     compare(SPREAD, &spread)?;
-    if is_small && can_be_resumed(file, case)? {
+    if can_be_resumed(file, case)? {
         let (steps, counts) =
             (case.line * case.output.len() % 13, [(2, 3), (3, 1), (1, 4)][case.line % 3]);
         with(

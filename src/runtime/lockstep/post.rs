@@ -1,5 +1,6 @@
 //! Routes the mail between rounds. A lane gets it in the order of the senders, wherever they are.
 
+use super::shipping::has_many_pins;
 use super::{Lockstep, Team};
 use crate::runtime::Shared;
 use crate::runtime::peers::Order;
@@ -74,13 +75,18 @@ impl Lockstep {
     /// `opens_round`, they get their shares. Returns whether the program has stopped itself.
     pub fn route(&mut self, team: &mut Team, opens_round: bool) -> Result<bool, Stop> {
         let shared = team.shared;
-        if let Some(peers) = shared.followers() {
-            peers.order(Order::Route, |_, out| out.size(opens_round.into()))?;
-        }
+        let are_followers_asleep = opens_round && self.own_awake().len() == self.awake.len();
         self.outgoing.take_from(&mut team.first.frame.workspace);
         let (mut sent, mut news) = self.take_outgoing(shared);
         if let Some(peers) = &shared.peers {
-            self.ship(team, peers, &mut sent, &mut news)?;
+            news.has_many_pins = has_many_pins(shared);
+            let is_conductor = peers.division.is_conductor();
+            if !(is_conductor && are_followers_asleep && self.stays_here(&sent, &news)) {
+                if is_conductor {
+                    peers.order(Order::Route, |_, out| out.size(opens_round.into()))?;
+                }
+                self.ship(team, peers, &mut sent, &mut news)?;
+            }
         }
         for (sender, mut outgoing) in sent {
             self.sort_into_inboxes(sender, &mut outgoing);

@@ -3,6 +3,7 @@
 //! The first letter to each process has the sender's news and emigrants. Each other is a *packet*, with what
 //! one lane has sent to the lanes of that process.
 
+use super::lane::Lane;
 use super::post::{News, Outgoing};
 use super::{Lockstep, Team};
 use crate::runtime::Shared;
@@ -17,6 +18,10 @@ use crate::value::{Decoder, Encoder, Word, word};
 const LARGE_BYTES: usize = 1 << 16;
 /// The pins may grow by so many before they double, and still bring on no collection of all processes.
 const SPARE_PINS: usize = 1 << 14;
+
+pub fn has_many_pins(shared: &Shared) -> bool {
+    shared.store.has_many_pins(if shared.settings.restless { 0 } else { SPARE_PINS })
+}
 
 impl Outgoing {
     /// Takes out what is for other processes, and returns a packet for each.
@@ -121,6 +126,15 @@ impl Worker {
 }
 
 impl Lockstep {
+    /// Whether the other processes need hear nothing of this.
+    pub(super) fn stays_here(&self, sent: &[(usize, Outgoing)], news: &News) -> bool {
+        let mut receivers = sent.iter().flat_map(|(_, sent)| sent.receivers());
+        let has_emigrants = |lane: &Mutex<Lane>| !lane.lock().cradle().emigrants.is_empty();
+        !news.has_many_pins
+            && receivers.all(|lane| self.own.contains(&lane))
+            && !self.lanes[self.own.clone()].iter().any(has_emigrants)
+    }
+
     fn take_emigrants(&self) -> Vec<Word> {
         let lanes = self.lanes[self.own.clone()].iter();
         lanes.flat_map(|lane| std::mem::take(&mut lane.lock().cradle().emigrants)).collect()
@@ -143,8 +157,6 @@ impl Lockstep {
         news: &mut News,
     ) -> Result<(), Stop> {
         let (shared, count) = (team.shared, self.count());
-        let slack = if shared.settings.restless { 0 } else { SPARE_PINS };
-        news.has_many_pins = shared.store.has_many_pins(slack);
         let mut has_mail = vec![false; count];
         sent.iter().flat_map(|(_, sent)| sent.receivers()).for_each(|lane| has_mail[lane] = true);
         self.awake = (0..count).filter(|lane| has_mail[*lane]).collect();
