@@ -15,7 +15,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{Builder, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use timely::communication::allocator::ProcessBuilder;
 use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
 use timely::communication::{Allocator, Hooks};
@@ -98,7 +98,9 @@ impl Dataflow {
                 Ok((builders, _guard)) => {
                     let builder = builders.into_iter().next().expect("there is one worker");
                     let config = Config::default().progress_mode(ProgressMode::Eager);
-                    let worker = Worker::new(config, Allocator::Tcp(builder.build()), None);
+                    // Without a clock it would never sleep.
+                    let clock = Some(Instant::now());
+                    let worker = Worker::new(config, Allocator::Tcp(builder.build()), clock);
                     serve(worker, &alarm, requested, answers);
                 }
                 Err(error) => alarm.raise(&format!(

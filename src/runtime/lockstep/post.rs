@@ -5,7 +5,7 @@ use super::{Lockstep, Team};
 use crate::runtime::Shared;
 use crate::runtime::peers::Order;
 use crate::runtime::worker::Stop;
-use crate::store::{Restorer, Workspace};
+use crate::store::{Restorer, WordBuffer, Workspace};
 use crate::value::{Word, word};
 use std::ops::Range;
 
@@ -37,6 +37,8 @@ pub struct News {
 impl Outgoing {
     /// Empties the outboxes.
     pub fn take_from(&mut self, workspace: &mut Workspace) {
+        let outboxes = workspace.addressed.iter().map(|partition| &workspace.outboxes[*partition]);
+        self.words.reserve(outboxes.map(WordBuffer::len).sum());
         for partition in workspace.addressed.drain(..) {
             let (outbox, start) = (&mut workspace.outboxes[partition], self.words.len());
             self.words.extend_from_slice(outbox.words());
@@ -66,7 +68,8 @@ impl Outgoing {
             .iter_mut()
             .rev()
             .for_each(|(_, range)| range.end = std::mem::replace(&mut end, range.start));
-        Some(Self { words, parcels, strays: restorer.nodes()? })
+        // A copy has no room to spare, and leaves the larger buffer whole for the next.
+        Some(Self { words: words.to_vec(), parcels, strays: restorer.nodes()? })
     }
 }
 

@@ -1,7 +1,7 @@
-//! Takes mail and newborn nodes to the processes that they are for, in one exchange.
+//! Takes mail and newborn nodes to the processes that they are for, in *waves* of one exchange each.
 //!
-//! The first letter to each process has the sender's news and emigrants. Each other is a *packet*, with what
-//! one lane has sent to the lanes of that process.
+//! The first letter to each process says whether the sender has more, and in the first wave has its news and
+//! emigrants. Each other is a *packet*, with what one lane has sent to the lanes of that process.
 
 use super::lane::Lane;
 use super::post::{News, Outgoing};
@@ -16,11 +16,27 @@ use crate::value::{Decoder, Encoder, Word, word};
 
 /// Less than this is not worth waking helpers for.
 const LARGE_BYTES: usize = 1 << 16;
+/// So much mail for each worker makes a wave. Only that is ever in memory in several forms at once.
+const WAVE_BYTES: usize = 1 << 21;
+const RESTLESS_WAVE_BYTES: usize = 1 << 8;
 /// The pins may grow by so many before they double, and still bring on no collection of all processes.
 const SPARE_PINS: usize = 1 << 14;
 
 pub fn has_many_pins(shared: &Shared) -> bool {
     shared.store.has_many_pins(if shared.settings.restless { 0 } else { SPARE_PINS })
+}
+
+/// How many of these senders have their turn in the next wave.
+fn wave_length(shared: &Shared, unsent: &[(usize, Outgoing)]) -> usize {
+    let settings = &shared.settings;
+    let most = if settings.restless { RESTLESS_WAVE_BYTES } else { WAVE_BYTES * settings.threads };
+    let mut bytes = 0;
+    let has_room = |(_, sent): &&(usize, Outgoing)| {
+        let before = bytes;
+        bytes += size_of_val(&*sent.words);
+        before < most
+    };
+    unsent.iter().take_while(has_room).count()
 }
 
 impl Outgoing {
@@ -55,17 +71,16 @@ impl Outgoing {
         packets
     }
 
-    /// Frees the words of the others, since packets for this process are about to come.
+    /// Frees the whole buffer, so that the packets for this process can take its place.
     fn keep_parcels(&mut self, is_kept: impl Fn(usize) -> bool) {
         self.parcels.retain(|(lane, _)| is_kept(*lane));
-        let mut end = 0;
+        let mut kept = Vec::with_capacity(self.parcels.iter().map(|(_, range)| range.len()).sum());
         for (_, range) in &mut self.parcels {
-            self.words.copy_within(range.clone(), end);
-            *range = end..end + range.len();
-            end = range.end;
+            let start = kept.len();
+            kept.extend_from_slice(&self.words[range.clone()]);
+            *range = start..kept.len();
         }
-        self.words.truncate(end);
-        self.words.shrink_to_fit();
+        self.words = kept;
     }
 }
 
@@ -160,36 +175,61 @@ impl Lockstep {
         let mut has_mail = vec![false; count];
         sent.iter().flat_map(|(_, sent)| sent.receivers()).for_each(|lane| has_mail[lane] = true);
         self.awake = (0..count).filter(|lane| has_mail[*lane]).collect();
-        let emigrants = self.take_emigrants();
-        let first_letter = |process: usize| {
-            let mut out = Encoder::default();
-            [&self.awake, &news.busy]
-                .into_iter()
-                .for_each(|lanes| out.many(lanes, |out, lane| out.size(*lane)));
-            out.tag(news.has_stop.into()).tag(news.has_many_pins.into());
-            team.first.write_emigrants(shared, &emigrants, process, &mut out);
-            (process, out.bytes)
-        };
-        let mut letters: Vec<Letter> = peers.division.others().map(first_letter).collect();
-        letters.extend(Self::pack_all(team, peers, sent));
+        self.mail.fill_with(Vec::new);
+        let (mut emigrants, mut unsent) = (Some(self.take_emigrants()), &mut sent[..]);
+        let (mut received, mut has_more) = (Vec::new(), true);
+        while has_more {
+            let (wave, rest) = unsent.split_at_mut(wave_length(shared, unsent));
+            (has_more, unsent) = (!rest.is_empty(), rest);
+            let emigrants = emigrants.take();
+            let first_letter = |process: usize| {
+                let mut out = Encoder::default();
+                out.tag(has_more.into());
+                if let Some(emigrants) = &emigrants {
+                    self.write_news(news, &mut out);
+                    team.first.write_emigrants(shared, emigrants, process, &mut out);
+                }
+                (process, out.bytes)
+            };
+            let mut letters: Vec<Letter> = peers.division.others().map(first_letter).collect();
+            letters.extend(Self::pack_all(team, peers, wave));
 
-        let (mut packets, mut last_sender) = (peers.exchange(letters)?, None);
-        let is_first = |(sender, _): &mut Letter| last_sender.replace(*sender) != Some(*sender);
-        let first_letters: Vec<Letter> = packets.extract_if(.., is_first).collect();
-        peers.read_all(&first_letters, |_, mut input| {
-            for lanes in [&mut self.awake, &mut news.busy] {
-                lanes.extend(input.many(|input| input.below(count))?);
-            }
-            news.has_stop |= input.flag()?;
-            news.has_many_pins |= input.flag()?;
-            team.first.read_immigrants(shared, input)
-        })?;
+            let (mut packets, mut last_sender) = (peers.exchange(letters)?, None);
+            let is_first = |(sender, _): &mut Letter| last_sender.replace(*sender) != Some(*sender);
+            let first_letters: Vec<Letter> = packets.extract_if(.., is_first).collect();
+            peers.read_all(&first_letters, |_, mut input| {
+                has_more |= input.flag()?;
+                if emigrants.is_some() {
+                    self.read_news(news, &mut input)?;
+                    team.first.read_immigrants(shared, input)?;
+                }
+                Some(())
+            })?;
+            received.extend(self.unpack_all(team, peers, packets)?);
+        }
         news.busy.sort_unstable();
         // A follower's first worker sends nothing but axioms, to its own lanes.
         sent.retain(|(_, sent)| sent.receivers().next().is_some());
-        sent.extend(self.unpack_all(team, peers, packets)?);
+        sent.extend(received);
         sent.sort_by_key(|(sender, _)| *sender);
         if sent.is_sorted_by(|a, b| a.0 < b.0) { Ok(()) } else { Err(peers.refuse(0)) }
+    }
+
+    fn write_news(&self, news: &News, out: &mut Encoder) {
+        for lanes in [&self.awake, &news.busy] {
+            out.many(lanes, |out, lane| out.size(*lane));
+        }
+        out.tag(news.has_stop.into()).tag(news.has_many_pins.into());
+    }
+
+    fn read_news(&mut self, news: &mut News, input: &mut Decoder) -> Option<()> {
+        let count = self.count();
+        for lanes in [&mut self.awake, &mut news.busy] {
+            lanes.extend(input.many(|input| input.below(count))?);
+        }
+        news.has_stop |= input.flag()?;
+        news.has_many_pins |= input.flag()?;
+        Some(())
     }
 
     fn pack_all(team: &mut Team, peers: &Peers, sent: &mut [(usize, Outgoing)]) -> Vec<Letter> {
