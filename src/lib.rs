@@ -2,23 +2,33 @@
 //! facts and produces new ones in one atomic step. Rules are compiled to machine code and fired on
 //! all cores.
 //!
+//! A [`Program`] is compiled once. A [`Runtime`] holds facts for it, runs its rules, and answers queries. Facts can
+//! be added after a run, and the next takes only the time that they cause.
+//!
 //! ```
-//! use seethe::{Format, Options, Outcome, Program, Runtime};
+//! use seethe::{Node, Options, Outcome, Program, Runtime};
 //!
 //! let source = "
-//!     type linear coin(node, int).
-//!     coin(@1, 2). coin(@1, 5). coin(@1, 10).
-//!     coin(A, X), coin(A, Y) -o coin(A, X + Y).
+//!     type link(node, node).
+//!     type reached(node).
+//!     !reached(@0).
+//!     !reached(A), !link(A, B) -o !reached(B).
 //! ";
-//! let program = Program::from_source("coins.seethe", source, &[])?;
+//! let program = Program::from_source("reach.seethe", source, &[])?;
 //! let mut runtime = Runtime::new(&program, &Options::default())?;
+//! runtime.insert("link", (Node::Number(0), Node::Number(1)))?;
+//! runtime.insert("link", (Node::Number(2), Node::Number(3)))?;
 //! assert_eq!(runtime.run()?, Outcome::Quiescent);
+//! assert_eq!(runtime.query::<(Node,)>("reached")?.len(), 2);
 //!
-//! let mut facts = Vec::new();
-//! runtime.write(&mut facts, Format::Facts, &program.select_all())?;
-//! assert_eq!(facts, b"coin(@1, 17).\n");
-//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! runtime.insert("link", (Node::Number(1), Node::Number(2)))?;
+//! runtime.run()?;
+//! assert_eq!(runtime.query::<(Node,)>("reached")?.len(), 4);
+//! # Ok::<(), seethe::Error>(())
 //! ```
+//!
+//! The library never prints or exits, and bad input gives an [`Error`]. All that is documented here keeps working in
+//! every later release.
 
 #![deny(missing_docs)]
 
@@ -39,14 +49,22 @@ mod value;
 mod verify;
 mod xlin;
 
-pub use api::Cluster;
-#[cfg(feature = "cluster")]
-pub use api::Lobby;
 pub use api::{
-    Answers, Checkpoint, Clauses, Dill, Engine, Error, ErrorKind, Evaluation, Exploration,
-    ExploreOptions, Finding, FindingKind, Format, Growth, Input, Label, Language, Log, Options,
-    Outcome, Program, Progress, Recording, Replay, Runtime, Selection, Session, Statistics, Stress,
-    StressOptions, Value, Watch,
+    Error, ErrorKind, Format, Growth, Node, Options, Outcome, Program, Progress, Runtime, Value,
+    Watch,
 };
-pub use ir::Traffic;
-pub use xlin::Strategy;
+
+/// What only the `seethe` command and the tests need. Like all else that is hidden from the documentation, it is no
+/// part of the library's interface, and any release may change it.
+#[doc(hidden)]
+pub mod internal {
+    #[cfg(feature = "cluster")]
+    pub use crate::api::Lobby;
+    pub use crate::api::{
+        Answers, Checkpoint, Clauses, Cluster, Dill, Engine, Evaluation, Execution, Exploration,
+        ExploreOptions, Finding, FindingKind, Input, Label, Language, Log, Recording, Replay,
+        Selection, Session, Statistics, Stress, StressOptions,
+    };
+    pub use crate::ir::Traffic;
+    pub use crate::xlin::Strategy;
+}

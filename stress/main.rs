@@ -13,7 +13,8 @@ mod variables;
 
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};
-use seethe::{Options, Outcome, Program, Runtime, StressOptions};
+use seethe::internal::{Execution, Recording, StressOptions};
+use seethe::{Options, Outcome, Program};
 use std::path::Path;
 use std::time::Duration;
 
@@ -49,7 +50,8 @@ fn load(name: &str, size: Size) -> Program {
     let path =
         Path::new(env!("CARGO_MANIFEST_DIR")).join("stress").join(name).with_extension("seethe");
     let constants = [("width", size.width), ("actors", size.actors), ("rounds", size.rounds)];
-    let constants = constants.map(|(name, value)| (name.to_owned(), value.to_string()));
+    let constants = constants.map(|(name, value)| (name, value.to_string()));
+    let constants = constants.each_ref().map(|(name, value)| (*name, value.as_str()));
     Program::from_file(path, &constants).unwrap_or_else(|error| panic!("{error}"))
 }
 
@@ -73,11 +75,11 @@ impl Subject for Rules {
 
     fn run(&self, size: Size, options: &Options) -> (u64, u64) {
         let Self { name, firings } = self;
-        let mut runtime =
-            Runtime::new(&load(name, size), options).unwrap_or_else(|error| panic!("{error}"));
-        let outcome = runtime.run().map_err(|error| error.to_string());
+        let mut execution = Execution::new(load(name, size), options, Recording::default())
+            .unwrap_or_else(|error| panic!("{error}"));
+        let outcome = execution.run().map_err(|error| error.to_string());
         assert_eq!(outcome, Ok(Outcome::Quiescent), "{name} with {size:?} and {options:?}");
-        let statistics = runtime.statistics();
+        let statistics = execution.statistics();
         assert_eq!(statistics.firings, firings(size), "{name} with {size:?} and {options:?}");
         (statistics.firings, statistics.conflicts)
     }

@@ -1,7 +1,8 @@
 //! Agents that race on logic variables. Each must end with a `done(Rounds)` for every actor, and nothing else.
 
 use crate::{REPLAYED_RUNS, Size, Subject, suite_of};
-use seethe::{Format, Options, Outcome, Program, Runtime, StressOptions};
+use seethe::internal::{Execution, Recording, StressOptions};
+use seethe::{Format, Options, Outcome, Program};
 
 /// The kinds of actor, of which each list has all.
 const KINDS: u64 = 4;
@@ -40,14 +41,15 @@ impl Subject for Agents {
 
     fn run(&self, size: Size, options: &Options) -> (u64, u64) {
         let program = self.load(size);
-        let mut runtime = Runtime::new(&program, options).unwrap_or_else(|error| panic!("{error}"));
-        let outcome = runtime.run().map_err(|error| error.to_string());
+        let mut execution = Execution::new(program.clone(), options, Recording::default())
+            .unwrap_or_else(|error| panic!("{error}"));
+        let outcome = execution.run().map_err(|error| error.to_string());
         assert_eq!(outcome, Ok(Outcome::Quiescent), "{size:?} and {options:?}");
         let mut store = Vec::new();
-        runtime.write(&mut store, Format::Facts, &program.select_all().with_private()).unwrap();
+        execution.write(&mut store, Format::Facts, &program.select_all().with_private()).unwrap();
         let store = String::from_utf8(store).unwrap();
         assert_eq!(Vec::from_iter(store.lines()), ending(size), "{size:?} and {options:?}");
-        (runtime.statistics().firings, runtime.statistics().conflicts)
+        (execution.statistics().firings, execution.statistics().conflicts)
     }
 
     fn replay(&self, size: Size, options: &Options) {

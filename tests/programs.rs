@@ -286,7 +286,7 @@ fn programs(folder: &Path) -> Vec<PathBuf> {
         let path = entry.expect("the folder can be read").path();
         if path.is_dir() && !path.ends_with("parts") {
             found.extend(programs(&path));
-        } else if seethe::Language::of(&path).is_some() {
+        } else if seethe::internal::Language::of(&path).is_some() {
             found.push(path);
         }
     }

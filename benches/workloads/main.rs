@@ -2,7 +2,7 @@
 //!
 //! `examples`, `ordered`, `agents`, `dill`, `original` and `simulations` list the workloads and who runs them. Every
 //! run is a process of its own, so times include start-up and compilation, and peak memory means
-//! the same for everyone.
+//! the same for everyone. `library` has no peers, and is measured in this process.
 
 mod agents;
 mod answer;
@@ -10,6 +10,7 @@ mod ascent;
 mod contest;
 mod dill;
 mod examples;
+mod library;
 mod options;
 mod ordered;
 mod original;
@@ -51,8 +52,10 @@ fn bench(options: &Options) -> Result<()> {
     contests.extend(original::contests(options));
     contests.extend(simulations::contests(options)?);
     contests.retain(|contest| options.selects(&contest.name));
+    // This process grows, and its children would count that in their peaks, so it comes last.
+    let measure_library = || if options.scaling { Ok(false) } else { library::measure(options) };
     if contests.is_empty() {
-        return Err("no workload has such a name".into());
+        return measure_library()?.then_some(()).ok_or("no workload has such a name".into());
     }
     if options.scaling {
         scaling::print_heading()
@@ -73,6 +76,7 @@ fn bench(options: &Options) -> Result<()> {
             failures += 1;
         }
     }
+    measure_library()?;
     if failures > 0 {
         return Err(format!("{failures} of {} workloads failed", contests.len()).into());
     }

@@ -1,6 +1,6 @@
 //! Makes sure that all processes are about to make the same run.
 
-use super::{Checkpoint, Cluster, Error, ErrorKind, Options, Program};
+use super::{Checkpoint, Cluster, Error, Options, Program};
 use crate::io::log::{self, Digest};
 use crate::value::{Decoder, Encoder};
 
@@ -16,7 +16,12 @@ impl Cluster {
             return Ok(());
         };
         network.close();
-        Err(Error::plain(ErrorKind::Input, format!("process {other} {has} than process 0")))
+        Err(Error::input(format!("process {other} {has} than process 0")))
+    }
+
+    /// Whether it holds in some process. All call it at the same point.
+    pub(super) fn any(&self, holds: bool) -> Result<bool, Error> {
+        Ok(self.share(&[holds.into()])?.iter().any(|bytes| *bytes == [1]))
     }
 
     /// Returns the bytes of every process.

@@ -8,7 +8,7 @@ use crate::io::checkpoint::{self, Header, Saved, Sections, Shelf};
 use crate::io::log::{self, source_digest};
 use crate::ir::{Batch, Cells, Column, Dictionary, Division, Ending, NodeLabel, Roster, Sheet};
 use crate::lang::Given;
-use crate::runtime::{Engine, Misfit, Unsaved};
+use crate::runtime::{Engine, Misfit, Pool, Unsaved};
 use crate::value::{Decoder, Type};
 use std::path::{Path, PathBuf};
 
@@ -23,7 +23,7 @@ enum Flaw {
     Plan,
 }
 
-/// A run that [`Options::checkpoint`] has saved, for [`Runtime::resume`](crate::Runtime::resume).
+/// A run that [`Options::checkpoint`] has saved, for [`Execution::resume`](super::Execution::resume).
 pub struct Checkpoint {
     path: PathBuf,
     saved: Saved,
@@ -37,7 +37,7 @@ pub(super) struct Saver {
 }
 
 fn unusable(path: &Path, reason: impl std::fmt::Display) -> Error {
-    Error::plain(ErrorKind::Input, format!("cannot resume from `{}`: {reason}", path.display()))
+    Error::input(format!("cannot resume from `{}`: {reason}", path.display()))
 }
 
 fn unsaved(kind: ErrorKind, path: &Path, reason: impl std::fmt::Display) -> Error {
@@ -118,7 +118,7 @@ impl Checkpoint {
             batches: vec![Batch { rows, columns: vec![Column::Cells(mentions)] }],
             nodes: 0..0,
         };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(Error::system)?;
+        let pool = Pool::new(1, 0).map_err(Error::system)?;
         let nodes = pool
             .install(|| Roster::new(&bare.core.nodes, &[(&sheet, &[Type::NODE])], dictionary))
             .nodes;

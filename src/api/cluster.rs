@@ -37,8 +37,7 @@ impl Cluster {
 
     /// Follows an exchange that has failed.
     pub(super) fn loss(&self) -> Error {
-        self.failure()
-            .unwrap_or_else(|| Error::plain(ErrorKind::Input, "a cluster serves for only one run"))
+        self.failure().unwrap_or_else(|| Error::input("a cluster serves for only one run"))
     }
 
     /// Refuses what cannot be done in several processes. One alone refuses the same.
@@ -61,16 +60,13 @@ impl Cluster {
             (options.keep_history, "a run with a report"),
         ];
         if let Some((_, what)) = unfit.into_iter().find(|(is_so, _)| *is_so) {
-            return Err(Error::plain(
-                ErrorKind::Input,
-                format!("{what} cannot be spread over processes"),
-            ));
+            return Err(Error::input(format!("{what} cannot be spread over processes")));
         } else if workers > Workspace::MOST_WORKERS {
             let message = format!(
                 "all processes together can have {} threads, not {workers}",
                 Workspace::MOST_WORKERS
             );
-            return Err(Error::plain(ErrorKind::Input, message));
+            return Err(Error::input(message));
         }
         let mut claiming: Vec<_> = (core.rules.iter().filter(|rule| rule.is_spanning()))
             .filter(|rule| rule.atoms().any(|atom| core.predicates[atom.predicate].has_node()))

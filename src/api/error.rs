@@ -2,12 +2,13 @@
 
 use crate::ir::{Diagnostic, Severity, Sources};
 use crate::lang::Report;
+use std::fmt;
 
 /// Whose fault an [`Error`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The program, one of its files or an option is wrong. No rule has run.
+    /// The program, a file, a fact, an option or a request is wrong.
     Input,
     /// A rule raised an error, such as an overflow.
     Rule,
@@ -16,11 +17,23 @@ pub enum ErrorKind {
     /// An interrupt or a limit came while input files were read, or where the run could not be saved.
     Stopped,
     /// Another process of the run is missing, has gone, or has fallen silent.
+    #[doc(hidden)]
     Cluster,
 }
 
 /// One or more errors. It displays as they would be shown to a person, with their source lines.
-#[derive(Clone, Debug, thiserror::Error)]
+///
+/// ```
+/// use seethe::{ErrorKind, Options, Program, Runtime};
+///
+/// let source = "type linear n(int). n(0). halve: n(N) -o n(10 / N).";
+/// let program = Program::from_source("zero.seethe", source, &[])?;
+/// let error = Runtime::new(&program, &Options::default())?.run().unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Rule);
+/// assert!(error.to_string().starts_with("error: division by zero in rule `halve`"));
+/// # Ok::<(), seethe::Error>(())
+/// ```
+#[derive(Clone, thiserror::Error)]
 #[error("{text}")]
 pub struct Error {
     kind: ErrorKind,
@@ -36,6 +49,10 @@ impl Error {
         Self::new(kind, Diagnostic::placeless(message.to_string()).render(&Sources::default()))
     }
 
+    pub(super) fn input(message: impl ToString) -> Self {
+        Self::plain(ErrorKind::Input, message)
+    }
+
     pub(super) fn reported(report: &Report, sources: &Sources) -> Self {
         Self::new(ErrorKind::Input, report.render(Severity::Error, sources).join("\n\n"))
     }
@@ -47,5 +64,12 @@ impl Error {
     /// Whose fault it is.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+}
+
+/// It is what a `main` that fails prints, so it keeps its lines.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}\n{}", self.kind, self.text)
     }
 }

@@ -75,6 +75,7 @@ const TIMEOUT: &str = "the timeout passed";
 impl Program {
     /// Visits every state that some run can reach. Of `options`, it uses the threads, the arguments,
     /// the timeout, and the seed for constants.
+    #[doc(hidden)]
     pub fn explore(
         &self,
         options: &Options,

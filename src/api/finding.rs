@@ -44,7 +44,7 @@ impl Finding {
         Self { kind, report, schedule, state, run }
     }
 
-    /// Writes a [`Log`](crate::Log) whose replay has this finding. One that came from a replay has its
+    /// Writes a [`Log`](super::Log) whose replay has this finding. One that came from a replay has its
     /// log already, and gives an error.
     pub fn write_log(&self, out: &mut dyn Write) -> io::Result<()> {
         let (header, witness) =

@@ -4,7 +4,7 @@ use super::program::Share;
 use super::{Error, ErrorKind, Options, Program};
 use crate::io::input::{self, InputError, Spill};
 use crate::io::log;
-use crate::ir::{self, Batch, Dictionary, Division, Predicate, Roster, Sheet, Slab};
+use crate::ir::{self, Batch, Dictionary, Division, Predicate, PredicateId, Roster, Sheet, Slab};
 use crate::lang::Given;
 use crate::runtime::resident_bytes;
 use crate::value::Type;
@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::Xxh3;
 
 /// A file with facts of one predicate: CSV, an edge list, Matrix Market, DIMACS or JSON Lines, perhaps
@@ -47,15 +47,14 @@ impl Source {
     fn open(self) -> Result<(String, Box<dyn Read + Send>), Error> {
         match self {
             Self::Stream(name, reader) => Ok((name, reader)),
-            Self::File(path) => match File::open(&path) {
-                Ok(file) => Ok((path.display().to_string(), Box::new(file))),
-                Err(error) => Err(Error::plain(
-                    ErrorKind::Input,
-                    format!("cannot read `{}`: {error}", path.display()),
-                )),
-            },
+            Self::File(path) => Ok((path.display().to_string(), Box::new(open(&path)?))),
         }
     }
+}
+
+pub(super) fn open(path: &Path) -> Result<File, Error> {
+    File::open(path)
+        .map_err(|error| Error::input(format!("cannot read `{}`: {error}", path.display())))
 }
 
 /// What a program gets from its input files.
@@ -65,11 +64,11 @@ pub(super) struct Reading {
     pub share: Option<Share>,
 }
 
-/// A file that has been read. In a run of several processes, its rows are in the spill.
-struct Loaded<'a> {
-    predicate: &'a Predicate,
-    sheet: Sheet,
-    spill: Option<Spill<'a>>,
+/// Facts of a declared predicate. In a run of several processes, the rows are in the spill.
+pub(super) struct Loaded<'a> {
+    pub predicate: PredicateId,
+    pub sheet: Sheet,
+    pub spill: Option<Spill<'a>>,
 }
 
 /// Takes a digest of what is read through it.
@@ -81,10 +80,6 @@ impl Read for Digesting<'_> {
         self.1.iter_mut().for_each(|digest| digest.update(&bytes[..count]));
         Ok(count)
     }
-}
-
-fn written(predicate: &Predicate) -> &[Type] {
-    &predicate.columns[predicate.first_written()..]
 }
 
 fn unspilled(error: io::Error) -> Error {
@@ -100,8 +95,24 @@ pub(super) fn read(
     inputs: Vec<Input>,
     options: &Options,
 ) -> Result<Reading, Error> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(options.workers()?).build();
-    pool.map_err(Error::system)?.install(|| read_on_pool(program, inputs, options))
+    options.pool()?.install(|| read_on_pool(program, inputs, options))
+}
+
+/// Reads one file, on the current pool. `rows` were read before it. Also returns the warnings.
+pub(super) fn read_file(
+    (name, reader): (&str, &mut (dyn Read + Send)),
+    predicate: &Predicate,
+    (dictionary, spill): (&Dictionary, Option<&Spill>),
+    options: &Options,
+    rows: u64,
+) -> Result<(Sheet, Vec<String>), Error> {
+    let progress = |more| heed(options, rows + more);
+    input::read(name, reader, predicate, dictionary, spill, &progress).map_err(
+        |error| match error {
+            InputError::Refused(text) => Error::new(ErrorKind::Input, text),
+            InputError::Interrupted => interruption(options, predicate, name),
+        },
+    )
 }
 
 fn read_on_pool(
@@ -110,35 +121,26 @@ fn read_on_pool(
     options: &Options,
 ) -> Result<Reading, Error> {
     let (division, dictionary) = (options.division(), Dictionary::default());
-    let open = |Input { predicate, source }| Ok((program.declared(&predicate)?, source.open()?));
+    let open = |Input { predicate, source }| Ok((program.suppliable(&predicate)?, source.open()?));
     let opened: Vec<_> = inputs.into_iter().map(open).collect::<Result<_, Error>>()?;
     let mut digest =
         (!division.is_whole()).then(|| Xxh3::with_seed(log::axioms_digest(&program.core)));
     let (mut files, mut remarks, mut rows) = (Vec::new(), Vec::new(), 0);
-    for (predicate, (name, reader)) in opened {
+    for (id, (name, reader)) in opened {
+        let predicate = &program.core.predicates[id];
         digest
             .iter_mut()
             .for_each(|digest| digest.update(format!("\0{}\0", predicate.name).as_bytes()));
-        let spill = digest
-            .as_ref()
-            .map(|_| Spill::new(written(predicate)))
-            .transpose()
-            .map_err(unspilled)?;
-        let (reader, progress) =
-            (&mut Digesting(reader, digest.as_mut()), |more| heed(options, rows + more));
+        let spill = digest.as_ref().map(|_| Spill::new(predicate.written()));
+        let spill = spill.transpose().map_err(unspilled)?;
+        let reader = &mut Digesting(reader, digest.as_mut());
         let (sheet, warnings) =
-            input::read(&name, reader, predicate, &dictionary, spill.as_ref(), &progress).map_err(
-                |error| match error {
-                    InputError::Refused(text) => Error::new(ErrorKind::Input, text),
-                    InputError::Interrupted => interruption(options, predicate, &name),
-                },
-            )?;
+            read_file((&name, reader), predicate, (&dictionary, spill.as_ref()), options, rows)?;
         rows += sheet.batches.iter().map(|batch| batch.rows as u64).sum::<u64>();
         remarks.extend(warnings);
-        files.push(Loaded { predicate, sheet, spill });
+        files.push(Loaded { predicate: id, sheet, spill });
     }
-    let given = pack(&program.core, files, dictionary, division).map_err(unspilled)?;
-    release_freed_memory();
+    let given = pack(&program.core, files, dictionary, division)?;
     Ok(Reading {
         given,
         remarks,
@@ -167,12 +169,14 @@ fn interruption(options: &Options, predicate: &Predicate, file: &str) -> Error {
     options.loss().err().unwrap_or(Error::new(ErrorKind::Stopped, text))
 }
 
-fn pack(
+/// Finds the nodes and sorts the facts by them, on the current pool.
+pub(super) fn pack(
     program: &ir::Program,
     files: Vec<Loaded>,
     dictionary: Dictionary,
     division: Division,
-) -> io::Result<Given> {
+) -> Result<Given, Error> {
+    let written = |id: PredicateId| program.predicates[id].written();
     let mentions: Vec<Sheet> =
         files.iter().filter_map(|file| Some(file.spill.as_ref()?.take_mentions())).collect();
     let (sheets, node) =
@@ -180,18 +184,20 @@ fn pack(
     let sheets: Vec<_> = sheets.chain(mentions.iter().map(|sheet| (sheet, &node[..]))).collect();
     let roster = Roster::new(&program.nodes, &sheets, dictionary);
     drop(mentions);
-    let mut batches: FxHashMap<&str, (&Predicate, Vec<Batch>)> = FxHashMap::default();
+    let mut batches: FxHashMap<PredicateId, Vec<Batch>> = FxHashMap::default();
     for Loaded { predicate, sheet, spill } in files {
         let own = match spill {
-            Some(spill) => spill.take_batches(sieve(program, predicate, &roster, division))?,
-            None => sheet.batches,
+            Some(spill) => spill.take_batches(sieve(program, predicate, &roster, division)),
+            None => Ok(sheet.batches),
         };
-        batches.entry(&predicate.name).or_insert((predicate, Vec::new())).1.extend(own);
+        batches.entry(predicate).or_default().extend(own.map_err(unspilled)?);
     }
-    let pack = |(predicate, batches): (&Predicate, _)| {
+    let pack = |(id, batches): (PredicateId, _)| {
+        let predicate = &program.predicates[id];
         (predicate.name.clone(), Slab::pack(batches, predicate, &roster))
     };
-    let slabs = batches.into_values().map(pack).collect();
+    let slabs = batches.into_iter().map(pack).collect();
+    release_freed_memory();
     Ok(Given { nodes: roster.nodes, slabs })
 }
 
@@ -199,15 +205,15 @@ fn pack(
 /// that name one.
 fn sieve(
     program: &ir::Program,
-    predicate: &Predicate,
+    id: PredicateId,
     roster: &Roster,
     division: Division,
 ) -> impl Fn(Batch) -> Batch + Sync {
-    let is_reversed =
-        program.predicates.iter().any(|other| other.name == predicate.name_of_reversal());
+    let predicate = &program.predicates[id];
+    let is_reversed = program.inlets_of(id).any(|inlet| inlet.home > 0);
     let gives_kinds = program.births.iter().any(|birth| birth.kind.is_some());
     let columns = if is_reversed || gives_kinds {
-        written(predicate).len()
+        predicate.written().len()
     } else {
         predicate.has_node().into()
     };
@@ -215,7 +221,7 @@ fn sieve(
         (!predicate.has_node() && division.is_conductor(), division.needs(&roster.nodes));
     move |batch: Batch| {
         let mut is_kept = vec![keeps_all; batch.rows];
-        batch.visit_mentions(&written(predicate)[..columns], |row, word| {
+        batch.visit_mentions(&predicate.written()[..columns], |row, word| {
             is_kept[row] |= positions.contains(&roster.position(word))
         });
         batch.sifted(&is_kept)

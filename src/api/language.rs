@@ -1,6 +1,6 @@
 //! Reads a file in the language that its name tells.
 
-use super::{Error, ErrorKind};
+use super::Error;
 use crate::lang::ordered::Script;
 use crate::lang::{Given, Loaded, Report, lcc, meld};
 use std::path::Path;
@@ -22,9 +22,9 @@ pub enum Language {
     LiterateOrdered,
     /// An agent of linear concurrent constraints.
     Agents,
-    /// Modular clauses, which [`Clauses`](crate::Clauses) runs.
+    /// Modular clauses, which [`Clauses`](super::Clauses) runs.
     Clauses,
-    /// The linear lambda calculus, which [`Dill`](crate::Dill) evaluates.
+    /// The linear lambda calculus, which [`Dill`](super::Dill) evaluates.
     Dill,
 }
 
@@ -56,7 +56,7 @@ fn unknown_language(path: &Path) -> Error {
         (path.display(), endings.pop().unwrap_or_default(), endings.join(", "));
     let message =
         format!("cannot tell the language of `{path}`: its name must end in {others} or {last}");
-    Error::plain(ErrorKind::Input, message)
+    Error::input(message)
 }
 
 pub enum Syntax {
@@ -93,7 +93,7 @@ impl Choice {
                     "an ordered program has the constants `{DIRECTIVE}` and `{STEPWISE}`, and no `{name}`"
                 ),
             };
-            return Err(Error::plain(ErrorKind::Input, problem));
+            return Err(Error::input(problem));
         }
         Ok(choice)
     }
@@ -118,7 +118,7 @@ impl Syntax {
                 [] => Ok(Self::Agents(Box::new(lcc::load(path, source)))),
                 [(name, _), ..] => {
                     let message = format!("an agent has no constants, and so no `{name}`");
-                    Err(Error::plain(ErrorKind::Input, message))
+                    Err(Error::input(message))
                 }
             },
             language @ (Language::Clauses | Language::Dill) => {
@@ -128,7 +128,7 @@ impl Syntax {
                 };
                 let message =
                     format!("`{}` {what}, so it can only be run or checked", path.display());
-                Err(Error::plain(ErrorKind::Input, message))
+                Err(Error::input(message))
             }
         }
     }

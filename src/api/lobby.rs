@@ -11,35 +11,7 @@ use std::time::Duration;
 
 const PATIENCE: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_hours(24);
 
-/// Where a process waits for the others of a run. Each of them runs the same code:
-///
-/// ```
-/// use seethe::{Format, Lobby, Options, Program, Runtime};
-/// use std::time::Duration;
-///
-/// fn run(lobby: Lobby, hosts: &[String], process: usize, secret: &str) -> Vec<u8> {
-///     let source = "type linear ball(node, int). ball(@1, 0).
-///         ball(A, N), N < 5 -o ball(if A = @1 then @2 else @1 end, N + 1).";
-///     let program = Program::from_source("ball.seethe", source, &[]).unwrap();
-///     let (mut options, patience) = (Options::default(), Duration::from_secs(60));
-///     let cluster = lobby.join(hosts, process, secret.as_bytes(), patience, &options.watch);
-///     options.cluster = Some(cluster.unwrap());
-///     let (mut runtime, mut facts) = (Runtime::new(&program, &options).unwrap(), Vec::new());
-///     runtime.run().unwrap();
-///     runtime.write(&mut facts, Format::Facts, &program.select_all()).unwrap();
-///     facts
-/// }
-///
-/// // Two threads stand for the processes here.
-/// let [first, second] = [Lobby::open("127.0.0.1:0")?, Lobby::open("127.0.0.1:0")?];
-/// let hosts = [first.address().to_string(), second.address().to_string()];
-/// let secret = Lobby::new_secret()?;
-/// std::thread::scope(|scope| {
-///     scope.spawn(|| run(second, &hosts, 1, &secret));
-///     assert_eq!(run(first, &hosts, 0, &secret), b"ball(@2, 5).\n");
-/// });
-/// # Ok::<(), seethe::Error>(())
-/// ```
+/// Where a process waits for the others of a run.
 pub struct Lobby {
     listener: TcpListener,
     address: SocketAddr,
@@ -81,7 +53,7 @@ impl Lobby {
         patience: Duration,
         watch: &Watch,
     ) -> Result<Cluster, Error> {
-        let refuse = |message: String| Err(Error::plain(ErrorKind::Input, message));
+        let refuse = |message: String| Err(Error::input(message));
         let (processes, most, least) =
             (hosts.len(), Cluster::MAX_PROCESSES, cluster::LEAST_SECRET_BYTES);
         if !(1..=most).contains(&processes) {

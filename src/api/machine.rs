@@ -7,11 +7,12 @@ use super::{Checkpoint, Engine, Error, ErrorKind, Options, Program, Recording};
 use crate::io::checkpoint;
 use crate::io::log::{self, Closing, Header};
 use crate::ir::{
-    self, Bound, Diagnostic, Ending, Environment, Listener, Load, Sample, State, Tally,
+    self, Admission, Bound, Diagnostic, Ending, Environment, Listener, Load, Sample, State, Tally,
 };
 use crate::reference;
 use crate::runtime::{self, Limit, Limits, Verdict, supervise};
 use crate::sync::Signal;
+use crate::value::NodeId;
 use std::io::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -57,7 +58,7 @@ pub fn check_options(
         resumed.into_iter().try_for_each(Checkpoint::check_for_cluster)?;
     }
     let resumes = resumed.is_some();
-    let refuse = |message: &str| Err(Error::plain(ErrorKind::Input, message));
+    let refuse = |message: &str| Err(Error::input(message));
     let is_saved = resumes || options.checkpoint.is_some();
     if let Some(span) = program.core.senses_threads.filter(|_| options.deterministic) {
         let error = Diagnostic::error(
@@ -207,6 +208,37 @@ impl Machine {
             Running::Native(engine) => &**engine,
             Running::Reference(_, facts) => &**facts,
         }
+    }
+
+    pub fn can_go_on(&self) -> bool {
+        match (&self.engine, &self.verdict) {
+            (Running::Native(engine), Some(verdict)) => engine.can_go_on(&verdict.ending),
+            _ => false,
+        }
+    }
+
+    pub fn makes_nodes(&self) -> bool {
+        matches!(&self.engine, Running::Native(engine) if engine.makes_nodes())
+    }
+
+    /// See [`runtime::Engine::invite`].
+    pub fn invite(&mut self, node: NodeId) -> bool {
+        match &mut self.engine {
+            Running::Native(engine) => engine.invite(node),
+            Running::Reference(..) => false,
+        }
+    }
+
+    /// See [`runtime::Engine::admit`].
+    pub fn admit(&mut self, admission: &Admission, steps: Option<u64>) {
+        self.native().admit(admission, steps);
+    }
+
+    fn native(&mut self) -> &mut runtime::Engine {
+        let Running::Native(engine) = &mut self.engine else {
+            unreachable!("the caller has looked")
+        };
+        engine
     }
 
     /// The facts of each predicate, however the run has ended.

@@ -1,9 +1,10 @@
 //! How to run a program.
 
-use super::{Cluster, Error, ErrorKind, Program, Value, Watch};
-use crate::ir::{Diagnostic, Division, Environment, Extern, Host};
-use crate::runtime::Limits;
+use super::{Cluster, Error, ErrorKind, Node, Program, Value, Watch};
+use crate::ir::{Diagnostic, Division, Environment, Extern, Host, Nodes};
+use crate::runtime::{Limits, Pool};
 use crate::value;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -20,10 +21,17 @@ pub enum Engine {
 }
 
 /// The settings of a [`Runtime`](crate::Runtime). Start from [`Options::default`].
+///
+/// ```
+/// let mut options = seethe::Options::default();
+/// options.threads = 4;
+/// options.timeout = Some(std::time::Duration::from_secs(60));
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
     /// What runs the rules.
+    #[doc(hidden)]
     pub engine: Engine,
     /// The number of workers, from 1 to [`Options::MAX_THREADS`]. The default is one for each core.
     pub threads: usize,
@@ -31,31 +39,38 @@ pub struct Options {
     pub arguments: Vec<String>,
     /// The seed of random numbers.
     pub seed: u64,
-    /// Make the result depend on the program, its input and the seed alone.
+    /// Make the result depend on the program, its input and the seed alone, unless time or memory cuts a run short.
     pub deterministic: bool,
     /// Save the run in this file when it ends, unless a rule has failed.
+    #[doc(hidden)]
     pub checkpoint: Option<PathBuf>,
     /// Also save it whenever it has run so long since it was last saved.
+    #[doc(hidden)]
     pub checkpoint_every: Option<Duration>,
-    /// Count the facts now and then, for [`Runtime::write_report`](crate::Runtime::write_report).
+    /// Count the facts now and then, for a report.
+    #[doc(hidden)]
     pub keep_history: bool,
-    /// Stop before the firing that would pass this number.
+    /// Stop each run before the firing that would pass this number.
     pub max_steps: Option<u64>,
-    /// Stop when this long has passed since the runtime was made.
+    /// Stop each run when it has taken this long.
     pub timeout: Option<Duration>,
-    /// Stop when the process has more resident bytes than this.
+    /// Stop when the whole process has more resident bytes than this.
     pub max_memory: Option<u64>,
     /// Shows the run to other threads, and lets them stop it.
+    #[doc(hidden)]
     pub watch: Watch,
     /// Count the firings of each rule, at a small cost.
+    #[doc(hidden)]
     pub count_by_rule: bool,
     /// Collect garbage and move work between threads as often as possible. This is slow, and is
     /// for testing the engine.
+    #[doc(hidden)]
     pub restless: bool,
     /// Obey the priority and placement facts of the program. This is the default.
     pub priorities: bool,
     /// Share the run with other processes, each of which has the same program and settings. That makes it
     /// deterministic. The threads and the memory limit are each process's own.
+    #[doc(hidden)]
     pub cluster: Option<Cluster>,
     host: Host,
 }
@@ -65,10 +80,11 @@ impl Options {
     pub const MAX_THREADS: usize = 1024;
 
     /// Supplies a function that programs declare as `extern`. Any worker may call it, also for a match
-    /// that then does not fire. An error, a panic or a result of the wrong type fails the rule.
+    /// that then does not fire. An error, a panic or a result of the wrong type fails the rule. The result
+    /// cannot hold a node.
     ///
     /// ```
-    /// use seethe::{Format, Options, Program, Runtime, Value};
+    /// use seethe::{Options, Program, Runtime, Value};
     ///
     /// let source = "extern float root(float). type linear side(float). side(root(2.25)).";
     /// let program = Program::from_source("square.seethe", source, &[])?;
@@ -77,28 +93,48 @@ impl Options {
     ///     [Value::Float(area)] if *area >= 0.0 => Ok(Value::Float(area.sqrt())),
     ///     _ => Err("the area is negative".to_owned()),
     /// });
-    /// let (mut runtime, mut facts) = (Runtime::new(&program, &options)?, Vec::new());
+    /// let mut runtime = Runtime::new(&program, &options)?;
     /// runtime.run()?;
-    /// runtime.write(&mut facts, Format::Facts, &program.select_all())?;
-    /// assert_eq!(facts, b"side(1.5).\n");
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// assert_eq!(runtime.query::<(f64,)>("side")?, [(1.5,)]);
+    /// # Ok::<(), seethe::Error>(())
     /// ```
     pub fn define(
         &mut self,
         name: &str,
         function: impl Fn(&[Value]) -> Result<Value, String> + Send + Sync + 'static,
     ) {
-        let typed = move |declared: &Extern, arguments: &[value::Value]| {
-            let arguments: Vec<Value> = arguments
-                .iter()
-                .zip(&declared.parameters)
-                .map(|(value, ty)| Value::of(value, ty))
-                .collect();
-            function(&arguments)?
-                .as_type(&declared.result)
-                .ok_or_else(|| format!("its result is not of type `{}`", declared.result))
+        let typed = move |declared: &Extern, arguments: &[value::Value], nodes: &Nodes| {
+            let typed = arguments.iter().zip(&declared.parameters);
+            let arguments = typed.map(|(value, ty)| Value::of(value, ty, nodes));
+            let result = function(&arguments.collect::<Result<Vec<_>, _>>()?)?;
+            let no_node = &mut |_: &Node| Err("it cannot hold a node".to_owned());
+            result
+                .as_type(&declared.result, no_node)
+                .map_err(|why| format!("its result is not of type `{}`: {why}", declared.result))
         };
         self.host.functions.insert(name.to_owned(), Arc::new(typed));
+    }
+
+    /// Has `listener` called with each line of a `write-string` or a `%trace`, on any worker. Without one, or if it
+    /// panics, the line is dropped.
+    ///
+    /// ```
+    /// use seethe::{Options, Program, Runtime};
+    ///
+    /// let program = Program::from_source("hello.seethe", r#"write-string(@1, "hello")."#, &[])?;
+    /// let (mut options, (sender, lines)) = (Options::default(), std::sync::mpsc::channel());
+    /// options.on_line(move |line| _ = sender.send(line.to_owned()));
+    /// Runtime::new(&program, &options)?.run()?;
+    /// assert_eq!(lines.try_iter().collect::<Vec<_>>(), ["hello"]);
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
+    pub fn on_line(&mut self, listener: impl Fn(&str) + Send + Sync + 'static) {
+        let guarded = move |line: &str| _ = catch_unwind(AssertUnwindSafe(|| listener(line)));
+        self.host.writer = Some(Arc::new(guarded));
+    }
+
+    pub(super) fn pool(&self) -> Result<Pool, Error> {
+        Pool::new(self.workers()?, 0).map_err(Error::system)
     }
 
     pub(super) fn workers(&self) -> Result<usize, Error> {
@@ -107,7 +143,7 @@ impl Options {
             return Ok(threads);
         }
         let message = format!("the number of threads must be from 1 to {most}, not {threads}");
-        Err(Error::plain(ErrorKind::Input, message))
+        Err(Error::input(message))
     }
 
     /// The time counts from now.
@@ -140,7 +176,7 @@ impl Options {
     ) -> Result<Environment, Error> {
         if program.share.is_some_and(|share| share.division != division) {
             let message = "the program has only one process's share of its input, so it can only run as that process";
-            return Err(Error::plain(ErrorKind::Input, message));
+            return Err(Error::input(message));
         }
         let mut missing = program
             .core

@@ -9,6 +9,7 @@ use std::sync::Arc;
 impl Program {
     /// The programs that a file asks to be run in turn. An ordered program has one for each `%trace` and `%exec`,
     /// unless the constant `directive` picks one of them. Any other program is its own.
+    #[doc(hidden)]
     pub fn directives(self) -> impl ExactSizeIterator<Item = Self> {
         let is_picked = self.constants.iter().any(|(name, _)| name == DIRECTIVE);
         let count =

@@ -13,14 +13,18 @@ use crate::plan::{self, Plan};
 use crate::runtime::{Limit, Limits, supervise};
 use crate::sync::Signal;
 use crate::value::Fault;
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-/// A program that has been parsed and checked. Clones share it.
+/// A program that has been parsed and checked. Clones share it, and any number of [runtimes](crate::Runtime)
+/// can run it.
 #[derive(Clone)]
 pub struct Program {
     pub(super) core: Arc<ir::Program>,
     pub(super) constants: Arc<[(String, String)]>,
+    /// If it is a Meld program that can still be given nodes and facts.
+    pub(super) syntax: Option<Arc<Syntax>>,
     pub(super) inputs: Inputs,
     /// If it has read its input files for one of several processes.
     pub(super) share: Option<Share>,
@@ -99,26 +103,43 @@ impl Selection {
 }
 
 impl Program {
-    /// Reads the program in a `.meld`, `.seethe`, `.olf`, `.lolf` or `.lcc` file. Each of `constants` is a name, and the
-    /// source text that replaces the value of that constant.
-    pub fn from_file(
-        path: impl AsRef<Path>,
-        constants: &[(String, String)],
-    ) -> Result<Self, Error> {
-        Self::checked(&Syntax::read(path.as_ref(), None, constants)?, constants, None)
+    /// Reads the program in a `.meld`, `.seethe`, `.olf`, `.lolf` or `.lcc` file. Each of `constants` is a name,
+    /// and the source text that replaces the value of that constant.
+    ///
+    /// ```
+    /// let program = seethe::Program::from_file("examples/queens.meld", &[("size", "6")])?;
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
+    pub fn from_file(path: impl AsRef<Path>, constants: &[(&str, &str)]) -> Result<Self, Error> {
+        Self::read(path.as_ref(), None, constants)
     }
 
-    /// Like [`Program::from_file`], for a file at `path` that would hold `source`.
+    /// Like [`Program::from_file`], for a file at `path` that would hold `source`. The path tells the language, names
+    /// the source in errors, and says where its includes are.
+    ///
+    /// ```
+    /// let error = seethe::Program::from_source("typo.seethe", "type linear a(int). a(true).", &[]);
+    /// assert!(error.unwrap_err().to_string().contains("typo.seethe:1:23"));
+    /// ```
     pub fn from_source(
         path: impl AsRef<Path>,
         source: &str,
-        constants: &[(String, String)],
+        constants: &[(&str, &str)],
     ) -> Result<Self, Error> {
-        Self::checked(&Syntax::read(path.as_ref(), Some(source), constants)?, constants, None)
+        Self::read(path.as_ref(), Some(source), constants)
+    }
+
+    fn read(path: &Path, source: Option<&str>, constants: &[(&str, &str)]) -> Result<Self, Error> {
+        let constants: Vec<(String, String)> =
+            constants.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())).collect();
+        let syntax = Syntax::read(path, source, &constants)?;
+        let program = Self::checked(&syntax, &constants, None)?;
+        Ok(Self { syntax: matches!(syntax, Syntax::Meld(_)).then(|| Arc::new(syntax)), ..program })
     }
 
     /// Like [`Program::from_file`], with further initial facts. They are read on the threads, and under the
     /// memory limit and the watch, of `options`. If those have a cluster, only this process's share is kept.
+    #[doc(hidden)]
     pub fn with_inputs(
         path: impl AsRef<Path>,
         constants: &[(String, String)],
@@ -140,7 +161,7 @@ impl Program {
         }
         if !matches!(syntax, Syntax::Meld(_)) {
             let kind = if bare.script.is_some() { "an ordered program" } else { "an agent" };
-            return Err(Error::plain(ErrorKind::Input, format!("{kind} takes no input files")));
+            return Err(Error::input(format!("{kind} takes no input files")));
         }
         let Reading { given, remarks, share } = input::read(&bare, inputs, options)?;
         let program = Self::checked(syntax, constants, Some(given))?;
@@ -163,6 +184,7 @@ impl Program {
                 core: Arc::new(core),
                 constants: constants.into(),
                 warnings: report.render(Severity::Warning, &sources).into(),
+                syntax: None,
                 inputs: Inputs::None,
                 share: None,
                 script: if let Syntax::Ordered(script, ..) = syntax {
@@ -175,6 +197,12 @@ impl Program {
         }
     }
 
+    /// Makes it the program of one run, which can be given facts between its stretches.
+    pub(super) fn open(&mut self) {
+        let core = Arc::make_mut(&mut self.core);
+        core.nodes = Arc::new(core.nodes.opened());
+    }
+
     /// What is allowed but likely a mistake, each as it would be shown to a person.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -182,11 +210,13 @@ impl Program {
 
     /// Evaluates the constants and axioms that need no arguments and take little time, to find their
     /// errors before a run.
+    #[doc(hidden)]
     pub fn check(&self) -> Result<(), Error> {
         self.rehearse().map(drop)
     }
 
     /// How each predicate is stored, and how each rule is matched and applied.
+    #[doc(hidden)]
     pub fn explain(&self) -> Result<String, Error> {
         Ok(Plan::new(&self.rehearse()?, plan::Options::default()).to_string())
     }
@@ -205,26 +235,36 @@ impl Program {
         Error::new(kind, failure.diagnostic(&self.core).render(&self.core.sources))
     }
 
-    fn named(&self) -> impl Iterator<Item = &Predicate> {
-        let ids = self.core.predicate_ids().filter(|id| is_named(&self.core, *id));
-        ids.map(|id| &self.core.predicates[id])
+    fn named(&self) -> impl Iterator<Item = PredicateId> {
+        self.core.predicate_ids().filter(|id| is_named(&self.core, *id))
     }
 
     fn names(&self) -> impl Iterator<Item = &str> {
-        self.named().map(|predicate| &*predicate.name)
+        self.named().map(|id| &*self.core.predicates[id].name)
     }
 
     /// The name may have its `!`.
-    pub(super) fn declared(&self, name: &str) -> Result<&Predicate, Error> {
+    pub(super) fn declared(&self, name: &str) -> Result<PredicateId, Error> {
         let name = name.trim().trim_start_matches('!');
-        self.named().find(|known| known.name == name).ok_or_else(|| {
+        self.named().find(|id| self.core.predicates[*id].name == name).ok_or_else(|| {
             let error = Diagnostic::placeless(format!("the program has no predicate `{name}`"))
                 .suggest(name, self.names());
             Error::new(ErrorKind::Input, error.render(&self.core.sources))
         })
     }
 
+    /// The same, if it can be given facts.
+    pub(super) fn suppliable(&self, name: &str) -> Result<PredicateId, Error> {
+        let id = self.declared(name)?;
+        self.core
+            .inlets_of(id)
+            .next()
+            .map(|_| id)
+            .ok_or_else(|| Error::input(format!("only the engine makes facts of `{name}`")))
+    }
+
     /// The rule with this label, or at this place, such as `bank.seethe:12`.
+    #[doc(hidden)]
     pub fn label(&self, name: &str) -> Result<Label, Error> {
         let names =
             || self.core.rules.iter().filter(|rule| rule.role.is_counted()).map(|rule| &*rule.name);
@@ -253,6 +293,7 @@ impl Program {
     }
 
     /// Every predicate that is declared outside a module.
+    #[doc(hidden)]
     pub fn select_all(&self) -> Selection {
         let mut names: Vec<String> = self.names().map(str::to_owned).collect();
         names.sort();
@@ -261,16 +302,25 @@ impl Program {
     }
 
     /// The predicates with these names, which may have their `!`. An ordered program refuses.
+    #[doc(hidden)]
     pub fn select(&self, names: &[impl AsRef<str>]) -> Result<Selection, Error> {
         if self.core.sequence.is_some() {
             let message =
                 "predicates cannot be picked from an ordered program, whose state is one sequence";
-            return Err(Error::plain(ErrorKind::Input, message));
+            return Err(Error::input(message));
         }
-        let declared = names.iter().map(|name| Ok(self.declared(name.as_ref())?.name.clone()));
+        let name_of = |id: PredicateId| self.core.predicates[id].name.clone();
+        let declared = names.iter().map(|name| self.declared(name.as_ref()).map(name_of));
         let mut names: Vec<String> = declared.collect::<Result<_, Error>>()?;
         names.sort();
         names.dedup();
         Ok(Selection { names, has_private: false })
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let predicates: Vec<&str> = self.names().collect();
+        f.debug_struct("Program").field("predicates", &predicates).finish_non_exhaustive()
     }
 }

@@ -15,7 +15,7 @@ type Sink = Box<dyn Write + Send>;
 #[derive(Default)]
 #[non_exhaustive]
 pub struct Recording {
-    /// For a [`Log`](crate::Log). If writing fails, so does the run.
+    /// For a [`Log`](super::Log). If writing fails, so does the run.
     pub log: Option<Sink>,
     /// For a line of text for each firing. If writing fails, the run goes on without it.
     pub trace: Option<Sink>,

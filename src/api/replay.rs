@@ -1,7 +1,7 @@
 //! Verifies a log.
 
 use super::recording::Tracer;
-use super::{Error, ErrorKind, Finding, Program};
+use super::{Error, Finding, Program};
 use crate::io::FileError;
 use crate::io::log::{Closing, Header, Reader, source_digest};
 use crate::runtime::Limits;
@@ -12,7 +12,7 @@ use std::io::{BufReader, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-/// A file that holds the whole [`Recording`](crate::Recording) of a run.
+/// A file that holds the whole [`Recording`](super::Recording) of a run.
 pub struct Log {
     path: PathBuf,
     header: Header,
@@ -32,7 +32,7 @@ pub struct Replay {
 }
 
 fn unusable(path: &Path, reason: impl std::fmt::Display) -> Error {
-    Error::plain(ErrorKind::Input, format!("cannot replay `{}`: {reason}", path.display()))
+    Error::input(format!("cannot replay `{}`: {reason}", path.display()))
 }
 
 fn read(path: &Path) -> Result<Reader<BufReader<File>>, FileError> {

@@ -1,323 +1,348 @@
-//! A program with its facts, ready to run.
+//! A program that a host gives facts, runs and asks, again and again.
 
-use super::machine::{Machine, check_options};
+use super::intake::{Doorkeeper, Intake};
+use super::machine::Machine;
 use super::{
-    Checkpoint, Error, Format, Growth, Label, Options, Outcome, Program, Recording, Selection,
-    ordered,
+    Error, ErrorKind, Execution, Format, Node, Options, Outcome, Program, Recording, Value, Watch,
 };
-use crate::ir::{Ending, Rule, Tally, Traffic};
-use crate::runtime::{Limit, Limits};
-use crate::sync::Signal;
-use crate::{io, verify};
+use crate::io::in_order;
+use crate::ir::{NodeLabel, PredicateId, Reception};
+use crate::value;
+use std::fmt::{self, Display};
 use std::io::Write;
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::path::Path;
 
-/// Counts of a run.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Statistics {
-    /// How often rules fired. Placing axioms does not count.
-    pub firings: u64,
-    /// How often they had fired before the checkpoint that the run was resumed from.
-    pub earlier_firings: Option<u64>,
-    /// Each rule's label or place, with its firings, if [`Options::count_by_rule`] was set.
-    pub rules: Vec<(String, u64)>,
-    /// How often a spanning rule gave up a match because another worker got to a fact first.
-    pub conflicts: u64,
-    /// How often garbage was collected.
-    pub collections: u64,
-    /// How often a worker gave work to an idle one.
-    pub handovers: u64,
-    /// What the workers had to do with each other. A deterministic run counts only what processes send.
-    pub traffic: Traffic,
-    /// The firings of each worker.
-    pub workers: Vec<u64>,
-}
-
-/// A program with its facts, compiled for an engine.
+/// A program with its facts. It is given facts, run and queried, as often as need be.
+///
+/// Runtimes are independent of each other. Each has its own threads, which sleep between runs. To drop it ends
+/// them, and frees its memory and its machine code.
 pub struct Runtime {
     program: Program,
     options: Options,
-    limits: Limits,
-    signal: Arc<Signal>,
-    /// There is none if a limit came before there were any facts.
-    machine: Result<Machine, Limit>,
-    earlier_firings: Option<u64>,
-    tally: Tally,
-    time: Duration,
-    result: Option<Result<Outcome, Error>>,
+    intake: Intake,
+    stage: Stage,
+}
+
+enum Stage {
+    New,
+    /// There is a reception once a run has left facts.
+    Begun(Box<Execution>, Option<Box<Reception>>),
+    /// It could not begin.
+    Failed(Error),
 }
 
 impl Runtime {
-    /// Evaluates the program's constants, compiles its rules and loads its axioms.
+    /// Makes a runtime that holds the program's axioms. The rules are compiled by the first [run](Self::run).
     pub fn new(program: &Program, options: &Options) -> Result<Self, Error> {
-        Self::recorded(program.clone(), options, Recording::default())
+        options.environment(program)?;
+        let mut options = options.clone();
+        options.watch = Watch::default();
+        Ok(Self { program: program.clone(), options, intake: Intake::default(), stage: Stage::New })
     }
 
-    /// Like [`Runtime::new`], for a run that writes things down as it goes. Unless the program has a clone,
-    /// its own copy of its input files is freed as they are loaded.
-    pub fn recorded(
-        program: Program,
-        options: &Options,
-        recording: Recording,
-    ) -> Result<Self, Error> {
-        Self::assemble(program, options.clone(), recording, None)
-    }
-
-    /// Like [`Runtime::recorded`], with the facts of a saved run. The program is the one of
-    /// [`Checkpoint::program`], or has the same input files. The options are amended by [`Checkpoint::options`],
-    /// and their limits count from here.
-    pub fn resume(
-        program: Program,
-        options: &Options,
-        recording: Recording,
-        checkpoint: Checkpoint,
-    ) -> Result<Self, Error> {
-        Self::assemble(program, checkpoint.options(options), recording, Some(checkpoint))
-    }
-
-    /// Other processes must not be left waiting for one that cannot start.
-    fn assemble(
-        program: Program,
-        options: Options,
-        recording: Recording,
-        resumed: Option<Checkpoint>,
-    ) -> Result<Self, Error> {
-        let network = options.cluster.as_ref().and_then(|cluster| cluster.0.clone());
-        let assembled = Self::assemble_here(program, options, recording, resumed);
-        if let Some(network) =
-            network.filter(|_| !assembled.as_ref().is_ok_and(|runtime| runtime.machine.is_ok()))
-        {
-            network
-                .fail(&format!("process {} could not start the run", network.division().process));
-        }
-        assembled
-    }
-
-    fn assemble_here(
-        mut program: Program,
-        mut options: Options,
-        mut recording: Recording,
-        resumed: Option<Checkpoint>,
-    ) -> Result<Self, Error> {
-        if let Some(sequence) = &program.core.sequence {
-            options.count_by_rule = true;
-            options.max_steps = options.max_steps.into_iter().chain(sequence.limit).min();
-        }
-        check_options(&program, &options, &recording, resumed.as_ref())?;
-        options.deterministic |= options.cluster.is_some();
-        let (mut environment, signal) =
-            (options.environment_in(&program, options.division())?, Arc::new(Signal::default()));
-        environment.host.writer = recording.take_writer();
-        environment.threads = match &resumed {
-            _ if options.deterministic => 1,
-            Some(checkpoint) => checkpoint.header().run.threads,
-            None => environment.threads,
-        };
-        let limits = Limits { saves: options.checkpoint.is_some(), ..options.limits() };
-        let earlier_firings = resumed.as_ref().map(|checkpoint| checkpoint.header().firings);
-        let machine = match program.bind(&environment, &signal, &limits)? {
-            Ok(bound) => Ok(Machine::new(
-                &mut program,
-                (bound, environment),
-                &options,
-                &signal,
-                recording,
-                resumed,
-            )?),
-            Err(limit) => options.loss().map(|()| Err(limit))?,
-        };
-        Ok(Self {
-            program,
-            options,
-            limits,
-            signal,
-            machine,
-            earlier_firings,
-            tally: Tally::default(),
-            time: Duration::ZERO,
-            result: None,
+    /// Adds a fact for the next run. `fields` is a tuple, or a `Vec<Value>`, with the node first if the predicate has
+    /// one. A node that is new gets the axioms that every node gets. After an error, nothing has been added.
+    ///
+    /// Only a `.meld` or `.seethe` program takes facts.
+    ///
+    /// ```
+    /// use seethe::{Node, Options, Program, Runtime};
+    ///
+    /// let source = "type linear coin(node, int). coin(A, X), coin(A, Y) -o coin(A, X + Y).";
+    /// let program = Program::from_source("coins.seethe", source, &[])?;
+    /// let (mut runtime, purse) = (Runtime::new(&program, &Options::default())?, Node::Number(1));
+    /// for (coin, total) in [(2, 2), (5, 7), (10, 17)] {
+    ///     runtime.insert("coin", (purse.clone(), coin))?;
+    ///     runtime.run()?;
+    ///     assert_eq!(runtime.query::<(Node, i64)>("coin")?, [(purse.clone(), total)]);
+    /// }
+    /// assert!(runtime.insert("coin", (purse, "ten")).is_err());
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
+    pub fn insert(&mut self, predicate: &str, fields: impl Into<Value>) -> Result<(), Error> {
+        self.take_facts(|intake, (program, _), doorkeeper| {
+            intake.insert(program, predicate, &fields.into(), doorkeeper)
         })
     }
 
-    /// Fires rules until none can fire or a limit is reached. A later call gives the same result.
+    /// Like [`insert`](Self::insert), for each fact in a file: CSV, an edge list, Matrix Market, DIMACS or JSON Lines,
+    /// perhaps gzipped. Returns what is doubtful in the file, each as it would be shown to a person.
     ///
-    /// In a cluster, every process gets the same outcome, but the others only once process 0 [leaves](Self::leave).
+    /// ```
+    /// use seethe::{Node, Options, Program, Runtime};
+    ///
+    /// let program = Program::from_file("examples/graphs/shortest-paths.seethe", &[])?;
+    /// let mut runtime = Runtime::new(&program, &Options::default())?;
+    /// let warnings = runtime.load("road", "examples/graphs/parts/roads.csv")?;
+    /// runtime.run()?;
+    /// assert!(warnings.is_empty());
+    /// assert_eq!(runtime.query::<(Node, i64)>("distance")?[1], (Node::Number(1), 13));
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
+    pub fn load(&mut self, predicate: &str, path: impl AsRef<Path>) -> Result<Vec<String>, Error> {
+        let loaded = self.take_facts(|intake, context, doorkeeper| {
+            intake.load(context, predicate, path.as_ref(), doorkeeper)
+        });
+        if loaded.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped) {
+            self.options.watch.forget_interrupts();
+        }
+        loaded
+    }
+
+    fn take_facts<T>(
+        &mut self,
+        take: impl FnOnce(&mut Intake, (&Program, &Options), Doorkeeper) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let context = (&self.program, &self.options);
+        if self.program.syntax.is_none() {
+            return Err(Error::input("facts can be added only to a .meld or .seethe program"));
+        } else if let Stage::New = self.stage {
+            return take(&mut self.intake, context, &mut |_| Ok(()));
+        }
+        let (machine, reception) = self.stage.paused().ok_or_else(has_ended)?;
+        take(&mut self.intake, context, &mut |label| match (label, reception.made(label)) {
+            (NodeLabel::Fresh(number), Some(id))
+                if reception.id(label).is_none() || !machine.invite(id) =>
+            {
+                Err(format!("the run has no node @_{number}, or no fact names it any longer"))
+            }
+            _ => Ok(()),
+        })
+    }
+
+    /// Fires rules until none can fire or a limit is reached, and then checks the properties. The limits of the
+    /// [`Options`] count anew for each run.
+    ///
+    /// A later run goes on from there, with the facts that have been added. It takes the time of its own firings,
+    /// and not that of the facts that are already there, but for what `quiet` rules and properties look at.
+    ///
+    /// There is no going on after an error, which is then returned again, or once the program has
+    /// [halted](Outcome::Halted) or a firing was [abandoned](Outcome::Abandoned). Nor is there for an ordered program
+    /// or an agent.
+    ///
+    /// ```
+    /// use seethe::{Options, Outcome, Program, Runtime};
+    ///
+    /// let source = "type linear n(int). n(0). n(N), N < 25 -o n(N + 1).";
+    /// let (program, mut options) = (Program::from_source("count.seethe", source, &[])?, Options::default());
+    /// options.max_steps = Some(10);
+    /// let mut runtime = Runtime::new(&program, &options)?;
+    /// for (outcome, n) in [(Outcome::StepLimit, 10), (Outcome::StepLimit, 20), (Outcome::Quiescent, 25)] {
+    ///     assert_eq!(runtime.run()?, outcome);
+    ///     assert_eq!(runtime.query::<(i64,)>("n")?, [(n,)]);
+    /// }
+    /// assert_eq!(runtime.firings(), 25);
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
     pub fn run(&mut self) -> Result<Outcome, Error> {
-        let result = self.result.take().unwrap_or_else(|| self.run_once());
-        self.result.insert(result).clone()
+        let outcome = self.run_on();
+        self.options.watch.forget_interrupts();
+        outcome
     }
 
-    fn stopped_by(&self, limit: Option<Limit>) -> Outcome {
-        let suspects = |machine: &Machine| {
-            Growth::suspects(&machine.bound, &machine.first_counts, &machine.counts())
+    fn run_on(&mut self) -> Result<Outcome, Error> {
+        let intake = std::mem::take(&mut self.intake);
+        let (execution, reception) = match &mut self.stage {
+            Stage::New => return self.begin(intake),
+            Stage::Failed(error) => return Err(error.clone()),
+            Stage::Begun(execution, reception) => (execution, reception),
         };
-        match limit {
-            Some(Limit::Memory) => Outcome::MemoryLimit {
-                suspects: self.machine.as_ref().map(suspects).unwrap_or_default(),
-            },
-            _ => Outcome::of_limit(limit),
+        let last = execution.run()?;
+        let is_over = matches!(
+            last,
+            Outcome::Quiescent | Outcome::Halted | Outcome::Violated { is_quiescent: true, .. }
+        );
+        if is_over && intake.is_empty() {
+            return Ok(last);
         }
+        let (machine, reception) =
+            execution.paused().zip(reception.as_mut()).ok_or_else(has_ended)?;
+        let admission = intake.into_admission(&machine.bound, reception);
+        execution.go_on(&admission)
     }
 
-    fn run_once(&mut self) -> Result<Outcome, Error> {
-        let (start, machine) = match &mut self.machine {
-            Ok(machine) => (Instant::now(), machine),
-            &mut Err(limit) => {
-                let (limit, during) =
-                    (self.stopped_by(Some(limit)), "the evaluation of a constant");
-                return Ok(Outcome::Abandoned {
-                    limit: Box::new(limit),
-                    during: during.to_owned(),
-                });
-            }
-        };
-        let (ending, tally, limit) =
-            machine.run(&self.program, &self.options, &self.signal, &self.limits)?;
-        (self.tally, self.time) = (tally, start.elapsed());
-        self.options.loss()?;
-        match ending {
-            Ending::OutOfSteps => {
-                Ok(ordered::at_step_limit(self.program.core.sequence.as_ref(), &self.tally))
-            }
-            _ => Outcome::of(ending, &self.program, self.stopped_by(limit)),
+    fn begin(&mut self, intake: Intake) -> Result<Outcome, Error> {
+        let execution = intake
+            .into_program(&self.program, &self.options)
+            .and_then(|program| Execution::new(program, &self.options, Recording::default()));
+        let mut execution =
+            execution.inspect_err(|error| self.stage = Stage::Failed(error.clone()))?;
+        let outcome = execution.run();
+        let reception = execution
+            .ended()
+            .map(|machine| Box::new(Reception::new(&machine.bound.nodes, machine.makes_nodes())));
+        self.stage = Stage::Begun(Box::new(execution), reception);
+        outcome
+    }
+
+    /// The facts of a predicate that the last run ended with, in order of value. Each is converted from a
+    /// [`Value::Struct`] of its fields, so `T` may be a tuple, `Vec<Value>`, or a type of your own.
+    ///
+    /// It fails before the first run, after an error or an abandoned firing, and for an ordered program or an agent,
+    /// whose state can only be [written](Self::write).
+    pub fn query<T>(&self, predicate: &str) -> Result<Vec<T>, Error>
+    where
+        T: TryFrom<Value, Error: Display>,
+    {
+        let (machine, id) = self.askable(predicate)?;
+        let mut facts = Vec::new();
+        for part in machine.state().parts(id) {
+            convert(machine, id, &part, &mut facts)?;
         }
+        Ok(facts)
     }
 
-    /// Ends the run of a cluster, and returns why if it has failed. Until then process 0 has the facts of all
-    /// processes in view, and afterwards each has only its own. To drop the runtime does the same.
-    pub fn leave(&self) -> Result<(), Error> {
-        self.machine.iter().for_each(Machine::dismiss);
-        self.options.loss()
+    /// Like [`query`](Self::query), for the facts at one node. It looks at no others, unless a spanning rule reads the
+    /// predicate or the node is fresh.
+    ///
+    /// ```
+    /// use seethe::{Node, Options, Program, Runtime};
+    ///
+    /// let source = r#"type likes(node, string). !likes(@1, "tea"). !likes(@2, "figs")."#;
+    /// let program = Program::from_source("likes.seethe", source, &[])?;
+    /// let mut runtime = Runtime::new(&program, &Options::default())?;
+    /// runtime.run()?;
+    /// let likes: Vec<(Node, String)> = runtime.query_at("likes", &Node::Number(2))?;
+    /// assert_eq!(likes, [(Node::Number(2), "figs".to_owned())]);
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
+    pub fn query_at<T>(&self, predicate: &str, node: &Node) -> Result<Vec<T>, Error>
+    where
+        T: TryFrom<Value, Error: Display>,
+    {
+        let ((machine, id), mut facts) = (self.askable(predicate)?, Vec::new());
+        let declared = &machine.bound.predicates[id];
+        if !declared.has_node() {
+            return Err(Error::input(format!("the facts of `{predicate}` are at no node")));
+        }
+        if let Stage::Begun(_, Some(reception)) = &self.stage
+            && let Some(node) = reception.id(&node.label().map_err(Error::input)?)
+        {
+            let rows = machine.state().rows_at(id, declared.columns.len(), node);
+            convert(machine, id, &rows, &mut facts)?;
+        }
+        Ok(facts)
     }
 
-    /// The machine, if a run has left it in a state of the program.
-    fn ended(&self) -> Option<&Machine> {
-        self.machine
-            .as_ref()
-            .ok()
-            .filter(|_| !matches!(self.result, None | Some(Err(_) | Ok(Outcome::Abandoned { .. }))))
+    fn askable(&self, predicate: &str) -> Result<(&Machine, PredicateId), Error> {
+        let core = &self.program.core;
+        if core.sequence.is_some() || core.agents.is_some() {
+            return Err(Error::input(
+                "the state of an ordered program or an agent can only be written",
+            ));
+        }
+        let id = self.program.declared(predicate)?;
+        Ok((self.stage.ended()?.1, id))
     }
 
-    /// Whether a run has left facts to write. One that failed or was abandoned has not.
-    pub fn has_state(&self) -> bool {
-        self.ended().is_some()
-    }
-
-    /// How the checkpoint at the end of the run went. There is none if the run was not to be saved, or a rule
-    /// failed.
-    pub fn saved(&self) -> Option<Result<(), Error>> {
-        self.machine.as_ref().ok()?.saved.clone()
-    }
-
-    /// Which premise keeps a rule from firing in the state that a run ended with, as it would be shown
-    /// to a person. There is no answer if there is no such state.
-    pub fn why_not(&self, rule: &Label) -> Option<String> {
-        let machine @ Machine { bound, environment, .. } = self.ended()?;
-        let copies = bound.rules_where(|copy| copy.role.is_counted() && copy.name == rule.0);
-        Some(verify::why_not(bound, environment, machine.state(), &copies)?.render(&bound.sources))
-    }
-
-    /// Writes the facts that a run ended with. It writes nothing before a run, or after one that
-    /// failed or was abandoned. If a process of a cluster is lost meanwhile, it fails, and what it has written
-    /// is not to be trusted.
+    /// Writes the facts that the last run ended with: those of the named predicates, or all if none is named.
+    ///
+    /// ```
+    /// use seethe::{Format, Options, Program, Runtime};
+    ///
+    /// let program = Program::from_file("examples/lcc/fibonacci.lcc", &[])?;
+    /// let (mut runtime, mut out) = (Runtime::new(&program, &Options::default())?, Vec::new());
+    /// runtime.run()?;
+    /// runtime.write(&mut out, Format::Facts, &[])?;
+    /// assert_eq!(out, b"R = 610\n");
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
     pub fn write(
         &self,
-        out: &mut dyn Write,
+        mut out: impl Write,
         format: Format,
-        selection: &Selection,
-    ) -> std::io::Result<()> {
-        let Some((program, state)) = self.ended().map(|machine| (&machine.bound, machine.state()))
-        else {
-            return Ok(());
+        predicates: &[&str],
+    ) -> Result<(), Error> {
+        let selection = match predicates {
+            [] => self.program.select_all(),
+            names => self.program.select(names)?,
         };
-        if program.sequence.is_some() && format == Format::Facts {
-            return ordered::write_ending(out, program, state, &self.tally);
+        let written = self.stage.ended()?.0.write(&mut out, format, &selection);
+        written.and_then(|()| out.flush()).map_err(|error| match error.kind() {
+            std::io::ErrorKind::Unsupported => Error::input(error),
+            _ => Error::system(format!("cannot write the facts: {error}")),
+        })
+    }
+
+    /// How often rules have fired, in all runs so far.
+    pub fn firings(&self) -> u64 {
+        if let Stage::Begun(execution, _) = &self.stage {
+            execution.statistics().firings
+        } else {
+            0
         }
-        let is_quiescent = matches!(
-            self.result,
-            Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))
-        );
-        format.write(out, program, state, selection, is_quiescent)?;
-        self.options.loss().map_err(std::io::Error::other)
     }
 
-    /// Writes a page of HTML on the run. It has the most to show if [`Options::keep_history`] and
-    /// [`Options::count_by_rule`] were set.
-    pub fn write_report(&self, out: &mut dyn Write, title: &str) -> std::io::Result<()> {
-        let (ending, errors) = match &self.result {
-            None => ("It has not run.".to_owned(), String::new()),
-            Some(Err(error)) => ("The run ended with an error.".to_owned(), error.to_string()),
-            Some(Ok(outcome)) => {
-                let errors = match outcome {
-                    Outcome::Violated { report, .. } => report.clone(),
-                    _ => outcome.suspects().iter().map(|growth| format!("{growth}\n")).collect(),
-                };
-                (format!("The run ended because {outcome}."), errors)
+    /// For another thread to follow the runs of this runtime, and to stop them.
+    ///
+    /// ```
+    /// use seethe::{Options, Outcome, Program, Runtime};
+    ///
+    /// let source = "type linear n(int). n(0). n(N) -o n(N + 1).";
+    /// let program = Program::from_source("endless.seethe", source, &[])?;
+    /// let mut runtime = Runtime::new(&program, &Options::default())?;
+    /// let watch = runtime.watch();
+    /// std::thread::spawn(move || {
+    ///     while watch.progress().firings < 1000 {
+    ///         std::thread::yield_now();
+    ///     }
+    ///     watch.interrupt();
+    /// });
+    /// assert_eq!(runtime.run()?, Outcome::Interrupted);
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
+    pub fn watch(&self) -> Watch {
+        self.options.watch.clone()
+    }
+}
+
+impl Stage {
+    fn paused(&mut self) -> Option<(&mut Machine, &Reception)> {
+        let Self::Begun(execution, Some(reception)) = self else { return None };
+        Some((execution.paused()?, reception))
+    }
+
+    fn ended(&self) -> Result<(&Execution, &Machine), Error> {
+        match self {
+            Self::New => Err(Error::input("there are no facts to read before the first run")),
+            Self::Begun(execution, _) if let Some(machine) = execution.ended() => {
+                Ok((execution, machine))
             }
-        };
-        let Options { threads, seed, deterministic, ref arguments, .. } = self.options;
-        let mut settings = vec![
-            ("threads".to_owned(), threads.to_string()),
-            ("seed".to_owned(), seed.to_string()),
-        ];
-        settings.extend(deterministic.then(|| ("schedule".to_owned(), "deterministic".to_owned())));
-        settings.extend(
-            self.earlier_firings
-                .map(|firings| ("resumed after".to_owned(), format!("{firings} firings"))),
-        );
-        settings.extend(self.program.constants.iter().cloned());
-        settings.extend(
-            (1..).zip(arguments).map(|(number, value)| (format!("@arg{number}"), value.clone())),
-        );
-        let program = self.machine.as_ref().map_or(&*self.program.core, |machine| &machine.bound);
-        let report = io::Report {
-            program,
-            title,
-            ending: &ending,
-            errors: &errors,
-            settings: &settings,
-            time: self.time,
-            tally: &self.tally,
-            rules: &self.statistics().rules,
-            predicates: &self.program.select_all().resolve(program),
-            state: self.ended().map(Machine::state),
-        };
-        io::write_report(out, &report)
-    }
-
-    /// Counts of the run.
-    pub fn statistics(&self) -> Statistics {
-        let Tally { firings, ref rule_firings, conflicts, collections, handovers, .. } = self.tally;
-        let rules = self.program.core.rules.iter().zip(rule_firings);
-        let mut rules: Vec<_> = rules
-            .filter(|(rule, _)| self.options.count_by_rule && rule.role.is_counted())
-            .collect();
-        rules.sort_by_key(|(rule, _)| (rule.span, &rule.name));
-        // A rule has a copy for each predicate that its variables can stand for.
-        let total = |copies: &[(&Rule, &u64)]| {
-            (copies[0].0.name.clone(), copies.iter().map(|(_, firings)| *firings).sum())
-        };
-        let rules = rules
-            .chunk_by(|(a, _), (b, _)| (a.span, &a.name) == (b.span, &b.name))
-            .map(total)
-            .collect();
-        Statistics {
-            firings,
-            earlier_firings: self.earlier_firings,
-            rules,
-            conflicts,
-            collections,
-            handovers,
-            traffic: self.tally.traffic,
-            workers: self.tally.loads.iter().map(|load| load.firings).collect(),
+            _ => Err(Error::input(
+                "there are no facts to read, since the run failed or was abandoned",
+            )),
         }
     }
 }
 
-impl Drop for Runtime {
-    fn drop(&mut self) {
-        self.machine.iter().for_each(Machine::dismiss);
+fn has_ended() -> Error {
+    Error::input(
+        "the run cannot go on: it has halted, failed or been abandoned, or is of an ordered program or an agent",
+    )
+}
+
+fn convert<T: TryFrom<Value, Error: Display>>(
+    Machine { bound, .. }: &Machine,
+    predicate: PredicateId,
+    rows: &[value::Value],
+    facts: &mut Vec<T>,
+) -> Result<(), Error> {
+    let predicate = &bound.predicates[predicate];
+    for row in in_order(rows, predicate.columns.len(), &bound.nodes) {
+        let typed = row[predicate.first_written()..].iter().zip(predicate.written());
+        let fields: Result<_, String> =
+            typed.map(|(field, ty)| Value::of(field, ty, &bound.nodes)).collect();
+        let fact = fields
+            .and_then(|fields| T::try_from(Value::Struct(fields)).map_err(|why| why.to_string()));
+        facts.push(fact.map_err(|why| {
+            Error::input(format!("cannot convert a fact of `{}`: {why}", predicate.name))
+        })?);
+    }
+    Ok(())
+}
+
+impl fmt::Debug for Runtime {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Runtime").field("program", &self.program).finish_non_exhaustive()
     }
 }

@@ -1,6 +1,6 @@
 //! Looks for a failure in many real runs.
 
-use super::{Error, ErrorKind, Finding, Options, Program, Selection};
+use super::{Error, Finding, Options, Program, Selection};
 use crate::io::log::Header;
 use crate::value::Fault;
 use crate::verify::stress::{Failed, Hindrance, Trial};
@@ -48,6 +48,7 @@ pub struct Stress {
 impl Program {
     /// Runs the program many times on the native engine, with its choices made at random, and verifies
     /// each run by replay. The seed of `options` gives those of the runs, and its limits are for each.
+    #[doc(hidden)]
     pub fn stress(&self, options: &Options, settings: &StressOptions) -> Result<Stress, Error> {
         self.stepwise().run_trials(options, settings)
     }
@@ -63,10 +64,9 @@ impl Program {
             shown: settings.shown.as_ref().unwrap_or(&self.select_all()).resolve(&self.core),
         };
         let results = trial.run().map_err(|hindrance| match hindrance {
-            Hindrance::Constant(failure) if failure.fault == Fault::Interrupted => Error::plain(
-                ErrorKind::Input,
-                "the timeout passed during the evaluation of a constant",
-            ),
+            Hindrance::Constant(failure) if failure.fault == Fault::Interrupted => {
+                Error::input("the timeout passed during the evaluation of a constant")
+            }
             Hindrance::Constant(failure) => self.error(&failure),
             Hindrance::System(error) => Error::system(error),
         })?;

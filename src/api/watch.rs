@@ -4,7 +4,8 @@ use crate::runtime::{Gauges, resident_bytes};
 use std::fmt;
 use std::sync::Arc;
 
-/// Shows how far a run has got, and can stop it. Put a clone in [`Options::watch`](crate::Options::watch).
+/// Shows how far a run has got, and can stop it. It comes from [`Runtime::watch`](crate::Runtime::watch), and
+/// can be sent to any thread.
 #[derive(Clone, Default)]
 pub struct Watch(pub(super) Arc<Gauges>);
 
@@ -23,9 +24,14 @@ pub struct Progress {
 }
 
 impl Watch {
-    /// Stops the run between firings, as a limit does. A second call abandons the firing in hand.
+    /// Stops the run between firings, as a limit does, or the next run if none is going on. A second call
+    /// [abandons](crate::Outcome::Abandoned) the firing in hand.
     pub fn interrupt(&self) {
         self.0.interrupts.take(1);
+    }
+
+    pub(super) fn forget_interrupts(&self) {
+        self.0.interrupts.set(0);
     }
 
     /// How far the run has got.

@@ -62,10 +62,12 @@ impl Alarm {
         self.sockets.iter().for_each(|socket| _ = socket.shutdown(Shutdown::Both));
     }
 
-    /// Another process has been interrupted so often.
-    pub fn note_interrupts(&self, count: u64) {
-        let (_state, known) = (self.state.lock(), &self.gauges.interrupts_elsewhere);
-        known.set(known.get().max(count));
+    /// Another process has been interrupted so often, and has come to these limits.
+    pub fn note(&self, interrupts: u64, limits: u64) {
+        let _state = self.state.lock();
+        let Gauges { interrupts_elsewhere, limits_elsewhere, .. } = &*self.gauges;
+        interrupts_elsewhere.set(interrupts_elsewhere.get().max(interrupts));
+        limits_elsewhere.set(limits_elsewhere.get() | limits);
     }
 
     /// From here on it only ends the connections.

@@ -2,6 +2,7 @@
 
 use super::alarm::Alarm;
 use super::meeting::Link;
+use crate::runtime::Gauges;
 use std::io::{self, ErrorKind, Read};
 use std::net::TcpStream;
 use std::sync::Arc;
@@ -9,22 +10,27 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{Builder, JoinHandle};
 use std::time::Duration;
 
-/// The longest time between two beats. It is also how late the others hear of an interrupt.
-const INTERVAL: Duration = Duration::from_millis(100);
-/// So many fit in the time after which a process counts as silent.
-const LEAST_BEATS: u32 = 5;
+/// Between two beats. Several fit in the least time after which a process may count as silent.
+const INTERVAL: Duration = Duration::from_millis(20);
+/// A beat is a byte, with the limits above so many bits.
+const INTERRUPT_BITS: u32 = 2;
 const FAILURE: u8 = u8::MAX;
 
 pub enum Pulse {
-    /// With how often the process has been interrupted.
-    Beat(u64),
+    /// With how often the process has been interrupted, and the [limits](Gauges::limits) that it has come to.
+    Beat {
+        interrupts: u64,
+        limits: u64,
+    },
     Failure(String),
 }
 
 impl Pulse {
     pub fn bytes(&self) -> Vec<u8> {
         match self {
-            Self::Beat(interrupts) => vec![(*interrupts).min((FAILURE - 1).into()) as u8],
+            Self::Beat { interrupts, limits } => {
+                vec![(Gauges::ABANDON.min(*interrupts) | limits << INTERRUPT_BITS) as u8]
+            }
             Self::Failure(reason) => {
                 let reason = &reason.as_bytes()[..reason.floor_char_boundary(u16::MAX.into())];
                 [&[FAILURE][..], &(reason.len() as u16).to_le_bytes(), reason].concat()
@@ -36,7 +42,11 @@ impl Pulse {
         let (mut first, mut length) = ([0], [0; 2]);
         input.read_exact(&mut first)?;
         if first != [FAILURE] {
-            return Ok(Self::Beat(first[0].into()));
+            let beat = u64::from(first[0]);
+            return Ok(Self::Beat {
+                interrupts: beat % (1 << INTERRUPT_BITS),
+                limits: beat >> INTERRUPT_BITS,
+            });
         }
         input.read_exact(&mut length)?;
         let mut reason = vec![0; u16::from_le_bytes(length).into()];
@@ -56,7 +66,7 @@ fn listen(alarm: &Alarm, process: usize, mut lifeline: TcpStream, patience: Dura
     let name = alarm.name(process);
     alarm.raise(&loop {
         match Pulse::read(&mut lifeline) {
-            Ok(Pulse::Beat(interrupts)) => alarm.note_interrupts(interrupts),
+            Ok(Pulse::Beat { interrupts, limits }) => alarm.note(interrupts, limits),
             Ok(Pulse::Failure(reason)) => break reason,
             Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
                 break format!("{name} has been silent for {} s", patience.as_secs_f64());
@@ -71,17 +81,18 @@ impl Lifelines {
         let (beating, ended) = mpsc::channel();
         let mut this =
             Self { alarm: Arc::clone(alarm), beating: Some(beating), threads: Vec::new() };
-        let (own, interval) = (Arc::clone(alarm), INTERVAL.min(patience / LEAST_BEATS));
+        let own = Arc::clone(alarm);
         for link in links {
             let (alarm, process, lifeline) =
                 (Arc::clone(alarm), link.process, link.lifeline.try_clone()?);
             lifeline.set_read_timeout(Some(patience))?;
-            lifeline.set_write_timeout(Some(interval))?;
+            lifeline.set_write_timeout(Some(INTERVAL))?;
             this.spawn(move || listen(&alarm, process, lifeline, patience))?;
         }
         this.spawn(move || {
-            while ended.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
-                own.broadcast(&Pulse::Beat(own.gauges.interrupts.get()));
+            while ended.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                let Gauges { interrupts, limits, .. } = &*own.gauges;
+                own.broadcast(&Pulse::Beat { interrupts: interrupts.get(), limits: limits.get() });
             }
         })?;
         Ok(this)

@@ -225,6 +225,10 @@ pub unsafe extern "C" fn next_in_pages(
     }
 }
 
+pub extern "C" fn narrow_pages(frame: &mut Frame, row: usize, index: usize, hash: u64) {
+    frame.workspace.pages.narrow(row, index, hash);
+}
+
 pub extern "C" fn choose_pages(frame: &mut Frame) {
     frame.workspace.pages.choose();
 }

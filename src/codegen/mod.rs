@@ -234,7 +234,8 @@ impl Target<'_> {
     /// The predicates whose facts can travel as messages.
     fn messages(&self) -> Vec<PredicateId> {
         let is_loaded = |id: &PredicateId| {
-            self.plan.relations[id.0].is_loaded_by_message() && (self.has_axioms)(*id)
+            let relation = &self.plan.relations[id.0];
+            relation.is_open || (relation.is_loaded_by_message() && (self.has_axioms)(*id))
         };
         let mut predicates: Vec<PredicateId> =
             self.plan.program.predicate_ids().filter(is_loaded).collect();

@@ -4,14 +4,14 @@ use super::assembler::{Assembler, Odds};
 use super::helpers;
 use super::matching::{Kind, Level, Nest};
 use super::rules::Running;
-use crate::plan::Visit;
+use crate::plan::{Slot, Visit};
 use crate::store::Pages;
 use crate::value::word::WORD_BYTES;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 impl<'a> Assembler<'a> {
-    /// It finds the facts in the same order as a loop over nodes and tables, and uses no index.
+    /// It finds the facts in the same order as a loop over nodes and tables.
     pub fn open_paged(&mut self, rule: &Running<'a>, visit: &'a Visit, nest: &mut Nest<'a>) {
         let (slot, key) = (rule.plan.rows[visit.row], visit.fields[0].key);
         let (any, lanes) = (self.word(0), self.size(self.target.store.partitions()));
@@ -22,6 +22,7 @@ impl<'a> Assembler<'a> {
         let ([from, to], number) =
             (nest.piece.take().unwrap_or([any, lanes]), self.size(visit.row));
         self.call_with_frame(helpers::open_pages as _, &[number, only, from, to]);
+        self.narrow(slot, visit, nest);
 
         let (head, []) = self.junction([]);
         self.jump(head, &[]);
@@ -35,6 +36,24 @@ impl<'a> Assembler<'a> {
         let [node, _] = self.origin(row);
         self.bind(slot.node, node);
         self.examine(rule, visit, row, nest);
+    }
+
+    /// A page has no computed columns, so an index on one is of no use.
+    fn narrow(&mut self, slot: Slot, visit: &Visit, nest: &Nest) {
+        let Some(index) = visit.index else { return };
+        let columns = &self.target.plan.relations[slot.predicate.0].indexes[index];
+        if columns.iter().any(|column| *column > self.layout(slot.predicate).given) {
+            return;
+        }
+        let done = self.block(Odds::Even);
+        if let Some(doubt) = self.must_scan(slot, visit, nest) {
+            self.leave_if(doubt, done);
+        }
+        let arguments =
+            [self.size(visit.row), self.size(index), self.hash_keys(slot, visit, columns)];
+        self.call_with_frame(helpers::narrow_pages as _, &arguments);
+        self.jump(done, &[]);
+        self.enter(done);
     }
 
     /// As [`Pages::origin`].

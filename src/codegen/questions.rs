@@ -2,10 +2,11 @@
 
 use super::Frame;
 use super::assembler::Assembler;
-use crate::ir::{Command, Expr, Extern, Host, Question, Sensor};
+use crate::ir::{Command, Expr, Extern, Host, Nodes, Question, Sensor};
 use crate::value::builtin::Caller;
 use crate::value::{self, Type, Word, word};
 use cranelift_codegen::ir::Value;
+use std::sync::Arc;
 
 unsafe extern "C" fn obey(frame: &mut Frame, command: &Command, node: Word, field: Word) {
     // SAFETY: a command is carried out where a fact would be stored, so the worker holds the node.
@@ -25,13 +26,13 @@ unsafe extern "C" fn sense(
 
 unsafe extern "C" fn call_host(
     frame: &mut Frame,
-    (host, function): &(Host, Extern),
+    (host, function, nodes): &(Host, Extern, Arc<Nodes>),
     words: *const Word,
 ) -> Word {
     // SAFETY: the code has put a live word for each parameter in a stack slot.
     let export = |(at, ty)| unsafe { word::export(*words.add(at), ty) };
     let arguments: Vec<value::Value> = function.parameters.iter().enumerate().map(export).collect();
-    match host.call(function, &arguments) {
+    match host.call(function, &arguments, nodes) {
         Ok(result) => word::import(&mut frame.workspace.allocator, &result, &|_| {
             unreachable!("a result has no node")
         }),
@@ -72,6 +73,7 @@ impl Assembler<'_> {
                 let site = self.keep((
                     self.target.host.clone(),
                     self.target.plan.program.externs[function].clone(),
+                    Arc::clone(&self.target.plan.program.nodes),
                 ));
                 let result = self.call_with_frame(call_host as _, &[site, words]);
                 self.fail_if_failed(Some(expr.span));

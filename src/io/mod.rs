@@ -11,6 +11,6 @@ mod report;
 
 pub use export::{write_csv, write_json_lines};
 pub use frames::FileError;
-pub use output::{write_answer, write_counts, write_facts, write_meld_dump};
+pub use output::{in_order, write_answer, write_counts, write_facts, write_meld_dump};
 pub use reachable::Reachable;
 pub use report::{Report, write_report};

@@ -1,6 +1,6 @@
 //! The output formats. Each takes the predicates to show, in order of name.
 
-use crate::ir::{Fact, PredicateId, Program, State};
+use crate::ir::{Fact, Nodes, PredicateId, Program, State};
 use crate::value::{NodeId, Notation, Printer, Value};
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -68,22 +68,28 @@ pub fn each_row(
     predicate: PredicateId,
     visit: &mut dyn FnMut(&[Value]) -> io::Result<()>,
 ) -> io::Result<()> {
-    let by_label = |a: NodeId, b: NodeId| program.nodes.label(a).cmp(&program.nodes.label(b));
-    let order = |a: &&[Value], b: &&[Value]| {
+    let width = program.predicates[predicate].columns.len();
+    let mut parts = state.parts(predicate);
+    parts.try_for_each(|part| in_order(&part, width, &program.nodes).try_for_each(&mut *visit))
+}
+
+/// Rows of so many columns, in order of value.
+pub fn in_order<'a>(
+    values: &'a [Value],
+    width: usize,
+    nodes: &Nodes,
+) -> impl Iterator<Item = &'a [Value]> + use<'a> {
+    let by_label = |a: NodeId, b: NodeId| nodes.label(a).cmp(&nodes.label(b));
+    let mut rows: Vec<&[Value]> = values.chunks_exact(width).collect();
+    rows.sort_unstable_by(|a, b| {
         let pairs = || a.iter().zip(*b);
         let unequal = pairs().map(|(a, b)| a.compare_by(b, &by_label)).find(|order| order.is_ne());
         // The two zeros are equal, and are written differently.
         unequal.unwrap_or_else(|| {
             pairs().fold(Ordering::Equal, |order, (a, b)| order.then_with(|| a.compare_signs(b)))
         })
-    };
-    for values in state.parts(predicate) {
-        let mut rows: Vec<&[Value]> =
-            values.chunks_exact(program.predicates[predicate].columns.len()).collect();
-        rows.sort_unstable_by(order);
-        rows.into_iter().try_for_each(&mut *visit)?;
-    }
-    Ok(())
+    });
+    rows.into_iter()
 }
 
 /// The original Meld's dump: each node's number, and then its facts in the order of their text.

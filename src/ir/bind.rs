@@ -7,7 +7,7 @@ use super::{
 };
 use crate::sync::Signal;
 use crate::value::builtin::{Behaviour, OwnedRealm};
-use crate::value::{Builtin, Dice, Fault, NodeId, NodeKind, Random, Type, Value, deeper};
+use crate::value::{Builtin, Dice, Fault, NodeId, NodeKind, Random, Type, Value};
 use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
@@ -152,10 +152,7 @@ impl Program {
 type Kinds = FxHashSet<(NodeId, NodeKind)>;
 
 fn note_value(kinds: &mut Kinds, value: &Value, ty: &Type) {
-    if let (Value::Node(node), Type::Node(Some(kind))) = (value, ty) {
-        kinds.insert((*node, kind.clone()));
-    }
-    value.typed_items(ty).for_each(|(item, ty)| deeper(|| note_value(kinds, item, ty)));
+    value.visit_kinds(ty, &mut |node, kind| _ = kinds.insert((node, kind.clone())));
 }
 
 fn note_expr(kinds: &mut Kinds, expr: &Expr, ty: &Type) {

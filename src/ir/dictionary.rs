@@ -58,6 +58,15 @@ impl Dictionary {
         }
     }
 
+    pub fn label(&self, mention: Mention) -> NodeLabel {
+        match mention {
+            Mention::Number(number) => NodeLabel::Number(number),
+            Mention::Label(number) => {
+                self.0[number % SHARDS].lock().labels[number / SHARDS].clone()
+            }
+        }
+    }
+
     fn find(
         &self,
         key: Key,

@@ -204,7 +204,8 @@ impl<'p> Evaluator<'p> {
                 &self.program.directives,
             )),
             (Question::Extern(function), None) => {
-                self.environment.host.call(&self.program.externs[function], arguments)
+                let function = &self.program.externs[function];
+                self.environment.host.call(function, arguments, &self.program.nodes)
             }
         }
     }

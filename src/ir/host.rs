@@ -1,8 +1,9 @@
 //! What an expression can ask of the world outside the program.
 
-use super::{Directives, Sensor, Sight, Span, Standing, Turn};
+use super::{Directives, Nodes, Sensor, Sight, Span, Standing, Turn};
 use crate::value::{Fault, NodeId, Type, Value};
 use rustc_hash::FxHashMap;
+use std::any::Any;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -25,7 +26,8 @@ pub struct Extern {
 }
 
 /// Its result has the type that is declared.
-pub type HostFunction = Arc<dyn Fn(&Extern, &[Value]) -> Result<Value, String> + Send + Sync>;
+pub type HostFunction =
+    Arc<dyn Fn(&Extern, &[Value], &Nodes) -> Result<Value, String> + Send + Sync>;
 pub type LineWriter = Arc<dyn Fn(&str) + Send + Sync>;
 
 #[derive(Clone, Default)]
@@ -41,15 +43,26 @@ impl fmt::Debug for Host {
     }
 }
 
+fn describe(panic: &(dyn Any + Send)) -> String {
+    let owned = panic.downcast_ref::<String>().map(String::as_str);
+    let message = owned.or(panic.downcast_ref::<&str>().copied());
+    message.map_or("panicked".to_owned(), |message| format!("panicked ({message})"))
+}
+
 impl Host {
-    pub fn call(&self, function: &Extern, arguments: &[Value]) -> Result<Value, Fault> {
+    pub fn call(
+        &self,
+        function: &Extern,
+        arguments: &[Value],
+        nodes: &Nodes,
+    ) -> Result<Value, Fault> {
         let failure =
             |why: &str| Fault::invalid(format!("the extern function `{}` {why}", function.name));
         let supplied =
             self.functions.get(&function.name).ok_or_else(|| failure("is not supplied"))?;
-        match catch_unwind(AssertUnwindSafe(|| supplied(function, arguments))) {
+        match catch_unwind(AssertUnwindSafe(|| supplied(function, arguments, nodes))) {
             Ok(result) => result.map_err(|why| failure(&format!("failed ({why})"))),
-            Err(_) => Err(failure("panicked")),
+            Err(panic) => Err(failure(&describe(&*panic))),
         }
     }
 

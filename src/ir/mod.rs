@@ -15,6 +15,7 @@ mod outcome;
 mod placement;
 mod print;
 mod program;
+mod reception;
 mod roster;
 mod rule;
 mod sequence;
@@ -35,10 +36,11 @@ pub use event::{AtomShape, Event, Fact, Firing, Listener, Lot, Matched, Note, Re
 pub use expr::{Arithmetic, Comparison, Expr, Op};
 pub use host::{Extern, Host, LineWriter, Panel, Question};
 pub use nodes::{InitialNode, NodeLabel, Nodes};
-pub use outcome::{Ending, Failure, Load, Sample, State, Tally, Traffic};
+pub use outcome::{Ending, Failure, Load, Sample, State, Tally, Traffic, rows_at};
 pub use placement::{Division, Placement};
 pub use print::Scope;
-pub use program::{Birth, Constant, Function, Nature, Origin, Predicate, Program};
+pub use program::{Birth, Constant, Function, Inlet, Nature, Origin, Predicate, Program};
+pub use reception::{Admission, Reception};
 pub use roster::Roster;
 pub use rule::{
     Accumulator, Atom, Body, Condition, Emit, ForEach, Preference, Replacement, Role, Rule,

@@ -1,6 +1,7 @@
 //! The initial nodes, and the names by which nodes are shown.
 
 use crate::value::{NodeId, Printer};
+use parking_lot::RwLock;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,6 +23,9 @@ pub struct InitialNode {
     pub dump_number: u64,
 }
 
+/// The label of each node that came after the start of a run, and how many came before it.
+type Latecomers = RwLock<FxHashMap<NodeId, (NodeLabel, u64)>>;
+
 /// The initial nodes by ascending id. A node's *position* is its place in that order. Those that stand
 /// for threads come last. A graph that is numbered without gaps takes no memory here.
 #[derive(Clone, Debug, Default)]
@@ -39,9 +43,14 @@ pub struct Nodes {
     /// Added to a fresh node's id to give its label, which is then unlike any in the source.
     fresh_label_offset: u64,
     threads: usize,
+    /// If the run is open to them. Clones share these.
+    latecomers: Option<Arc<Latecomers>>,
 }
 
 impl Nodes {
+    /// Where nodes can be added to a run, so many ids are left for them below those of fresh nodes.
+    pub const SPARE_IDS: u64 = 1 << 32;
+
     pub fn new(mut initial: Vec<InitialNode>) -> Self {
         initial.sort_by_key(|node| node.id);
         let is_numbered = |node: &&InitialNode| node.label == NodeLabel::Number(node.id.0);
@@ -81,6 +90,29 @@ impl Nodes {
     /// facts alone can run in its turns.
     pub fn with_threads(&self, threads: usize) -> Self {
         Self { threads, ..self.clone() }
+    }
+
+    /// These, for one run that can be given further facts and nodes once it has begun.
+    pub fn opened(&self) -> Self {
+        Self { latecomers: Some(Arc::default()), ..self.clone() }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.latecomers.is_some()
+    }
+
+    /// The run is open, and no node has the id or the label.
+    pub(super) fn add_latecomer(&self, id: NodeId, label: NodeLabel) {
+        let latecomers = &mut *self.latecomers.as_ref().expect("the run is open").write();
+        latecomers.insert(id, (label, latecomers.len() as u64));
+    }
+
+    pub fn latecomers(&self) -> usize {
+        self.latecomers.as_ref().map_or(0, |latecomers| latecomers.read().len())
+    }
+
+    pub(super) fn latecomer(&self, id: NodeId) -> Option<(NodeLabel, u64)> {
+        self.latecomers.as_ref()?.read().get(&id).cloned()
     }
 
     /// These, for a run whose fresh nodes start at a later id and are labelled as if they did not.
@@ -140,9 +172,18 @@ impl Nodes {
         (thread < self.threads).then(|| self.id(self.own() + thread))
     }
 
-    /// The least id that no initial node has reached.
+    /// The least id that a fresh node can have.
     pub fn first_fresh(&self) -> u64 {
-        self.span.end + self.threads as u64
+        self.span.end + self.threads as u64 + self.spare_ids()
+    }
+
+    fn spare_ids(&self) -> u64 {
+        if self.is_open() { Self::SPARE_IDS } else { 0 }
+    }
+
+    /// The id that a run gives the node which it labels with this number.
+    pub(super) fn fresh_id(&self, number: u64) -> NodeId {
+        NodeId(number.wrapping_sub(self.fresh_label_offset).wrapping_add(self.spare_ids()))
     }
 
     /// A fresh node has none.
@@ -162,9 +203,7 @@ impl Nodes {
         let wanted: FxHashSet<&NodeLabel> = labels.collect();
         let numbered = wanted.iter().filter_map(|label| match label {
             NodeLabel::Number(number) => Some(((*label).clone(), NodeId(*number))),
-            NodeLabel::Fresh(number) => {
-                Some(((*label).clone(), NodeId(number.wrapping_sub(self.fresh_label_offset))))
-            }
+            NodeLabel::Fresh(number) => Some(((*label).clone(), self.fresh_id(*number))),
             NodeLabel::Name(_) => None,
         });
         let others = self.labels.iter().zip(self.numbered..);
@@ -177,8 +216,14 @@ impl Nodes {
         if self.numbered > 0 && id <= self.id(self.numbered - 1) {
             return NodeLabel::Number(id.0);
         }
-        let listed = self.position(id).and_then(|at| self.labels.get(at - self.numbered));
-        listed.cloned().unwrap_or(NodeLabel::Fresh(id.0.wrapping_add(self.fresh_label_offset)))
+        let fresh = |id: u64| NodeLabel::Fresh(id.wrapping_add(self.fresh_label_offset));
+        match self.position(id) {
+            Some(at) => self.labels.get(at - self.numbered).cloned().unwrap_or(fresh(id.0)),
+            None => match self.latecomer(id) {
+                Some((label, _)) => label,
+                None => fresh(id.0.wrapping_sub(self.spare_ids())),
+            },
+        }
     }
 
     /// The positions in the order of their labels. Fresh nodes follow, in the order of their ids.
@@ -195,7 +240,10 @@ impl Nodes {
     pub fn dump_number(&self, id: NodeId) -> u64 {
         match self.position(id) {
             Some(position) => self.dump_numbers.get(position).copied().unwrap_or(position as u64),
-            None => id.0 - self.first_fresh() + self.count() as u64,
+            None => match self.latecomer(id) {
+                Some((_, earlier)) => self.count() as u64 + earlier,
+                None => id.0 - self.first_fresh() + (self.count() + self.latecomers()) as u64,
+            },
         }
     }
 

@@ -1,7 +1,7 @@
 //! What any engine reports of a run.
 
 use super::{Diagnostic, Fact, PredicateId, Program, Role, RuleId, Span, VariableId};
-use crate::value::{Fault, Value};
+use crate::value::{Fault, NodeId, Value};
 use std::time::Duration;
 
 #[derive(Clone, Debug)]
@@ -113,6 +113,11 @@ pub trait State {
         Box::new(std::iter::once(self.rows(predicate)))
     }
 
+    /// Those at one node, if there is such a node. The predicate has so many columns.
+    fn rows_at(&self, predicate: PredicateId, width: usize, node: NodeId) -> Vec<Value> {
+        rows_at(&self.rows(predicate), width, node)
+    }
+
     /// The same as facts.
     fn facts_of(&self, program: &Program, predicate: PredicateId) -> Vec<Fact> {
         let width = program.predicates[predicate].columns.len();
@@ -121,6 +126,11 @@ pub trait State {
             .map(|row| Fact { predicate, fields: row.into() })
             .collect()
     }
+}
+
+/// Picks the rows at one node.
+pub fn rows_at(rows: &[Value], width: usize, node: NodeId) -> Vec<Value> {
+    rows.chunks_exact(width).filter(|row| row[0].as_node() == node).flatten().cloned().collect()
 }
 
 impl Ending {

@@ -71,11 +71,6 @@ impl Predicate {
         self.linear && self.nature != Nature::Retractable
     }
 
-    /// That of a predicate whose axioms are this one's, each at another of its nodes.
-    pub fn name_of_reversal(&self) -> String {
-        format!("_reversed-{}", self.name)
-    }
-
     pub fn command(&self) -> Option<Command> {
         if let Nature::Command(command) = self.nature { Some(command) } else { None }
     }
@@ -103,6 +98,11 @@ impl Predicate {
             Origin::Waiting { instances, .. } | Origin::Attached { instances } => instances,
             _ => &[],
         }
+    }
+
+    /// The types of the columns that the user wrote.
+    pub fn written(&self) -> &[Type] {
+        &self.columns[self.first_written()..]
     }
 
     /// The first column that the user wrote.
@@ -148,6 +148,15 @@ pub struct Birth {
     pub token: PredicateId,
 }
 
+/// A generated predicate that is given the initial facts of a declared one.
+#[derive(Clone, Copy, Debug)]
+pub struct Inlet {
+    pub declared: PredicateId,
+    pub predicate: PredicateId,
+    /// The column that has changed places with the first.
+    pub home: usize,
+}
+
 #[derive(Clone, Debug)]
 pub struct Program {
     pub sources: Arc<Sources>,
@@ -157,6 +166,7 @@ pub struct Program {
     pub constants: Vec<Constant>,
     /// One for each predicate.
     pub axioms: Vec<Axioms>,
+    pub inlets: Vec<Inlet>,
     pub births: Vec<Birth>,
     /// In order of priority.
     pub rules: Vec<Rule>,
@@ -183,6 +193,7 @@ impl Program {
             functions: Vec::new(),
             constants: Vec::new(),
             axioms: Vec::new(),
+            inlets: Vec::new(),
             births: Vec::new(),
             rules: Vec::new(),
             directives: Directives::default(),
@@ -197,6 +208,27 @@ impl Program {
 
     pub fn predicate_ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
         (0..self.predicates.len()).map(PredicateId)
+    }
+
+    /// The predicates that are given a fact which is supplied for a declared one.
+    pub fn inlets_of(&self, declared: PredicateId) -> impl Iterator<Item = Inlet> {
+        let own = (self.predicates[declared].nature == Nature::Plain).then_some(Inlet {
+            declared,
+            predicate: declared,
+            home: 0,
+        });
+        own.into_iter().chain(self.inlets.iter().copied().filter(move |it| it.declared == declared))
+    }
+
+    /// The predicates that can be given facts between runs.
+    pub fn open_predicates(&self) -> Vec<PredicateId> {
+        let is_declared = |id: &PredicateId| {
+            let predicate = &self.predicates[*id];
+            predicate.origin == Origin::Declared && !predicate.is_of_thread()
+        };
+        let inlets = self.predicate_ids().filter(is_declared).flat_map(|id| self.inlets_of(id));
+        let tokens = self.births.iter().map(|birth| birth.token);
+        inlets.map(|inlet| inlet.predicate).chain(tokens).filter(|_| self.nodes.is_open()).collect()
     }
 
     /// Whether a fact has anchors, and none of them is an initial node.

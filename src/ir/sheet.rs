@@ -1,6 +1,6 @@
 //! The rows of a fact file, as they are read: typed, in columns, and with nodes as the file names them.
 
-use crate::value::{Type, Value};
+use crate::value::{NodeId, Type, Value};
 use std::ops::Range;
 
 /// Words, each in four bytes for as long as all of them fit.
@@ -72,6 +72,19 @@ impl Cells {
 impl Column {
     pub fn new(ty: &Type) -> Self {
         if ty.is_boxed() { Self::Values(Vec::new()) } else { Self::Cells(Cells::default()) }
+    }
+
+    /// The value has the column's type, and mentions for its nodes.
+    #[inline]
+    pub fn push(&mut self, value: Value) {
+        match (self, value) {
+            (Self::Cells(cells), Value::Int(int)) => cells.push(int as u64),
+            (Self::Cells(cells), Value::Float(float)) => cells.push(float.to_bits()),
+            (Self::Cells(cells), Value::Bool(truth)) => cells.push(truth.into()),
+            (Self::Cells(cells), Value::Node(NodeId(word))) => cells.push(word),
+            (Self::Cells(_), _) => unreachable!("a boxed type has a column of values"),
+            (Self::Values(values), value) => values.push(value),
+        }
     }
 }
 

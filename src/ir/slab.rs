@@ -54,10 +54,11 @@ impl Column {
         }
     }
 
-    fn value(&self, row: usize, ty: &Type, nodes: &Nodes) -> Value {
+    /// `node` is told the word of a node that is in a cell.
+    fn value(&self, row: usize, ty: &Type, node: impl Fn(u64) -> NodeId) -> Value {
         match (self, ty) {
             (Self::Values(values), _) => values[row].clone(),
-            (Self::Cells(cells), Type::Node(_)) => Value::Node(nodes.id(cells.get(row) as usize)),
+            (Self::Cells(cells), Type::Node(_)) => Value::Node(node(cells.get(row))),
             (Self::Cells(cells), Type::Float) => Value::Float(f64::from_bits(cells.get(row))),
             (Self::Cells(cells), Type::Bool) => Value::Bool(cells.get(row) != 0),
             (Self::Cells(cells), _) => Value::Int(cells.get(row) as i64),
@@ -66,6 +67,18 @@ impl Column {
 }
 
 impl Batch {
+    /// The written fields of a row, which have these types. `id` is told the word of each mention.
+    pub(super) fn fields(
+        &self,
+        row: usize,
+        types: &[Type],
+        id: &impl Fn(NodeId) -> NodeId,
+    ) -> impl Iterator<Item = Value> {
+        let field =
+            move |(column, ty): (&Column, _)| settle(&column.value(row, ty, NodeId), ty, id);
+        self.columns.iter().zip(types).map(field)
+    }
+
     /// Those rows for which `is_kept` holds.
     pub fn sifted(&self, is_kept: &[bool]) -> Self {
         let rows: Vec<usize> = (0..self.rows).filter(|row| is_kept[*row]).collect();
@@ -130,7 +143,7 @@ fn order(rows: usize, keys: usize, key: impl Fn(usize) -> usize) -> (Vec<usize>,
 impl Slab {
     /// Packs the facts of one predicate, in parallel.
     pub fn pack(batches: Vec<Batch>, predicate: &Predicate, roster: &Roster) -> Vec<Arc<Self>> {
-        let types = &predicate.columns[predicate.first_written()..];
+        let types = predicate.written();
         let located = batches.into_par_iter().filter(|batch| batch.rows > 0);
         let located = located.map(|batch| (batch.rows, locate(batch, types, roster)));
         if !predicate.has_node() {
@@ -195,7 +208,8 @@ impl Slab {
                 if types[0].is_node() { Value::Node(nodes.id(position)) } else { Value::Int(0) };
             rows.map(move |row| {
                 let fields = self.columns.iter().zip(&types[1..]);
-                let fields = fields.map(|(column, ty)| column.value(row, ty, nodes));
+                let fields =
+                    fields.map(|(column, ty)| column.value(row, ty, |at| nodes.id(at as usize)));
                 std::iter::once(place.clone()).chain(fields).collect()
             })
         })

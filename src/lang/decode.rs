@@ -1,7 +1,7 @@
 //! Reads a text file as people save it: any byte-order mark, UTF-16, a Windows code page, and any
 //! line ends.
 
-use super::Report;
+use super::{Report, limits};
 use crate::ir::{Diagnostic, Sources, Span};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::{self, Read};
@@ -14,7 +14,7 @@ struct Decoded {
     guessed_at: Option<usize>,
 }
 
-/// Adds the text of the file at `path`, or else `text` under that name, and returns the span of it all.
+/// Adds the source in the file at `path`, or else `text` under that name, and returns the span of it all.
 pub fn add_source(
     path: &Path,
     text: Option<&str>,
@@ -22,9 +22,23 @@ pub fn add_source(
     sources: &mut Sources,
     report: &mut Report,
 ) -> Option<Span> {
-    let given = |text| Ok(Decoded { text: unify_line_ends(text), guessed_at: None });
+    add_text((path, text), limits::SOURCE_BYTES, named_at, sources, report)
+}
+
+/// The same for any text of at most so many bytes.
+pub fn add_text(
+    (path, text): (&Path, Option<&str>),
+    most_bytes: usize,
+    named_at: Option<Span>,
+    sources: &mut Sources,
+    report: &mut Report,
+) -> Option<Span> {
+    let given = |text: &str| {
+        check_size(text.len() as u64, most_bytes)?;
+        Ok(Decoded { text: unify_line_ends(text), guessed_at: None })
+    };
     let mut fail = |message: String| report.add(Diagnostic::at(named_at, message));
-    let decoded = text.map_or_else(|| read(path), given);
+    let decoded = text.map_or_else(|| read(path, most_bytes), given);
     let decoded =
         decoded.map_err(|error| fail(format!("cannot read `{}`: {error}", path.display()))).ok()?;
     let Some(source) = sources.add(path.display().to_string(), decoded.text) else {
@@ -43,12 +57,17 @@ pub fn add_source(
     Some(Span { start: source.start, end: source.start + source.text.len() as u32 })
 }
 
-fn read(path: &Path) -> io::Result<Decoded> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(Sources::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    if bytes.len() > Sources::MAX_BYTES {
-        return Err(io::Error::other("it is larger than 1 GiB"));
-    }
+fn check_size(bytes: u64, most_bytes: usize) -> io::Result<()> {
+    let error = || io::Error::other(format!("it is larger than {} MiB", most_bytes >> 20));
+    (bytes <= most_bytes as u64).then_some(()).ok_or_else(error)
+}
+
+fn read(path: &Path, most_bytes: usize) -> io::Result<Decoded> {
+    let (file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
+    check_size(file.metadata()?.len(), most_bytes)?;
+    // A pipe or a device tells no size.
+    file.take(most_bytes as u64 + 1).read_to_end(&mut bytes)?;
+    check_size(bytes.len() as u64, most_bytes)?;
     decode(&bytes)
 }
 

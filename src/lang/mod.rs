@@ -37,6 +37,8 @@ pub struct Loaded {
 /// The stated limits on programs. Each is far above real use, and keeps a later stage from running
 /// out of stack or time.
 pub mod limits {
+    /// Of one file, and so of one line.
+    pub const SOURCE_BYTES: usize = 1 << 28;
     /// Of expressions, types, heads and includes.
     pub const NESTING: usize = 256;
     pub const TYPE_SIZE: usize = 10_000;

@@ -487,7 +487,8 @@ impl Ordering<'_> {
             sharing.shows_rows |= keyed.is_empty() && !is_trigger && !self.goal.is_order_free;
             let is_frequent = !role.is_exclusive() || (role == Role::Quiet && !self.goal.is_inner);
             sharing.is_scanned |= keyed.is_empty() && !is_trigger && is_frequent;
-            (!keyed.is_empty()).then(|| sharing.index_on(keyed, role.is_property()))
+            let is_dormant = role.is_property() && !planner.program.nodes.is_open();
+            (!keyed.is_empty()).then(|| sharing.index_on(keyed, is_dormant))
         } else {
             (!keyed.is_empty()).then(|| planner.relations[atom.predicate.0].index_on(keyed))
         };

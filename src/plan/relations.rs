@@ -13,8 +13,10 @@ pub struct Relation {
     pub is_counter: bool,
     /// The last column is a serial number, which the engine fills in.
     pub is_numbered: bool,
-    /// Some rule produces it.
+    /// Some rule produces it, or it is open.
     pub is_derived: bool,
+    /// It can be given facts between runs.
+    pub is_open: bool,
     /// Some rule that fires once for each match watches it, so a changed fact must be a new row.
     pub is_tracked: bool,
     /// An exclusive rule consumes it, and leaves behind the tables that it empties.
@@ -108,6 +110,9 @@ pub fn describe(
         }
     };
     let mut relations: Vec<Relation> = program.predicate_ids().map(start).collect();
+    for id in program.open_predicates() {
+        (relations[id.0].is_open, relations[id.0].is_derived) = (true, true);
+    }
     for Staged { rule, .. } in staged {
         for emit in Statement::emits(&rule.head) {
             relations[emit.predicate.0].is_derived = true;

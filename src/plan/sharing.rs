@@ -31,7 +31,7 @@ pub struct Sharing {
 #[derive(Clone, PartialEq)]
 pub struct SharedIndex {
     pub columns: Vec<usize>,
-    /// Only properties use it, so it is built when they are checked.
+    /// Only properties use it, so it is built when they are checked, which is just once.
     pub is_dormant: bool,
 }
 
@@ -134,13 +134,9 @@ pub fn describe(
             continue;
         }
         for (at, atom) in rule.body.atoms.iter().enumerate() {
+            let is_renewed = relations[atom.predicate.0].is_open;
             let sharing = sharing_of(relations, atom.predicate);
-            sharing.watchers.push(Watcher {
-                rule: position,
-                atom: at,
-                cursor: None,
-                is_renewed: false,
-            });
+            sharing.watchers.push(Watcher { rule: position, atom: at, cursor: None, is_renewed });
             // A look would not find the fact in hand.
             let is_trigger =
                 rule.selector.is_none() && (at == 0 || !staged.searches_everything(program));

@@ -9,7 +9,7 @@ use super::peers::Peers;
 use super::perturbation::Perturber;
 use super::survey::Survey;
 use super::worker::Worker;
-use super::{Engine, Settings, Shared};
+use super::{Engine, Pool, Settings, Shared};
 use crate::codegen::{Code, Frame, Groups, Rivalry, Target};
 use crate::ir::{Bound, Host, Listener};
 use crate::plan::{self, Plan};
@@ -18,7 +18,6 @@ use crate::store::{Board, Sizing, Steering, Store, Workspace};
 use crate::sync::{Allowance, Counter, Mutex, Partitions, Signal};
 use crate::value::Random;
 use crate::value::heap::release_freed_memory;
-use rayon::ThreadPoolBuilder;
 use std::sync::Arc;
 
 const PARTITIONS_PER_WORKER: usize = 32;
@@ -26,8 +25,6 @@ const MAX_PARTITIONS: usize = 2048;
 /// The allocation between collections while little is live, for each worker up to a few.
 const NURSERY_BYTES: usize = 2 << 20;
 const MAX_NURSERIES: usize = 32;
-/// The stack is only reserved: memory is used as recursion reaches it.
-const STACK_BYTES: usize = 16 << 20;
 const RECURSION_BYTES: usize = 512 << 20;
 /// The events of a perturbed run stay in memory until it has been verified.
 const MOST_NOTED_WORDS: u64 = 1 << 23;
@@ -43,10 +40,7 @@ impl Engine {
     ) -> Result<Self, String> {
         let Settings { threads, perturbation, is_deterministic, resumes, .. } = settings;
         let recursion_bytes = if program.functions.is_empty() { 0 } else { RECURSION_BYTES };
-        let pool =
-            ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES + recursion_bytes);
-        let pool = pool.thread_name(|index| format!("seethe-{index}")).build();
-        let pool = pool.map_err(|error| format!("cannot start {threads} threads: {error}"))?;
+        let pool = Pool::new(threads, recursion_bytes)?;
 
         let options = plan::Options {
             exact_steps: settings.max_steps.is_some(),

@@ -55,12 +55,7 @@ impl Shared {
 impl Worker {
     /// Places the axioms that the store could not load. The worker is alone, and holds everything.
     pub(super) fn start(&mut self, shared: &Shared) -> Result<(), Stop> {
-        self.prepare(shared);
-        self.frame.workspace.committer.set_company(Company::Alone, false);
-        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
-        if shared.exclusives.needs_settling {
-            self.settle(shared)?;
-        }
+        self.take_in(shared)?;
         for routine in &shared.exclusives.start {
             self.list_records(shared);
             self.fire_exclusive(shared, *routine, &no_errands)?;
@@ -71,6 +66,14 @@ impl Worker {
         self.put_oldest_first();
         shared.attempts.lookers().for_each(|rule| self.stock().look(rule));
         Ok(())
+    }
+
+    /// Delivers the facts that the store has deferred. The worker is alone, and holds everything.
+    pub(super) fn take_in(&mut self, shared: &Shared) -> Result<(), Stop> {
+        self.prepare(shared);
+        self.frame.workspace.committer.set_company(Company::Alone, false);
+        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+        if shared.exclusives.needs_settling { self.settle(shared) } else { Ok(()) }
     }
 
     /// Places the axioms of new nodes, and of those that they make.

@@ -67,7 +67,7 @@ impl Follower<'_, '_, '_> {
     /// after each, which gives the next order the time to stop well.
     fn follow(&mut self) -> std::io::Result<Option<Verdict>> {
         let (signal, limits) = (&self.team.shared.signal, self.limits);
-        let mut next = self.peers.await_order();
+        let mut next = supervise(signal, limits, || self.peers.await_order())?.0;
         loop {
             next = match next {
                 Err(Stop) => return Ok(None),

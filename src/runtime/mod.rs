@@ -5,6 +5,7 @@
 //! work in several partitions gives some of them to an idle one, and a worker that runs dry lets
 //! all of its go.
 
+mod admission;
 mod agenda;
 mod assembly;
 mod attempts;
@@ -18,6 +19,7 @@ mod lockstep;
 mod pause;
 mod peers;
 mod perturbation;
+mod pool;
 mod readout;
 mod seniority;
 mod sharing;
@@ -35,6 +37,7 @@ pub use gauges::{Gauges, resident_bytes};
 pub use image::{Misfit, Unsaved};
 pub use peers::{Letter, Network};
 pub use perturbation::Perturbation;
+pub use pool::Pool;
 pub use tidings::Verdict;
 pub use watchdog::{Limit, Limits, supervise};
 
@@ -50,7 +53,6 @@ use ledger::Ledger;
 use lockstep::Lockstep;
 use pause::Chores;
 use peers::Peers;
-use rayon::ThreadPool;
 use std::sync::Arc;
 use std::time::Instant;
 use survey::Survey;
@@ -123,7 +125,7 @@ pub struct Engine {
     /// A saved run is restored with a frame of its own.
     restoring_frame: Option<Box<Frame>>,
     has_started: bool,
-    pool: ThreadPool,
+    pool: Pool,
 }
 
 impl Engine {
@@ -146,9 +148,12 @@ impl Engine {
         })
     }
 
-    /// Places the axioms that are left, unless the run has been restored. Returns the ending if that ends it.
+    /// Places the axioms that are left, unless the run has been restored, or else what has been admitted. Returns
+    /// the ending if that ends it.
     pub fn start(&mut self) -> Option<Ending> {
-        let result = if self.has_started {
+        let result = if self.has_started && self.shared.store.nodes().is_open() {
+            self.with_team(|team, lockstep| team.take_in(lockstep))
+        } else if self.has_started {
             Ok(())
         } else {
             self.with_team(|team, lockstep| match lockstep {

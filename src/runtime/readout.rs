@@ -6,8 +6,8 @@ use super::peers::{Order, Peers};
 use super::team::Team;
 use super::worker::{Stop, Worker};
 use super::{Engine, Shared};
-use crate::ir::{Load, NodeLabel, Nodes, PredicateId, State, Tally, Traffic};
-use crate::value::{Decoder, Encoder, Value};
+use crate::ir::{Load, NodeLabel, Nodes, PredicateId, State, Tally, Traffic, rows_at};
+use crate::value::{Decoder, Encoder, NodeId, Value};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::time::Duration;
@@ -177,6 +177,12 @@ impl State for Engine {
         }
         // SAFETY: a run borrows the engine uniquely.
         unsafe { self.shared.store.rows(predicate) }
+    }
+
+    fn rows_at(&self, predicate: PredicateId, width: usize, node: NodeId) -> Vec<Value> {
+        // SAFETY: a run borrows the engine uniquely.
+        let shard = unsafe { self.shared.store.shard(predicate, node) };
+        shard.unwrap_or_else(|| rows_at(&self.rows(predicate), width, node))
     }
 
     /// A follower has one stream, so nothing else may be asked of the engine until they have been read.

@@ -36,19 +36,26 @@ impl Limits {
         Self { deadline, ..Self::default() }
     }
 
-    /// A limit that has been reached, and whether it has been passed so far that nothing may wait.
+    /// A limit that some process has reached, and whether it has been passed so far that nothing may wait.
     pub fn reached(&self, now: Instant) -> Option<(Limit, bool)> {
         let memory =
             self.max_memory.and_then(|limit| Some((resident_bytes()?.checked_sub(limit)?, limit)));
-        let (is_overdrawn, interrupts) =
-            (memory.map(|(excess, limit)| excess > limit / OVERDRAFT), self.gauges.interruptions());
+        let own = [
+            (Gauges::OUT_OF_TIME, self.deadline.is_some_and(|deadline| deadline <= now)),
+            (Gauges::OUT_OF_MEMORY, memory.is_some()),
+            (Gauges::OVERDRAWN, memory.is_some_and(|(excess, limit)| excess > limit / OVERDRAFT)),
+        ];
+        let own: u64 = own.into_iter().filter_map(|(bit, is_set)| is_set.then_some(bit)).sum();
+        self.gauges.limits.set(own);
+        let (all, interrupts) =
+            (own | self.gauges.limits_elsewhere.get(), self.gauges.interruptions());
         let limit = match () {
-            () if is_overdrawn.is_some() => Limit::Memory,
+            () if all & Gauges::OUT_OF_MEMORY != 0 => Limit::Memory,
             () if interrupts > 0 => Limit::Interrupt,
-            () if self.deadline.is_some_and(|deadline| deadline <= now) => Limit::Time,
+            () if all & Gauges::OUT_OF_TIME != 0 => Limit::Time,
             () => return None,
         };
-        Some((limit, is_overdrawn == Some(true) || interrupts >= Gauges::ABANDON))
+        Some((limit, all & Gauges::OVERDRAWN != 0 || interrupts >= Gauges::ABANDON))
     }
 }
 

@@ -1,5 +1,5 @@
-//! Finds what is live during a collection. The roots are the facts, stored or in flight, and the
-//! literals. A fresh node lives while it has a fact or a turn to come, or a root refers to it.
+//! Finds what is live during a collection. The roots are the facts, stored or in flight, the guests
+//! and the literals. A fresh node lives while it has a fact or a turn to come, or a root refers to it.
 //!
 //! The facts of an instance are no roots. They are *anchored*: live only if their instance is, which
 //! takes a turn to come, an arrival, or a reference from something live. A logic variable is
@@ -96,6 +96,7 @@ impl Store {
         // SAFETY: every collection marks the literals, so they are live; they are the last roots,
         // and hold no fresh instance. What is not marked now is never used again.
         unsafe {
+            self.mark_guests(&mut self.tracer(roots));
             literals.iter().for_each(|(word, ty)| marker.mark(*word, ty));
             for table in self.shared.iter().filter(|table| !table.shape.anchors.is_empty()) {
                 table.retain(|row| {
@@ -256,6 +257,20 @@ impl<'a> Tracer<'a> {
         // SAFETY: the caller's promise.
         unsafe {
             nodes.iter().for_each(|node| self.marker.mark(*node, &self.store.layout.addressee));
+            self.mark_instances();
+        }
+    }
+
+    /// A host may have named an instance as a plain node, and then marking it did not reach its facts.
+    ///
+    /// # Safety
+    /// See the type. The node is in the heap, and no other worker is marking.
+    pub(super) unsafe fn mark_guest(&mut self, node: Word) {
+        let record = word::node_record(node) as usize;
+        self.marker.reached.extend(self.store.layout.has_instances.then_some(record));
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.marker.mark_node_record(record, false);
             self.mark_instances();
         }
     }

@@ -117,7 +117,7 @@ impl Store {
         }
     }
 
-    fn defer(&self, predicate: PredicateId, row: &[Value], workspace: &mut Workspace) {
+    pub(super) fn defer(&self, predicate: PredicateId, row: &[Value], workspace: &mut Workspace) {
         workspace.deferred.push(predicate.0 as Word);
         for value in row {
             let word = self.import(workspace, value);

@@ -18,6 +18,7 @@ mod census;
 mod collect;
 mod cradle;
 mod directory;
+mod guests;
 mod image;
 mod index;
 pub mod layout;
@@ -51,6 +52,7 @@ use crate::sync::{Counter, Mutex, Signal};
 use crate::value::heap::Heap;
 use crate::value::{NodeId, Type, Value, Word, word};
 use directory::Directory;
+use guests::Guests;
 use image::Kinds;
 use memmap2::MmapMut;
 use std::ops::Range;
@@ -77,6 +79,7 @@ pub struct Store {
     /// The same, with the stubs of the others before and after.
     initial: Range<usize>,
     directory: Mutex<Directory>,
+    guests: Mutex<Guests>,
     kinds: Kinds,
     _records_map: MmapMut,
     makes_nodes: bool,
@@ -160,6 +163,7 @@ impl Store {
             records: start..start + bytes,
             initial: start - before..start + bytes + after,
             directory: Mutex::default(),
+            guests: Mutex::default(),
             _records_map: map,
             makes_nodes: plan.makes_nodes(),
             has_rivals: sizing.workers > 1,
@@ -285,7 +289,8 @@ impl Store {
     }
 
     fn import(&self, workspace: &mut Workspace, value: &Value) -> Word {
-        word::import(&mut workspace.allocator, value, &|id| self.initial_node(self.position(id)))
+        let node = |id| self.named(id).expect("a fact names only initial nodes and guests");
+        word::import(&mut workspace.allocator, value, &node)
     }
 
     /// A word for `value` that stays live as long as the store.

@@ -10,6 +10,7 @@ use crate::value::Word;
 use crate::value::word::{self, WORD_BYTES};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Pages are given up when there are more words of them than this.
 const CACHE_WORDS: usize = 1 << 18;
@@ -36,23 +37,37 @@ pub struct Removal {
     pub offset: usize,
 }
 
+/// The hash of each row's key, with the number of the row, in order.
+type PageIndex = Arc<[(u64, usize)]>;
+
+struct Page {
+    words: Vec<Word>,
+    /// By their numbers in the layout. Each is built by the first lookup that needs it.
+    indexes: FxHashMap<usize, PageIndex>,
+}
+
 /// Where a loop stands.
 #[derive(Clone, Default)]
 struct Cursor {
-    /// The page that it is in, and the addresses of the rows that are left there.
+    /// The page that it is in, and the address of that.
     page: Option<Key>,
-    rows: Range<usize>,
+    start: usize,
+    /// The rows that are left there, or the entries of its index if it follows one.
+    left: Range<usize>,
+    index: Option<PageIndex>,
     /// Those after that page.
     lanes: Range<usize>,
     only: Option<Word>,
+    /// The number of an index, and the hash that it looks for.
+    key: Option<(usize, u64)>,
 }
 
 #[derive(Default)]
 pub struct Pages {
-    cache: FxHashMap<Key, Vec<Word>>,
+    cache: FxHashMap<Key, Page>,
     fetches: FxHashMap<Key, u32>,
     /// Pages that are out of date, in which the firing may have a row in hand.
-    retired: Vec<Vec<Word>>,
+    retired: Vec<Page>,
     /// For each row of the rule.
     cursors: Vec<Cursor>,
     /// The pages of the match that a selector prefers so far.
@@ -83,6 +98,47 @@ fn partition_point(page: &[Word], stride: usize, passes: impl Fn(Word, Word) -> 
     low
 }
 
+impl Page {
+    /// # Safety
+    /// No collection has run since the page was filled.
+    unsafe fn index(&mut self, number: usize, layout: &TableLayout) -> &PageIndex {
+        let hash = |row: &[Word]| {
+            let fields = &row[layout.page_stride() - layout.given..];
+            // SAFETY: the caller's promise.
+            let digest =
+                |field: &usize| unsafe { word::digest(fields[*field], &layout.fields[*field]) };
+            layout.indexes[number].iter().map(digest).fold(0, word::mix)
+        };
+        self.indexes.entry(number).or_insert_with(|| {
+            let mut entries: Vec<_> =
+                self.words.chunks_exact(layout.page_stride()).map(hash).zip(0..).collect();
+            entries.sort_unstable();
+            entries.into()
+        })
+    }
+}
+
+impl Cursor {
+    /// # Safety
+    /// As for [`Pages::next`].
+    unsafe fn enter(&mut self, page: &mut Page, layout: &TableLayout) {
+        let (words, stride) = (&page.words, layout.page_stride());
+        // SAFETY: the caller's promise.
+        let id = |node: Word| unsafe { word::node_id(node) };
+        let rows = self.only.map_or(0..words.len() / stride, |only| {
+            partition_point(words, stride, |node, _| id(node) < id(only))
+                ..partition_point(words, stride, |node, _| id(node) <= id(only))
+        });
+        (self.start, self.left, self.index) = (words.as_ptr() as usize, rows.clone(), None);
+        if let Some((number, hash)) = self.key.filter(|_| rows.len() > table::SMALL_ROWS) {
+            // SAFETY: the same.
+            let index = self.index.insert(Arc::clone(unsafe { page.index(number, layout) }));
+            let entry = |row: usize| index.partition_point(|entry| *entry < (hash, row));
+            self.left = entry(rows.start)..entry(rows.end);
+        }
+    }
+}
+
 impl Pages {
     /// The node and the offset.
     pub const PREFIX_WORDS: usize = 2;
@@ -92,6 +148,12 @@ impl Pages {
         self.cursors.resize(self.cursors.len().max(row + 1), Cursor::default());
         let lanes = only.map(word::node_partition).map_or(lanes, |lane| lane..lane + 1);
         self.cursors[row] = Cursor { lanes, only, ..Cursor::default() };
+    }
+
+    /// Lets a loop that has just been opened skip the rows whose key in an index has another hash. The index has
+    /// no computed column.
+    pub fn narrow(&mut self, row: usize, index: usize, hash: u64) {
+        self.cursors[row].key = Some((index, hash));
     }
 
     /// The address of the loop's next row, unless it has ended.
@@ -106,9 +168,9 @@ impl Pages {
     ) -> Result<Option<usize>, Wanted> {
         let (cursor, stride) = (&mut self.cursors[row], layout.page_stride());
         loop {
-            while !cursor.rows.is_empty() {
-                let address = cursor.rows.start + Self::PREFIX_WORDS * WORD_BYTES;
-                cursor.rows.start += stride * WORD_BYTES;
+            for position in cursor.left.by_ref() {
+                let number = cursor.index.as_ref().map_or(position, |index| index[position].1);
+                let address = cursor.start + (number * stride + Self::PREFIX_WORDS) * WORD_BYTES;
                 // SAFETY: no page that a cursor is in is given up.
                 if !layout.is_linear || unsafe { ((address + row::SKIP) as *const u32).read() } == 0
                 {
@@ -123,13 +185,8 @@ impl Pages {
             let wanted = Wanted { predicate, lane, is_scan: cursor.only.is_none() };
             let page = self.cache.get_mut(&(predicate, lane)).ok_or(wanted)?;
             // SAFETY: the caller's promise.
-            let id = |node: Word| unsafe { word::node_id(node) };
-            let rows = cursor.only.map_or(0..page.len() / stride, |only| {
-                partition_point(page, stride, |node, _| id(node) < id(only))
-                    ..partition_point(page, stride, |node, _| id(node) <= id(only))
-            });
-            let address = |row: usize| page.as_ptr() as usize + row * stride * WORD_BYTES;
-            (cursor.rows, cursor.lanes.start) = (address(rows.start)..address(rows.end), lane + 1);
+            unsafe { cursor.enter(page, layout) };
+            cursor.lanes.start += 1;
         }
     }
 
@@ -145,7 +202,7 @@ impl Pages {
 
     /// Gives up what is not in use, if there is much. No row is hidden.
     pub fn make_room(&mut self) {
-        if self.cache.values().map(Vec::len).sum::<usize>() > CACHE_WORDS {
+        if self.cache.values().map(|page| page.words.len()).sum::<usize>() > CACHE_WORDS {
             let mut cache = std::mem::take(&mut self.cache);
             cache.retain(|key, _| self.fetches[key] >= MANY_FETCHES || self.is_in_hand(*key));
             self.cache = cache;
@@ -156,7 +213,7 @@ impl Pages {
     pub fn add(&mut self, predicate: usize, lane: usize, page: Vec<Word>) {
         self.cache.entry((predicate, lane)).or_insert_with(|| {
             *self.fetches.entry((predicate, lane)).or_default() += 1;
-            page
+            Page { words: page, indexes: FxHashMap::default() }
         });
     }
 
@@ -186,7 +243,9 @@ impl Pages {
         let (predicate, stride) = (layout.predicate.0, layout.page_stride());
         self.removals.push(Removal { predicate, node, offset });
         // The row in hand may be in a page that has been retired.
-        if let Some(page) = self.cache.get_mut(&(predicate, word::node_partition(node))) {
+        if let Some(Page { words: page, .. }) =
+            self.cache.get_mut(&(predicate, word::node_partition(node)))
+        {
             let place = (id(node), offset as Word);
             let row = partition_point(page, stride, |node, offset| (id(node), offset) < place);
             page[row * stride + Self::PREFIX_WORDS] = Word::MAX;

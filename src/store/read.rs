@@ -2,7 +2,7 @@
 
 use super::{Store, Table, TableLayout};
 use crate::ir::PredicateId;
-use crate::value::{Value, Word, word};
+use crate::value::{NodeId, Value, Word, word};
 
 impl Store {
     /// Every record, dead ones too. Those have no facts.
@@ -95,6 +95,18 @@ impl Store {
         values
     }
 
+    /// The facts of a private predicate at an initial node or a guest. For any other there is no answer.
+    ///
+    /// # Safety
+    /// No run is going on.
+    pub unsafe fn shard(&self, predicate: PredicateId, node: NodeId) -> Option<Vec<Value>> {
+        let (layout, mut values) = (&self.layout.tables[predicate.0], Vec::new());
+        let node = self.named(node).filter(|node| layout.is_private && self.owns(*node))?;
+        // SAFETY: the caller's promise, and a node of this process has a record.
+        unsafe { Self::read_shard(word::node_record(node) as usize, layout, &mut values) };
+        Some(values)
+    }
+
     unsafe fn read_shard(record: usize, layout: &TableLayout, values: &mut Vec<Value>) {
         let types = &layout.fields[..layout.given - usize::from(layout.is_numbered)];
         // SAFETY: no run is going on, and the fields of live rows are live.
@@ -131,7 +143,14 @@ impl Store {
             fresh.sort_unstable_by_key(|record| word::node_id(*record as Word));
             let own = self.nodes.by_label().filter(|at| self.own_positions.contains(at));
             let initial = own.map(|at| word::node_record(self.initial_node(at)) as usize);
-            Box::new(initial.filter(has_facts).chain(fresh).map(|record| {
+            let mut records: Box<dyn Iterator<Item = usize>> =
+                Box::new(initial.filter(has_facts).chain(fresh));
+            if self.nodes.latecomers() > 0 {
+                let mut all: Vec<usize> = records.collect();
+                all.sort_by_cached_key(|record| self.nodes.label(word::node_id(*record as Word)));
+                records = Box::new(all.into_iter());
+            }
+            Box::new(records.map(|record| {
                 let mut values =
                     Vec::with_capacity(Self::count_at(record, layout) * (1 + layout.given));
                 Self::read_shard(record, layout, &mut values);

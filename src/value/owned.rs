@@ -1,6 +1,6 @@
 //! Values that own their contents.
 
-use super::{List, Type, deeper};
+use super::{List, NodeKind, Type, deeper};
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -139,6 +139,14 @@ impl Value {
             }
             _ => {}
         }
+    }
+
+    /// Visits each node that stands where `ty` has a kind of node.
+    pub fn visit_kinds(&self, ty: &Type, visit: &mut impl FnMut(NodeId, &NodeKind)) {
+        if let (Self::Node(node), Type::Node(Some(kind))) = (self, ty) {
+            visit(*node, kind);
+        }
+        self.typed_items(ty).for_each(|(item, ty)| deeper(|| item.visit_kinds(ty, visit)));
     }
 
     /// The same value with other nodes. The items of a set stay in their order.

@@ -64,6 +64,16 @@ impl Type {
         )
     }
 
+    /// Whether no file or host can supply a value of it.
+    pub fn exists_only_in_a_run(&self) -> bool {
+        match self {
+            Self::Thread | Self::Nothing => true,
+            // The families of predicates and modules are spelt with their parameters.
+            Self::Data(datatype) => datatype.family().contains('('),
+            _ => self.is_instance(),
+        }
+    }
+
     /// Whether two words of this type are equal exactly when their bits are.
     pub fn equals_by_bits(&self) -> bool {
         !self.is_boxed() && !matches!(self, Self::Float)
@@ -96,6 +106,24 @@ impl Type {
             }
             _ => self.part(position),
         }
+    }
+
+    /// This type, or one that its values can hold at any depth, that passes a test.
+    pub fn find_within(&self, test: impl Fn(&Self) -> bool) -> Option<&Self> {
+        let (mut pending, mut seen) = (vec![self], Vec::new());
+        while let Some(ty) = pending.pop() {
+            if test(ty) {
+                return Some(ty);
+            }
+            pending.extend(ty.parts());
+            if let Self::Data(datatype) = ty
+                && !seen.contains(datatype)
+            {
+                seen.push(*datatype);
+                pending.extend(datatype.constructors().iter().flat_map(|made| &made.fields));
+            }
+        }
+        None
     }
 
     pub fn contains(&self, test: &impl Fn(&Self) -> bool) -> bool {

@@ -1,7 +1,8 @@
 //! Functions that a host supplies, and what the command line makes of such a program.
 
 use crate::folder::Folder;
-use seethe::{Engine, Format, Options, Program, Recording, Runtime, Value};
+use seethe::internal::{Engine, Execution, Recording};
+use seethe::{Format, Options, Program, Value};
 
 const SOURCE: &str = "extern list int digits(int). extern bool is-odd(int).
 type linear number(node, int). type linear spelt(node, list int).
@@ -29,10 +30,10 @@ fn run(
     options.define("is-odd", |arguments| {
         Ok(Value::Bool(matches!(arguments, [Value::Int(number)] if number % 2 == 1)))
     });
-    let (mut runtime, mut facts) =
-        (Runtime::recorded(program.clone(), &options, recording).unwrap(), Vec::new());
-    runtime.run().map_err(|error| error.to_string())?;
-    runtime.write(&mut facts, Format::Facts, &program.select_all()).unwrap();
+    let (mut execution, mut facts) =
+        (Execution::new(program.clone(), &options, recording).unwrap(), Vec::new());
+    execution.run().map_err(|error| error.to_string())?;
+    execution.write(&mut facts, Format::Facts, &program.select_all()).unwrap();
     Ok(String::from_utf8(facts).unwrap())
 }
 
@@ -65,7 +66,7 @@ fn a_function_that_goes_wrong_fails_its_rule() {
                 .contains("`digits` failed (too long) in rule `main.seethe:5`")
         );
         assert!(error(|_| Ok(Value::Int(1))).contains("its result is not of type `list int`"));
-        assert!(error(|_| panic!("on purpose")).contains("`digits` panicked"));
+        assert!(error(|_| panic!("on purpose")).contains("`digits` panicked (on purpose)"));
     }
 }
 

@@ -213,6 +213,49 @@ fn programs_past_the_size_limits_are_refused() {
 }
 
 #[test]
+fn a_source_past_the_size_limit_is_refused() {
+    for extension in ["seethe", "olf", "lcc", "mclp", "dill"] {
+        let name = format!("main.{extension}");
+        let folder = Folder::with(&name, "");
+        std::fs::File::create(folder.path().join(&name)).unwrap().set_len((1 << 28) + 1).unwrap();
+        folder.seethe(&format!("check {name}")).assert_refused("it is larger than 256 MiB");
+    }
+}
+
+#[test]
+fn an_error_in_a_very_long_line_names_its_column() {
+    let finished = run(format!("type a(int). {}!b(1).", "!a(1234567). ".repeat(100_000)));
+    finished.assert_refused("main.meld:1:1300015");
+    assert!(finished.errors.len() < 200, "{}", finished.errors.len());
+}
+
+#[test]
+fn completions_know_the_commands_and_their_options() {
+    for shell in ["bash", "zsh", "fish", "elvish", "powershell"] {
+        let script =
+            Folder::with("main.meld", "").seethe(&format!("completions {shell}")).success();
+        assert!(script.contains("explore") && script.contains("max-states"), "{shell}");
+    }
+}
+
+#[test]
+fn a_terminal_gets_colours_unless_they_are_turned_off() {
+    let folder = Folder::with("main.meld", "oops(@1).");
+    for (arguments, no_colour) in
+        ["check main.meld", "run --help"].into_iter().flat_map(|it| [(it, ""), (it, "1")])
+    {
+        let mut command = folder.command(arguments);
+        command.env_clear().env("TERM", "xterm").env("NO_COLOR", no_colour);
+        let options = rexpect::reader::Options::new().timeout_ms(Some(120_000));
+        let mut screen =
+            rexpect::spawn_with_options(command, options.strip_ansi_escape_codes(false)).unwrap();
+        let shown = screen.exp_eof().unwrap();
+        assert!(shown.contains("error") || shown.contains("Usage"), "{shown}");
+        assert_eq!(shown.contains('\x1b'), no_colour.is_empty(), "{shown}");
+    }
+}
+
+#[test]
 fn a_flood_of_errors_is_cut_short() {
     let finished = run(join(1000, "\n", |at| format!("unknown(@{at}).")));
     finished.assert_refused("980 more are not shown");

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use std::collections::BTreeMap;
 
 const NODES: usize = 7;
-const RULES: &str = "
+pub const RULES: &str = "
 type toggles(node, node, int, sum int). type route open(node, node, int).
 type distance(node, min int). type reached(node). type inflow(node, sum int). type widest(node, max int).
 type plan(node, int, node, int). type linear stage(int). type linear toggle(node, node, int).
@@ -51,6 +51,12 @@ impl Graph {
             format!("!plan(@{from}, {number}, @{to}, {weight}).\n")
         };
         std::iter::once(RULES.to_owned()).chain(self.0.iter().enumerate().map(plan)).collect()
+    }
+
+    /// All at once, as offers of the sum.
+    pub fn toggles(&self) -> String {
+        let toggle = |(from, to, weight): &Edge| format!("!toggles(@{from}, @{to}, {weight}, 1). ");
+        self.0.iter().map(toggle).collect()
     }
 
     pub fn result(&self) -> String {

@@ -134,6 +134,10 @@ impl Builder {
 }
 
 pub fn graph_program() -> impl Strategy<Value = String> {
+    rules_and_axioms().prop_map(|(rules, axioms)| rules + &axioms)
+}
+
+pub fn rules_and_axioms() -> impl Strategy<Value = (String, String)> {
     let stage =
         (0..STAGES.len(), 2..12u8, any::<[u8; 4]>()).prop_map(|(template, modulus, choices)| {
             Stage { template, modulus, choices: choices.map(usize::from) }
@@ -142,22 +146,19 @@ pub fn graph_program() -> impl Strategy<Value = String> {
     (vec(stage, 1..7), facts, vec((0..NODES, 0..NODES), 0..9)).prop_map(|(stages, facts, edges)| {
         let mut builder =
             Builder { source: "type edge(node, node).\n".to_owned(), ..Builder::default() };
+        let mut axioms = String::new();
         for (from, to) in edges {
-            writeln!(builder.source, "!edge(@{from}, @{to}).").unwrap();
+            writeln!(axioms, "!edge(@{from}, @{to}).").unwrap();
         }
         for (number, facts) in facts.iter().enumerate() {
             let mark = if number == 0 { "!" } else { "" };
             builder.stream(format!("given{number}"), number > 0);
             for (node, key, value) in facts {
-                write!(
-                    builder.source,
-                    "{mark}given{number}(@{}, {key}, {value}). ",
-                    node * node % NODES
-                )
-                .unwrap();
+                write!(axioms, "{mark}given{number}(@{}, {key}, {value}). ", node * node % NODES)
+                    .unwrap();
             }
         }
         stages.iter().enumerate().for_each(|(number, stage)| builder.stage(number, stage));
-        builder.source
+        (builder.source, axioms)
     })
 }

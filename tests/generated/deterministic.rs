@@ -3,7 +3,8 @@
 use super::{config, load, options, terminating};
 use proptest::collection::vec;
 use proptest::prelude::*;
-use seethe::{Checkpoint, Engine, Format, Log, Options, Outcome, Program, Recording, Runtime};
+use seethe::internal::{Checkpoint, Engine, Execution, Log, Recording};
+use seethe::{Format, Options, Outcome, Program};
 
 fn deterministic(threads: usize, restless: bool, seed: u64) -> Options {
     let mut options = options(Engine::Native, threads, restless);
@@ -12,11 +13,11 @@ fn deterministic(threads: usize, restless: bool, seed: u64) -> Options {
 }
 
 /// With the firings since the very start.
-fn finish(program: &Program, mut runtime: Runtime) -> (Outcome, u64, String) {
+fn finish(program: &Program, mut execution: Execution) -> (Outcome, u64, String) {
     let (outcome, mut facts) =
-        (runtime.run().unwrap_or_else(|error| panic!("{error}")), Vec::new());
-    runtime.write(&mut facts, Format::Facts, &program.select_all().with_private()).unwrap();
-    let statistics = runtime.statistics();
+        (execution.run().unwrap_or_else(|error| panic!("{error}")), Vec::new());
+    execution.write(&mut facts, Format::Facts, &program.select_all().with_private()).unwrap();
+    let statistics = execution.statistics();
     (
         outcome,
         statistics.firings + statistics.earlier_firings.unwrap_or(0),
@@ -25,7 +26,7 @@ fn finish(program: &Program, mut runtime: Runtime) -> (Outcome, u64, String) {
 }
 
 fn run(program: &Program, options: &Options) -> (Outcome, u64, String) {
-    finish(program, Runtime::new(program, options).unwrap())
+    finish(program, Execution::new(program.clone(), options, Recording::default()).unwrap())
 }
 
 fn source() -> impl Strategy<Value = String> {
@@ -57,11 +58,11 @@ proptest! {
         for (leg, steps) in legs.iter().copied().map(Some).chain([None]).enumerate() {
             let mut options = deterministic(1 + leg, leg % 2 == 1, seed);
             (options.max_steps, options.checkpoint) = (steps, Some(path.clone()));
-            let runtime = match leg {
-                0 => Runtime::new(&program, &options),
-                _ => Runtime::resume(program.clone(), &options, Recording::default(), Checkpoint::open(&path).unwrap()),
+            let execution = match leg {
+                0 => Execution::new(program.clone(), &options, Recording::default()),
+                _ => Execution::resume(program.clone(), &options, Recording::default(), Checkpoint::open(&path).unwrap()),
             };
-            let result = finish(&program, runtime.unwrap_or_else(|error| panic!("{error}\n{source}")));
+            let result = finish(&program, execution.unwrap_or_else(|error| panic!("{error}\n{source}")));
             if steps.is_none() {
                 prop_assert_eq!(&result, &expected, "through {:?}:\n{}", legs, source);
             }
@@ -87,7 +88,7 @@ proptest! {
         let (program, file) = (load(&source), tempfile::NamedTempFile::new().unwrap());
         let mut recording = Recording::default();
         recording.log = Some(Box::new(file.reopen().unwrap()));
-        let logged = finish(&program, Runtime::recorded(program.clone(), &deterministic(2, true, seed), recording).unwrap());
+        let logged = finish(&program, Execution::new(program.clone(), &deterministic(2, true, seed), recording).unwrap());
         let replay = Log::open(file.path()).unwrap().replay(&program, None).unwrap();
         prop_assert_eq!(replay.finding.map(|finding| finding.report), None, "{}", source);
         prop_assert_eq!(logged, run(&program, &deterministic(1, false, seed)), "{}", source);

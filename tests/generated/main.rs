@@ -7,6 +7,7 @@ mod confluent;
 mod deterministic;
 mod dill;
 mod expressions;
+mod incremental;
 mod nets;
 mod sequences;
 mod substitution;
@@ -14,9 +15,8 @@ mod terminating;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use seethe::{
-    Engine, ExploreOptions, Format, Options, Outcome, Program, Runtime, Stress, StressOptions,
-};
+use seethe::internal::{Engine, ExploreOptions, Stress, StressOptions};
+use seethe::{Format, Options, Outcome, Program, Runtime};
 
 fn config() -> ProptestConfig {
     let mut config = ProptestConfig { failure_persistence: None, ..ProptestConfig::default() };
@@ -39,8 +39,8 @@ fn run(program: &Program, options: &Options) -> (Outcome, u64, String) {
     let mut runtime = Runtime::new(program, options).unwrap_or_else(|error| panic!("{error}"));
     let outcome = runtime.run().unwrap_or_else(|error| panic!("{error}"));
     let mut facts = Vec::new();
-    runtime.write(&mut facts, Format::Facts, &program.select_all()).unwrap();
-    (outcome, runtime.statistics().firings, String::from_utf8(facts).unwrap())
+    runtime.write(&mut facts, Format::Facts, &[]).unwrap();
+    (outcome, runtime.firings(), String::from_utf8(facts).unwrap())
 }
 
 fn load(source: &str) -> Program {
@@ -118,7 +118,7 @@ proptest! {
         for options in [options(Engine::Reference, 1, false), options(Engine::Native, 1, false), options(Engine::Native, 3, true)] {
             let (mut runtime, mut facts) = (Runtime::new(&program, &options).unwrap(), Vec::new());
             prop_assert_eq!(runtime.run().unwrap(), Outcome::Quiescent);
-            runtime.write(&mut facts, Format::Facts, &program.select(&aggregates::SHOWN).unwrap()).unwrap();
+            runtime.write(&mut facts, Format::Facts, &aggregates::SHOWN).unwrap();
             prop_assert_eq!(&String::from_utf8(facts).unwrap(), &expected, "with {:?}:\n{}", options, source);
         }
         if seed.is_multiple_of(8) {
@@ -133,7 +133,7 @@ proptest! {
             let mut runtime = Runtime::new(&program, &options(engine, 1, false)).unwrap();
             let outcome = runtime.run().map_err(|error| error.to_string());
             let mut facts = Vec::new();
-            runtime.write(&mut facts, Format::Facts, &program.select_all()).unwrap();
+            assert_eq!(runtime.write(&mut facts, Format::Facts, &[]).is_ok(), outcome.is_ok());
             (outcome, String::from_utf8(facts).unwrap())
         };
         prop_assert_eq!(result(Engine::Native), result(Engine::Reference), "{}", source);

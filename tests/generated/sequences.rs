@@ -3,7 +3,8 @@
 use crate::{config, options, run};
 use proptest::collection::vec;
 use proptest::prelude::*;
-use seethe::{Engine, ExploreOptions, Program, Recording, Runtime, StressOptions};
+use seethe::Program;
+use seethe::internal::{Engine, Execution, ExploreOptions, Recording, StressOptions};
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{Read, Seek};
 
@@ -160,7 +161,7 @@ fn traced(program: &Program) -> Vec<String> {
     let (mut file, mut recording, mut text) =
         (tempfile::tempfile().unwrap(), Recording::default(), String::new());
     recording.output = Some(Box::new(file.try_clone().unwrap()));
-    Runtime::recorded(program.clone(), &options(Engine::Native, 1, false), recording)
+    Execution::new(program.clone(), &options(Engine::Native, 1, false), recording)
         .unwrap()
         .run()
         .unwrap();

@@ -3,7 +3,8 @@
 use crate::{config, options, run};
 use proptest::collection::vec;
 use proptest::prelude::*;
-use seethe::{Engine, Program};
+use seethe::Program;
+use seethe::internal::Engine;
 
 #[derive(Clone, Debug)]
 enum Term {

@@ -12,9 +12,6 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-/// So many ids are left for nodes to come, below those of fresh nodes.
-const SPARE_IDS: u64 = 1 << 32;
-
 pub struct Additions {
     syntax: meld::Syntax,
     first_fresh: u64,
@@ -100,7 +97,7 @@ impl Session {
         options: &Options,
     ) -> Result<(), Error> {
         let nodes = &self.program.core.nodes;
-        let first_fresh = nodes.first_fresh() + SPARE_IDS;
+        let first_fresh = nodes.first_fresh() + Nodes::SPARE_IDS;
         let given = Given { nodes: nodes.with_fresh_from(first_fresh), slabs: Vec::new() };
         let Loaded { program, report, sources } = syntax.check(Some(given));
         self.program.core = Arc::new(program.ok_or_else(|| Error::reported(&report, &sources))?);
@@ -120,8 +117,7 @@ impl Session {
         recording: Recording,
     ) -> Result<(), Error> {
         let message = "facts can be added only to a .meld or .seethe program";
-        let mut additions =
-            self.additions.take().ok_or_else(|| Error::plain(ErrorKind::Input, message))?;
+        let mut additions = self.additions.take().ok_or_else(|| Error::input(message))?;
         let Additions { syntax, first_fresh, births } = &mut additions;
         let (core, has_threads) = (Arc::clone(&self.program.core), self.bound.nodes.threads() > 0);
         let fresh = *first_fresh..self.situation.next_fresh;

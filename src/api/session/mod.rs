@@ -130,7 +130,7 @@ impl Session {
     ) -> Result<Outcome, Error> {
         if position >= self.offers.len() {
             let message = "no such firing has been listed since the facts last changed";
-            return Err(Error::plain(ErrorKind::Input, message));
+            return Err(Error::input(message));
         }
         let chosen = Stretch::Chosen(Box::new(self.offers.swap_remove(position)));
         self.advance(chosen, options, recording)
@@ -157,7 +157,7 @@ impl Session {
         mut recording: Recording,
     ) -> Result<(Ending, Outcome), Error> {
         if recording.log.is_some() {
-            return Err(Error::plain(ErrorKind::Input, "a run by hand cannot be logged"));
+            return Err(Error::input("a run by hand cannot be logged"));
         }
         self.offers.clear();
         self.environment.host.writer = recording.take_writer();

@@ -7,6 +7,9 @@ use std::time::Duration;
 /// Runs programs of facts and rules on all cores, as machine code.
 #[derive(Parser)]
 #[command(name = "seethe", version)]
+#[command(
+    after_help = "Example:\n  seethe run examples/queens.meld\n\nEach command has a `--help` with more. NO_COLOR turns colours off."
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -15,19 +18,40 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Run a program and print the facts that are left
+    #[command(
+        after_help = "Examples:\n  seethe run examples/queens.meld --set size=8\n  seethe run examples/graphs/bfs.seethe --input edge=examples/graphs/parts/web.txt --count"
+    )]
     Run(Box<Run>),
     /// Parse and check a program without running it
+    #[command(after_help = "Example:\n  seethe check examples/bank.seethe")]
     Check(Source),
     /// Show how facts are stored and how each rule is matched
+    #[command(after_help = "Example:\n  seethe explain examples/primes.seethe")]
     Explain(Source),
     /// Look for a schedule that breaks a program, in many perturbed parallel runs
+    #[command(
+        after_help = "Example:\n  seethe stress examples/protocols/peterson.seethe --runs 20"
+    )]
     Stress(Stress),
     /// Look for a schedule that breaks a program, in every reachable state
+    #[command(
+        after_help = "Example:\n  seethe explore examples/protocols/election.seethe --terminals"
+    )]
     Explore(Explore),
     /// Verify a log that `run`, `stress` or `explore` has written
+    #[command(
+        after_help = "Examples:\n  seethe run examples/bank.seethe --quiet --log bank.log\n  seethe replay examples/bank.seethe bank.log"
+    )]
     Replay(Replay),
     /// Evaluate lambda terms, or run a rule program by hand
+    #[command(after_help = "Example:\n  seethe repl examples/dill/tour.dill")]
     Repl(Repl),
+    /// Print a script that completes commands and options in a shell
+    #[command(after_help = "Example:\n  seethe completions bash > seethe.bash")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args, Clone)]
@@ -136,7 +160,7 @@ pub struct Run {
 #[derive(Args)]
 pub struct Spread {
     /// Run in so many processes on this machine, deterministically
-    #[arg(long, value_name = "N", group = "spread", value_parser = clap::value_parser!(u8).range(1..=seethe::Cluster::MAX_PROCESSES as i64))]
+    #[arg(long, value_name = "N", group = "spread", value_parser = clap::value_parser!(u8).range(1..=seethe::internal::Cluster::MAX_PROCESSES as i64))]
     pub processes: Option<u8>,
     /// Run as one of the processes in this file, which has a HOST:PORT on each line
     #[arg(long, value_name = "FILE", group = "spread", requires = "process_id")]

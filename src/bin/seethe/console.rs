@@ -1,8 +1,10 @@
 //! What every command needs: its program, its output and its exit status.
 
 use crate::arguments::{Shown, Source};
+use crate::colour::paint;
 use crate::progress::Above;
-use seethe::{Error, ErrorKind, Input, Options, Program, Selection};
+use seethe::internal::{Input, Selection};
+use seethe::{Error, ErrorKind, Options, Program};
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -37,7 +39,7 @@ impl From<Error> for Status {
 
 /// Writes to standard error. If that fails, there is nowhere left to say so.
 pub fn tell(message: impl Display) {
-    let _ = Above(io::stderr()).write_all(format!("{message}\n").as_bytes());
+    let _ = Above(io::stderr()).write_all(paint(format!("{message}\n")).as_bytes());
 }
 
 pub fn refuse(message: impl Display) -> Status {

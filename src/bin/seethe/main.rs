@@ -1,6 +1,7 @@
 //! The `seethe` command: arguments, printing and the exit status.
 
 mod arguments;
+mod colour;
 mod console;
 mod output;
 mod progress;
@@ -14,7 +15,7 @@ mod target;
 mod verify;
 
 use arguments::{Arguments, Command};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use console::{Ending, Status, load, print};
 use sequential::Sequential;
 use std::process::ExitCode;
@@ -37,6 +38,12 @@ fn obey(command: Command) -> Ending {
         Command::Stress(arguments) => return verify::stress(&arguments),
         Command::Explore(arguments) => return verify::explore(&arguments),
         Command::Replay(arguments) => return verify::replay(&arguments),
+        Command::Completions { shell } => {
+            // It would panic if it could not write.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "seethe", &mut script);
+            print(|out| out.write_all(&script))?;
+        }
         Command::Check(source) => load(&source)?.check()?,
         Command::Explain(source) => {
             let text = load(&source)?.explain()?;

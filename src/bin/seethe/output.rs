@@ -1,9 +1,10 @@
 //! Where the facts of a run go.
 
 use crate::arguments::{self, Run};
-use crate::console::{Status, is_first, print, refuse};
+use crate::console::{Status, is_first, print, refuse, tell};
 use crate::target::replace;
-use seethe::{Format, Language, Options, Runtime, Selection};
+use seethe::internal::{Cluster, Execution, Language, Selection};
+use seethe::{Format, Options};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
@@ -48,6 +49,10 @@ impl Output {
             .as_deref()
             .map(|folder| files(arguments, folder, &selection, &extension));
         let files = files.transpose()?;
+        if let Some(folder) = arguments.output.as_deref().filter(|_| is_first(options)) {
+            let processes = options.cluster.as_ref().map_or(1, Cluster::processes);
+            warn_of_other_parts(folder, &selection, processes);
+        }
         let printed = match () {
             () if !is_first(options) => None,
             () if arguments.count => Some(Format::Counts),
@@ -56,19 +61,35 @@ impl Output {
         Ok(Self { format, selection, files, printed })
     }
 
-    pub fn print(&self, runtime: &Runtime) -> Result<(), Status> {
+    pub fn print(&self, execution: &Execution) -> Result<(), Status> {
         self.printed
-            .map_or(Ok(()), |format| print(|out| runtime.write(out, format, &self.selection)))
+            .map_or(Ok(()), |format| print(|out| execution.write(out, format, &self.selection)))
     }
 
-    pub fn fill_files(&self, runtime: &Runtime) -> Result<(), Status> {
-        for (selection, path) in self.files.iter().flatten().filter(|_| runtime.has_state()) {
+    pub fn fill_files(&self, execution: &Execution) -> Result<(), Status> {
+        for (selection, path) in self.files.iter().flatten().filter(|_| execution.has_state()) {
             replace(path, |file| {
                 let mut out = BufWriter::with_capacity(1 << 16, file);
-                runtime.write(&mut out, self.format, selection).and_then(|()| out.flush())
+                execution.write(&mut out, self.format, selection).and_then(|()| out.flush())
             })?;
         }
         Ok(())
+    }
+}
+
+/// Whoever reads all the parts of a predicate would get those too.
+fn warn_of_other_parts(folder: &Path, selection: &Selection, processes: usize) {
+    let is_other = |file: &String| {
+        let [name, part, _] = file.split('.').collect::<Vec<_>>()[..] else { return false };
+        let count = part.split_once("-of-").and_then(|(_, count)| count.parse::<usize>().ok());
+        count.is_some_and(|count| count != processes)
+            && selection.each().any(|(own, _)| own == name)
+    };
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let files = entries.filter_map(|entry| entry.file_name().into_string().ok());
+    if let Some(file) = files.filter(is_other).min() {
+        let folder = folder.display();
+        tell(format_args!("warning: `{folder}` keeps parts of an earlier run, such as `{file}`"));
     }
 }
 

@@ -6,7 +6,8 @@ use crate::output::Output;
 use crate::progress::{Above, Ticker};
 use crate::stats::{self, Phases};
 use crate::target::Target;
-use seethe::{Checkpoint, Engine, Options, Outcome, Program, Recording, Runtime, Watch};
+use seethe::internal::{Checkpoint, Engine, Execution, Recording};
+use seethe::{Options, Outcome, Program, Watch};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use std::io::{self, Write};
@@ -198,35 +199,35 @@ fn run_one(
     let questions =
         arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
     phases.end("check");
-    let mut runtime = match checkpoint {
-        Some(checkpoint) => Runtime::resume(program, options, recording, checkpoint)?,
-        None => Runtime::recorded(program, options, recording)?,
+    let mut execution = match checkpoint {
+        Some(checkpoint) => Execution::resume(program, options, recording, checkpoint)?,
+        None => Execution::new(program, options, recording)?,
     };
     phases.end("compile");
-    let outcome = runtime.run();
+    let outcome = execution.run();
     drop(ticker);
     phases.end("run");
 
-    let printed = output.print(&runtime);
+    let printed = output.print(&execution);
     questions
         .iter()
         .filter(|_| is_first(options))
-        .filter_map(|rule| runtime.why_not(rule))
+        .filter_map(|rule| execution.why_not(rule))
         .for_each(tell);
-    runtime.leave()?;
-    let written = output.fill_files(&runtime).and(printed);
+    execution.leave()?;
+    let written = output.fill_files(&execution).and(printed);
     let title = arguments.source.file.display().to_string();
     let reported =
-        report.map_or(Ok(()), |report| report.fill(|out| runtime.write_report(out, &title)));
-    let saved = runtime.saved().map(|saved| saved.map_err(Status::from));
+        report.map_or(Ok(()), |report| report.fill(|out| execution.write_report(out, &title)));
+    let saved = execution.saved().map(|saved| saved.map_err(Status::from));
     phases.end("output");
-    let statistics = runtime.statistics();
+    let statistics = execution.statistics();
     if arguments.stats {
         tell(stats::describe(&statistics, &phases));
     }
     // The process is about to end, which frees a large store sooner than dropping it would.
     if is_last {
-        std::mem::forget(runtime);
+        std::mem::forget(execution);
     }
 
     let status = explain(outcome?, statistics.firings);

@@ -3,7 +3,8 @@
 use crate::arguments::{Engine, Run, Source};
 use crate::console::{Ending, Status, print, refuse, tell, warn_of};
 use crate::run::{StopWhenClosed, options, stop_on_signals};
-use seethe::{Answers, Clauses, Dill, Error, Evaluation, Language, Options, Outcome, Strategy};
+use seethe::internal::{Answers, Clauses, Dill, Evaluation, Language, Strategy};
+use seethe::{Error, Options, Outcome};
 use std::io::{self, BufWriter};
 use std::time::Instant;
 

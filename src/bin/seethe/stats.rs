@@ -1,6 +1,6 @@
 //! What `--stats` prints.
 
-use seethe::Statistics;
+use seethe::internal::Statistics;
 use std::time::{Duration, Instant};
 
 /// The time that each phase took.
@@ -46,7 +46,9 @@ pub fn describe(statistics: &Statistics, phases: &Phases) -> String {
             format!("firings of the busiest worker: {most}"),
         ]);
     }
-    if let seethe::Traffic { sent_facts, sent_bytes: sent_bytes @ 1.., .. } = statistics.traffic {
+    if let seethe::internal::Traffic { sent_facts, sent_bytes: sent_bytes @ 1.., .. } =
+        statistics.traffic
+    {
         lines.push(format!("facts sent to other processes: {sent_facts}"));
         lines.push(format!("bytes sent to other processes: {sent_bytes}"));
     }

@@ -1,7 +1,7 @@
 //! Files that a command writes.
 
 use crate::console::{Status, refuse};
-use seethe::Language;
+use seethe::internal::Language;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};

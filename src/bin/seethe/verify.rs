@@ -5,7 +5,8 @@ use crate::console::{
     Ending, Status, for_each_directive, load, print, refuse, refuse_several, tell,
 };
 use crate::target::Target;
-use seethe::{ExploreOptions, Finding, Log, Options, Program, StressOptions};
+use seethe::internal::{ExploreOptions, Finding, Log, StressOptions};
+use seethe::{Options, Program};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;

@@ -69,14 +69,7 @@ impl<'a> Builder<'a> {
             problem.at(place()).help(help)
         })?;
         self.doubts.locate(place);
-        match (&mut self.batch.columns[field], value) {
-            (Column::Cells(cells), Value::Int(int)) => cells.push(int as u64),
-            (Column::Cells(cells), Value::Float(float)) => cells.push(float.to_bits()),
-            (Column::Cells(cells), Value::Bool(truth)) => cells.push(truth.into()),
-            (Column::Cells(cells), Value::Node(NodeId(word))) => cells.push(word),
-            (Column::Cells(_), _) => unreachable!("a boxed type has a column of values"),
-            (Column::Values(values), value) => values.push(value),
-        }
+        self.batch.columns[field].push(value);
         Ok(())
     }
 

@@ -15,21 +15,10 @@ pub struct Schema<'a> {
 
 impl<'a> Schema<'a> {
     pub fn new(predicate: &'a Predicate, dictionary: &'a Dictionary) -> Result<Self> {
-        let (name, types) = (&predicate.name, &predicate.columns[predicate.first_written()..]);
-        let mut seen = Vec::new();
-        let mut pending: Vec<&Type> = types.iter().collect();
-        while let Some(ty) = pending.pop() {
-            if exists_only_in_a_run(ty) {
-                let message = format!("a file cannot give the `{ty}` values that `{name}` holds");
-                return Err(Problem::new(message));
-            }
-            pending.extend(ty.parts());
-            if let Type::Data(datatype) = ty
-                && !seen.contains(datatype)
-            {
-                seen.push(*datatype);
-                pending.extend(datatype.constructors().iter().flat_map(|made| &made.fields));
-            }
+        let (name, types) = (&predicate.name, predicate.written());
+        if let Some(ty) = types.iter().find_map(|ty| ty.find_within(Type::exists_only_in_a_run)) {
+            let message = format!("a file cannot give the `{ty}` values that `{name}` holds");
+            return Err(Problem::new(message));
         }
         Ok(Self { name, types, names: spelling::field_names(predicate), dictionary })
     }
@@ -84,13 +73,4 @@ fn is_same_name(heading: &str, name: &str) -> bool {
         text.chars().filter(|letter| !" _".contains(*letter)).flat_map(char::to_lowercase)
     }
     letters(heading).eq(letters(name))
-}
-
-fn exists_only_in_a_run(ty: &Type) -> bool {
-    match ty {
-        Type::Thread | Type::Nothing => true,
-        // The families of predicates and modules are spelt with their parameters.
-        Type::Data(datatype) => datatype.family().contains('('),
-        _ => ty.is_instance(),
-    }
 }

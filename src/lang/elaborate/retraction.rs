@@ -12,7 +12,8 @@ use super::maker::{Making, hidden};
 use super::upkeep::{Support, Upkeep};
 use super::{Draft, Sketch};
 use crate::ir::{
-    Atom, Diagnostic, Emit, Nature, Origin, PredicateId, Program, Role, Rule, Statement, VariableId,
+    Atom, Diagnostic, Emit, Inlet, Nature, Origin, PredicateId, Program, Role, Rule, Statement,
+    VariableId,
 };
 use crate::lang::Report;
 use crate::value::Type;
@@ -126,6 +127,7 @@ pub fn lower(drafts: &mut Vec<Draft>, sketch: &Sketch, program: &mut Program, re
         let predicate = &mut program.predicates[id.0];
         (predicate.linear, predicate.nature) = (true, Nature::Retractable);
         program.axioms.swap(id.0, upkeep.offer.0);
+        program.inlets.push(Inlet { declared: *id, predicate: upkeep.offer, home: 0 });
     }
     drafts.extend(
         super::upkeep::rules(upkeeps.values(), &supports, program)

@@ -8,7 +8,7 @@ use super::maker::{Making, hidden};
 use super::retraction::retractable;
 use super::{Draft, Sketch};
 use crate::ir::{
-    Atom, Body, Condition, PredicateId, Program, Role, Rule, Statement, Usage, VariableId,
+    Atom, Body, Condition, Inlet, PredicateId, Program, Role, Rule, Statement, Usage, VariableId,
 };
 use crate::value::{Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -166,7 +166,9 @@ fn reverse(route: PredicateId, field: usize, program: &mut Program) -> Predicate
             _ => {}
         }
     }
-    let reversed = hidden(program, program.predicates[route].name_of_reversal(), &columns, false);
+    let name = format!("_reversed-{}", program.predicates[route].name);
+    let reversed = hidden(program, name, &columns, false);
+    program.inlets.push(Inlet { declared: route, predicate: reversed, home: field });
     program.axioms[reversed.0] = axioms;
     reversed
 }

@@ -76,10 +76,6 @@ impl Reader<'_> {
         None
     }
 
-    fn source(&mut self, path: &Path, text: Option<&str>, named_at: Option<Span>) -> Option<Span> {
-        decode::add_source(path, text, named_at, self.sources, self.report)
-    }
-
     /// A file of the user's hides one of the library's.
     fn include(&mut self, folder: &Path, name: &Path, span: Span) -> Option<Mentions> {
         let path = folder.join(name);
@@ -118,13 +114,18 @@ impl Reader<'_> {
         if !self.seen.insert(identity.clone()) {
             return None;
         }
-        let whole = self.source(path, text, included_at)?;
+        let whole = decode::add_source(path, text, included_at, self.sources, self.report)?;
         let mut file = parser::parse_file(self.sources.text(whole), whole.start, self.report);
         let folder = path.parent().unwrap_or(Path::new(""));
         for directive in std::mem::take(&mut file.data) {
-            if let Some(text) =
-                self.source(&folder.join(&directive.path), None, Some(directive.span))
-            {
+            let (path, most) = (folder.join(&directive.path), Sources::MAX_BYTES);
+            if let Some(text) = decode::add_text(
+                (&path, None),
+                most,
+                Some(directive.span),
+                self.sources,
+                self.report,
+            ) {
                 self.unit.graphs.extend(graph_file::parse(
                     &directive,
                     text,

@@ -240,8 +240,10 @@ impl Worker {
         let (node, fired) = (self.frame.node, before + fired);
         match status {
             Status::Fault => {
-                (lane.ending, lane.work_left) =
-                    (self.take_fault(shared).or(Some(Ending::Stopped)), 0)
+                let fault = self.take_fault(shared);
+                // An open run may go on after a search was cut short.
+                lane.turn = fault.is_none().then_some((node, fired));
+                (lane.ending, lane.work_left) = (fault.or(Some(Ending::Stopped)), 0)
             }
             Status::OutOfSteps => {
                 (lane.turn, lane.ending) = (Some((node, before)), Some(Ending::OutOfSteps))

@@ -68,7 +68,8 @@ pub struct Lockstep {
 pub fn lane_count(plan: &Plan) -> usize {
     let (nodes, lanes) = (plan.program.nodes.count(), Placement::lanes(&plan.program.nodes));
     let has_sweeps = plan.rules.iter().flat_map(RulePlan::loops).any(|each| each.sweep.is_some());
-    if plan.makes_nodes() || has_sweeps { lanes } else { lanes.min(nodes).max(1) }
+    let can_grow = plan.makes_nodes() || plan.program.nodes.is_open();
+    if can_grow || has_sweeps { lanes } else { lanes.min(nodes).max(1) }
 }
 
 impl Lockstep {

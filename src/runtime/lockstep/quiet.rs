@@ -78,14 +78,15 @@ impl Lockstep {
         if !shared.exclusives.visit_nodes {
             return;
         }
-        let now = if shared.store.makes_nodes() {
+        let (mut made, mut collections) = (shared.store.nodes().latecomers() as u64, 0);
+        if shared.store.makes_nodes() {
             let births = self.lanes.iter().map(|lane| lane.lock().cradle().births);
-            let births: u64 =
-                births.chain(workspace.cradle.as_ref().map(|cradle| cradle.births)).sum();
-            (births + shared.store.nodes_named(), shared.collections.get())
-        } else {
-            (0, 0)
-        };
+            made +=
+                births.chain(workspace.cradle.as_ref().map(|cradle| cradle.births)).sum::<u64>();
+            made += shared.store.nodes_named();
+            collections = shared.collections.get();
+        }
+        let now = (made, collections);
         if self.roll.taken_at.replace(now) == Some(now) {
             return workspace.census.keep();
         }

@@ -3,6 +3,7 @@
 use super::passes::Pass;
 use super::{Lockstep, Team};
 use crate::ir::Ending;
+use crate::runtime::Shared;
 use crate::runtime::peers::Order;
 use crate::runtime::worker::Stop;
 use crate::sync::Company;
@@ -11,12 +12,7 @@ impl Lockstep {
     /// Places the axioms that the store could not load.
     pub fn start(&mut self, team: &mut Team) -> Result<(), Stop> {
         let shared = team.shared;
-        team.first.prepare(shared);
-        team.first.frame.workspace.committer.set_company(Company::Alone, false);
-        self.circulate(team, Pass::Deliver)?;
-        if shared.exclusives.needs_settling {
-            self.settle(team)?;
-        }
+        self.take_in(team)?;
         for routine in &shared.exclusives.start {
             self.with_all_facts(team, |first, runner| {
                 first.fire_exclusive(shared, *routine, runner)
@@ -27,6 +23,21 @@ impl Lockstep {
             }
         }
         shared.attempts.lookers().for_each(|rule| team.first.stock().look(rule));
+        self.heed_halt(shared)
+    }
+
+    /// Delivers the facts that the store has deferred.
+    pub fn take_in(&mut self, team: &mut Team) -> Result<(), Stop> {
+        team.first.prepare(team.shared);
+        let workspace = &mut team.first.frame.workspace;
+        workspace.committer.set_company(Company::Alone, false);
+        workspace.address_deferred();
+        self.is_probing = false;
+        self.circulate(team, Pass::Deliver)?;
+        if team.shared.exclusives.needs_settling { self.settle(team) } else { Ok(()) }
+    }
+
+    pub fn heed_halt(&self, shared: &Shared) -> Result<(), Stop> {
         match self.endings().next() {
             None => Ok(()),
             halt => Err(shared.end_at(halt)),

@@ -7,12 +7,11 @@ use super::packing::unpack;
 use super::visited::{Batch, Place, Visited};
 use super::{Exploration, Limit, Refusal, Scope};
 use crate::reference::Obstacle;
-use crate::runtime::{Limits, supervise};
+use crate::runtime::{Limits, Pool, supervise};
 use crate::sync::{Mutex, Signal};
 use crate::verify::Subject;
 use crate::verify::items::{Bag, Catalogue};
 use crate::verify::portrait::anonymous_portrait;
-use rayon::ThreadPoolBuilder;
 use rayon::prelude::*;
 use std::time::Instant;
 
@@ -21,8 +20,6 @@ const PIECE: std::ops::RangeInclusive<usize> = 32..=2048;
 const PIECES_PER_WORKER: usize = 8;
 /// What waits to be absorbed does not count towards the limit on memory.
 const BATCH_BYTES: usize = 1 << 20;
-/// The reference engine recurses over the atoms and loops of a rule.
-const STACK_BYTES: usize = 16 << 20;
 
 pub struct Search<'a> {
     pub subject: Subject<'a>,
@@ -70,10 +67,7 @@ pub fn explore(subject: Subject, scope: &Scope) -> Result<Exploration, Refusal> 
         places: Vec::new(),
         levels: Vec::new(),
     };
-    let pool = ThreadPoolBuilder::new().num_threads(scope.threads).stack_size(STACK_BYTES).build();
-    let pool = pool.map_err(|error| {
-        Refusal::System(format!("cannot start {} threads: {error}", scope.threads))
-    })?;
+    let pool = Pool::new(scope.threads, 0).map_err(Refusal::System)?;
     let (signal, deadline) =
         (Signal::default(), scope.timeout.and_then(|timeout| Instant::now().checked_add(timeout)));
     supervise(&signal, &Limits::until(deadline), || pool.install(|| search.run(&signal)))

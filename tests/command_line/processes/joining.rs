@@ -127,8 +127,27 @@ fn bad_hosts_and_secrets_are_refused() {
     run(&format!("{host}\n127.0.0.1\n"), SECRET, options)
         .assert_refused("hosts:2: `127.0.0.1` is not HOST:PORT");
     run(&format!("{host}\n{host}\n"), SECRET, options).assert_refused("is listed twice");
+    let many: String = (1..100).map(|port| format!("127.0.0.1:{port}\n")).collect();
+    run(&many, SECRET, options).assert_refused("hosts:65: `127.0.0.1:65` is one host more");
     run("", SECRET, options).assert_refused("there is no process 0");
     run(host, "short", options).assert_refused("the secret must have at least 16 bytes");
     run(host, SECRET, "--process-id 0").assert_refused("needs a secret");
     run(host, SECRET, "--secret-file secret").assert_refused("--process-id");
+}
+
+#[test]
+fn the_first_alone_may_ask_for_the_counts_of_all() {
+    let site = site(2);
+    let [first, _second] = [site.start(0, "main.seethe --stats"), site.start(1, "main.seethe")];
+    let errors = first.finish().errors;
+    assert!(errors.contains("firings: 5\n") && errors.contains(" 5  main.seethe:2\n"), "{errors}");
+}
+
+#[test]
+fn parts_of_an_earlier_run_get_a_warning() {
+    let folder = Folder::with("main.seethe", BALL);
+    let run =
+        |processes| folder.seethe(&format!("run main.seethe --output out --processes {processes}"));
+    assert_eq!([run(3).success(), run(3).success()], ["", ""]);
+    assert!(run(2).errors.contains("keeps parts of an earlier run, such as `ball.0-of-3.csv`"));
 }

@@ -136,3 +136,37 @@ fn local_processes_end_together() {
         await_condition(|| !children.iter().any(is_alive));
     }
 }
+
+const SLOW: &str = "fun fib(int N) : int = if N < 2 then N else fib(N - 1) + fib(N - 2) end.";
+
+#[test]
+fn a_limit_in_a_process_without_work_stops_the_others() {
+    let in_first = "type linear n(int). type linear x(node). x(@1). x(@2). n(0). n(N) -o n(N + 1).";
+    let in_second =
+        format!("{SLOW} type linear n(node, int). n(@1, 0). n(@2, 90). n(A, 90) -o n(A, fib(90)).");
+    for (source, limited, limit, reason) in [
+        (in_first, 1, "--timeout 0.5", "the timeout passed"),
+        (in_first, 1, "--max-memory 1M", "the memory limit was reached"),
+        (&in_second, 0, "--timeout 0.5", "the timeout passed"),
+    ] {
+        let site = Site::new(Folder::with("main.seethe", source), 2);
+        let limit = |process| if process == limited { limit } else { "" };
+        let both =
+            [0, 1].map(|process| site.start(process, &format!("main.seethe {}", limit(process))));
+        for finished in both.map(Running::finish) {
+            assert_eq!(finished.status, Some(3), "{}", finished.errors);
+            assert!(finished.errors.contains(reason), "{}", finished.errors);
+        }
+    }
+}
+
+#[test]
+fn a_limit_in_a_constant_is_no_loss() {
+    let folder = Folder::with(
+        "main.seethe",
+        format!("{SLOW} type n(node, int). !n(@1, fib(90)). !n(@2, 0)."),
+    );
+    let finished = folder.seethe("run main.seethe --processes 2 --timeout 0.5");
+    assert_eq!(finished.status, Some(3), "{}", finished.errors);
+    assert!(finished.errors.contains("the timeout passed during the evaluation of a constant"));
+}

@@ -6,7 +6,8 @@ mod syntax;
 use crate::{config, options};
 use proptest::collection::vec;
 use proptest::prelude::*;
-use seethe::{Engine, ErrorKind, ExploreOptions, Format, Program, Runtime, StressOptions};
+use seethe::internal::{Engine, ExploreOptions, StressOptions};
+use seethe::{ErrorKind, Format, Program, Runtime};
 use std::collections::BTreeSet;
 
 /// Sorted, with all variables alike.
@@ -68,7 +69,7 @@ proptest! {
                 prop_assert!(expected.can_fail && error.kind() == ErrorKind::Rule, "{}\n{}", error, source);
                 continue;
             }
-            runtime.write(&mut store, Format::Facts, &program.select_all()).unwrap();
+            runtime.write(&mut store, Format::Facts, &[]).unwrap();
             let lines = blurred(String::from_utf8(store).unwrap().lines().map(str::to_owned));
             prop_assert!(stores(false).contains(&lines), "{}\nended with {:?}", source, lines);
         }

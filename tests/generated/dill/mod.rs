@@ -7,7 +7,8 @@ mod term;
 use crate::{config, load, options};
 use proptest::collection::vec;
 use proptest::prelude::*;
-use seethe::{Dill, Engine, Format, Options, Runtime, Strategy as Sharing};
+use seethe::internal::{Dill, Engine, Strategy as Sharing};
+use seethe::{Format, Options, Runtime};
 use substitution::Stuck;
 use term::Term;
 
@@ -31,7 +32,7 @@ fn on_the_rules(terms: &[&Term]) -> Vec<String> {
     let mut runtime = Runtime::new(&program, &options(Engine::Native, 2, false)).unwrap();
     runtime.run().unwrap_or_else(|error| panic!("{error}"));
     let mut facts = Vec::new();
-    runtime.write(&mut facts, Format::Facts, &program.select(&["result"]).unwrap()).unwrap();
+    runtime.write(&mut facts, Format::Facts, &["result"]).unwrap();
     let value = |line: &str| {
         let (node, value) = line.strip_prefix("result(@")?.strip_suffix(").")?.split_once(", ")?;
         (node.parse::<usize>().unwrap() >= FIRST_NODE).then(|| value.to_owned())

@@ -3,7 +3,8 @@
 use super::commands::RuleCommand;
 use super::say;
 use crate::console::{Status, print, refuse, tell};
-use seethe::{ErrorKind, Options, Outcome, Recording, Session};
+use seethe::internal::{Recording, Session};
+use seethe::{ErrorKind, Options, Outcome};
 use std::io;
 
 const MOST_LISTED: usize = 100;

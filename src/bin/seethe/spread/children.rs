@@ -6,7 +6,7 @@
 use super::Invitation;
 use crate::console::{Status, refuse, tell};
 use parking_lot::Mutex;
-use seethe::Lobby;
+use seethe::internal::Lobby;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Seek, Write};
 use std::process::{Command, Stdio};
@@ -89,6 +89,11 @@ impl Children {
             }
         }
         status
+    }
+
+    pub fn let_finish(&self) {
+        // The run has failed already, however they end.
+        self.0.lock().iter_mut().for_each(|child| _ = child.process.wait());
     }
 
     /// If a child has given up, tells why and returns its status.

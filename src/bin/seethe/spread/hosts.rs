@@ -1,11 +1,11 @@
 //! The file of `--hosts`, and the secret that they share.
 
 use super::{Invitation, told};
-use crate::console::{Status, refuse};
-use seethe::Lobby;
+use crate::console::{Status, refuse, tell};
+use seethe::internal::{Cluster, Lobby};
 use std::fs::File;
 use std::io::Read;
-use std::net::Ipv6Addr;
+use std::net::{Ipv6Addr, SocketAddr};
 use std::path::Path;
 
 const SECRET_VARIABLE: &str = "SEETHE_SECRET";
@@ -45,6 +45,7 @@ fn read_hosts(path: &Path) -> Result<Vec<String>, Status> {
             "" => continue,
             _ if !is_address(&host) => "is not HOST:PORT, such as `node7:7100` or `[::1]:7100`",
             _ if hosts.contains(&host) => "is listed twice",
+            _ if hosts.len() == Cluster::MAX_PROCESSES => "is one host more than a run can have",
             _ => {
                 hosts.push(host);
                 continue;
@@ -82,5 +83,16 @@ pub fn invitation(
             "there is no process {process}: `{file}` has {count} hosts, numbered from 0"
         )));
     };
-    Ok(Invitation { lobby: Lobby::open(own).map_err(told)?, hosts, process, secret })
+    let lobby = Lobby::open(own).map_err(told)?;
+    let name = |host: &str| host.rsplit_once(':').map(|(name, _)| name.to_owned());
+    let is_meant =
+        own.parse::<SocketAddr>().is_ok() || hosts.iter().all(|host| name(host) == name(own));
+    // Debian gives a machine's own name the address 127.0.1.1.
+    if lobby.address().ip().is_loopback() && !is_meant {
+        tell(format_args!(
+            "warning: here `{own}` is {}, which no other machine can reach; list this machine by its address",
+            lobby.address()
+        ));
+    }
+    Ok(Invitation { lobby, hosts, process, secret })
 }

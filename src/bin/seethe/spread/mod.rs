@@ -6,7 +6,8 @@ mod hosts;
 use crate::arguments::Run;
 use crate::console::{Ending, Status, refuse, tell};
 use children::Children;
-use seethe::{Cluster, Error, ErrorKind, Lobby, Options};
+use seethe::internal::{Cluster, Lobby};
+use seethe::{Error, ErrorKind, Options};
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
@@ -58,7 +59,11 @@ pub fn run(arguments: &Run, mut options: Options, run: impl FnOnce(&Options) -> 
     drop((options, cluster));
     match ending {
         Err(Status::Lost) => Err(explain(loss, &children)),
-        Err(status) => Err(status),
+        Err(status) => {
+            // They may be writing their parts.
+            arguments.output.is_some().then(|| children.let_finish());
+            Err(status)
+        }
         Ok(status) => Ok(children.wait(status)),
     }
 }

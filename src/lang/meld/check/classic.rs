@@ -43,7 +43,10 @@ impl Checker<'_> {
         let parameters: Vec<Type> =
             declaration.parameters.iter().map(|ty| self.resolve_type(ty, span)).collect();
         let result = self.resolve_type(&declaration.result, span);
-        let is_private = |ty: &Type| ty.contains(&|part| matches!(part, Type::Data(_)));
+        let is_private = |ty: &Type| {
+            ty.find_within(|part| matches!(part, Type::Data(_)) && part.exists_only_in_a_run())
+                .is_some()
+        };
         if Builtin::named(name).is_some() {
             return;
         } else if let Some(first) = self
@@ -54,11 +57,9 @@ impl Checker<'_> {
         {
             self.reject(defined_twice(name, span, first));
         } else if parameters.iter().chain([&result]).any(is_private) {
-            self.error(
-                span,
-                "an extern function cannot take or return datatypes, predicates or modules",
-            );
-        } else if result.contains(&|part| matches!(part, Type::Node(_) | Type::Thread)) {
+            self.error(span, "an extern function cannot take or return predicates or modules");
+        } else if result.find_within(|part| matches!(part, Type::Node(_) | Type::Thread)).is_some()
+        {
             self.error(span, "an extern function cannot return nodes or threads");
         }
         self.externs.insert(name, (self.program.externs.len(), span));
