@@ -30,11 +30,13 @@
 //! The library never prints or exits, and bad input gives an [`Error`]. All that is documented here keeps working in
 //! every later release.
 
-#![deny(missing_docs)]
+#![deny(missing_docs, unsafe_code)]
+#![cfg_attr(not(test), deny(clippy::print_stdout, clippy::print_stderr, clippy::exit))]
 
 mod api;
 #[cfg(feature = "cluster")]
 mod cluster;
+#[allow(unsafe_code)]
 mod codegen;
 mod io;
 mod ir;
@@ -42,9 +44,13 @@ mod lang;
 mod plan;
 mod reference;
 mod resolution;
+#[allow(unsafe_code)]
 mod runtime;
+#[allow(unsafe_code)]
 mod store;
+#[allow(unsafe_code)]
 mod sync;
+#[allow(unsafe_code)]
 mod value;
 mod verify;
 mod xlin;
@@ -53,6 +59,10 @@ pub use api::{
     Error, ErrorKind, Format, Growth, Node, Options, Outcome, Program, Progress, Runtime, Value,
     Watch,
 };
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
 
 /// What only the `seethe` command and the tests need. Like all else that is hidden from the documentation, it is no
 /// part of the library's interface, and any release may change it.

@@ -12,7 +12,7 @@ use crate::lang::{Given, Loaded};
 use crate::plan::{self, Plan};
 use crate::runtime::{Limit, Limits, supervise};
 use crate::sync::Signal;
-use crate::value::Fault;
+use crate::value::{Fault, on_ample_stack};
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -111,7 +111,7 @@ impl Program {
     /// # Ok::<(), seethe::Error>(())
     /// ```
     pub fn from_file(path: impl AsRef<Path>, constants: &[(&str, &str)]) -> Result<Self, Error> {
-        Self::read(path.as_ref(), None, constants)
+        on_ample_stack(|| Self::read(path.as_ref(), None, constants))
     }
 
     /// Like [`Program::from_file`], for a file at `path` that would hold `source`. The path tells the language, names
@@ -126,7 +126,7 @@ impl Program {
         source: &str,
         constants: &[(&str, &str)],
     ) -> Result<Self, Error> {
-        Self::read(path.as_ref(), Some(source), constants)
+        on_ample_stack(|| Self::read(path.as_ref(), Some(source), constants))
     }
 
     fn read(path: &Path, source: Option<&str>, constants: &[(&str, &str)]) -> Result<Self, Error> {

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::io::in_order;
 use crate::ir::{NodeLabel, PredicateId, Reception};
-use crate::value;
+use crate::value::{self, on_ample_stack};
 use std::fmt::{self, Display};
 use std::io::Write;
 use std::path::Path;
@@ -135,7 +135,7 @@ impl Runtime {
     /// # Ok::<(), seethe::Error>(())
     /// ```
     pub fn run(&mut self) -> Result<Outcome, Error> {
-        let outcome = self.run_on();
+        let outcome = on_ample_stack(|| self.run_on());
         self.options.watch.forget_interrupts();
         outcome
     }

@@ -29,6 +29,67 @@ const RECURSION_BYTES: usize = 512 << 20;
 /// The events of a perturbed run stay in memory until it has been verified.
 const MOST_NOTED_WORDS: u64 = 1 << 23;
 
+impl Settings {
+    fn plan_options(&self, takes_notes: bool) -> plan::Options {
+        plan::Options {
+            exact_steps: self.max_steps.is_some(),
+            splits_matches: self.splits_matches,
+            is_deterministic: self.is_deterministic,
+            takes_notes,
+            shuffles: self.perturbation.is_some_and(|plan| plan.shuffles),
+        }
+    }
+
+    fn sizing(&self, plan: &Plan) -> Sizing {
+        let workers = self.threads;
+        Sizing {
+            workers,
+            division: self.network.as_ref().map(|network| network.division()).unwrap_or_default(),
+            partitions: match workers {
+                _ if self.is_deterministic => lane_count(plan),
+                1 => 1,
+                _ => (workers * PARTITIONS_PER_WORKER).min(MAX_PARTITIONS),
+            },
+            least_budget: if self.restless {
+                0
+            } else {
+                NURSERY_BYTES * workers.min(MAX_NURSERIES)
+            },
+        }
+    }
+
+    /// Makes the frame of the worker with some number.
+    fn frames(
+        &self,
+        plan: &Plan,
+        store: &Arc<Store>,
+        board: Option<Arc<Board>>,
+        signal: &Arc<Signal>,
+    ) -> impl Fn(usize) -> Frame {
+        let Self { threads, perturbation, is_deterministic, .. } = *self;
+        let tickets = Arc::default();
+        let scales = perturbation.map(|_| {
+            Arc::new(Scales {
+                weight: Counter::default(),
+                limit: MOST_NOTED_WORDS,
+                signal: Arc::clone(signal),
+            })
+        });
+        move |index: usize| {
+            let mut workspace = Workspace::new(store, signal, index);
+            workspace.steering = board.as_ref().map(|board| Box::new(Steering::new(board, index)));
+            let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
+            workspace.committer.jitter = (self.restless && !is_deterministic)
+                .then(|| Jitter { random: Random::new(!self.seed, index as u64), longest_spin });
+            workspace.committer.journal = plan
+                .options
+                .takes_notes
+                .then(|| Box::new(Journal::new(&tickets, scales.clone(), index, threads)));
+            Frame::new(plan, workspace, Random::new(self.seed, index as u64))
+        }
+    }
+}
+
 impl Engine {
     /// Compiles a program and loads its axioms. Those from input files are taken out of it.
     pub fn new(
@@ -42,65 +103,20 @@ impl Engine {
         let recursion_bytes = if program.functions.is_empty() { 0 } else { RECURSION_BYTES };
         let pool = Pool::new(threads, recursion_bytes)?;
 
-        let options = plan::Options {
-            exact_steps: settings.max_steps.is_some(),
-            splits_matches: settings.splits_matches,
-            is_deterministic,
-            takes_notes: listener.is_some(),
-            shuffles: perturbation.is_some_and(|plan| plan.shuffles),
-        };
         let slabs = program.take_slabs();
-        let plan = Plan::new(program, options);
+        let plan = Plan::new(program, settings.plan_options(listener.is_some()));
         let groups = Groups::new(&plan);
-        let sizing = Sizing {
-            workers: threads,
-            division: settings
-                .network
-                .as_ref()
-                .map(|network| network.division())
-                .unwrap_or_default(),
-            partitions: if is_deterministic {
-                lane_count(&plan)
-            } else if threads == 1 {
-                1
-            } else {
-                (threads * PARTITIONS_PER_WORKER).min(MAX_PARTITIONS)
-            },
-            least_budget: if settings.restless {
-                0
-            } else {
-                NURSERY_BYTES * threads.min(MAX_NURSERIES)
-            },
-        };
+        let sizing = settings.sizing(&plan);
         let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
         let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
         let board = store.layout.standing.map(|offset| {
             Arc::new(Board::new(program, host, offset, sizing.partitions, settings.seen_threads))
         });
-        let tickets = Arc::default();
-        let scales = perturbation.map(|_| {
-            Arc::new(Scales {
-                weight: Counter::default(),
-                limit: MOST_NOTED_WORDS,
-                signal: Arc::clone(signal),
-            })
-        });
-        let frame = |index: usize| {
-            let mut workspace = Workspace::new(&store, signal, index);
-            workspace.steering = board.as_ref().map(|board| Box::new(Steering::new(board, index)));
-            let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
-            workspace.committer.jitter = (settings.restless && !is_deterministic).then(|| Jitter {
-                random: Random::new(!settings.seed, index as u64),
-                longest_spin,
-            });
-            workspace.committer.journal = options
-                .takes_notes
-                .then(|| Box::new(Journal::new(&tickets, scales.clone(), index, threads)));
-            Frame::new(&plan, workspace, Random::new(settings.seed, index as u64))
-        };
+        let frame = settings.frames(&plan, &store, board.clone(), signal);
         let mut frames: Vec<Frame> = (0..threads).map(&frame).collect();
 
         let restoring_frame = resumes.then(|| Box::new(frame(0)));
+        drop(frame);
         let workspaces: Vec<_> =
             frames.iter_mut().map(|frame| Mutex::new(&mut frame.workspace)).collect();
         let target = Target {

@@ -110,9 +110,3 @@ impl std::fmt::Debug for Datatype {
         f.write_str(self.name())
     }
 }
-
-/// Runs a step of a recursion over a value, on more stack if need be: a datatype has any depth.
-#[inline]
-pub fn deeper<T>(step: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(64 << 10, 4 << 20, step)
-}

@@ -9,6 +9,7 @@ mod externs;
 mod folder;
 mod inputs;
 mod logs;
+mod manual;
 mod ordered;
 #[cfg(feature = "cluster")]
 mod processes;

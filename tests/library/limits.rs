@@ -120,3 +120,12 @@ fn a_listener_that_panics_loses_only_its_line() {
     let source = "type linear n(node, int). n(@1, 1). n(A, 1) -o write-string(A, \"hi\"), n(A, 2).";
     assert_eq!(settle(&mut start(source, &options), &[]), "n(@1, 2).");
 }
+
+#[test]
+fn deep_nesting_needs_no_large_stack() {
+    let sum = format!("{}N{}", "1 + (".repeat(120), ")".repeat(120));
+    let source = format!("type linear n(int). type linear m(int). n(1). n(N) -o m({sum}).");
+    let job = move || settle(&mut start(&source, &Options::default()), &[]);
+    let thread = std::thread::Builder::new().stack_size(128 << 10).spawn(job).unwrap();
+    assert_eq!(thread.join().unwrap(), "m(121).");
+}

@@ -65,7 +65,7 @@ fn a_renumbered_program_is_told_its_nodes_as_they_are_written() {
 
 #[test]
 fn a_node_gets_the_axioms_of_a_kind_once() {
-    let source = "type node town. type linear fund(town, int). type linear visit(node, list town).
+    let source = "node town. type linear fund(town, int). type linear visit(node, list town).
         fund(A, 100). visit(@1, [@2]).";
     for options in schedules() {
         let mut runtime = start(source, &options);

@@ -32,8 +32,8 @@ fn every_type_comes_back_as_it_went_in() {
         runtime.insert("!all", loose).unwrap();
         assert_eq!(
             settle(&mut runtime, &[]),
-            "!all(@1, -9223372036854775808, -0.5, true, \"é\\\"\", [1, 2], array_from_list([2.5]), \
-             set_from_list([@3, @8]), :(4, \"four\"), ring(1.5, [dot]))."
+            "!all(@1, -9223372036854775808, -0.5, true, \"é\\\"\", [1, 2], #[2.5], \
+             {@3, @8}, :(4, \"four\"), ring(1.5, [dot]))."
         );
         assert_eq!(runtime.query::<Vec<Value>>("all").unwrap(), [fields()]);
     }

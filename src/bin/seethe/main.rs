@@ -1,5 +1,7 @@
 //! The `seethe` command: arguments, printing and the exit status.
 
+#![forbid(unsafe_code)]
+
 mod arguments;
 mod colour;
 mod console;
