@@ -22,16 +22,16 @@ struct Count {
 }
 
 impl TryFrom<Value> for Count {
-    type Error = String;
+    type Error = seethe::Error;
 
-    fn try_from(fact: Value) -> Result<Self, String> {
+    fn try_from(fact: Value) -> Result<Self, seethe::Error> {
         let (word, times) = fact.try_into()?;
         Ok(Self { word, times })
     }
 }
 
-fn words(arguments: &[Value]) -> Result<Value, String> {
-    let [Value::String(line)] = arguments else { return Err("expected a string".to_owned()) };
+fn words(arguments: &[Value]) -> Result<Value, Box<dyn Error>> {
+    let [Value::String(line)] = arguments else { return Err("expected a string".into()) };
     let words = line.split(|letter: char| !letter.is_alphabetic()).filter(|word| !word.is_empty());
     Ok(words.map(str::to_lowercase).collect::<Vec<_>>().into())
 }

@@ -13,7 +13,8 @@ use std::path::Path;
 /// A checked `.mclp` program: Prolog's clauses, with modules as values. It runs as a sequential search.
 ///
 /// ```
-/// use seethe::{Answers, Clauses, Options};
+/// use seethe::Options;
+/// use seethe::internal::{Answers, Clauses};
 ///
 /// let source = "
 ///     adder(Step, M) :- module(M, [Step]) { add(X, Y) :- Y is X + Step. }.

@@ -1,7 +1,12 @@
-//! Between a [`Value`] and the types of Rust. An error is a `String`, as that of a host's function is.
+//! Between a [`Value`] and the types of Rust.
 
-use super::{Node, Value};
+use super::{Error, ErrorKind, Node, Value};
 use std::fmt::Display;
+
+/// It has no heading, since it is mostly told as the cause of another.
+fn refusal(why: String) -> Error {
+    Error::new(ErrorKind::Input, why)
+}
 
 macro_rules! plain {
     ($($rust:ty: $variant:ident, $wanted:literal;)*) => {$(
@@ -12,12 +17,12 @@ macro_rules! plain {
         }
 
         impl TryFrom<Value> for $rust {
-            type Error = String;
+            type Error = Error;
 
-            fn try_from(value: Value) -> Result<Self, String> {
+            fn try_from(value: Value) -> Result<Self, Error> {
                 match value {
                     Value::$variant(plain) => Ok(plain),
-                    other => Err(other.instead_of($wanted)),
+                    other => Err(refusal(other.instead_of($wanted))),
                 }
             }
         }
@@ -51,20 +56,20 @@ impl<T: Into<Self>> From<Vec<T>> for Value {
     }
 }
 
-fn convert<T: TryFrom<Value, Error: Display>>(value: Value) -> Result<T, String> {
-    T::try_from(value).map_err(|error| error.to_string())
+fn convert<T: TryFrom<Value, Error: Display>>(value: Value) -> Result<T, Error> {
+    T::try_from(value).map_err(|error| refusal(error.to_string()))
 }
 
 /// From a list, an array, a set or a struct.
 impl<T: TryFrom<Value, Error: Display>> TryFrom<Value> for Vec<T> {
-    type Error = String;
+    type Error = Error;
 
-    fn try_from(value: Value) -> Result<Self, String> {
+    fn try_from(value: Value) -> Result<Self, Error> {
         match value {
             Value::List(items) | Value::Array(items) | Value::Set(items) | Value::Struct(items) => {
                 items.into_iter().map(convert).collect()
             }
-            other => Err(other.instead_of("a list")),
+            other => Err(refusal(other.instead_of("a list"))),
         }
     }
 }
@@ -78,13 +83,13 @@ macro_rules! tuples {
         }
 
         impl<$($part: TryFrom<Value, Error: Display>),*> TryFrom<Value> for ($($part,)*) {
-            type Error = String;
+            type Error = Error;
 
-            fn try_from(value: Value) -> Result<Self, String> {
+            fn try_from(value: Value) -> Result<Self, Error> {
                 let wanted = concat!("a tuple of ", $count);
-                let Value::Struct(fields) = value else { return Err(value.instead_of(wanted)) };
+                let Value::Struct(fields) = value else { return Err(refusal(value.instead_of(wanted))) };
                 let [$($field),*] = <[Value; $count]>::try_from(fields)
-                    .map_err(|fields| Value::Struct(fields).instead_of(wanted))?;
+                    .map_err(|fields| refusal(Value::Struct(fields).instead_of(wanted)))?;
                 Ok(($(convert($field)?,)*))
             }
         }

@@ -16,7 +16,8 @@ const STRIDE: u64 = 1 << 16;
 /// The definitions of `.dill` texts, and the expressions of the last one.
 ///
 /// ```
-/// use seethe::{Dill, Options, Strategy};
+/// use seethe::Options;
+/// use seethe::internal::{Dill, Strategy};
 ///
 /// let mut dill = Dill::default();
 /// dill.read("twice.dill", r"def twice = \!f:Int -o Int. \x:Int. f (f x);")?;

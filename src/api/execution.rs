@@ -153,11 +153,14 @@ impl Execution {
         self.machine.as_mut().ok().filter(|machine| has_state && machine.can_go_on())
     }
 
-    /// Runs a paused machine with further facts. The limits count anew.
-    pub(super) fn go_on(&mut self, admission: &Admission) -> Result<Outcome, Error> {
-        let max_steps = self.options.max_steps;
-        self.paused().expect("the caller has looked").admit(admission, max_steps);
-        (self.limits, self.result) = (self.options.limits(), None);
+    /// Runs a paused machine with further facts. The options are those that it had, but for their limits.
+    pub(super) fn go_on(
+        &mut self,
+        admission: &Admission,
+        options: &Options,
+    ) -> Result<Outcome, Error> {
+        self.paused().expect("the caller has looked").admit(admission, options.max_steps);
+        (self.limits, self.result) = (options.limits(), None);
         self.run()
     }
 

@@ -7,7 +7,8 @@ use super::{Checkpoint, Engine, Error, ErrorKind, Options, Program, Recording};
 use crate::io::checkpoint;
 use crate::io::log::{self, Closing, Header};
 use crate::ir::{
-    self, Admission, Bound, Diagnostic, Ending, Environment, Listener, Load, Sample, State, Tally,
+    self, Admission, Bound, Diagnostic, Ending, Environment, Listener, Load, Role, Sample, State,
+    Tally,
 };
 use crate::reference;
 use crate::runtime::{self, Limit, Limits, Verdict, supervise};
@@ -34,7 +35,7 @@ pub struct Machine {
     notices: Option<Box<dyn Write + Send>>,
     /// Whether it was restored from a run that had stopped itself.
     has_halted: bool,
-    /// The facts of each predicate when it had been loaded, if there is a memory limit.
+    /// The facts of each predicate when it had been loaded, if there can be a memory limit.
     pub first_counts: Vec<u64>,
     /// How the last checkpoint went, if the run has come to one.
     pub saved: Option<Result<(), Error>>,
@@ -183,7 +184,7 @@ impl Machine {
             }
         };
         let first_counts = match &engine {
-            _ if options.max_memory.is_none() => Vec::new(),
+            _ if options.max_memory.is_none() && !bound.nodes.is_open() => Vec::new(),
             Running::Native(engine) => engine.counts(),
             Running::Reference(..) => {
                 bound.predicate_ids().map(|id| bound.axiom_rows(id).count() as u64).collect()
@@ -215,6 +216,10 @@ impl Machine {
             (Running::Native(engine), Some(verdict)) => engine.can_go_on(&verdict.ending),
             _ => false,
         }
+    }
+
+    pub fn has_halted(&self) -> bool {
+        matches!(&self.engine, Running::Native(engine) if engine.has_halted())
     }
 
     pub fn makes_nodes(&self) -> bool {
@@ -319,7 +324,12 @@ impl Machine {
             unreachable!("the caller has looked")
         };
         let (early, mut limit) = supervise(signal, limits, || engine.start())?;
-        let mut early = early.or(self.has_halted.then_some(Ending::Halted));
+        let axioms = self.bound.rules_where(|rule| matches!(rule.role, Role::Setup | Role::Start));
+        let mut early = match (early, axioms.first()) {
+            // Without all its axioms, a program has no state.
+            (Some(Ending::Stopped), Some(axiom)) => Some(Ending::Torn(*axiom)),
+            (early, _) => early.or(self.has_halted.then_some(Ending::Halted)),
+        };
         let interval = options.checkpoint_every.filter(|_| self.saver.is_some());
         let ending = loop {
             let next_save = interval

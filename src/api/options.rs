@@ -91,7 +91,7 @@ impl Options {
     /// let mut options = Options::default();
     /// options.define("root", |arguments| match arguments {
     ///     [Value::Float(area)] if *area >= 0.0 => Ok(Value::Float(area.sqrt())),
-    ///     _ => Err("the area is negative".to_owned()),
+    ///     _ => Err("the area is negative".into()),
     /// });
     /// let mut runtime = Runtime::new(&program, &options)?;
     /// runtime.run()?;
@@ -101,12 +101,13 @@ impl Options {
     pub fn define(
         &mut self,
         name: &str,
-        function: impl Fn(&[Value]) -> Result<Value, String> + Send + Sync + 'static,
+        function: impl Fn(&[Value]) -> Result<Value, Box<dyn std::error::Error>> + Send + Sync + 'static,
     ) {
         let typed = move |declared: &Extern, arguments: &[value::Value], nodes: &Nodes| {
             let typed = arguments.iter().zip(&declared.parameters);
             let arguments = typed.map(|(value, ty)| Value::of(value, ty, nodes));
-            let result = function(&arguments.collect::<Result<Vec<_>, _>>()?)?;
+            let result = function(&arguments.collect::<Result<Vec<_>, _>>()?);
+            let result = result.map_err(|error| error.to_string())?;
             let no_node = &mut |_: &Node| Err("it cannot hold a node".to_owned());
             result
                 .as_type(&declared.result, no_node)

@@ -1,7 +1,7 @@
 //! How a run has ended.
 
 use super::{Error, ErrorKind, Program};
-use crate::ir::{self, Ending, Failure, Origin, Rule, RuleId};
+use crate::ir::{self, Ending, Failure, Origin, Role, Rule, RuleId};
 use crate::runtime::Limit;
 use crate::value::{Fault, Type};
 use std::fmt;
@@ -24,11 +24,13 @@ pub enum Outcome {
     /// [`Watch::interrupt`](crate::Watch::interrupt) was called.
     Interrupted,
     /// The process passed [`Options::max_memory`](crate::Options::max_memory).
+    #[non_exhaustive]
     MemoryLimit {
         /// The predicates that may be to blame, the likeliest first.
         suspects: Vec<Growth>,
     },
     /// The state that the run ended in breaks a property.
+    #[non_exhaustive]
     Violated {
         /// The label or place of each that it breaks.
         properties: Vec<String>,
@@ -38,6 +40,7 @@ pub enum Outcome {
         report: String,
     },
     /// A limit came halfway through something that would not end, so there is no state to write.
+    #[non_exhaustive]
     Abandoned {
         /// The outcome that it would otherwise have had.
         limit: Box<Outcome>,
@@ -106,9 +109,12 @@ impl Outcome {
             Ending::Stopped => Ok(stopped),
             Ending::Torn(rule) => {
                 let Rule { name, role, .. } = &program.core.rules[rule];
-                let what =
-                    if role.is_property() { "the check of property" } else { "a firing of rule" };
-                Ok(Self::Abandoned { limit: Box::new(stopped), during: format!("{what} `{name}`") })
+                let during = match role {
+                    Role::Setup | Role::Start => "the placing of the axioms".to_owned(),
+                    _ if role.is_property() => format!("the check of property `{name}`"),
+                    _ => format!("a firing of rule `{name}`"),
+                };
+                Ok(Self::Abandoned { limit: Box::new(stopped), during })
             }
             Ending::Failed(Failure { fault: fault @ Fault::TableTooLarge, .. }) => {
                 Err(Error::plain(ErrorKind::Rule, fault))

@@ -15,7 +15,7 @@ use std::path::Path;
 /// A program with its facts. It is given facts, run and queried, as often as need be.
 ///
 /// Runtimes are independent of each other. Each has its own threads, which sleep between runs. To drop it ends
-/// them, and frees its memory and its machine code.
+/// them, and frees its memory and its machine code. A runtime can be sent to another thread, but not shared.
 pub struct Runtime {
     program: Program,
     options: Options,
@@ -140,6 +140,29 @@ impl Runtime {
         outcome
     }
 
+    /// Takes `max_steps`, `timeout` and `max_memory` from `options`, for the runs to come.
+    ///
+    /// If the first run had no step limit, a rule of persistent facts fires on all matches of one new fact together,
+    /// which can take a later run past its limit.
+    ///
+    /// ```
+    /// use seethe::{Options, Outcome, Program, Runtime};
+    ///
+    /// let program = Program::from_file("examples/queens.meld", &[("size", "6")])?;
+    /// let (mut runtime, mut options) = (Runtime::new(&program, &Options::default())?, Options::default());
+    /// options.max_steps = Some(10);
+    /// runtime.set_limits(&options);
+    /// assert_eq!(runtime.run()?, Outcome::StepLimit);
+    /// runtime.set_limits(&Options::default());
+    /// assert_eq!(runtime.run()?, Outcome::Quiescent);
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
+    pub fn set_limits(&mut self, options: &Options) {
+        let Options { max_steps, timeout, max_memory, .. } = &mut self.options;
+        (*max_steps, *timeout, *max_memory) =
+            (options.max_steps, options.timeout, options.max_memory);
+    }
+
     fn run_on(&mut self) -> Result<Outcome, Error> {
         let intake = std::mem::take(&mut self.intake);
         let (execution, reception) = match &mut self.stage {
@@ -154,11 +177,13 @@ impl Runtime {
         );
         if is_over && intake.is_empty() {
             return Ok(last);
+        } else if execution.ended().is_some_and(Machine::has_halted) {
+            return Ok(if let Outcome::Violated { .. } = last { last } else { Outcome::Halted });
         }
         let (machine, reception) =
             execution.paused().zip(reception.as_mut()).ok_or_else(has_ended)?;
         let admission = intake.into_admission(&machine.bound, reception);
-        execution.go_on(&admission)
+        execution.go_on(&admission, &self.options)
     }
 
     fn begin(&mut self, intake: Intake) -> Result<Outcome, Error> {

@@ -18,7 +18,7 @@ use std::fmt;
 ///
 /// let (name, numbers): (String, Vec<i64>) = value.try_into()?;
 /// assert_eq!((name.as_str(), numbers), ("primes", vec![2, 3]));
-/// # Ok::<(), String>(())
+/// # Ok::<(), seethe::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

@@ -109,6 +109,8 @@ pub struct Target<'a> {
     pub is_solo: bool,
     pub rivalry: Rivalry,
     pub counts_by_rule: bool,
+    /// Whether more may fire after an abort, here or from a checkpoint.
+    pub may_go_on: bool,
     /// Whether all that local rules send is left with the worker, to be delayed.
     pub delays: bool,
     pub host: &'a Host,

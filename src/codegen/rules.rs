@@ -225,8 +225,12 @@ impl<'a> Assembler<'a> {
         shared_head: &mut Option<(Block, OnFault)>,
     ) {
         let mut nest = Nest::new(exhausted, true);
-        self.open(rule, &search.steps, &mut nest);
         let fires_together = rule.plan.fires_together();
+        // Earlier matches of the new fact may have fired, and would fire again.
+        if fires_together && self.target.may_go_on {
+            self.on_fault.tear();
+        }
+        self.open(rule, &search.steps, &mut nest);
         match search.after_match {
             AfterMatch::Restart | AfterMatch::Select => {
                 let (head, _) = shared_head.get_or_insert_with(|| {
@@ -254,8 +258,9 @@ impl<'a> Assembler<'a> {
                 let Kind::Table(new_rows) = &nest.levels[0].kind else {
                     unreachable!("the search starts from a cursor")
                 };
+                let changes = self.bind_head(rule, &search.steps);
                 self.pass(new_rows);
-                self.fire(rule, &search.steps);
+                self.change(rule, changes);
                 self.end_firing(rule);
                 self.jump(rule.restart, &[]);
             }
@@ -309,13 +314,22 @@ impl<'a> Assembler<'a> {
     }
 
     pub fn fire(&mut self, rule: &Running<'a>, steps: &[Step]) {
+        let changes = self.bind_head(rule, steps);
+        self.change(rule, changes);
+    }
+
+    /// Does what changes nothing, and returns the rest. A firing that is interrupted here has not happened.
+    fn bind_head(&mut self, rule: &Running<'a>, steps: &[Step]) -> &'a [Action] {
         self.bind_late_fields(rule, steps);
-        // A firing that is interrupted before it changes anything has not happened.
         let actions = &rule.plan.actions[..];
         let (bindings, changes) = actions.split_at(
             actions.iter().take_while(|action| matches!(action, Action::Let(..))).count(),
         );
         self.actions(rule, bindings);
+        changes
+    }
+
+    fn change(&mut self, rule: &Running<'a>, changes: &'a [Action]) {
         // A spanning firing is counted when it has been committed.
         if rule.plan.staged.counted && !rule.plan.staged.rule.is_spanning() {
             let frame = self.frame();

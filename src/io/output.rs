@@ -105,8 +105,11 @@ pub fn write_meld_dump(
         notation: Notation::Meld,
         node: &|id, out| out.push_str(&nodes.dump_number(id).to_string()),
     };
-    let mut dump: BTreeMap<Option<u64>, Vec<(usize, String)>> =
-        nodes.ids().map(|node| (Some(nodes.dump_number(node)), Vec::new())).collect();
+    let mut dump: BTreeMap<Option<u64>, Vec<(usize, String)>> = nodes
+        .ids()
+        .chain(nodes.latecomer_ids())
+        .map(|node| (Some(nodes.dump_number(node)), Vec::new()))
+        .collect();
     for (rank, &predicate) in shown.iter().enumerate() {
         let types = &program.predicates[predicate].columns;
         for row in state.rows(predicate).chunks_exact(types.len()) {

@@ -111,6 +111,14 @@ impl Nodes {
         self.latecomers.as_ref().map_or(0, |latecomers| latecomers.read().len())
     }
 
+    /// In no order.
+    pub fn latecomer_ids(&self) -> Vec<NodeId> {
+        self.latecomers
+            .iter()
+            .flat_map(|all| all.read().keys().copied().collect::<Vec<_>>())
+            .collect()
+    }
+
     pub(super) fn latecomer(&self, id: NodeId) -> Option<(NodeLabel, u64)> {
         self.latecomers.as_ref()?.read().get(&id).cloned()
     }

@@ -36,8 +36,13 @@ impl Engine {
     pub fn can_go_on(&self, ending: &Ending) -> bool {
         self.shared.store.nodes().is_open()
             && self.has_started
-            && !self.workers.iter().any(|worker| worker.lock().has_halted())
-            && !matches!(ending, Ending::Failed(_) | Ending::Torn(_) | Ending::Halted)
+            && !self.has_halted()
+            && !matches!(ending, Ending::Failed(_) | Ending::Torn(_))
+    }
+
+    /// Whether the program has stopped itself, whatever else has ended the run.
+    pub fn has_halted(&self) -> bool {
+        self.has_halted || self.workers.iter().any(|worker| worker.lock().has_halted())
     }
 
     pub fn makes_nodes(&self) -> bool {

@@ -30,9 +30,9 @@ const RECURSION_BYTES: usize = 512 << 20;
 const MOST_NOTED_WORDS: u64 = 1 << 23;
 
 impl Settings {
-    fn plan_options(&self, takes_notes: bool) -> plan::Options {
+    fn plan_options(&self, program: &Bound, takes_notes: bool) -> plan::Options {
         plan::Options {
-            exact_steps: self.max_steps.is_some(),
+            exact_steps: self.max_steps.is_some() || program.nodes.is_open(),
             splits_matches: self.splits_matches,
             is_deterministic: self.is_deterministic,
             takes_notes,
@@ -104,7 +104,7 @@ impl Engine {
         let pool = Pool::new(threads, recursion_bytes)?;
 
         let slabs = program.take_slabs();
-        let plan = Plan::new(program, settings.plan_options(listener.is_some()));
+        let plan = Plan::new(program, settings.plan_options(program, listener.is_some()));
         let groups = Groups::new(&plan);
         let sizing = settings.sizing(&plan);
         let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
@@ -139,6 +139,7 @@ impl Engine {
                 _ => Rivalry::Concurrent,
             },
             counts_by_rule: settings.counts_by_rule,
+            may_go_on: settings.saves || program.nodes.is_open(),
             delays: perturbation.is_some_and(|plan| plan.delay > 0),
         };
         let code = pool
@@ -194,6 +195,14 @@ impl Engine {
             .collect();
         let lockstep = is_deterministic
             .then(|| Lockstep::new(program, &plan, &shared, &mut workers[0].lock()));
-        Ok(Self { shared, workers, lockstep, restoring_frame, has_started: false, pool })
+        Ok(Self {
+            shared,
+            workers,
+            lockstep,
+            restoring_frame,
+            has_started: false,
+            has_halted: false,
+            pool,
+        })
     }
 }

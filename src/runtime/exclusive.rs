@@ -43,12 +43,10 @@ pub fn no_errands(_: &mut Frame, _: Errand) -> bool {
 }
 
 impl Shared {
-    /// Whether to give up placing the axioms of new nodes. Only a run that has all its axioms can be saved.
-    pub(super) fn must_end_settling(&self) -> Result<bool, Stop> {
-        match self.settings.saves {
-            true if self.signal.is_aborting() => Err(Stop),
-            saves => Ok(!saves && self.signal.is_stopping()),
-        }
+    /// No rule may see a node without its axioms, so only an abort ends their placing, and only if that may not end
+    /// by itself.
+    pub(super) fn go_on_settling(&self) -> Result<(), Stop> {
+        if self.signal.is_aborting() && self.store.makes_nodes() { Err(Stop) } else { Ok(()) }
     }
 }
 
@@ -79,9 +77,8 @@ impl Worker {
     /// Places the axioms of new nodes, and of those that they make.
     fn settle(&mut self, shared: &Shared) -> Result<(), Stop> {
         let mut settled = 0;
-        while std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled
-            && !shared.must_end_settling()?
-        {
+        while std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled {
+            shared.go_on_settling()?;
             self.set_up_waiting_nodes(shared).map_err(|fault| shared.end_at(fault))?;
         }
         Ok(())

@@ -125,6 +125,8 @@ pub struct Engine {
     /// A saved run is restored with a frame of its own.
     restoring_frame: Option<Box<Frame>>,
     has_started: bool,
+    /// Whether a run has been concluded as halted.
+    has_halted: bool,
     pool: Pool,
 }
 
@@ -214,6 +216,7 @@ impl Engine {
         if self.lockstep.is_some() && matches!(ending, Ending::OutOfSteps) {
             ending = self.in_lockstep(Lockstep::probe);
         }
+        self.has_halted |= matches!(ending, Ending::Halted);
         let has_state = !matches!(ending, Ending::Failed(_) | Ending::Torn(_));
         let is_quiescent = matches!(ending, Ending::Quiescent);
         let other = self.with_team(|team, mut lockstep| {
@@ -251,6 +254,7 @@ impl Engine {
         if !matches!(ending, Ending::OutOfSteps | Ending::Stopped) {
             self.shared.board.iter().for_each(|board| board.release_lines());
         }
+        self.has_halted |= matches!(other, Some(Ending::Halted));
         other.unwrap_or(ending)
     }
 

@@ -11,8 +11,10 @@ number(@1, 123). number(@1, 4).
 number(A, N), is-odd(N) -o spelt(A, spell(N)).
 ";
 
-fn digits(arguments: &[Value]) -> Result<Value, String> {
-    let [Value::Int(number)] = arguments else { return Err("not one int".to_owned()) };
+type Answer = Result<Value, Box<dyn std::error::Error>>;
+
+fn digits(arguments: &[Value]) -> Answer {
+    let [Value::Int(number)] = arguments else { return Err("not one int".into()) };
     Ok(Value::List(
         number.to_string().bytes().map(|digit| Value::Int((digit - b'0').into())).collect(),
     ))
@@ -20,7 +22,7 @@ fn digits(arguments: &[Value]) -> Result<Value, String> {
 
 fn run(
     engine: Engine,
-    digits: fn(&[Value]) -> Result<Value, String>,
+    digits: fn(&[Value]) -> Answer,
     recording: Recording,
 ) -> Result<String, String> {
     let (program, mut options) =
@@ -62,7 +64,7 @@ fn a_function_that_goes_wrong_fails_its_rule() {
     for engine in [Engine::Native, Engine::Reference] {
         let error = |digits| run(engine, digits, Recording::default()).unwrap_err();
         assert!(
-            error(|_| Err("too long".to_owned()))
+            error(|_| Err("too long".into()))
                 .contains("`digits` failed (too long) in rule `main.seethe:5`")
         );
         assert!(error(|_| Ok(Value::Int(1))).contains("its result is not of type `list int`"));

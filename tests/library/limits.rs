@@ -1,7 +1,8 @@
 //! Runs that end early, and whether they can go on.
 
 use super::{assert_refused, at, schedules, settle, start};
-use seethe::{ErrorKind, Node, Options, Outcome, Runtime, Value};
+use seethe::{ErrorKind, Node, Options, Outcome, Runtime, Value, Watch};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 /// Local, spanning and quiet rules, whose searches call a function that an interrupt can cut short.
@@ -128,4 +129,107 @@ fn deep_nesting_needs_no_large_stack() {
     let job = move || settle(&mut start(&source, &Options::default()), &[]);
     let thread = std::thread::Builder::new().stack_size(128 << 10).spawn(job).unwrap();
     assert_eq!(thread.join().unwrap(), "m(121).");
+}
+
+#[test]
+fn a_chain_of_spanning_firings_goes_on_after_a_limit() {
+    let source =
+        "type linear a(int). type linear b(int). a(10). a(N), N > 0 -o b(N). b(N) -o a(N - 1).";
+    for mut options in schedules() {
+        options.max_steps = Some(3);
+        let mut runtime = start(source, &options);
+        (0..6).for_each(|_| assert_eq!(runtime.run().unwrap(), Outcome::StepLimit));
+        assert_eq!((settle(&mut runtime, &[]).as_str(), runtime.firings()), ("a(0).", 20));
+    }
+}
+
+#[test]
+fn limits_can_be_set_after_the_first_run() {
+    for mut options in schedules() {
+        let mut runtime =
+            start("type linear n(node, int). n(A, N), N > 0 -o n(A, N - 1).", &options);
+        runtime.run().unwrap();
+        runtime.insert("n", (at(1), i64::MAX)).unwrap();
+        options.max_steps = Some(7);
+        runtime.set_limits(&options);
+        assert_eq!((runtime.run().unwrap(), runtime.firings()), (Outcome::StepLimit, 7));
+        (options.max_steps, options.max_memory) = (None, Some(1));
+        runtime.set_limits(&options);
+        let outcome = runtime.run().unwrap();
+        assert_eq!(outcome.suspects()[0].to_string(), "`n` grew from 0 to 1 fact");
+    }
+}
+
+/// A runtime whose function `gate`, when it is first given 3, interrupts the run twice and waits for that to be seen.
+fn cut_short(rules: &str, mut options: Options) -> Runtime {
+    let watch = Arc::new(Mutex::new(None::<Watch>));
+    let given = Arc::clone(&watch);
+    options.define("gate", move |arguments| {
+        if let Some(watch) = given.lock().unwrap().take_if(|_| arguments == [Value::Int(3)]) {
+            (0..2).for_each(|_| watch.interrupt());
+            std::thread::sleep(Duration::from_millis(200));
+        }
+        Ok(arguments[0].clone())
+    });
+    let source = format!(
+        "extern int gate(int). fun depth(int N) : int = if N = 0 then 0 else 1 + depth(N - 1) end.
+        type go(node). type linear out(node, int). {rules}"
+    );
+    let mut runtime = start(&source, &options);
+    *watch.lock().unwrap() = Some(runtime.watch());
+    runtime.insert("go", (at(2),)).unwrap();
+    runtime
+}
+
+#[test]
+fn a_search_that_is_cut_short_neither_loses_a_firing_nor_repeats_one() {
+    let all = "out(@1, 1). out(@1, 2). out(@1, 3). out(@1, 4).";
+    for options in schedules() {
+        let rules = "type linear item(node, int). {I | I in 1..5 | item(@1, I)}.
+            $item(A, X) -o out(A, depth(gate(X))).";
+        let mut runtime = cut_short(rules, options.clone());
+        runtime.run().unwrap();
+        assert_eq!(settle(&mut runtime, &["out"]), all);
+
+        let rules = "type item(node, int). {I | I in 1..5 | !item(@1, I)}. !go(@2) -o !go(@1).
+            !go(A), !item(A, X), depth(gate(X)) > 0 -o out(A, X).";
+        let mut runtime = cut_short(rules, options);
+        match runtime.run().unwrap() {
+            Outcome::Abandoned { .. } => assert_refused(runtime.run(), "cannot go on"),
+            _ => assert_eq!(settle(&mut runtime, &["out"]), all),
+        }
+    }
+}
+
+#[test]
+fn a_stop_does_not_skip_the_axioms_of_nodes() {
+    let source = "type linear job(node). type linear go(node). type linear total(int).
+        job(A). total([count | job(_)]). go(_) -o total([count | job(_)]).";
+    for options in schedules() {
+        let mut runtime = start(source, &options);
+        for node in 1..=10 {
+            runtime.insert("go", (at(node),)).unwrap();
+            runtime.watch().interrupt();
+            runtime.run().unwrap();
+            runtime.run().unwrap();
+        }
+        let totals: Vec<(i64,)> = runtime.query("total").unwrap();
+        assert_eq!(totals, [1].into_iter().chain(1..=10).map(|total| (total,)).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn a_halt_outlasts_a_limit_and_a_property() {
+    let rules = "type linear n(node, int). n(@1, 3). n(A, 3) -o n(A, 4), stop-program(A). n(A, 4) -o n(A, 5).";
+    for mut options in schedules() {
+        let mut runtime = start(&format!("{rules} never n(_, N), N > 3."), &options);
+        for _ in 0..2 {
+            assert!(matches!(runtime.run().unwrap(), Outcome::Violated { .. }));
+            assert_refused(runtime.insert("n", (at(2), 1)), "cannot go on");
+        }
+        options.max_steps = Some(1);
+        let mut runtime = start(rules, &options);
+        runtime.run().unwrap();
+        assert_eq!(runtime.run().unwrap(), Outcome::Halted);
+    }
 }

@@ -52,15 +52,17 @@ fn a_late_node_keeps_its_number_beside_fresh_ones() {
 
 #[test]
 fn a_renumbered_program_is_told_its_nodes_as_they_are_written() {
-    let source = "type linear n(node, int). n(@70, 1). n(@1, 2). n(A, X), n(A, Y) -o n(A, X + Y).";
+    let source = "type linear n(node, int). n(@70, 1). n(@1, 2). n(A, X), n(A, Y) -o n(A, X + Y). n(_, -1) -o 1.";
     let program = Program::from_source("test.meld", source, &[]).unwrap();
     let mut runtime = Runtime::new(&program, &Options::default()).unwrap();
     runtime.run().unwrap();
     [0, 1, 70].into_iter().for_each(|number| runtime.insert("n", (at(number), 10)).unwrap());
     assert_eq!(settle(&mut runtime, &[]), "n(@0, 10). n(@1, 12). n(@70, 11).");
+    runtime.insert("n", (at(5), -1)).unwrap();
+    runtime.run().unwrap();
     let mut dump = Vec::new();
     runtime.write(&mut dump, Format::Meld, &[]).unwrap();
-    assert!(dump.ends_with(b"\n2\nn(10)\n"));
+    assert!(dump.ends_with(b"\n2\nn(10)\n3\n"));
 }
 
 #[test]

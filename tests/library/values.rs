@@ -100,7 +100,7 @@ fn a_function_is_given_nodes_and_datatypes() {
         [Value::Node(node), Value::Data(name, _)] => {
             Ok(Value::Data("yes".into(), vec![format!("{name} {node}").into()]))
         }
-        _ => Err(format!("{arguments:?}")),
+        _ => Err(format!("{arguments:?}").into()),
     });
     let mut runtime = start(source, &options);
     runtime.run().unwrap();

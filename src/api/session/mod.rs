@@ -22,7 +22,8 @@ use std::path::Path;
 /// the limits and the watch of its options, which count from the call.
 ///
 /// ```
-/// use seethe::{Options, Recording, Session};
+/// use seethe::Options;
+/// use seethe::internal::{Recording, Session};
 ///
 /// # let folder = tempfile::tempdir()?;
 /// # let path = folder.path().join("coins.seethe");

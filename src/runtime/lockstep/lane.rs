@@ -187,7 +187,8 @@ impl Worker {
         workspace.woken.extend(lane.turn.take().map(|(node, _)| node));
         workspace.cradle.iter_mut().for_each(|cradle| cradle.staying = 0);
         workspace.unrank();
-        let fault = sets_up.then(|| self.set_up_waiting_nodes(shared).err()).flatten().flatten();
+        let fault = sets_up.then(|| self.set_up_waiting_nodes(shared).err()).flatten();
+        let fault = fault.map(|fault| fault.unwrap_or(Ending::Stopped));
         lane.ending = fault.or(self.has_halted().then_some(Ending::Halted));
         self.send_strays(lane);
         self.leave_lane(shared, lane);

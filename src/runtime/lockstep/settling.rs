@@ -51,8 +51,8 @@ impl Lockstep {
         let mut settled = 0;
         while team.shared.groups.setup() > 0
             && std::mem::replace(&mut settled, waiting(self)) != settled
-            && !team.shared.must_end_settling()?
         {
+            team.shared.go_on_settling()?;
             self.visit_all(team, Pass::SetUp)?;
             self.circulate(team, Pass::Deliver)?;
         }
@@ -68,10 +68,7 @@ impl Lockstep {
         self.wake_all();
         self.pass(team, pass)?;
         self.store_postponed(team);
-        match self.first_fault() {
-            None if pass == Pass::Deliver || !team.shared.signal.is_aborting() => Ok(()),
-            fault => Err(team.shared.end_at(fault)),
-        }
+        self.first_fault().map_or(Ok(()), |fault| Err(team.shared.end_at(Some(fault))))
     }
 
     /// Ends a run that has stopped. Returns another ending if that finds one.
@@ -79,6 +76,7 @@ impl Lockstep {
         let shared = team.shared;
         team.first.prepare(shared);
         team.first.store_hand();
+        self.queue.chain = None;
         let mut gather = || {
             self.visit_all(team, Pass::Deliver)?;
             let set_up = self.circulate(team, Pass::SetUp);
