@@ -95,9 +95,9 @@ impl<'l> Machine<'l> {
     /// Says whether there were so many to take.
     #[inline(never)]
     fn take_steps(&mut self, count: u64) -> bool {
-        let (mut focus, mut left) = (self.focus, count);
+        let (ops, mut focus, mut left) = (self.ops, self.focus, count);
         while left > 0
-            && let Some(next) = self.step(focus)
+            && let Some(next) = self.step(ops, focus)
         {
             (focus, left) = (next, left - 1);
         }
@@ -122,11 +122,16 @@ impl<'l> Machine<'l> {
 
     #[cold]
     fn collect(&mut self) -> Result<(), Diagnostic> {
-        self.pool.collect(self.listing.definitions.len() as u32, |pool| {
-            self.later.iter_mut().chain([&mut self.focus]).for_each(|root| pool.keep_closure(root));
+        self.pool.collect(self.listing, |pool| {
+            self.later
+                .iter_mut()
+                .chain([&mut self.focus])
+                .for_each(|root| pool.keep_closure(root, self.listing));
             for entry in &mut self.stack {
                 match entry {
-                    Entry::Argument(root) | Entry::Waiting(root) => pool.keep_closure(root),
+                    Entry::Argument(root) | Entry::Waiting(root) => {
+                        pool.keep_closure(root, self.listing)
+                    }
                     Entry::Update(cell) => pool.keep(cell),
                     Entry::Half(..) => {}
                 }
@@ -141,27 +146,26 @@ impl<'l> Machine<'l> {
     }
 
     #[inline(always)]
-    fn step(&mut self, focus: Closure) -> Option<Closure> {
-        match self.ops[focus.code] {
+    fn step(&mut self, ops: Ops, focus: Closure) -> Option<Closure> {
+        match ops[focus.code] {
             Op::Apply(function, argument) => {
                 let argument = self.close(focus.at(argument));
                 self.stack.push(Entry::Argument(argument));
-                Some(focus.at(function))
+                Some(self.read(focus.at(function)))
             }
             Op::Lambda(hole, body) => {
                 let Some(argument) = self.pop_argument() else { return self.update(focus) };
                 self.pool[focus.row().hole(hole)] = argument;
-                Some(focus.at(body))
+                Some(self.read(focus.at(body)))
             }
             Op::LambdaBang(body) => {
                 let Some(argument) = self.pop_argument() else { return self.update(focus) };
-                if let Op::Bang(code) = self.ops[argument.code] {
+                if let Op::Bang(code) = ops[argument.code] {
                     return Some(self.bind(focus.at(body), argument.at(code)));
                 }
                 self.stack.push(Entry::Waiting(focus));
                 Some(argument)
             }
-            Op::Hole(hole) => Some(self.pool.take(focus.row(), hole)),
             Op::Index(index) => self.enter(self.pool.look_up(focus.environment(), index), focus),
             Op::Defined(position) => self.enter(Address::of_definition(position), focus),
             Op::Fix(body) => {
@@ -176,14 +180,21 @@ impl<'l> Machine<'l> {
             | Op::If(first, _)
             | Op::Operate(first, ..) => {
                 self.stack.push(Entry::Waiting(focus));
-                Some(focus.at(first))
+                Some(self.read(focus.at(first)))
             }
             Op::Int(number) => self.give_number(number),
             Op::Number => self.give_number(focus.number()),
-            Op::Bool(_) | Op::Unit | Op::Bang(_) | Op::Pair(..) | Op::Inject(..) => {
-                self.give(focus)
+            Op::Bool(truth) => {
+                let Some(waiting) = self.pop_waiting() else { return self.update(focus) };
+                let Op::If(_, branches) = self.ops[waiting.code] else {
+                    unreachable!("only an `if` waits for a boolean")
+                };
+                Some(self.read(waiting.at(if truth { branches[0] } else { branches[1] })))
             }
-            Op::WithHoles(..) | Op::Mark => unreachable!("no closure in focus has such code"),
+            Op::Unit | Op::Bang(_) | Op::Pair(..) | Op::Inject(..) => self.give(focus),
+            Op::Hole(_) | Op::WithHoles(..) | Op::Mark => {
+                unreachable!("no closure in focus has such code")
+            }
         }
     }
 
@@ -194,13 +205,28 @@ impl<'l> Machine<'l> {
         Some(argument)
     }
 
+    #[inline(always)]
+    fn pop_waiting(&mut self) -> Option<Closure> {
+        let &Entry::Waiting(waiting) = self.stack.last()? else { return None };
+        self.stack.pop();
+        Some(waiting)
+    }
+
+    /// A hole has been overwritten with its argument, so reading it takes no step.
+    #[inline(always)]
+    fn read(&mut self, part: Closure) -> Closure {
+        part.code.as_hole().map_or(part, |hole| self.pool.take(part.row(), hole))
+    }
+
     /// A variable's closure is that which it stands for, so that handing it on makes no chain.
     #[inline(always)]
     pub(super) fn close(&mut self, part: Closure) -> Closure {
-        match self.ops[part.code] {
-            Op::Hole(hole) => self.pool.take(part.row(), hole),
-            Op::Index(index) => self.stand_in(part.environment(), index),
-            _ => part,
+        if !part.code.is_leaf_or_hole() {
+            return part;
+        }
+        match self.ops.index_of(part.code) {
+            Some(index) => self.stand_in(part.environment(), index),
+            None => self.read(part),
         }
     }
 
@@ -219,24 +245,25 @@ impl<'l> Machine<'l> {
     /// Extends the environment of `body` with what stands under a `!`.
     #[inline(always)]
     fn bind(&mut self, body: Closure, promoted: Closure) -> Closure {
-        let closure = match self.ops[promoted.code] {
-            Op::Index(index) => {
+        let closure = match self.ops.index_of(promoted.code) {
+            Some(index) => {
                 let cell = self.pool.look_up(promoted.environment(), index);
                 let named = self.pool[cell];
                 let is_final = named.code == Code::FIRST || named.code.is_settled();
                 if is_final { named } else { Closure::within(Code::FIRST, cell) }
             }
             // Otherwise each turn of a loop would keep the environment of the one before.
-            Op::Int(_) | Op::Bool(_) | Op::Unit => Closure::closed(promoted.code),
-            _ => Closure::within(promoted.code, promoted.environment()),
+            None if promoted.code.is_constant() => Closure::closed(promoted.code),
+            None => Closure::within(promoted.code, promoted.environment()),
         };
-        Closure::new(body.code, self.pool.extend(body.environment(), closure), body.row())
+        let environment = self.pool.extend(body.environment(), closure);
+        self.read(Closure::new(body.code, environment, body.row()))
     }
 
     #[inline(always)]
     fn enter(&mut self, cell: Address, variable: Closure) -> Option<Closure> {
         let closure = self.pool[cell];
-        if self.shares && !closure.code.is_settled() {
+        if !closure.code.is_settled() && self.shares {
             if closure.code == Code::EMPTY {
                 let fault = Fault::invalid("a value is needed to compute itself");
                 self.fail(variable.code, fault);
@@ -252,15 +279,14 @@ impl<'l> Machine<'l> {
     #[inline(always)]
     fn open(&mut self, closure: Closure) -> Closure {
         let (code, row) = match closure.code {
+            code if !code.needs_row() => return closure,
             code if code.has_own_holes() => {
                 let Op::WithHoles(holes, body) = self.ops[code] else {
                     unreachable!("the bit says so")
                 };
                 (body, self.pool.new_row(holes))
             }
-            code if code.is_function() && closure.row() != Address::NONE => {
-                (code, self.pool.share_row(closure.row()))
-            }
+            code if closure.row() != Address::NONE => (code, self.pool.share_row(closure.row())),
             _ => return closure,
         };
         Closure::new(code, closure.environment(), row)
@@ -270,7 +296,14 @@ impl<'l> Machine<'l> {
     #[inline(always)]
     fn update(&mut self, value: Closure) -> Option<Closure> {
         let Some(Entry::Update(cell)) = self.stack.pop() else { return None };
-        let shared = match self.ops[value.code] {
+        let shared = if value.code.is_function() { value } else { self.share_data(value) };
+        self.pool[cell] = shared;
+        Some(self.open(shared))
+    }
+
+    #[inline(always)]
+    fn share_data(&mut self, value: Closure) -> Closure {
+        match self.ops[value.code] {
             Op::Pair(first, second) if first != Code::FIRST => {
                 self.share_parts(Code::SHARED_PAIR, &[value.at(second), value.at(first)])
             }
@@ -279,9 +312,7 @@ impl<'l> Machine<'l> {
             }
             Op::Bool(_) | Op::Unit => Closure::closed(value.code),
             _ => value,
-        };
-        self.pool[cell] = shared;
-        Some(self.open(shared))
+        }
     }
 
     fn share_parts(&mut self, code: Code, last_first: &[Closure]) -> Closure {
@@ -300,10 +331,15 @@ impl<'l> Machine<'l> {
                     unreachable!("only an operation waits for an integer")
                 };
                 *entry = Entry::Half(waiting.code, number);
-                return Some(waiting.at(right));
+                return Some(self.read(waiting.at(right)));
             }
             Some(&mut Entry::Half(code, left)) => (code, left),
-            _ => return self.update(Closure::of_number(number)),
+            Some(&mut Entry::Update(cell)) => {
+                self.stack.pop();
+                self.pool[cell] = Closure::of_number(number);
+                return Some(Closure::of_number(number));
+            }
+            _ => return None,
         };
         self.stack.pop();
         let Op::Operate(_, operator, _) = self.ops[code] else {
@@ -314,14 +350,10 @@ impl<'l> Machine<'l> {
 
     #[inline(always)]
     fn give(&mut self, value: Closure) -> Option<Closure> {
-        let Some(&Entry::Waiting(waiting)) = self.stack.last() else { return self.update(value) };
-        self.stack.pop();
-        Some(match (self.ops[waiting.code], self.ops[value.code]) {
-            (Op::If(_, [then, otherwise]), Op::Bool(truth)) => {
-                waiting.at(if truth { then } else { otherwise })
-            }
+        let Some(waiting) = self.pop_waiting() else { return self.update(value) };
+        let next = match (self.ops[waiting.code], self.ops[value.code]) {
             (Op::LetBang(_, body) | Op::LambdaBang(body), Op::Bang(code)) => {
-                self.bind(waiting.at(body), value.at(code))
+                return Some(self.bind(waiting.at(body), value.at(code)));
             }
             (Op::LetUnit(_, body), _) => waiting.at(body),
             (Op::LetPair(_, hole, body), Op::Pair(first, second)) => {
@@ -329,12 +361,14 @@ impl<'l> Machine<'l> {
                 self.pool[waiting.row().hole(hole + 1)] = self.close(value.at(second));
                 waiting.at(body)
             }
-            (Op::Case(_, hole, branches), Op::Inject(side, part)) => {
+            (Op::Case(_, branches), Op::Inject(side, part)) => {
+                let (hole, body) = self.ops.branch(branches[side as usize]);
                 self.pool[waiting.row().hole(hole)] = self.close(value.at(part));
-                waiting.at(branches[side as usize])
+                waiting.at(body)
             }
             _ => unreachable!("the term has a type"),
-        })
+        };
+        Some(self.read(next))
     }
 }
 

@@ -1,6 +1,6 @@
 //! The machine's memory: the cells of environments and the rows of holes, with a copying collector.
 
-use super::code::{Code, Hole};
+use super::code::{Code, Hole, Listing};
 use std::ops::{Index, IndexMut};
 
 /// So many cells stay in the cache.
@@ -66,7 +66,7 @@ impl Closure {
     /// The closure of a part of this one's code.
     #[inline]
     pub fn at(self, code: Code) -> Self {
-        Self { code, ..self }
+        Self { code, word: self.word }
     }
 
     #[inline]
@@ -84,10 +84,11 @@ impl Closure {
 #[derive(Clone, Copy)]
 struct Cell {
     closure: Closure,
-    /// The first hole of a row has [`ROW`] and the row's length here.
+    /// A hole has [`ROW`] and the row's length here.
     rest: Address,
 }
 
+/// No address has this bit.
 const ROW: u32 = 1 << 31;
 
 const EMPTY: Cell = Cell { closure: Closure::EMPTY, rest: Address::NONE };
@@ -137,8 +138,8 @@ impl Pool {
 
     #[inline]
     pub fn new_row(&mut self, holes: u32) -> Address {
-        let row = self.extend(Address(ROW | holes), Closure::EMPTY);
-        (1..holes).for_each(|_| self.cells.push(EMPTY));
+        let (row, cell) = (self.next(), Cell { rest: Address(ROW | holes), ..EMPTY });
+        self.cells.extend((0..holes).map(|_| cell));
         row
     }
 
@@ -162,13 +163,13 @@ impl Pool {
 
     /// Keeps what the definitions and the roots lead to. `roots` is to pass each to [`Pool::keep`] or
     /// [`Pool::keep_closure`], and to say how many there are.
-    pub fn collect(&mut self, definitions: u32, roots: impl FnOnce(&mut Self) -> usize) {
+    pub fn collect(&mut self, listing: &Listing, roots: impl FnOnce(&mut Self) -> usize) {
         std::mem::swap(&mut self.cells, &mut self.old);
         self.cells.clear();
-        (0..=definitions).for_each(|cell| self.keep(&mut Address(cell)));
+        (0..=listing.definitions.len() as u32).for_each(|cell| self.keep(&mut Address(cell)));
         let (roots, mut scanned) = (roots(self), 0);
         while let Some(&(mut cell)) = self.cells.get(scanned) {
-            self.keep_closure(&mut cell.closure);
+            self.keep_closure(&mut cell.closure, listing);
             if cell.rest.0 < ROW {
                 self.keep(&mut cell.rest);
             }
@@ -184,17 +185,24 @@ impl Pool {
         let Cell { closure, rest } = self.old[from];
         match rest.0.checked_sub(ROW) {
             _ if closure.code == Code::MOVED => return *address = closure.environment(),
-            Some(holes) => self.cells.extend_from_slice(&self.old[from..from + holes as usize]),
+            // Rows are too short to be worth a call of `memcpy`.
+            Some(holes) => {
+                self.old[from..][..holes as usize].iter().for_each(|hole| self.cells.push(*hole))
+            }
             None => self.cells.push(self.old[from]),
         }
         (self.old[from].closure, *address) = (Closure::within(Code::MOVED, to), to);
     }
 
+    /// Code whose variables are all linear loses its environment.
     #[inline(always)]
-    pub fn keep_closure(&mut self, closure: &mut Closure) {
+    pub fn keep_closure(&mut self, closure: &mut Closure, listing: &Listing) {
         if closure.code != Code::NUMBER {
-            let (mut environment, mut row) = (closure.environment(), closure.row());
-            self.keep(&mut environment);
+            let (mut environment, mut row) = (Address::NONE, closure.row());
+            if listing.needs_environment(closure.code) {
+                environment = closure.environment();
+                self.keep(&mut environment);
+            }
             if row != Address::NONE {
                 self.keep(&mut row);
             }

@@ -59,7 +59,7 @@ impl Writer<'_> {
 
     fn operand(&mut self, closure: Closure) -> String {
         let text = self.code(closure);
-        match self.machine.ops[closure.code] {
+        match self.machine.ops.decode(closure.code) {
             Op::Bang(_) | Op::Pair(..) | Op::Hole(_) => text,
             _ if text.contains(' ') => format!("({text})"),
             _ => text,
@@ -73,7 +73,7 @@ impl Writer<'_> {
         let part = |code| closure.at(code);
         // The holes under a `!` or `fix` are those of a row to come.
         let enclosed = |code| Closure::within(code, closure.environment());
-        match ops[closure.code] {
+        match ops.decode(closure.code) {
             Op::Int(number) => number.to_string(),
             Op::Number => closure.number().to_string(),
             Op::Bool(truth) => truth.to_string(),
@@ -95,7 +95,7 @@ impl Writer<'_> {
             Op::Index(index) => format!("#{index}"),
             Op::Defined(position) => listing.definitions[position as usize].0.clone(),
             Op::Apply(function, argument) => {
-                let function = match ops[function] {
+                let function = match ops.decode(function) {
                     Op::Apply(..) => self.code(part(function)),
                     _ => self.operand(part(function)),
                 };
@@ -120,7 +120,7 @@ impl Writer<'_> {
 
     /// Code that waits for its first part, with this text for that.
     fn around(&mut self, closure: Closure, first: &str) -> String {
-        let op = self.machine.ops[closure.code];
+        let (ops, op) = (self.machine.ops, self.machine.ops[closure.code]);
         if let Op::Operate(_, operator, right) = op {
             return format!("{first} {} {}", operator.symbol(), self.operand(closure.at(right)));
         }
@@ -133,7 +133,8 @@ impl Writer<'_> {
             Op::LetPair(_, hole, body) => {
                 format!("let (_{hole}, _{}) = {first} in {}", hole + 1, part(body))
             }
-            Op::Case(_, hole, [left, right]) => {
+            Op::Case(_, branches) => {
+                let [(hole, left), (_, right)] = branches.map(|branch| ops.branch(branch));
                 let (left, right) = (part(left), part(right));
                 format!("case {first} of inl _{hole} -> {left} | inr _{hole} -> {right}")
             }

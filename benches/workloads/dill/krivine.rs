@@ -2,7 +2,7 @@
 //! environment.
 //!
 //! It has the means that Seethe's machine has: cells in a pool with a copying collector of the same policy, no
-//! marker for a value, a bit in the code that tells one, and no closure for a variable that is handed on.
+//! marker for a value, bits in the code that tell a value and a leaf, and no closure for a variable that is handed on.
 
 use super::terms::Term;
 
@@ -22,14 +22,16 @@ enum Op {
     Mark,
 }
 
-// Code is a position, above a bit that is set for a value.
-const NUMBER: u32 = 1;
-const FIRST: u32 = 1 << 1;
-const EMPTY: u32 = 2 << 1;
-const MOVED: u32 = 3 << 1;
+// Code is a position, above a bit that is set for a value and one for an integer or an index.
+const VALUE: u32 = 1;
+const LEAF: u32 = 2;
+const NUMBER: u32 = VALUE | LEAF;
+const FIRST: u32 = 1 << 2 | LEAF;
+const EMPTY: u32 = 2 << 2;
+const MOVED: u32 = 3 << 2;
 
 fn is_value(code: u32) -> bool {
-    code & 1 != 0
+    code & VALUE != 0
 }
 
 #[derive(Clone, Copy)]
@@ -83,7 +85,13 @@ fn compile(term: &Term, scope: &[&str], ops: &mut Vec<Op>) -> u32 {
         }
     };
     ops.push(op);
-    (ops.len() as u32 - 1) << 1 | u32::from(matches!(op, Op::Int(_) | Op::Lambda(_)))
+    let bits = match op {
+        Op::Int(_) => VALUE | LEAF,
+        Op::Lambda(_) => VALUE,
+        Op::Index(_) => LEAF,
+        _ => 0,
+    };
+    (ops.len() as u32 - 1) << 2 | bits
 }
 
 /// There is no value after an overflow.
@@ -155,7 +163,7 @@ impl Machine<'_> {
 
     #[inline(always)]
     fn op(&self, code: u32) -> Op {
-        self.ops[code as usize >> 1]
+        self.ops[code as usize >> 2]
     }
 
     #[inline(always)]
@@ -165,11 +173,12 @@ impl Machine<'_> {
 
     #[inline(always)]
     fn close(&self, code: u32, environment: u32) -> Closure {
-        let index = match self.op(code) {
-            Op::Index(index) => index,
-            Op::Int(_) => return closure(code, 0),
-            _ => return closure(code, environment),
-        };
+        if code & LEAF == 0 {
+            return closure(code, environment);
+        } else if is_value(code) {
+            return closure(code, 0);
+        }
+        let Op::Index(index) = self.op(code) else { unreachable!("the bits say so") };
         let cell = self.look_up(environment, index);
         let named = self.cells[cell as usize].0;
         if named.code == FIRST || is_value(named.code) { named } else { closure(FIRST, cell) }

@@ -127,7 +127,8 @@ impl Checker<'_> {
                 let variables =
                     [Parameter(left_name, left_type), Parameter(right_name, right_type)];
                 let (hole, branches, ty) = self.branches([left, right], variables.map(Some))?;
-                (Op::Case(first, hole, branches), ty)
+                let branches = branches.map(|body| self.listing.add(Op::Lambda(hole, body), span));
+                (Op::Case(first, branches), ty)
             }
             Term::If(test, branches) => {
                 let test = self.term_of(test, Type::BOOL)?;

@@ -88,6 +88,10 @@ impl Script {
         if let Some((_, Some(written))) = defines {
             checker.fit(term, ty, written)?;
         }
+        if self.listing.is_overfull() {
+            let message = format!("the terms have over {} parts in all", Listing::MOST_OPS);
+            return Err(Diagnostic::error(span, message).into());
+        }
         let spelling = self.types.spell(ty);
         match defines {
             _ if spelling.is_too_large() => Err(too_large(span)),
