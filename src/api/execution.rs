@@ -35,6 +35,13 @@ pub struct Statistics {
     pub workers: Vec<u64>,
 }
 
+/// A limit, and what it has cut short.
+#[derive(Clone, Copy)]
+struct Cut {
+    limit: Limit,
+    during: &'static str,
+}
+
 /// A program with its facts, compiled for an engine.
 pub struct Execution {
     program: Program,
@@ -42,7 +49,7 @@ pub struct Execution {
     limits: Limits,
     signal: Arc<Signal>,
     /// There is none if a limit came before there were any facts.
-    machine: Result<Machine, Limit>,
+    machine: Result<Machine, Cut>,
     earlier_firings: Option<u64>,
     tally: Tally,
     time: Duration,
@@ -79,8 +86,10 @@ impl Execution {
         let assembled = Self::assemble_here(program, options, recording, resumed);
         let trouble = match &assembled {
             Ok(Self { machine: Ok(_), .. }) => None,
-            Ok(_) => Some("was stopped while it evaluated a constant"),
-            Err(_) => Some("could not start the run"),
+            Ok(Self { machine: Err(cut), .. }) => {
+                Some(format!("was stopped during {}", cut.during))
+            }
+            Err(_) => Some("could not start the run".to_owned()),
         };
         if let Some((network, trouble)) = network.zip(trouble) {
             network.fail(&format!("process {} {trouble}", network.division().process));
@@ -114,18 +123,21 @@ impl Execution {
         let limits = Limits { saves: options.checkpoint.is_some(), ..options.limits() };
         let earlier_firings = resumed.as_ref().map(|checkpoint| checkpoint.header().firings);
         let machine = match program.bind(&environment, &signal, &limits)? {
-            Ok(bound) => Ok(Machine::new(
+            Ok(bound) => Machine::new(
                 &mut program,
                 (bound, environment),
                 &options,
-                &signal,
+                (&signal, &limits),
                 recording,
                 resumed,
-            )?),
-            // To lose a process is an interrupt too.
-            Err(Limit::Interrupt) => options.loss().map(|()| Err(Limit::Interrupt))?,
-            Err(limit) => Err(limit),
+            )?
+            .map_err(|limit| Cut { limit, during: "the compilation of the rules" }),
+            Err(limit) => Err(Cut { limit, during: "the evaluation of a constant" }),
         };
+        // To lose a process is an interrupt too.
+        if let Err(Cut { limit: Limit::Interrupt, .. }) = machine {
+            options.loss()?;
+        }
         Ok(Self {
             program,
             options,
@@ -179,13 +191,9 @@ impl Execution {
     fn run_once(&mut self) -> Result<Outcome, Error> {
         let (start, machine) = match &mut self.machine {
             Ok(machine) => (Instant::now(), machine),
-            &mut Err(limit) => {
-                let (limit, during) =
-                    (self.stopped_by(Some(limit)), "the evaluation of a constant");
-                return Ok(Outcome::Abandoned {
-                    limit: Box::new(limit),
-                    during: during.to_owned(),
-                });
+            &mut Err(Cut { limit, during }) => {
+                let limit = Box::new(self.stopped_by(Some(limit)));
+                return Ok(Outcome::Abandoned { limit, during: during.to_owned() });
             }
         };
         let (ending, tally, limit) =

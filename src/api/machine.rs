@@ -11,7 +11,7 @@ use crate::ir::{
     Tally,
 };
 use crate::reference;
-use crate::runtime::{self, Limit, Limits, Verdict, supervise};
+use crate::runtime::{self, Limit, Limits, Unassembled, Verdict, supervise};
 use crate::sync::Signal;
 use crate::value::NodeId;
 use std::io::Write;
@@ -103,15 +103,16 @@ fn describe(
 }
 
 impl Machine {
-    /// The program gives up the facts of its input files, which `bound` has too.
+    /// The program gives up the facts of its input files, which `bound` has too. There is no machine if a
+    /// limit comes during a long compilation.
     pub fn new(
         program: &mut Program,
         (mut bound, environment): (Bound, Environment),
         options: &Options,
-        signal: &Arc<Signal>,
+        oversight: (&Arc<Signal>, &Limits),
         mut recording: Recording,
         resumed: Option<Checkpoint>,
-    ) -> Result<Self, Error> {
+    ) -> Result<Result<Self, Limit>, Error> {
         if program.inputs == Inputs::Read {
             Arc::make_mut(&mut program.core).take_slabs();
         }
@@ -170,9 +171,23 @@ impl Machine {
             _ if is_traced(&bound) => Running::Reference(None, Box::default()),
             Engine::Reference => Running::Reference(listener, Box::default()),
             Engine::Native => {
-                let engine =
-                    runtime::Engine::new(&mut bound, settings, &environment.host, signal, listener);
-                let mut engine = Box::new(engine.map_err(Error::system)?);
+                let engine = runtime::Engine::new(
+                    &mut bound,
+                    settings,
+                    &environment.host,
+                    oversight,
+                    listener,
+                );
+                let mut engine = match engine {
+                    Ok(engine) => Box::new(engine),
+                    Err(Unassembled::Failed(reason)) => return Err(Error::system(reason)),
+                    Err(Unassembled::Stopped(limit)) => {
+                        recorder
+                            .iter()
+                            .try_for_each(|recorder| recorder.close(|| Closing::Abandoned))?;
+                        return Ok(Err(limit));
+                    }
+                };
                 let outline = engine.outline().to_string();
                 cluster.iter().try_for_each(|cluster| {
                     cluster.agree("is another build of Seethe", &outline)
@@ -190,7 +205,7 @@ impl Machine {
                 bound.predicate_ids().map(|id| bound.axiom_rows(id).count() as u64).collect()
             }
         };
-        Ok(Self {
+        Ok(Ok(Self {
             bound,
             environment,
             engine,
@@ -201,7 +216,7 @@ impl Machine {
             first_counts,
             saved: None,
             verdict: None,
-        })
+        }))
     }
 
     pub fn state(&self) -> &dyn State {

@@ -19,6 +19,10 @@ pub type KeepAlive = Box<dyn Any + Send + Sync>;
 
 const MEMORY: MemFlagsData = MemFlagsData::trusted();
 
+/// A longer run of neighbouring fields gets a loop. A field for each rule, in the code of each rule, would
+/// make the code quadratic.
+const LONGEST_UNROLLED: usize = 16;
+
 pub fn machine_type(ty: &Type) -> clif::Type {
     if *ty == Type::Float { F64 } else { I64 }
 }
@@ -270,6 +274,33 @@ impl<'a> Assembler<'a> {
         then(self);
         self.jump(next, &[]);
         self.enter(next);
+    }
+
+    /// Runs `each` on the 32-bit fields at some offsets from `base`, each given as a base and an offset.
+    pub fn for_each_field32(
+        &mut self,
+        base: Value,
+        offsets: &[usize],
+        mut each: impl FnMut(&mut Self, Value, usize),
+    ) {
+        const STEP: usize = size_of::<u32>();
+        for run in offsets.chunk_by(|one, next| one + STEP == *next) {
+            if run.len() <= LONGEST_UNROLLED {
+                run.iter().for_each(|offset| each(self, base, *offset));
+                continue;
+            }
+            let (turn, [field]) = self.junction([I64]);
+            let [first, last] = [run[0], run[run.len() - 1]].map(|offset| self.plus(base, offset));
+            self.jump(turn, &[first]);
+            self.builder.switch_to_block(turn);
+            each(self, field, 0);
+            let has_more = self.ins().icmp(IntCC::NotEqual, field, last);
+            self.divert(has_more, Odds::Even, |this| {
+                let next = this.plus(field, STEP);
+                this.jump(turn, &[next]);
+            });
+            self.builder.seal_block(turn);
+        }
     }
 
     /// Calls a Rust function of words. The result means nothing if the function returns none.

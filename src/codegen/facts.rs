@@ -106,13 +106,16 @@ impl<'a> Assembler<'a> {
         rules: &[usize],
         change: impl Fn(&mut Self, Value, u32) -> Value,
     ) {
-        for (group, bits) in
-            self.target.groups.alerts(rules).into_iter().enumerate().filter(|(_, bits)| *bits != 0)
-        {
-            let offset = record::ALERTS + group * size_of::<u32>();
-            let old = self.load_as(I32, record, offset);
-            let new = change(self, old, bits);
-            self.store(record, offset, new);
+        let offsets = (record::ALERTS..).step_by(size_of::<u32>());
+        let alerts = self.target.groups.alerts(rules).into_iter().zip(offsets);
+        let alerts: Vec<(u32, usize)> = alerts.filter(|(bits, _)| *bits != 0).collect();
+        for alike in alerts.chunk_by(|one, next| one.0 == next.0) {
+            let offsets: Vec<usize> = alike.iter().map(|(_, offset)| *offset).collect();
+            self.for_each_field32(record, &offsets, |this, base, offset| {
+                let old = this.load_as(I32, base, offset);
+                let new = change(this, old, alike[0].0);
+                this.store(base, offset, new);
+            });
         }
     }
 
@@ -165,9 +168,10 @@ impl<'a> Assembler<'a> {
 
         self.enter(revive);
         self.store(record, layout.slot, spare);
-        for cursor in 0..layout.cursors {
-            self.store_constant(I32, spare, layout.cursor(cursor), layout.first_row);
-        }
+        let cursors: Vec<usize> = (0..layout.cursors).map(|cursor| layout.cursor(cursor)).collect();
+        self.for_each_field32(spare, &cursors, |this, base, cursor| {
+            this.store_constant(I32, base, cursor, layout.first_row)
+        });
         self.store_constant(I64, spare, layout.first_row, 0);
         let (first, none) = (self.size(layout.first_row), self.ins().iconst(I32, 0));
         self.jump(write, &[spare, first, none]);

@@ -133,11 +133,12 @@ impl<'a> Assembler<'a> {
             [table, offset] = places;
         }
         let rewind = |this: &mut Self, cursors: &mut dyn Iterator<Item = usize>| {
-            for cursor in cursors.map(|cursor| layout.cursor(cursor)) {
-                let place = this.load32(table, cursor);
+            let cursors: Vec<usize> = cursors.map(|cursor| layout.cursor(cursor)).collect();
+            this.for_each_field32(table, &cursors, |this, base, cursor| {
+                let place = this.load32(base, cursor);
                 let place = this.ins().umin(place, offset);
-                this.store32(table, cursor, place);
-            }
+                this.store32(base, cursor, place);
+            });
             this.jump(done, &[]);
         };
         let live = self.load_as(I32, table, table::LIVE);

@@ -275,17 +275,26 @@ fn host() -> Result<Arc<dyn TargetIsa>, String> {
 }
 
 impl Code {
-    /// Compiles the units in parallel, on the current thread pool.
-    pub fn compile(target: &Target) -> Result<Self, String> {
+    /// Compiles the units in parallel, on the current thread pool. Before each, `heed` may give the work up.
+    pub fn compile<E: From<String> + Send>(
+        target: &Target,
+        heed: impl Fn() -> Result<(), E> + Sync,
+    ) -> Result<Self, E> {
         let isa = host()?;
         let units = Unit::all(target);
-        let compiled = units
-            .par_iter()
-            .enumerate()
-            .with_max_len(1)
-            .map(|(number, unit)| unit.compile(number as u32, target, &*isa));
-        let compiled: Vec<Compiled> = compiled.collect::<Result<_, _>>()?;
+        let compiled = units.par_iter().enumerate().with_max_len(1).map(|(number, unit)| {
+            heed().and_then(|()| Ok(unit.compile(number as u32, target, &*isa)?))
+        });
+        let compiled: Vec<Compiled> = compiled.collect::<Result<_, E>>()?;
+        Ok(Self::link(target, isa, units, compiled)?)
+    }
 
+    fn link(
+        target: &Target,
+        isa: Arc<dyn TargetIsa>,
+        units: Vec<Unit>,
+        compiled: Vec<Compiled>,
+    ) -> Result<Self, String> {
         let convention = isa.default_call_conv();
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let mut referents = Vec::new();

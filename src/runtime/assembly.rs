@@ -9,9 +9,9 @@ use super::peers::Peers;
 use super::perturbation::Perturber;
 use super::survey::Survey;
 use super::worker::Worker;
-use super::{Engine, Pool, Settings, Shared};
+use super::{Engine, Limit, Limits, Pool, Settings, Shared};
 use crate::codegen::{Code, Frame, Groups, Rivalry, Target};
-use crate::ir::{Bound, Host, Listener};
+use crate::ir::{Bound, Host, Listener, PredicateId};
 use crate::plan::{self, Plan};
 use crate::store::shared::{Jitter, Journal, Scales};
 use crate::store::{Board, Sizing, Steering, Store, Workspace};
@@ -19,6 +19,7 @@ use crate::sync::{Allowance, Counter, Mutex, Partitions, Signal};
 use crate::value::Random;
 use crate::value::heap::release_freed_memory;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 const PARTITIONS_PER_WORKER: usize = 32;
 const MAX_PARTITIONS: usize = 2048;
@@ -28,6 +29,8 @@ const MAX_NURSERIES: usize = 32;
 const RECURSION_BYTES: usize = 512 << 20;
 /// The events of a perturbed run stay in memory until it has been verified.
 const MOST_NOTED_WORDS: u64 = 1 << 23;
+/// No limit stops such a one, so that a run which is stopped at once still has its axioms to show or save.
+const SHORT_COMPILATION: Duration = Duration::from_secs(2);
 
 impl Settings {
     fn plan_options(&self, program: &Bound, takes_notes: bool) -> plan::Options {
@@ -88,49 +91,75 @@ impl Settings {
             Frame::new(plan, workspace, Random::new(self.seed, index as u64))
         }
     }
+
+    fn workers(&self, frames: Vec<Frame>) -> Vec<Mutex<Worker>> {
+        let worker = |(number, frame): (usize, Frame)| {
+            let random = Random::new(!self.seed, !number as u64);
+            let perturber = self.perturbation.map(|plan| Perturber::new(plan, random));
+            Mutex::new(Worker::new(number, frame, perturber))
+        };
+        frames.into_iter().enumerate().map(worker).collect()
+    }
 }
 
-impl Engine {
-    /// Compiles a program and loads its axioms. Those from input files are taken out of it.
-    pub fn new(
-        program: &mut Bound,
-        settings: Settings,
-        host: &Host,
-        signal: &Arc<Signal>,
-        listener: Option<Listener>,
-    ) -> Result<Self, String> {
-        let Settings { threads, perturbation, is_deterministic, resumes, .. } = settings;
-        let recursion_bytes = if program.functions.is_empty() { 0 } else { RECURSION_BYTES };
-        let pool = Pool::new(threads, recursion_bytes)?;
+/// Why there is no engine.
+#[derive(Debug)]
+pub enum Unassembled {
+    Failed(String),
+    /// A limit came during a long compilation.
+    Stopped(Limit),
+}
 
-        let slabs = program.take_slabs();
-        let plan = Plan::new(program, settings.plan_options(program, listener.is_some()));
-        let groups = Groups::new(&plan);
-        let sizing = settings.sizing(&plan);
-        let store = Store::new(&plan, groups.count(), Arc::clone(signal), &sizing);
+impl From<String> for Unassembled {
+    fn from(reason: String) -> Self {
+        Self::Failed(reason)
+    }
+}
+
+/// What the code is compiled for, besides the plan.
+struct Site<'a> {
+    settings: &'a Settings,
+    host: &'a Host,
+    signal: &'a Arc<Signal>,
+    groups: Groups,
+    store: Arc<Store>,
+    board: Option<Arc<Board>>,
+    partitions: usize,
+}
+
+impl<'a> Site<'a> {
+    fn new(
+        (program, plan): (&Bound, &Plan),
+        settings: &'a Settings,
+        host: &'a Host,
+        signal: &'a Arc<Signal>,
+    ) -> Result<Self, String> {
+        let (groups, sizing) = (Groups::new(plan), settings.sizing(plan));
+        let store = Store::new(plan, groups.count(), Arc::clone(signal), &sizing);
         let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
         let board = store.layout.standing.map(|offset| {
             Arc::new(Board::new(program, host, offset, sizing.partitions, settings.seen_threads))
         });
-        let frame = settings.frames(&plan, &store, board.clone(), signal);
-        let mut frames: Vec<Frame> = (0..threads).map(&frame).collect();
+        Ok(Self { settings, host, signal, groups, store, board, partitions: sizing.partitions })
+    }
 
-        let restoring_frame = resumes.then(|| Box::new(frame(0)));
-        drop(frame);
-        let workspaces: Vec<_> =
-            frames.iter_mut().map(|frame| Mutex::new(&mut frame.workspace)).collect();
+    /// Runs on the current pool. Literals are made in `workspace`.
+    fn compile(
+        &self,
+        (program, plan): (&Bound, &Plan),
+        has_axioms: &(dyn Fn(PredicateId) -> bool + Sync),
+        workspace: &Mutex<&mut Workspace>,
+        limits: &Limits,
+    ) -> Result<Code, Unassembled> {
+        let Self { settings, host, signal, ref groups, ref store, .. } = *self;
+        let Settings { threads, is_deterministic, .. } = *settings;
         let target = Target {
-            plan: &plan,
-            groups: &groups,
-            store: &store,
+            plan,
+            groups,
+            store,
             signal,
-            literal: &|value, ty| store.literal(&mut workspaces[0].lock(), value, ty),
-            has_axioms: &|id| {
-                program
-                    .axioms
-                    .get(id.0)
-                    .is_some_and(|axioms| !axioms.values.is_empty() || !slabs[id.0].is_empty())
-            },
+            literal: &|value, ty| store.literal(&mut workspace.lock(), value, ty),
+            has_axioms,
             host,
             is_solo: threads == 1 && !is_deterministic && !store.may_be_vast(),
             rivalry: match threads {
@@ -140,42 +169,49 @@ impl Engine {
             },
             counts_by_rule: settings.counts_by_rule,
             may_go_on: settings.saves || program.nodes.is_open(),
-            delays: perturbation.is_some_and(|plan| plan.delay > 0),
+            delays: settings.perturbation.is_some_and(|plan| plan.delay > 0),
         };
-        let code = pool
-            .install(|| Code::compile(&target))
-            .map_err(|error| format!("cannot compile the rules: {error}"))?;
-        let alerts = |predicate| groups.alerts_of(&plan, predicate);
-        if !resumes {
-            // SAFETY: the store is new, and was laid out for this program.
-            pool.install(|| unsafe { store.load(program, slabs, &plan, alerts, &workspaces) });
-        }
-        store.heap.assume_all_live();
-        // What parsing and compiling took.
-        release_freed_memory();
+        let start = Instant::now();
+        let heed = || {
+            let reached =
+                (start.elapsed() > SHORT_COMPILATION).then(|| limits.reached(Instant::now()));
+            reached.flatten().map_or(Ok(()), |(limit, _)| Err(Unassembled::Stopped(limit)))
+        };
+        Code::compile(&target, heed).map_err(|error| match error {
+            Unassembled::Failed(reason) => format!("cannot compile the rules: {reason}").into(),
+            stopped => stopped,
+        })
+    }
 
-        let shared = Shared {
+    fn into_shared(
+        self,
+        (program, plan): (&Bound, &Plan),
+        code: Code,
+        listener: Option<Listener>,
+    ) -> Shared {
+        let Self { settings, signal, groups, store, board, partitions, .. } = self;
+        Shared {
             settings: settings.clone(),
             peers: settings.network.clone().map(Peers::new),
             board,
             outline: plan.outline(),
-            survey: Survey::new(&plan, &settings.gauges, settings.keeps_history),
-            attempts: Attempts::new(&plan, &code, &store.shared),
+            survey: Survey::new(plan, &settings.gauges, settings.keeps_history),
+            attempts: Attempts::new(plan, &code, &store.shared),
             store,
             signal: Arc::clone(signal),
-            thread_alerts: groups.thread_alerts(&plan),
+            thread_alerts: groups.thread_alerts(plan),
             groups,
-            exclusives: Exclusives::new(&plan, &code),
+            exclusives: Exclusives::new(plan, &code),
             code,
-            partitions: Partitions::new(sizing.partitions),
+            partitions: Partitions::new(partitions),
             // A deterministic run hands the steps out itself.
-            steps: Allowance::new(if is_deterministic {
+            steps: Allowance::new(if settings.is_deterministic {
                 0
             } else {
                 settings.max_steps.unwrap_or(u64::MAX)
             }),
             ending: Mutex::new(None),
-            contention: Contention::new(perturbation.is_none_or(|plan| plan.is_biased)),
+            contention: Contention::new(settings.perturbation.is_none_or(|plan| plan.is_biased)),
             ledger: listener.map(|listener| Mutex::new(Ledger::new(listener))),
             birth_tokens: program.births.iter().map(|birth| birth.token.0).collect(),
             chores: Mutex::default(),
@@ -183,17 +219,54 @@ impl Engine {
             collections: Counter::default(),
             fresh_survivors: Counter::default(),
             patience: Counter::default(),
-            recursion_bytes,
+            recursion_bytes: recursion_bytes(program),
+        }
+    }
+}
+
+fn recursion_bytes(program: &Bound) -> usize {
+    if program.functions.is_empty() { 0 } else { RECURSION_BYTES }
+}
+
+impl Engine {
+    /// Compiles a program and loads its axioms. Those from input files are taken out of it.
+    pub fn new(
+        program: &mut Bound,
+        settings: Settings,
+        host: &Host,
+        (signal, limits): (&Arc<Signal>, &Limits),
+        listener: Option<Listener>,
+    ) -> Result<Self, Unassembled> {
+        let pool = Pool::new(settings.threads, recursion_bytes(program))?;
+        let (slabs, program) = (program.take_slabs(), &*program);
+        let plan = Plan::new(program, settings.plan_options(program, listener.is_some()));
+        let site = Site::new((program, &plan), &settings, host, signal)?;
+
+        let frame = settings.frames(&plan, &site.store, site.board.clone(), signal);
+        let mut frames: Vec<Frame> = (0..settings.threads).map(&frame).collect();
+        let restoring_frame = settings.resumes.then(|| Box::new(frame(0)));
+        drop(frame);
+        let workspaces: Vec<_> =
+            frames.iter_mut().map(|frame| Mutex::new(&mut frame.workspace)).collect();
+        let has_axioms = |id: PredicateId| {
+            let axioms = program.axioms.get(id.0);
+            axioms.is_some_and(|axioms| !axioms.values.is_empty() || !slabs[id.0].is_empty())
         };
-        let perturber = |number: usize| {
-            Some(Perturber::new(perturbation?, Random::new(!settings.seed, !number as u64)))
-        };
-        let workers: Vec<Mutex<Worker>> = frames
-            .into_iter()
-            .enumerate()
-            .map(|(number, frame)| Mutex::new(Worker::new(number, frame, perturber(number))))
-            .collect();
-        let lockstep = is_deterministic
+        let code =
+            pool.install(|| site.compile((program, &plan), &has_axioms, &workspaces[0], limits))?;
+        if !settings.resumes {
+            let alerts = |predicate| site.groups.alerts_of(&plan, predicate);
+            // SAFETY: the store is new, and was laid out for this program.
+            pool.install(|| unsafe { site.store.load(program, slabs, &plan, alerts, &workspaces) });
+        }
+        site.store.heap.assume_all_live();
+        // What parsing and compiling took.
+        release_freed_memory();
+
+        let shared = site.into_shared((program, &plan), code, listener);
+        let workers = settings.workers(frames);
+        let lockstep = settings
+            .is_deterministic
             .then(|| Lockstep::new(program, &plan, &shared, &mut workers[0].lock()));
         Ok(Self {
             shared,

@@ -77,7 +77,9 @@ impl Worker {
     /// Places the axioms of new nodes, and of those that they make.
     fn settle(&mut self, shared: &Shared) -> Result<(), Stop> {
         let mut settled = 0;
-        while std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled {
+        while shared.groups.setup() > 0
+            && std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled
+        {
             shared.go_on_settling()?;
             self.set_up_waiting_nodes(shared).map_err(|fault| shared.end_at(fault))?;
         }

@@ -33,6 +33,7 @@ mod turns;
 mod watchdog;
 mod worker;
 
+pub use assembly::Unassembled;
 pub use gauges::{Gauges, resident_bytes};
 pub use image::{Misfit, Unsaved};
 pub use peers::{Letter, Network};

@@ -1,6 +1,6 @@
 //! A pool of threads, all of which have ended once it has been dropped.
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::{BroadcastContext, ThreadPool, ThreadPoolBuilder};
 use std::thread::JoinHandle;
 
 /// The reference engine recurses over the atoms and loops of a rule. The stack is only reserved:
@@ -30,13 +30,31 @@ impl Pool {
             pool.build().map_err(|error| format!("cannot start {count} threads: {error}"))?;
         Ok(Self { pool, _threads: threads })
     }
-}
 
-impl std::ops::Deref for Pool {
-    type Target = ThreadPool;
+    /// Runs `job` on one of the threads, and its parallel iterators on all.
+    pub fn install<T: Send>(&self, job: impl FnOnce() -> T + Send) -> T {
+        self.wait_for(|| self.pool.install(job))
+    }
 
-    fn deref(&self) -> &ThreadPool {
-        &self.pool
+    pub fn broadcast(&self, job: impl Fn(BroadcastContext) + Send + Sync) {
+        self.wait_for(|| self.pool.broadcast(job));
+    }
+
+    /// A thread of another pool would run that pool's jobs while it waits, perhaps one that needs a lock which
+    /// our caller holds. So a plain thread waits in its place, if one can be had.
+    fn wait_for<T: Send>(&self, call: impl FnOnce() -> T + Send) -> T {
+        if rayon::current_thread_index().is_none() || self.pool.current_thread_index().is_some() {
+            return call();
+        }
+        let mut call = Some(call);
+        let mut make = || call.take().expect("it is made once")();
+        let apart = std::thread::scope(|scope| {
+            std::thread::Builder::new().spawn_scoped(scope, &mut make).map(|thread| thread.join())
+        });
+        match apart {
+            Ok(result) => result.unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => make(),
+        }
     }
 }
 

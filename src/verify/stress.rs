@@ -6,7 +6,7 @@ use super::{Finding, Subject, Witness};
 use crate::io::Reachable;
 use crate::io::log::Closing;
 use crate::ir::{Bound, Ending, Environment, Event, Failure, PredicateId, Program, State};
-use crate::runtime::{Engine, Limits, Perturbation, Settings, supervise};
+use crate::runtime::{Engine, Limits, Perturbation, Settings, Unassembled, supervise};
 use crate::sync::{Mutex, Signal};
 use crate::value::Random;
 use rustc_hash::FxHashMap;
@@ -140,9 +140,13 @@ impl Trial<'_> {
             &mut program.clone(),
             settings,
             &environment.host,
-            &signal,
+            (&signal, &Limits::default()),
             Some(Box::new(listener)),
-        )?;
+        )
+        .map_err(|error| match error {
+            Unassembled::Failed(reason) => reason,
+            Unassembled::Stopped(_) => unreachable!("there is no limit"),
+        })?;
         let patience = if perturbation.shuffles() {
             self.timeout.min(SHUFFLING_PATIENCE)
         } else {

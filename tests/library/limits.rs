@@ -233,3 +233,29 @@ fn a_halt_outlasts_a_limit_and_a_property() {
         assert_eq!(runtime.run().unwrap(), Outcome::Halted);
     }
 }
+
+#[test]
+fn an_abort_while_facts_are_taken_in_loses_none() {
+    let source = "type linear n(node, int). n(A, 1) -o n(A, 2).";
+    for options in schedules() {
+        let mut runtime = start(source, &options);
+        runtime.run().unwrap();
+        (0..100_000).for_each(|node| runtime.insert("n", (at(node), 1)).unwrap());
+        (0..2).for_each(|_| runtime.watch().interrupt());
+        runtime.run().unwrap();
+        assert_eq!((runtime.run().unwrap(), runtime.firings()), (Outcome::Quiescent, 100_000));
+    }
+}
+
+#[test]
+fn a_caller_in_a_rayon_pool_runs_none_of_its_jobs_meanwhile() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let order = Mutex::new(Vec::new());
+    pool.scope(|scope| {
+        scope.spawn(|_| order.lock().unwrap().push("the other job".to_owned()));
+        let facts =
+            settle(&mut start("type linear n(int). n(1). n(1) -o n(2).", &Options::default()), &[]);
+        order.lock().unwrap().push(facts);
+    });
+    assert_eq!(order.into_inner().unwrap(), ["n(2).", "the other job"]);
+}
