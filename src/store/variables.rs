@@ -9,7 +9,7 @@ use crate::value::builtin::unknowns::{node, parts, tag};
 use crate::value::solver::{Operation, Solver};
 use crate::value::unknowns::FIRST_RELATION;
 use crate::value::word::{self, NIL};
-use crate::value::{Datatype, Fault, Random, Type, Value, Word, deeper};
+use crate::value::{Datatype, Fault, List, Random, Type, Value, Word, deeper};
 use rustc_hash::FxHashMap;
 
 pub struct VariableLayout {
@@ -78,7 +78,11 @@ impl Workspace {
 unsafe fn export(term: Word, ty: &Type, known: &mut FxHashMap<Word, Value>) -> Value {
     // SAFETY: the term is live at its type, and so are its items at theirs.
     unsafe {
-        if !matches!(ty, Type::Data(_)) || tag::<WordRealm>(&term) < FIRST_RELATION {
+        if let Type::List(element) = ty {
+            let items: Vec<Value> =
+                word::list_items(term).map(|item| export(*item, element, known)).collect();
+            return Value::List(List::default().prepend(items.into_iter()));
+        } else if !matches!(ty, Type::Data(_)) || tag::<WordRealm>(&term) < FIRST_RELATION {
             return word::export(term, ty);
         } else if let Some(value) = known.get(&term) {
             return value.clone();

@@ -200,14 +200,41 @@ fn a_chain_of_includes_past_the_limit_is_refused() {
     assert_eq!(folder.seethe("run 100.meld").success(), GREETED);
 }
 
+/// Each step enables the rule before it, or a fact at a node whose table has been given up.
+fn countdown(rules: usize) -> String {
+    let rule = |at: usize| format!("p(A, {}) -o p(A, {at}), q(A).", at + 1);
+    let last = "p(A, 0), !next(A, B, N) -o p(B, N).";
+    let facts = format!("p(@1, {rules}). !next(@1, @2, {rules}). !next(@2, @3, {}).", rules / 2);
+    let types = "type linear p(node, int). type linear q(node). type next(node, node, int).";
+    [types, &facts, &join(rules, "\n", rule), last].join("\n")
+}
+
+#[test]
+fn hundreds_of_rules_share_a_predicate() {
+    let folder = Folder::with("main.meld", countdown(700));
+    for threads in [1, 2] {
+        let finished = folder.seethe(&format!("run main.meld -j {threads} --count"));
+        assert_eq!(finished.success(), "next\t2\np\t1\nq\t1750\n");
+    }
+}
+
+#[test]
+fn a_limit_stops_a_long_compilation() {
+    let folder = Folder::with("main.meld", countdown(10_000));
+    let finished = folder.seethe("run main.meld -j 1 --timeout 0.5 --log run.log");
+    assert_eq!((finished.status, &*finished.output), (Some(3), ""));
+    assert!(finished.errors.contains("during the compilation of the rules"), "{}", finished.errors);
+}
+
 #[test]
 fn programs_past_the_size_limits_are_refused() {
     let fields = join(300, ", ", |_| "int".into());
     run(format!("type a(node, {fields}).")).assert_refused("a predicate has at most");
     run(join(5000, "\n", |at| format!("type p{at}(node).")))
-        .assert_refused("a program has at most");
+        .assert_refused("at most 4000 predicates with a node, and `p4000` is one more");
     let atoms = join(40, ", ", |at| format!("a(A, {at})"));
-    run(format!("type linear a(node, int). {atoms} -o 1.")).assert_refused("a body has at most");
+    run(format!("type linear a(node, int). {atoms} -o 1."))
+        .assert_refused("a body has at most 32 atoms with arguments, and this has 40");
     let doubled = join(60, "\n", |at| format!("type :(t{at}, t{at}) t{}.", at + 1));
     run(format!("type int t0. {doubled} type a(node, t60).")).assert_refused("this type has more");
     run("type a(node). priority @cluster @static. !a(@4000000000).").assert_refused("empty nodes");

@@ -129,9 +129,14 @@ impl Session {
         options: &Options,
         recording: Recording,
     ) -> Result<Outcome, Error> {
-        if position >= self.offers.len() {
-            let message = "no such firing has been listed since the facts last changed";
-            return Err(Error::input(message));
+        match self.offers.len() {
+            0 => {
+                return Err(Error::input("no firing has been listed since the facts last changed"));
+            }
+            listed if position >= listed => {
+                return Err(Error::input(format!("the list of firings ends at {listed}")));
+            }
+            _ => {}
         }
         let chosen = Stretch::Chosen(Box::new(self.offers.swap_remove(position)));
         self.advance(chosen, options, recording)

@@ -8,7 +8,7 @@ use std::time::Duration;
 #[derive(Parser)]
 #[command(name = "seethe", version)]
 #[command(
-    after_help = "Example:\n  seethe run examples/queens.meld\n\nEach command has a `--help` with more. NO_COLOR turns colours off."
+    after_help = "Example:\n  seethe run examples/queens.meld\n\nEach command has a `--help` with more. Their examples are in the folder of the source code.\nNO_COLOR turns colours off."
 )]
 pub struct Arguments {
     #[command(subcommand)]

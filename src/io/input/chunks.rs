@@ -5,10 +5,10 @@ use super::problem::{Problem, Result};
 use super::records::{self, Records, Separator};
 use super::stream::{self, Stream};
 use super::{InputError, Spill};
+use crate::sync::Counter;
 use rayon::prelude::*;
 use std::io::Read;
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 const CHUNK_BYTES: usize = 1 << 20;
 /// Without a limit, one stray quote would bring the rest of the file into memory.
@@ -110,10 +110,10 @@ impl<'a> Text<'a> {
     ) -> std::result::Result<Vec<Part>, InputError<Problem>> {
         self.buffer.drain(..self.head().len() - start.left);
         self.line = start.line;
-        let (has_failed, rows) = (AtomicBool::new(false), AtomicU64::new(0));
+        let (failures, rows) = (Counter::default(), Counter::default());
         let chunks = std::iter::from_fn(|| {
-            let chunk = (!has_failed.load(Relaxed)).then(|| self.next_chunk(separator))?;
-            chunk.inspect_err(|_| has_failed.store(true, Relaxed)).transpose()
+            let chunk = (failures.get() == 0).then(|| self.next_chunk(separator))?;
+            chunk.inspect_err(|_| _ = failures.take(1)).transpose()
         });
         let parse_chunk = |position: usize, chunk: Result<Chunk>| {
             let Chunk { bytes, line } = chunk?;
@@ -125,17 +125,14 @@ impl<'a> Text<'a> {
                 },
             )?;
             let added = part.batch.rows as u64;
-            match progress(rows.fetch_add(added, Relaxed) + added) {
+            match progress(rows.take(added) + added) {
                 ControlFlow::Continue(()) => Ok(part),
                 ControlFlow::Break(()) => Err(InputError::Interrupted),
             }
         };
         let mut parts: Vec<_> = (chunks.enumerate().par_bridge())
             .map(|(position, chunk)| {
-                (
-                    position,
-                    parse_chunk(position, chunk).inspect_err(|_| has_failed.store(true, Relaxed)),
-                )
+                (position, parse_chunk(position, chunk).inspect_err(|_| _ = failures.take(1)))
             })
             .collect();
         parts.sort_unstable_by_key(|(position, _)| *position);

@@ -10,10 +10,10 @@ use super::schema::Schema;
 use super::spelling::is_error_cell;
 use crate::ir::Mention;
 use crate::lang::limits;
+use crate::sync::Counter;
 use crate::value::Value;
 use std::cmp::Ordering;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Symmetry {
@@ -40,7 +40,7 @@ pub struct Declared {
 pub struct Graph<'a> {
     schema: &'a Schema<'a>,
     pub declared: Declared,
-    entries_read: AtomicU64,
+    entries_read: Counter,
 }
 
 /// What separates the words of a line, whichever it uses.
@@ -82,7 +82,7 @@ impl<'a> Graph<'a> {
         if declared.has_weights && schema.arity() == 2 {
             warnings.push(complain(format!("{}, so the weights were ignored", schema.describe())));
         }
-        Ok(Self { schema, declared, entries_read: AtomicU64::new(0) })
+        Ok(Self { schema, declared, entries_read: Counter::default() })
     }
 
     /// Those that exist even if they have no edges.
@@ -117,7 +117,7 @@ impl<'a> Graph<'a> {
                 entries += 1;
             }
         }
-        self.entries_read.fetch_add(entries, Relaxed);
+        self.entries_read.take(entries);
         Ok(builder.finish())
     }
 
@@ -190,7 +190,7 @@ impl<'a> Graph<'a> {
 
     /// Checks the whole against what was declared.
     pub fn finish(self, doubts: &Doubts, warnings: &mut Vec<Problem>) -> Result<()> {
-        let (declared, found) = (self.declared.entries, self.entries_read.into_inner());
+        let (declared, found) = (self.declared.entries, self.entries_read.get());
         if declared != found {
             let declared = counted(declared as usize, "edge");
             let message = format!("this line declares {declared}, but the file has {found}");

@@ -28,9 +28,15 @@ fn is_derivation(rule: &Rule, program: &Program) -> bool {
         && rule.body.aggregates().next().is_none()
 }
 
-fn is_within_limits(program: &Program) -> bool {
-    let placed = program.predicates.iter().filter(|predicate| predicate.has_node()).count();
-    program.predicates.len() <= limits::PREDICATES && placed <= limits::PLACED_PREDICATES
+/// The error if there are too many predicates.
+fn excess(program: &Program) -> Option<Diagnostic> {
+    let mut placed = program.predicates.iter().filter(|predicate| predicate.has_node());
+    let (most, kind, first) = match placed.nth(limits::PLACED_PREDICATES) {
+        Some(first) => (limits::PLACED_PREDICATES, "predicates with a node", first),
+        None => (limits::PREDICATES, "predicates", program.predicates.get(limits::PREDICATES)?),
+    };
+    let message = format!("a program has at most {most} {kind}, and `{}` is one more", first.name);
+    Some(Diagnostic::placeless(message).note("nested rules and aggregate fields add to these"))
 }
 
 pub fn finish(mut drafts: Vec<Draft>, sketch: &Sketch, program: &mut Program, report: &mut Report) {
@@ -46,13 +52,8 @@ pub fn finish(mut drafts: Vec<Draft>, sketch: &Sketch, program: &mut Program, re
     routes::localise(&mut drafts, sketch, program);
     retraction::lower(&mut drafts, sketch, program, report);
     threads::lower(&mut drafts, program, report);
-    if !is_within_limits(program) {
-        let message = format!(
-            "a program has at most {} predicates, {} of them with a node, and nested rules and aggregate fields add to these",
-            limits::PREDICATES,
-            limits::PLACED_PREDICATES
-        );
-        return report.add(Diagnostic::placeless(message));
+    if let Some(error) = excess(program) {
+        return report.add(error);
     }
     for Draft { mut rule, host, is_in_module } in drafts {
         rule.home = common_home(&rule, program);

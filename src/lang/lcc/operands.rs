@@ -18,12 +18,14 @@ pub struct Frame {
     pub fresh: Vec<Slot>,
     pub steps: Vec<(Step, Span)>,
     pub captured: BTreeSet<Slot>,
+    /// The free variables in the guard.
+    asked: BTreeSet<Slot>,
 }
 
 /// A variable that is free in the program.
 pub struct Free {
     pub slot: Slot,
-    /// The place of its first use, as long as all are in guards.
+    /// The place of its first use, as long as each is in a guard, or in an ask whose guard has it.
     pub asked_at: Option<Span>,
 }
 
@@ -165,7 +167,11 @@ impl<'t> Scopes<'t> {
             self.frames[0].fresh.push(slot);
             Free { slot, asked_at: Some(span) }
         });
-        free.asked_at = free.asked_at.filter(|_| self.is_in_guard);
+        if let Some(frame) = self.frames.last_mut().filter(|_| self.is_in_guard) {
+            frame.asked.insert(free.slot);
+        }
+        let is_asked = self.frames.iter().any(|frame| frame.asked.contains(&free.slot));
+        free.asked_at = free.asked_at.filter(|_| is_asked);
         free.slot
     }
 
@@ -305,5 +311,6 @@ impl<'t> Scopes<'t> {
 
 fn no_number(term: &Term) -> Diagnostic {
     Diagnostic::error(term.span, "this stands in arithmetic, and is no number")
-        .help("arithmetic is always evaluated, so write a pair as `pair(a, b)` and not as `a - b`")
+        .note("arithmetic is always evaluated, and has no named constants")
+        .help("write a number, or a pair as `pair(a, b)` and not as `a - b`")
 }

@@ -29,6 +29,13 @@ pub struct File {
     pub properties: Vec<Property>,
     /// Every node literal, in order.
     pub nodes: Vec<(NodeLabel, Span)>,
+    pub misspellings: Vec<Misspelling>,
+}
+
+/// A variable that its clause has only once, and another there that is spelt almost alike.
+pub struct Misspelling {
+    pub name: Name,
+    pub meant: Name,
 }
 
 impl File {

@@ -159,6 +159,7 @@ pub fn tokens(text: &str, base: u32, report: &mut Report) -> Vec<(Token, Span)> 
             }
             Ok(_) => None,
             Err(()) if first == '"' => Some("this string is not closed on its line".to_owned()),
+            Err(()) if first == '\'' => Some("a string is written in double quotes".to_owned()),
             Err(()) => Some(format!("unexpected character {first:?}")),
         };
         let follows_invalid = matches!(tokens.last(), Some((Token::Invalid, _)));

@@ -61,11 +61,7 @@ rule `worse` cannot fire
 6. better: offer(@2, 9), best(@2, 11) -o best(@2, 9)
 no rule can fire, after 5 firings
 ";
-    assert_tells(
-        &typed("main.seethe", ROADS, &lines),
-        expected,
-        &["no such firing has been listed"],
-    );
+    assert_tells(&typed("main.seethe", ROADS, &lines), expected, &["no firing has been listed"]);
 }
 
 #[test]

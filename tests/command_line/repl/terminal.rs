@@ -78,6 +78,8 @@ fn lines_are_edited_and_remembered() {
     screen.enter("1 +", &["    | "]);
     screen.enter("", &["expected a term, but the text ends", "dill> "]);
     screen.enter(":help", &[":load [FILE]", ":quit", "dill> "]);
+    screen.enter("help", &[":load [FILE]", "dill> "]);
+    screen.enter("coin(1).", &["`:load` a rule program first", "dill> "]);
     screen.enter(":load more.dill", &["8 :: Int", "dill> "]);
     screen.enter("double !50;", &["100 :: Int", "dill> "]);
     screen.keys("\x04", &[]);
@@ -101,7 +103,7 @@ fn a_trace_steps_by_one_by_some_and_to_the_end() {
     screen.enter("", &["step 1", "S [3]", "trace> "]);
     screen.enter("3", &["step 4", "C {5} - {3}", "trace> "]);
     screen.enter("what", &["Enter takes a step", "trace> "]);
-    screen.enter("c", &["step 9", "2 :: Int", "dill> "]);
+    screen.enter("c", &["step 7", "2 :: Int", "dill> "]);
     screen.enter("1 + 1;", &["trace> "]);
     screen.keys(CONTROL_C, &["dill> "]);
     screen.enter(":t", &["trace off", "dill> "]);

@@ -35,6 +35,19 @@ fn last_character(mut text: &str, has_rules: bool) -> Option<char> {
     last
 }
 
+/// Whether what is typed for a term ends as a fact or a rule does, and as no unfinished lambda or `fix`.
+pub fn is_clause(entry: &str) -> bool {
+    last_character(entry, false) == Some('.') && !entry.contains(['\\', ':'])
+}
+
+fn bare_command(line: &str) -> Option<&'static str> {
+    match line.trim() {
+        "help" => Some(":help"),
+        "quit" | "exit" => Some(":quit"),
+        _ => None,
+    }
+}
+
 impl Entries {
     /// A command ends an entry early, and on a terminal so does an empty line.
     pub fn next(&mut self, terminal: &mut Terminal, has_rules: bool) -> Option<String> {
@@ -56,9 +69,17 @@ impl Entries {
                 self.next = Some(line);
                 break;
             }
+            // Alone, such a word is no whole statement.
+            if entry.is_empty()
+                && terminal.is_interactive()
+                && let Some(command) = bare_command(&line)
+            {
+                return Some(command.to_owned());
+            }
             entry += &line;
             match last_character(&entry, has_rules) {
                 None => entry.clear(),
+                Some(_) if !has_rules && is_clause(&entry) => break,
                 Some(last)
                     if last == end || (line.trim().is_empty() && terminal.is_interactive()) =>
                 {

@@ -75,6 +75,11 @@ impl Repl<'_> {
             &mut self.session,
         ) {
             (None, Some(session)) => rules::add(session, entry, &options)?,
+            (None, None) if entries::is_clause(entry) => {
+                return Err(refuse(
+                    "a term ends with `;`; for facts, `:load` a rule program first",
+                ));
+            }
             (None, None) => {
                 self.dill.read("input", entry)?;
                 self.evaluate()?;

@@ -58,18 +58,20 @@ impl<'a> Checker<'a> {
             self.program.predicates.get(atom.predicate.0).is_some_and(Predicate::is_bare)
         };
         let full = body.atoms.len() - body.atoms.iter().filter(is_bare).count();
-        if full > limits::BODY_ATOMS
-            || body.atoms.len() > limits::BODY_ATOMS_IN_ALL
-            || conditions.is_none()
-        {
-            let (all, atoms, conditions) =
-                (limits::BODY_ATOMS_IN_ALL, limits::BODY_ATOMS, limits::BODY_CONDITIONS);
-            self.error(
-                span,
-                format!(
-                    "a body has at most {all} atoms, {atoms} of them with arguments, and {conditions} tests and parts of patterns"
-                ),
-            );
+        let excess = match body.atoms.len() {
+            all if all > limits::BODY_ATOMS_IN_ALL => {
+                Some(format!("{} atoms, and this has {all}", limits::BODY_ATOMS_IN_ALL))
+            }
+            _ if full > limits::BODY_ATOMS => {
+                Some(format!("{} atoms with arguments, and this has {full}", limits::BODY_ATOMS))
+            }
+            _ if conditions.is_none() => {
+                Some(format!("{} tests and parts of patterns", limits::BODY_CONDITIONS))
+            }
+            _ => None,
+        };
+        if let Some(excess) = excess {
+            self.error(span, format!("a body has at most {excess}"));
         }
         Body { conditions: conditions.unwrap_or_default(), ..body }
     }

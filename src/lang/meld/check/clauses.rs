@@ -4,9 +4,9 @@ use super::Checker;
 use super::axioms::Endowments;
 use super::patterns::{has_aggregate, term};
 use super::scope::Scope;
-use crate::ir::{Body, Emit, Role, Rule, Selector, Span, Statement, Usage, VariableId};
+use crate::ir::{Body, Diagnostic, Emit, Role, Rule, Selector, Span, Statement, Usage, VariableId};
 use crate::lang::elaborate::{Draft, Hole, ModuleFacts, Nested};
-use crate::lang::meld::ast::{Clause, Item, Name, Property};
+use crate::lang::meld::ast::{Clause, Item, Misspelling, Name, Property};
 use crate::lang::meld::files::Unit;
 
 impl<'a> Checker<'a> {
@@ -29,6 +29,20 @@ impl<'a> Checker<'a> {
             .flat_map(|file| &file.properties)
             .for_each(|property| self.property(property));
         self.endow(endowments);
+        // A misspelt variable that has caused an error has been named there.
+        if self.report.errors() == 0 {
+            let misspellings = unit.files.iter().flat_map(|file| &file.misspellings);
+            misspellings.for_each(|misspelling| self.warn_of(misspelling));
+        }
+    }
+
+    fn warn_of(&mut self, &Misspelling { name, meant }: &Misspelling) {
+        let (text, other) = (self.text(name), self.text(meant));
+        let warning = Diagnostic::warning(
+            name,
+            format!("`{text}` is used only once, so it matches anything"),
+        );
+        self.report.add(warning.help(format!("did you mean `{other}`? If not, write `_{text}`")));
     }
 
     fn is_quiet(&self, item: &Item) -> bool {

@@ -285,6 +285,7 @@ impl<'a> Checker<'a> {
                     Some((first, rest)) if self.constants.contains_key(first) => error.help(
                         format!("a name may hold `-`; to subtract, write `{first} - {rest}`"),
                     ),
+                    _ if name.len() == 1 => error.help("a variable starts with a capital letter"),
                     _ => error.suggest(
                         name,
                         self.constants.keys().chain(self.constructors.keys()).copied(),

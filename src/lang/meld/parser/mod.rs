@@ -4,6 +4,7 @@ mod clauses;
 mod declarations;
 mod expressions;
 mod modules;
+mod slips;
 
 use super::ast::{Expr, File, Name};
 use super::lexer::{self, Token};
@@ -36,8 +37,9 @@ pub fn parse_file(text: &str, base: u32, report: &mut Report) -> File {
     let mut parser = Parser::new(text, base, report);
     while parser.peek() != Token::End {
         let start = parser.at;
-        if parser.top_level().is_err() {
-            parser.recover(start);
+        match parser.top_level() {
+            Ok(()) => parser.note_misspellings(start),
+            Err(Failed) => parser.recover(start),
         }
     }
     parser.file
@@ -193,8 +195,8 @@ impl<'a> Parser<'a> {
         if self.at > 0 && self.starts_line(self.at) {
             diagnostic = diagnostic.also(self.tokens[self.at - 1].1, "after this");
         }
-        if (self.peek(), self.ahead(1).0) == (Token::Bang, Token::Equal) {
-            diagnostic = diagnostic.help("inequality is written `<>`");
+        if let Some(advice) = self.foreign_syntax() {
+            diagnostic = diagnostic.help(advice);
         }
         self.fail(diagnostic)
     }
