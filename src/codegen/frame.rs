@@ -4,7 +4,7 @@ use crate::ir::{Failure, PredicateId, RuleId, Span, VariableId};
 use crate::plan::Plan;
 use crate::store::{Exposed, Wanted, WordBuffer, Workspace};
 use crate::value::builtin::{Caller, WordRealm};
-use crate::value::{Fault, Random, Type, Word, word};
+use crate::value::{self, Fault, Random, Type, Word};
 use std::ops::Range;
 use std::ptr::NonNull;
 
@@ -197,7 +197,7 @@ impl Frame {
             (
                 site,
                 typed
-                    .map(|((variable, ty), value)| (*variable, word::export(*value, ty)))
+                    .map(|((variable, ty), value)| (*variable, value::export(*value, ty)))
                     .collect(),
             )
         };

@@ -6,7 +6,7 @@ use super::facts::Fact;
 use crate::ir::{self, Expr, PredicateId, Remark};
 use crate::store::layout::PARCEL_SHIFT;
 use crate::store::shared::Entry;
-use crate::value::{self, Type, Word, word};
+use crate::value::{self, Type, Word};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use smallvec::SmallVec;
 
@@ -18,7 +18,7 @@ impl<T> Site<T> {
     /// `words` has a live word for each type.
     unsafe fn values(&self, words: *const Word) -> impl Iterator<Item = value::Value> {
         // SAFETY: the caller's promise.
-        self.1.iter().enumerate().map(move |(at, ty)| unsafe { word::export(*words.add(at), ty) })
+        self.1.iter().enumerate().map(move |(at, ty)| unsafe { value::export(*words.add(at), ty) })
     }
 }
 

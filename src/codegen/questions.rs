@@ -30,7 +30,7 @@ unsafe extern "C" fn call_host(
     words: *const Word,
 ) -> Word {
     // SAFETY: the code has put a live word for each parameter in a stack slot.
-    let export = |(at, ty)| unsafe { word::export(*words.add(at), ty) };
+    let export = |(at, ty)| unsafe { value::export(*words.add(at), ty) };
     let arguments: Vec<value::Value> = function.parameters.iter().enumerate().map(export).collect();
     match host.call(function, &arguments, nodes) {
         Ok(result) => word::import(&mut frame.workspace.allocator, &result, &|_| {
@@ -47,7 +47,7 @@ unsafe extern "C" fn note_answer(frame: &mut Frame, ty: &Type, answer: Word) {
     let committer = &mut frame.workspace.committer;
     let journal = committer.journal.as_mut().expect("the run is logged");
     // SAFETY: the answer has just been made, at this type.
-    journal.add_answer(unsafe { word::export(answer, ty) }, &mut committer.transaction.entries);
+    journal.add_answer(unsafe { value::export(answer, ty) }, &mut committer.transaction.entries);
 }
 
 extern "C" fn open_lot(frame: &mut Frame) -> Word {

@@ -157,9 +157,8 @@ impl Planner<'_> {
                 let relation = &self.relations[add.predicate.0];
                 let mut watchers = relation.sharing.iter().flat_map(|sharing| &sharing.watchers);
                 let is_held = relation.can_be_held()
-                    && watchers.any(|watcher| {
-                        watcher.atom == 0 && self.may_match(watcher, &add.arguments)
-                    });
+                    && watchers
+                        .any(|watcher| watcher.atom == 0 && watcher.may_match(&add.arguments));
                 add.route = if is_held { Route::Hand } else { Route::Shared };
                 is_held
             }
@@ -242,9 +241,10 @@ impl Planner<'_> {
             return None;
         }
         let noticing = || {
-            relation.watchers.iter().filter(|watcher| {
-                self.may_match(watcher, &emit.arguments) && self.notices(watcher, &changed)
-            })
+            relation
+                .watchers
+                .iter()
+                .filter(|watcher| watcher.may_match(&emit.arguments) && watcher.notices(&changed))
         };
         let mut update = Update {
             row: atom,
@@ -348,7 +348,7 @@ impl Planner<'_> {
         let wakes = match route {
             Route::Deferred => relation.woken_rules(),
             _ => relation.rules_woken_by(
-                relation.watchers.iter().filter(|watcher| self.may_match(watcher, &emit.arguments)),
+                relation.watchers.iter().filter(|watcher| watcher.may_match(&emit.arguments)),
             ),
         };
         let announces = match route {

@@ -2,6 +2,7 @@
 
 use super::{Options, Planner, Sharing, Staged, sharing};
 use crate::ir::{Condition, Expr, PredicateId, Program, Statement, Usage, Variable, VariableId};
+use crate::value::Value;
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Relation {
@@ -42,6 +43,41 @@ pub struct Watcher {
     pub cursor: Option<usize>,
     /// In a spanning rule, whether a firing can make a fact that is new to the atom.
     pub is_renewed: bool,
+    searches_everything: bool,
+    /// One for each column. They are worked out once, since each head asks each watcher.
+    demands: Vec<Demand>,
+}
+
+/// What a body asks of one column of an atom.
+#[derive(Clone, PartialEq)]
+struct Demand {
+    is_tested: bool,
+    /// It must equal each.
+    literals: Vec<Value>,
+}
+
+impl Watcher {
+    pub(super) fn new(program: &Program, (rule, staged): (usize, &Staged), atom: usize) -> Self {
+        let (body, searches_everything) = (&staged.rule.body, staged.searches_everything(program));
+        let demand = |(column, variable): (usize, &VariableId)| Demand {
+            is_tested: body.constrains(atom, column),
+            literals: body.equals(*variable).filter_map(Expr::as_literal).cloned().collect(),
+        };
+        let demands = body.atoms[atom].arguments.iter().enumerate().map(demand).collect();
+        Self { rule, atom, cursor: None, is_renewed: true, searches_everything, demands }
+    }
+
+    /// Whether a fact with these arguments is not sure to miss the atom.
+    pub(super) fn may_match(&self, arguments: &[Expr]) -> bool {
+        arguments.iter().zip(&self.demands).all(|(argument, Demand { literals, .. })| {
+            argument.as_literal().is_none_or(|value| literals.iter().all(|wanted| wanted == value))
+        })
+    }
+
+    /// Whether a change in these columns can make a fact match where it did not.
+    pub(super) fn notices(&self, columns: &[usize]) -> bool {
+        self.searches_everything || columns.iter().any(|column| self.demands[*column].is_tested)
+    }
 }
 
 /// A column that holds the digest of an expression over the others, so that a fact can be looked
@@ -145,7 +181,9 @@ pub fn describe(
                 has_cursors && !relation.is_counter && (changes || staged.exhausts) && !is_repeat;
             triggers.extend(has_cursor.then_some(at));
             let cursor = has_cursor.then_some(relation.cursors);
-            relation.watchers.push(Watcher { rule: position, atom: at, cursor, is_renewed: true });
+            relation
+                .watchers
+                .push(Watcher { cursor, ..Watcher::new(program, (position, staged), at) });
             relation.cursors += usize::from(has_cursor);
         }
         for atom in staged.rule.body.observed() {
@@ -208,21 +246,5 @@ impl Planner<'_> {
             .iter()
             .find(|watcher| (watcher.rule, watcher.atom) == (self.position, atom))?
             .cursor
-    }
-
-    /// Whether a fact with these arguments is not sure to miss the watcher's atom.
-    pub(super) fn may_match(&self, watcher: &Watcher, arguments: &[Expr]) -> bool {
-        let body = &self.staged[watcher.rule].rule.body;
-        arguments.iter().zip(&body.atoms[watcher.atom].arguments).all(|(argument, variable)| {
-            let mut required = body.equals(*variable).filter_map(Expr::as_literal);
-            argument.as_literal().is_none_or(|value| required.all(|wanted| wanted == value))
-        })
-    }
-
-    /// Whether a change in these columns can make a fact match where it did not.
-    pub(super) fn notices(&self, watcher: &Watcher, columns: &[usize]) -> bool {
-        let staged = &self.staged[watcher.rule];
-        staged.searches_everything(self.program)
-            || columns.iter().any(|column| staged.rule.body.constrains(watcher.atom, *column))
     }
 }

@@ -136,7 +136,9 @@ pub fn describe(
         for (at, atom) in rule.body.atoms.iter().enumerate() {
             let is_renewed = relations[atom.predicate.0].is_open;
             let sharing = sharing_of(relations, atom.predicate);
-            sharing.watchers.push(Watcher { rule: position, atom: at, cursor: None, is_renewed });
+            let mut watcher = Watcher::new(program, (position, staged), at);
+            watcher.is_renewed = is_renewed;
+            sharing.watchers.push(watcher);
             // A look would not find the fact in hand.
             let is_trigger =
                 rule.selector.is_none() && (at == 0 || !staged.searches_everything(program));
@@ -185,8 +187,7 @@ impl Planner<'_> {
         let watchers =
             self.relations[predicate.0].sharing.iter().flat_map(|sharing| &sharing.watchers);
         let is_new = |watcher: &Watcher| {
-            self.may_match(watcher, arguments)
-                && changed.is_none_or(|changed| self.notices(watcher, changed))
+            watcher.may_match(arguments) && changed.is_none_or(|changed| watcher.notices(changed))
         };
         watchers.enumerate().filter(|(_, watcher)| is_new(watcher)).map(|(at, _)| at).collect()
     }

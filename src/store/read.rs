@@ -2,7 +2,7 @@
 
 use super::{Store, Table, TableLayout};
 use crate::ir::PredicateId;
-use crate::value::{NodeId, Value, Word, word};
+use crate::value::{Exporter, NodeId, Value, Word, word};
 
 impl Store {
     /// Every record, dead ones too. Those have no facts.
@@ -76,22 +76,22 @@ impl Store {
             return rows;
         }
         let layout = &self.layout.tables[predicate.0];
-        let mut values = Vec::new();
+        let (mut values, exporter) = (Vec::new(), &mut Exporter::default());
         if let Some(table) = self.shared.get(predicate.0) {
             let shape = &table.shape;
             for row in table.rows() {
                 values.extend(std::iter::repeat_n(Value::Int(0), shape.first_column));
                 // SAFETY: the caller's promise, and a row that holds a fact holds live values.
-                values.extend(
-                    (1..=shape.written)
-                        .map(|cell| unsafe { word::export(row.get(cell), shape.type_of(cell)) }),
-                );
+                values
+                    .extend((1..=shape.written).map(|cell| unsafe {
+                        exporter.export(row.get(cell), shape.type_of(cell))
+                    }));
             }
             return values;
         }
         // SAFETY: the caller's promise.
         self.all_records()
-            .for_each(|record| unsafe { Self::read_shard(record, layout, &mut values) });
+            .for_each(|record| unsafe { Self::read_shard(record, layout, exporter, &mut values) });
         values
     }
 
@@ -103,11 +103,23 @@ impl Store {
         let (layout, mut values) = (&self.layout.tables[predicate.0], Vec::new());
         let node = self.named(node).filter(|node| layout.is_private && self.owns(*node))?;
         // SAFETY: the caller's promise, and a node of this process has a record.
-        unsafe { Self::read_shard(word::node_record(node) as usize, layout, &mut values) };
+        unsafe {
+            Self::read_shard(
+                word::node_record(node) as usize,
+                layout,
+                &mut Exporter::default(),
+                &mut values,
+            )
+        };
         Some(values)
     }
 
-    unsafe fn read_shard(record: usize, layout: &TableLayout, values: &mut Vec<Value>) {
+    unsafe fn read_shard(
+        record: usize,
+        layout: &TableLayout,
+        exporter: &mut Exporter,
+        values: &mut Vec<Value>,
+    ) {
         let types = &layout.fields[..layout.given - usize::from(layout.is_numbered)];
         // SAFETY: no run is going on, and the fields of live rows are live.
         unsafe {
@@ -118,7 +130,7 @@ impl Store {
                 for row in table.rows() {
                     let fields = table.fields(row).iter().zip(types);
                     values.push(node.clone());
-                    values.extend(fields.map(|(field, ty)| word::export(*field, ty)));
+                    values.extend(fields.map(|(field, ty)| exporter.export(*field, ty)));
                 }
             }
         }
@@ -153,7 +165,7 @@ impl Store {
             Box::new(records.map(|record| {
                 let mut values =
                     Vec::with_capacity(Self::count_at(record, layout) * (1 + layout.given));
-                Self::read_shard(record, layout, &mut values);
+                Self::read_shard(record, layout, &mut Exporter::default(), &mut values);
                 values
             }))
         }

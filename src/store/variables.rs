@@ -5,11 +5,10 @@ use super::{Store, Workspace};
 use crate::ir::{Agents, PredicateId};
 use crate::sync::Row;
 use crate::value::builtin::WordRealm;
-use crate::value::builtin::unknowns::{node, parts, tag};
+use crate::value::builtin::unknowns::{node, parts};
 use crate::value::solver::{Operation, Solver};
-use crate::value::unknowns::FIRST_RELATION;
 use crate::value::word::{self, NIL};
-use crate::value::{Datatype, Fault, List, Random, Type, Value, Word, deeper};
+use crate::value::{Datatype, Exporter, Fault, Random, Type, Value, Word};
 use rustc_hash::FxHashMap;
 
 pub struct VariableLayout {
@@ -74,26 +73,6 @@ impl Workspace {
     }
 }
 
-/// The owned form of a term, in which the parts that it shares with earlier ones are shared still.
-unsafe fn export(term: Word, ty: &Type, known: &mut FxHashMap<Word, Value>) -> Value {
-    // SAFETY: the term is live at its type, and so are its items at theirs.
-    unsafe {
-        if let Type::List(element) = ty {
-            let items: Vec<Value> =
-                word::list_items(term).map(|item| export(*item, element, known)).collect();
-            return Value::List(List::default().prepend(items.into_iter()));
-        } else if !matches!(ty, Type::Data(_)) || tag::<WordRealm>(&term) < FIRST_RELATION {
-            return word::export(term, ty);
-        } else if let Some(value) = known.get(&term) {
-            return value.clone();
-        }
-        let items = word::typed_items(term, ty).map(|(item, ty)| export(item, ty, known));
-        let value = Value::block(deeper(|| items.collect()));
-        known.insert(term, value.clone());
-        value
-    }
-}
-
 impl Store {
     /// The facts of a predicate that stands for a part of the variables, row after row.
     ///
@@ -102,17 +81,14 @@ impl Store {
     pub(super) unsafe fn variable_rows(&self, predicate: PredicateId) -> Option<Vec<Value>> {
         let layout = self.layout.variables.as_ref()?;
         layout.views.iter().find(|(id, ..)| *id == predicate)?;
-        let (mut rows, mut known) = (Vec::new(), FxHashMap::default());
+        let (mut rows, mut exporter) = (Vec::new(), Exporter::default());
         for record in self.all_records().map(|record| record as Word) {
             // SAFETY: the caller's promise. A collection zeroes the records whose values it frees.
             unsafe {
                 if let Some((_, value, ty)) =
                     layout.values(record).find(|(id, ..)| *id == predicate)
                 {
-                    rows.extend([
-                        Value::Node(word::node_id(record)),
-                        export(value, ty, &mut known),
-                    ]);
+                    rows.extend([Value::Node(word::node_id(record)), exporter.export(value, ty)]);
                 }
             }
         }

@@ -21,6 +21,11 @@ impl List {
         items.rev().fold(self, |tail, head| Self::cons(head, tail))
     }
 
+    /// Whether the two are one list in memory.
+    pub fn is(&self, other: &Self) -> bool {
+        self.0.as_ref().map(Arc::as_ptr) == other.0.as_ref().map(Arc::as_ptr)
+    }
+
     pub fn split(&self) -> Option<(&Value, &Self)> {
         self.0.as_deref().map(|cell| (&cell.head, &cell.tail))
     }

@@ -7,6 +7,7 @@
 pub mod builtin;
 mod datatype;
 mod dice;
+mod export;
 mod fault;
 pub mod heap;
 mod list;
@@ -25,6 +26,7 @@ pub mod word;
 pub use builtin::Builtin;
 pub use datatype::{Constructor, Datatype};
 pub use dice::{Dice, Script};
+pub use export::{Exporter, export};
 pub use fault::Fault;
 pub use list::List;
 pub use owned::{NodeId, Value, canonical_bits};

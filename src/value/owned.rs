@@ -111,11 +111,21 @@ impl Value {
         self.items().enumerate().map(move |(position, item)| (item, ty.item(first, position)))
     }
 
+    /// Whether the two share their contents, which then need no look.
+    fn is_shared_with(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::String(a), Self::String(b)) => Arc::ptr_eq(a, b),
+            (Self::List(a), Self::List(b)) => a.is(b),
+            (Self::Block(a), Self::Block(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+
     /// Orders two equal values by the signs of their floats.
     pub fn compare_signs(&self, equal: &Self) -> Ordering {
         match (self, equal) {
             (Self::Float(a), Self::Float(b)) => a.is_sign_positive().cmp(&b.is_sign_positive()),
-            (Self::List(_) | Self::Block(_), _) => {
+            (Self::List(_) | Self::Block(_), _) if !self.is_shared_with(equal) => {
                 deeper(|| compare_sequences(self.items(), equal.items(), Self::compare_signs))
             }
             _ => Ordering::Equal,
@@ -194,6 +204,7 @@ impl Value {
             (Self::Float(a), Self::Float(b)) => compare_floats(*a, *b),
             (Self::Bool(a), Self::Bool(b)) => a.cmp(b),
             (Self::Node(a), Self::Node(b)) => nodes(*a, *b),
+            _ if self.is_shared_with(other) => Ordering::Equal,
             (Self::String(a), Self::String(b)) => a.cmp(b),
             _ => deeper(|| {
                 compare_sequences(self.items(), other.items(), |a, b| a.compare_by(b, nodes))

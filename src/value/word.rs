@@ -14,7 +14,7 @@
 
 use super::heap::Allocator;
 use super::owned::{canonical_bits, compare_floats, compare_sequences};
-use super::{List, NodeId, Type, Value, deeper, term, unknowns};
+use super::{NodeId, Type, Value, deeper, term, unknowns};
 use std::cmp::Ordering;
 
 pub type Word = u64;
@@ -152,33 +152,6 @@ pub fn import(allocator: &mut Allocator, value: &Value, node: &impl Fn(NodeId) -
             match value {
                 Value::List(_) => make_list(allocator, items.into_iter(), NIL),
                 _ => make_block(allocator, items.len(), |position| items[position]),
-            }
-        }
-    }
-}
-
-/// The owned form of a word.
-///
-/// # Safety
-/// `word` is live at `ty`.
-pub unsafe fn export(word: Word, ty: &Type) -> Value {
-    // SAFETY: each arm reads the word as the type that it has, and its items are live too.
-    unsafe {
-        match ty {
-            Type::Nothing | Type::Int | Type::Thread => Value::Int(word as i64),
-            Type::Float => Value::Float(f64::from_bits(word)),
-            Type::Bool => Value::Bool(word != 0),
-            Type::Node(_) => Value::Node(node_id(word)),
-            Type::String => Value::string(text(word)),
-            Type::List(element) => {
-                let items: Vec<&Word> = list_items(word).collect();
-                let items = items.into_iter().map(|item| export(*item, element));
-                Value::List(List::default().prepend(items))
-            }
-            Type::Array(_) | Type::Set(_) | Type::Struct(_) | Type::Data(_) => {
-                Value::block(deeper(|| {
-                    typed_items(word, ty).map(|(item, ty)| export(item, ty)).collect()
-                }))
             }
         }
     }

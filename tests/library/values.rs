@@ -107,3 +107,52 @@ fn a_function_is_given_nodes_and_datatypes() {
     runtime.insert("meet", (Node::Name("Ada".into()),)).unwrap();
     assert_eq!(settle(&mut runtime, &[]), r#"said(yes("no @\"Ada\""))."#);
 }
+
+/// Notes the memory of the process when the first fact has been read out, and takes nothing.
+struct Probe(Option<usize>);
+
+impl std::io::Write for Probe {
+    fn write(&mut self, _: &[u8]) -> std::io::Result<usize> {
+        self.0 = self.0.or(memory_stats::memory_stats().map(|memory| memory.physical_mem));
+        Err(std::io::ErrorKind::StorageFull.into())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+#[test]
+fn what_facts_share_is_not_copied_for_each_when_they_are_written() {
+    // The copies of either would take over 3 GB.
+    let source = "type linear go. type linear text(string). type linear path(list int). go.
+        fun doubled(string S, int N) : string = if N = 0 then S else doubled(concatenate(S, S), N - 1) end.
+        fun upto(int N) : list int = if N = 0 then [] else [N | upto(N - 1)] end.
+        go, S = doubled(\"x\", 16), L = upto(2000) -o {I | I in 0..50000 | text(S), path([I | L])}.";
+    let mut runtime = start(source, &Options::default());
+    runtime.run().unwrap();
+    for name in ["text", "path"] {
+        let mut probe = Probe(None);
+        let error = runtime.write(&mut probe, seethe::Format::Facts, &[name]).unwrap_err();
+        assert_eq!(error.kind(), seethe::ErrorKind::System);
+        assert!(probe.0.unwrap() < 2 << 30, "{name}: {:?} bytes", probe.0);
+    }
+}
+
+#[test]
+fn values_that_share_parts_come_back_whole() {
+    let source =
+        "type linear grow(list list int, int). type linear path(int, list list int). grow([], 0).
+        fun upto(int N) : list int = if N = 0 then [] else [N | upto(N - 1)] end.
+        grow([], 0) -o grow([upto(100)], 1).
+        grow([H | L], N), N < 90 -o path(N, [H | L]), grow([[N | H], H | L], N + 1).";
+    let mut runtime = start(source, &Options::default());
+    runtime.run().unwrap();
+    let mut lists: Vec<Vec<i64>> = vec![(1..=100).rev().collect()];
+    let paths = (1..90).map(|step| {
+        let path = (step, lists.clone());
+        lists.insert(0, [&[step], &lists[0][..]].concat());
+        path
+    });
+    assert_eq!(runtime.query::<(i64, Vec<Vec<i64>>)>("path").unwrap(), paths.collect::<Vec<_>>());
+}

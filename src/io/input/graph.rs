@@ -40,7 +40,7 @@ pub struct Declared {
 pub struct Graph<'a> {
     schema: &'a Schema<'a>,
     pub declared: Declared,
-    entries_read: Counter,
+    entries_read: Box<Counter>,
 }
 
 /// What separates the words of a line, whichever it uses.
@@ -82,7 +82,7 @@ impl<'a> Graph<'a> {
         if declared.has_weights && schema.arity() == 2 {
             warnings.push(complain(format!("{}, so the weights were ignored", schema.describe())));
         }
-        Ok(Self { schema, declared, entries_read: Counter::default() })
+        Ok(Self { schema, declared, entries_read: Box::default() })
     }
 
     /// Those that exist even if they have no edges.

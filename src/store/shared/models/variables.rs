@@ -9,7 +9,7 @@ use crate::value::heap::{Allocator, Heap};
 use crate::value::logic::{Function, Number};
 use crate::value::solver::{Operation, Solver};
 use crate::value::unknowns::{self, FIRST_FUNCTOR, Relation, function_tag};
-use crate::value::{Datatype, NodeId, Random, Type, Value, Word, word};
+use crate::value::{self, Datatype, NodeId, Random, Type, Value, Word, word};
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
@@ -102,7 +102,7 @@ impl Worker {
     fn value(&mut self, operation: Operation, term: Value, depth: i64) -> Value {
         let resolved = self.solve(operation, &[term, Value::Int(depth)]).unwrap();
         // SAFETY: the result is a term.
-        unsafe { word::export(resolved, &Type::Data(terms())) }
+        unsafe { value::export(resolved, &Type::Data(terms())) }
     }
 
     fn top(&mut self, term: Value) -> Value {
