@@ -36,7 +36,9 @@ mod worker;
 pub use assembly::Unassembled;
 pub use gauges::{Gauges, resident_bytes};
 pub use image::{Misfit, Unsaved};
-pub use peers::{Letter, Network};
+#[cfg(feature = "cluster")]
+pub use peers::Letter;
+pub use peers::Network;
 pub use perturbation::Perturbation;
 pub use pool::Pool;
 pub use tidings::Verdict;
