@@ -1,5 +1,7 @@
 //! Values that own their contents.
 
+use super::builtin::OwnedRealm;
+use super::builtin::unknowns::has_true_flag;
 use super::{List, NodeKind, Type, deeper};
 use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
@@ -190,7 +192,10 @@ impl Value {
             },
             _ => false,
         };
-        has_shape && deeper(|| self.typed_items(ty).all(|(item, ty)| item.has_type(ty)))
+        let has_unknowns = matches!(ty, Type::Data(terms) if terms.variables().is_some());
+        has_shape
+            && deeper(|| self.typed_items(ty).all(|(item, ty)| item.has_type(ty)))
+            && (!has_unknowns || has_true_flag::<OwnedRealm>(self))
     }
 
     /// Compares values of one type, with nodes in the order that `nodes` gives.

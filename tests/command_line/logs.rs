@@ -181,6 +181,24 @@ fn an_illegal_run_is_an_engine_fault() {
 }
 
 #[test]
+fn a_term_that_is_wrong_about_its_variables_is_damage() {
+    let mut folder = Folder::with("main.lcc", "forall N (p(N) => q(N)) || p(21).");
+    folder.seethe("run main.lcc --log run.log").success();
+    let log = folder.read("run.log");
+    folder.seethe("replay main.lcc run.log").success();
+    // A block of three ints: the tag of a number, the flag, and 21.
+    let (number, flag) = ([7, 3, 0, 0, 0, 0, 0, 21], 5);
+    for wrong in [1, 2] {
+        let change = |events: &mut Vec<u8>| {
+            let last = events.windows(number.len()).rposition(|bytes| bytes == number);
+            events[last.expect("the log has the number") + flag] = wrong;
+        };
+        folder = folder.and("forged.log", forged(&log, change));
+        folder.seethe("replay main.lcc forged.log --trace").assert_refused("damaged");
+    }
+}
+
+#[test]
 fn no_events_crash_a_replay() {
     let mut folder = Folder::with("tour.seethe", TOUR);
     for round in 0..300 {

@@ -8,7 +8,8 @@ use crate::store::layout::{MESSAGE_HEADER_WORDS, Notice};
 use crate::store::shared::{Arrival, SharedTable};
 use crate::store::{Store, TableLayout, Workspace, table, workspace::new_node};
 use crate::sync::Row;
-use crate::value::builtin::{WordRealm, unknowns};
+use crate::value::builtin::WordRealm;
+use crate::value::builtin::unknowns::has_true_flag;
 use crate::value::word::{self, NIL};
 use crate::value::{Decoder, NodeId, Word, deeper};
 
@@ -37,14 +38,6 @@ pub struct Restorer<'a> {
     /// For each predicate whose facts can arrive.
     rows: Vec<Vec<Row>>,
     message: Vec<Word>,
-}
-
-/// The occurs check trusts the flag of a term with logic variables.
-fn tells_if_open(term: &Word) -> bool {
-    let is_open = unknowns::is_open::<WordRealm>;
-    is_open(term)
-        == (unknowns::node::<WordRealm>(term).is_some()
-            || unknowns::parts::<WordRealm>(term).iter().any(is_open))
 }
 
 impl<'a> Restorer<'a> {
@@ -333,7 +326,7 @@ impl<'a> Restorer<'a> {
             (_, Some(object)) => Some(object),
             (other, None) => self
                 .object(other)
-                .filter(|object| kinds.unknowns != Some(kind) || tells_if_open(object))
+                .filter(|object| kinds.unknowns != Some(kind) || has_true_flag::<WordRealm>(object))
                 .inspect(|object| self.objects[kind].push(*object)),
         }
     }

@@ -19,6 +19,12 @@ pub fn is_open<R: Realm>(term: &R::Value) -> bool {
     R::int(&R::block(term)[OPEN]) != 0
 }
 
+/// Whether a term from outside says truly if it is open. The occurs check and the printer trust that.
+pub fn has_true_flag<R: Realm>(term: &R::Value) -> bool {
+    let has_variable = node::<R>(term).is_some() || parts::<R>(term).iter().any(is_open::<R>);
+    R::int(&R::block(term)[OPEN]) == i64::from(has_variable)
+}
+
 #[inline]
 pub fn parts<R: Realm>(term: &R::Value) -> &[R::Value] {
     if tag::<R>(term) < FIRST_RELATION { &[] } else { &R::block(term)[DETAIL..] }
