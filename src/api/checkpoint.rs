@@ -2,13 +2,13 @@
 
 use super::language::Syntax;
 use super::program::Inputs;
-use super::{Error, ErrorKind, Options, Program};
+use super::{Error, Options, Program};
 use crate::io::FileError;
-use crate::io::checkpoint::{self, Header, Saved, Sections, Shelf};
+use crate::io::checkpoint::{self, Header, Saved, Sections};
 use crate::io::log::{self, source_digest};
-use crate::ir::{Batch, Cells, Column, Dictionary, Division, Ending, NodeLabel, Roster, Sheet};
+use crate::ir::{Batch, Cells, Column, Dictionary, Division, NodeLabel, Roster, Sheet};
 use crate::lang::Given;
-use crate::runtime::{Engine, Misfit, Pool, Unsaved};
+use crate::runtime::{Engine, Misfit, Pool};
 use crate::value::{Decoder, Type};
 use std::path::{Path, PathBuf};
 
@@ -29,19 +29,8 @@ pub struct Checkpoint {
     saved: Saved,
 }
 
-/// Saves a run.
-pub(super) struct Saver {
-    shelf: Shelf,
-    name: PathBuf,
-    header: Header,
-}
-
 fn unusable(path: &Path, reason: impl std::fmt::Display) -> Error {
     Error::input(format!("cannot resume from `{}`: {reason}", path.display()))
-}
-
-fn unsaved(kind: ErrorKind, path: &Path, reason: impl std::fmt::Display) -> Error {
-    Error::plain(kind, format!("cannot save a checkpoint in `{}`: {reason}", path.display()))
 }
 
 impl Checkpoint {
@@ -173,44 +162,6 @@ impl Checkpoint {
                 }
             }
             if sections.has_ended()? { Ok(()) } else { Err(Flaw::Malformed) }
-        })
-    }
-}
-
-impl Saver {
-    /// `header` has the firings before this run.
-    pub fn new(path: &Path, header: Header) -> Result<Self, Error> {
-        let shelf = Shelf::new(path).map_err(|error| unsaved(ErrorKind::Input, path, error))?;
-        Ok(Self { shelf, name: path.to_owned(), header })
-    }
-
-    pub fn save(
-        &self,
-        program: &Program,
-        engine: &mut Engine,
-        ending: &Ending,
-    ) -> Result<(), Error> {
-        if !engine.can_save(ending) {
-            return Err(unsaved(
-                ErrorKind::Stopped,
-                &self.name,
-                "the run did not stop between firings, so the file is as it was",
-            ));
-        }
-        let header = Header {
-            has_halted: matches!(ending, Ending::Halted),
-            firings: self.header.firings.saturating_add(engine.tally().firings),
-            ..self.header.clone()
-        };
-        self.shelf.put(&header, &program.core.nodes, |write| engine.save(write)).map_err(|error| {
-            match error {
-                Unsaved::Lost => unsaved(
-                    ErrorKind::Cluster,
-                    &self.name,
-                    "a process was lost, so the file is as it was",
-                ),
-                Unsaved::Io(error) => unsaved(ErrorKind::System, &self.name, error),
-            }
         })
     }
 }

@@ -1,8 +1,8 @@
 //! A bound program in an engine: how it is set up, and how it is run and saved.
 
-use super::checkpoint::Saver;
 use super::program::Inputs;
 use super::recording::Recorder;
+use super::saver::Saver;
 use super::{Checkpoint, Engine, Error, ErrorKind, Options, Program, Recording};
 use crate::io::checkpoint;
 use crate::io::log::{self, Closing, Header};

@@ -24,6 +24,7 @@ mod program;
 mod recording;
 mod replay;
 mod runtime;
+mod saver;
 mod session;
 mod stress;
 mod value;

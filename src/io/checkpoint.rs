@@ -5,16 +5,13 @@ use super::log;
 use crate::ir::{Division, Mention, NodeLabel, Nodes};
 use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder};
-use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
-use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
+use std::path::Path;
 
-const FORMAT: Format = Format { name: "checkpoint", magic: b"seethe checkpoint\n\0\0", version: 1 };
+pub const FORMAT: Format =
+    Format { name: "checkpoint", magic: b"seethe checkpoint\n\0\0", version: 1 };
 const FRAME_BYTES: usize = 1 << 20;
-const DRAFT_SUFFIX: &str = ".partial";
-const DRAFT_LETTERS: usize = 6;
 
 #[derive(Clone)]
 pub struct Header {
@@ -44,93 +41,34 @@ pub struct Sections<'a> {
     frame: io::Cursor<Vec<u8>>,
 }
 
-/// Where checkpoints go.
-pub struct Shelf {
-    path: PathBuf,
-    folder: PathBuf,
-    draft_prefix: OsString,
-}
-
-impl Shelf {
-    /// Fails unless a checkpoint can be written there, and would replace nothing but another.
-    pub fn new(path: &Path) -> io::Result<Self> {
-        // A link is followed, so that it stays one.
-        let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let mut start = Vec::new();
-        if path.is_file() {
-            File::open(&path)?.take(FORMAT.magic.len() as u64).read_to_end(&mut start)?;
-        }
-        let is_other = (path.exists() && !path.is_file())
-            || !FORMAT.magic.starts_with(&start)
-            || path == Path::new("-");
-        let Some(name) = path.file_name().filter(|_| !is_other) else {
-            return Err(io::Error::other("it is something other than a checkpoint"));
-        };
-        let folder =
-            path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let draft_prefix = [".".as_ref(), name, ".".as_ref()].into_iter().collect();
-        let shelf = Self { folder: folder.to_owned(), draft_prefix, path };
-        shelf.remove_drafts()?;
-        shelf.draft().map(|_| shelf)
+/// `nodes` are those of the program. `image` is given a function that writes the further sections.
+pub fn write<E: From<io::Error>>(
+    out: &mut dyn io::Write,
+    header: &Header,
+    nodes: &Nodes,
+    image: impl FnOnce(&mut dyn FnMut(&[u8]) -> io::Result<()>) -> Result<(), E>,
+) -> Result<(), E> {
+    let (mut head, mut body) = (Encoder::default(), Encoder::default());
+    head.header(&header.run);
+    for flag in
+        [header.is_deterministic, header.splits_matches, header.has_halted, header.has_inputs]
+    {
+        head.tag(flag.into());
     }
-
-    /// A run that is killed while it saves leaves one behind.
-    fn remove_drafts(&self) -> io::Result<()> {
-        for entry in self.folder.read_dir()?.flatten() {
-            let name = entry.file_name();
-            let letters =
-                name.as_encoded_bytes().strip_prefix(self.draft_prefix.as_encoded_bytes());
-            if letters
-                .and_then(|rest| rest.strip_suffix(DRAFT_SUFFIX.as_bytes()))
-                .is_some_and(|letters| letters.len() == DRAFT_LETTERS)
-            {
-                // One that stays does no harm.
-                let _ = std::fs::remove_file(entry.path());
-            }
-        }
-        Ok(())
+    head.number(header.firings);
+    head.size(header.processes);
+    if header.has_inputs {
+        write_nodes(&mut body, nodes);
     }
-
-    fn draft(&self) -> io::Result<NamedTempFile> {
-        let mut names = tempfile::Builder::new();
-        names.prefix(&self.draft_prefix).rand_bytes(DRAFT_LETTERS).suffix(DRAFT_SUFFIX);
-        names.make_in(&self.folder, |path| File::create_new(path))
-    }
-
-    /// The last checkpoint stays until this one is whole and on the disk. `nodes` are those of the program.
-    /// `image` is given a function that writes the further sections.
-    pub fn put<E: From<io::Error>>(
-        &self,
-        header: &Header,
-        nodes: &Nodes,
-        image: impl FnOnce(&mut dyn FnMut(&[u8]) -> io::Result<()>) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let (draft, mut head, mut body) = (self.draft()?, Encoder::default(), Encoder::default());
-        head.header(&header.run);
-        for flag in
-            [header.is_deterministic, header.splits_matches, header.has_halted, header.has_inputs]
-        {
-            head.tag(flag.into());
-        }
-        head.number(header.firings);
-        head.size(header.processes);
-        if header.has_inputs {
-            write_nodes(&mut body, nodes);
-        }
-        let mut frames = FrameWriter::new(draft.as_file(), &FORMAT)?;
-        frames.write(&head.bytes)?;
-        let mut write =
-            |bytes: &[u8]| bytes.chunks(FRAME_BYTES).try_for_each(|payload| frames.write(payload));
-        write(&(body.bytes.len() as u64).to_le_bytes())?;
-        write(&body.bytes)?;
-        image(&mut write)?;
-        frames.write(&[])?;
-        draft.as_file().sync_all()?;
-        draft.persist(&self.path).map_err(io::Error::from)?;
-        // Not every system can sync a folder. The file is whole either way.
-        let _ = File::open(&self.folder).and_then(|folder| folder.sync_all());
-        Ok(())
-    }
+    let mut frames = FrameWriter::new(out, &FORMAT)?;
+    frames.write(&head.bytes)?;
+    let mut write =
+        |bytes: &[u8]| bytes.chunks(FRAME_BYTES).try_for_each(|payload| frames.write(payload));
+    write(&(body.bytes.len() as u64).to_le_bytes())?;
+    write(&body.bytes)?;
+    image(&mut write)?;
+    frames.write(&[])?;
+    Ok(())
 }
 
 /// Each number is written as its distance from the one before.

@@ -8,6 +8,7 @@ pub mod log;
 mod output;
 mod reachable;
 mod report;
+pub mod shelf;
 
 pub use export::{write_csv, write_json_lines};
 pub use frames::FileError;

@@ -1,5 +1,6 @@
 //! The command line.
 
+use crate::inputs::Inputs;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -61,9 +62,8 @@ pub struct Source {
     /// Replace the value of a constant
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
     pub constants: Vec<(String, String)>,
-    /// Load facts from a CSV, edge list, Matrix Market, DIMACS or JSON Lines file; - is standard input
-    #[arg(long = "input", value_name = "PRED=FILE", value_parser = input)]
-    pub inputs: Vec<(String, PathBuf)>,
+    #[command(flatten)]
+    pub inputs: Inputs,
     /// The values of @arg1, @arg2, ...
     #[arg(last = true, value_name = "ARGS")]
     pub arguments: Vec<String>,
@@ -258,24 +258,23 @@ pub struct Replay {
     /// Check that the run had this constant
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
     pub constants: Vec<(String, String)>,
-    /// The input files of the run
-    #[arg(long = "input", value_name = "PRED=FILE", value_parser = input)]
-    pub inputs: Vec<(String, PathBuf)>,
+    #[command(flatten)]
+    pub inputs: Inputs,
     /// Check that the run had these arguments
     #[arg(last = true, value_name = "ARGS")]
     pub arguments: Vec<String>,
 }
 
 #[derive(Args)]
+#[command(mut_arg("files", |input| input.requires("file")))]
 pub struct Repl {
     /// A .dill file or a rule program to load
     pub file: Option<PathBuf>,
     /// Replace the value of a constant in that file
     #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting, requires = "file")]
     pub constants: Vec<(String, String)>,
-    /// Load facts for it from a file
-    #[arg(long = "input", value_name = "PRED=FILE", value_parser = input, requires = "file")]
-    pub inputs: Vec<(String, PathBuf)>,
+    #[command(flatten)]
+    pub inputs: Inputs,
     /// The seed of random numbers
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
@@ -310,15 +309,6 @@ pub enum Engine {
 fn setting(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
     Ok((name.trim().to_owned(), value.to_owned()))
-}
-
-fn input(text: &str) -> Result<(String, PathBuf), &'static str> {
-    match text.split_once('=') {
-        Some((name, path)) if !name.is_empty() && !path.is_empty() => {
-            Ok((name.to_owned(), path.into()))
-        }
-        _ => Err("expected PRED=FILE, such as edge=roads.csv"),
-    }
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

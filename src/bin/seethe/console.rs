@@ -3,11 +3,10 @@
 use crate::arguments::{Shown, Source};
 use crate::colour::paint;
 use crate::progress::Above;
-use seethe::internal::{Input, Selection};
+use seethe::internal::Selection;
 use seethe::{Error, ErrorKind, Options, Program};
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy)]
 pub enum Status {
@@ -69,18 +68,7 @@ pub fn load(source: &Source) -> Result<Program, Status> {
 }
 
 pub fn load_with(source: &Source, options: &Options) -> Result<Program, Status> {
-    let is_piped = |path: &Path| path == Path::new("-");
-    if source.inputs.iter().filter(|(_, path)| is_piped(path)).count() > 1 {
-        return Err(refuse("only one `--input` can read standard input"));
-    }
-    let input = |(predicate, path): &(String, PathBuf)| {
-        if is_piped(path) {
-            Input::reader(predicate, "-", io::stdin())
-        } else {
-            Input::file(predicate, path)
-        }
-    };
-    let inputs = source.inputs.iter().map(input).collect();
+    let inputs = source.inputs.open()?;
     let program = Program::with_inputs(&source.file, &source.constants, inputs, options)?;
     if is_first(options) {
         warn(&program);

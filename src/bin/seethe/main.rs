@@ -5,6 +5,7 @@
 mod arguments;
 mod colour;
 mod console;
+mod inputs;
 mod output;
 mod progress;
 mod repl;

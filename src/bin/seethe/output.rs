@@ -104,7 +104,7 @@ fn files(
     std::fs::create_dir_all(folder).map_err(unwritable)?;
     tempfile::tempfile_in(folder).map_err(unwritable)?;
     let inputs: Vec<PathBuf> =
-        arguments.source.inputs.iter().filter_map(|(_, path)| path.canonicalize().ok()).collect();
+        arguments.source.inputs.paths().filter_map(|path| path.canonicalize().ok()).collect();
     let file = |(name, one): (&str, Selection)| {
         let path = folder.join(format!("{name}.{extension}"));
         match path.canonicalize() {

@@ -8,10 +8,11 @@ mod terms;
 
 use crate::arguments::Repl as Arguments;
 use crate::console::{Status, print, refuse, warn};
+use crate::inputs::Inputs;
 use commands::Command;
 use entries::Entries;
 use seethe::Options;
-use seethe::internal::{Dill, Input, Language, Session};
+use seethe::internal::{Dill, Language, Session};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use terminal::Terminal;
@@ -117,18 +118,19 @@ impl Repl<'_> {
         let Arguments { file, constants, inputs, .. } = self.arguments;
         let is_named =
             file.as_ref().is_some_and(|file| file.canonicalize().ok() == path.canonicalize().ok());
+        let none = Inputs::default();
         let (constants, inputs) =
-            if is_named { (&constants[..], &inputs[..]) } else { (&[][..], &[][..]) };
+            if is_named { (&constants[..], inputs) } else { (&[][..], &none) };
         if Language::of(path) == Some(Language::Dill) {
             if !(constants.is_empty() && inputs.is_empty()) {
                 return Err(refuse("a .dill program takes no `--set` or `--input`"));
             }
             self.dill.load(path)?;
             return self.evaluate().map(|()| self.session = None);
-        } else if inputs.iter().any(|(_, path)| path == Path::new("-")) {
+        } else if inputs.has_standard_input() {
             return Err(refuse("`--input` cannot read standard input, which has the commands"));
         }
-        let inputs = inputs.iter().map(|(predicate, path)| Input::file(predicate, path)).collect();
+        let inputs = inputs.open()?;
         let session =
             Session::open(path, constants, inputs, &self.options(), rules::recording(false))?;
         warn(session.program());

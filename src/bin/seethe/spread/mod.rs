@@ -106,7 +106,7 @@ fn guarded(cluster: &Cluster, children: &Children, job: impl FnOnce() -> Ending)
 
 /// Each process reads all files for itself.
 fn refuse_streams(arguments: &Run, processes: usize) -> Result<(), Status> {
-    let inputs = arguments.source.inputs.iter().map(|(_, path)| path);
+    let inputs = arguments.source.inputs.paths();
     let mut paths = inputs.chain(&arguments.resume).chain([&arguments.source.file]);
     let is_stream = |path: &&PathBuf| {
         let is_inherited =
