@@ -2,8 +2,8 @@
 
 use super::machine::{Machine, check_options};
 use super::{
-    Checkpoint, Error, Format, Growth, Label, Options, Outcome, Program, Recording, Selection,
-    ordered,
+    Checkpoint, Error, ErrorKind, Format, Growth, Label, Options, Outcome, Program, Recording,
+    Selection, ordered,
 };
 use crate::ir::{Admission, Ending, Rule, Tally, Traffic};
 use crate::runtime::{Limit, Limits};
@@ -213,7 +213,14 @@ impl Execution {
     pub fn leave(&self) -> Result<(), Error> {
         let Ok(machine) = &self.machine else { return Ok(()) };
         machine.dismiss();
-        self.options.loss()
+        self.options.loss()?;
+        // The others wait for a verdict if the run has come to none. They learn of that when the network is dropped.
+        let has_verdict = self.result.as_ref().is_some_and(|result| {
+            !result.as_ref().is_err_and(|error| error.kind() == ErrorKind::System)
+        });
+        let network = self.options.cluster.as_ref().and_then(|cluster| cluster.0.as_ref());
+        network.filter(|_| has_verdict).inspect(|network| network.close());
+        Ok(())
     }
 
     /// The machine, if a run has left it in a state of the program.
@@ -342,6 +349,7 @@ impl Execution {
 
 impl Drop for Execution {
     fn drop(&mut self) {
-        self.machine.iter().for_each(Machine::dismiss);
+        // Whoever cares for the error has left already.
+        let _ = self.leave();
     }
 }
