@@ -76,5 +76,6 @@ pub mod internal {
         Selection, Session, Statistics, Stress, StressOptions,
     };
     pub use crate::ir::Traffic;
+    pub use crate::lang::Edition;
     pub use crate::xlin::Strategy;
 }

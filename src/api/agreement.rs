@@ -49,7 +49,10 @@ impl Cluster {
         constants.sort();
         let terms = [
             ("has other constants", format!("{constants:?}")),
-            ("runs another program", log::source_digest(&program.core).to_string()),
+            (
+                "runs another program",
+                format!("{:?}", (log::source_digest(&program.core), program.edition)),
+            ),
             ("has other arguments", format!("{:?}", options.arguments)),
             ("has another seed", options.seed.to_string()),
             ("has another step limit", format!("{:?}", options.max_steps)),

@@ -2,7 +2,7 @@
 
 use super::Error;
 use crate::lang::ordered::Script;
-use crate::lang::{Given, Loaded, Report, lcc, meld};
+use crate::lang::{Edition, Given, Loaded, Report, lcc, meld};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -105,8 +105,19 @@ impl Syntax {
         source: Option<&str>,
         constants: &[(String, String)],
     ) -> Result<Self, Error> {
+        Self::read_as(Edition::Current, path, source, constants)
+    }
+
+    pub fn read_as(
+        edition: Edition,
+        path: &Path,
+        source: Option<&str>,
+        constants: &[(String, String)],
+    ) -> Result<Self, Error> {
         match Language::of(path).ok_or_else(|| unknown_language(path))? {
-            Language::Meld => Ok(Self::Meld(Box::new(meld::Syntax::read(path, source, constants)))),
+            Language::Meld => {
+                Ok(Self::Meld(Box::new(meld::Syntax::read(edition, path, source, constants))))
+            }
             language @ (Language::Ordered | Language::LiterateOrdered) => {
                 let (script, sources, report) =
                     Script::read(path, source, language != Language::Ordered);
@@ -131,6 +142,11 @@ impl Syntax {
                 Err(Error::input(message))
             }
         }
+    }
+
+    /// The other languages have only one.
+    pub fn edition(&self) -> Edition {
+        if let Self::Meld(syntax) = self { syntax.edition } else { Edition::Current }
     }
 
     /// Only a Meld program is given anything.

@@ -8,7 +8,7 @@ use crate::ir::{
     PredicateId, Severity,
 };
 use crate::lang::ordered::Script;
-use crate::lang::{Given, Loaded};
+use crate::lang::{Edition, Given, Loaded};
 use crate::plan::{self, Plan};
 use crate::runtime::{Limit, Limits, supervise};
 use crate::sync::Signal;
@@ -23,6 +23,7 @@ use std::sync::Arc;
 pub struct Program {
     pub(super) core: Arc<ir::Program>,
     pub(super) constants: Arc<[(String, String)]>,
+    pub(super) edition: Edition,
     /// If it is a Meld program that can still be given nodes and facts.
     pub(super) syntax: Option<Arc<Syntax>>,
     pub(super) inputs: Inputs,
@@ -146,7 +147,20 @@ impl Program {
         inputs: Vec<Input>,
         options: &Options,
     ) -> Result<Self, Error> {
-        Self::given(&Syntax::read(path.as_ref(), None, constants)?, constants, inputs, options)
+        Self::of_edition(Edition::Current, path, constants, inputs, options)
+    }
+
+    /// The same, with the meaning that a stored run needs.
+    #[doc(hidden)]
+    pub fn of_edition(
+        edition: Edition,
+        path: impl AsRef<Path>,
+        constants: &[(String, String)],
+        inputs: Vec<Input>,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let syntax = Syntax::read_as(edition, path.as_ref(), None, constants)?;
+        Self::given(&syntax, constants, inputs, options)
     }
 
     pub(super) fn given(
@@ -183,6 +197,7 @@ impl Program {
             Some(core) => Ok(Self {
                 core: Arc::new(core),
                 constants: constants.into(),
+                edition: syntax.edition(),
                 warnings: report.render(Severity::Warning, &sources).into(),
                 syntax: None,
                 inputs: Inputs::None,

@@ -17,6 +17,16 @@ pub use report::Report;
 use crate::ir::{Nodes, Program, Slab, Sources};
 use std::sync::Arc;
 
+/// Which meaning a Meld program has. A stored run needs the one that it began with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Edition {
+    /// That of logs and checkpoints of format 1: an int constant is evaluated before it becomes a float,
+    /// and a value that a setting has replaced still makes its nodes.
+    First,
+    /// That of every new run.
+    Current,
+}
+
 /// What input files add to a program.
 pub struct Given {
     /// Those of the source too.

@@ -67,7 +67,7 @@ pub fn read(
     }
     let renumbers =
         path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("meld"));
-    Unit { mentions: numbering::distinct(mentions), renumbers, ..reader.unit }
+    Unit { mentions: numbering::distinct(&mentions), renumbers, ..reader.unit }
 }
 
 impl Reader<'_> {
@@ -134,7 +134,7 @@ impl Reader<'_> {
                 ));
             }
         }
-        let mut mentions = numbering::distinct(std::mem::take(&mut file.nodes));
+        let mut mentions = numbering::distinct(&file.nodes);
         let includes = std::mem::take(&mut file.includes);
         self.unit.files.push(file);
         self.open.push(identity);

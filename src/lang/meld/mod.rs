@@ -11,13 +11,14 @@ mod parser;
 
 pub use lexer::unquote;
 
-use super::{Given, Loaded, Report, decode};
+use super::{Edition, Given, Loaded, Report, decode};
 use crate::ir::{Diagnostic, NodeLabel, Sources, Span};
 use std::path::Path;
 use std::sync::Arc;
 
 /// A program's files, as they have been read and parsed.
 pub struct Syntax {
+    pub edition: Edition,
     unit: files::Unit,
     sources: Arc<Sources>,
     report: Report,
@@ -26,10 +27,19 @@ pub struct Syntax {
 impl Syntax {
     /// Reads the program whose main file is at `path`, or has `text` and only goes by that name.
     /// `settings` are names of constants, each with the text that replaces its value.
-    pub fn read(path: &Path, text: Option<&str>, settings: &[(String, String)]) -> Self {
+    pub fn read(
+        edition: Edition,
+        path: &Path,
+        text: Option<&str>,
+        settings: &[(String, String)],
+    ) -> Self {
         let (mut sources, mut report) = (Sources::default(), Report::default());
-        let unit = files::read(path, text, settings, &mut sources, &mut report);
-        Self { unit, sources: Arc::new(sources), report }
+        let mut unit = files::read(path, text, settings, &mut sources, &mut report);
+        if edition == Edition::Current && !settings.is_empty() {
+            numbering::drop_replaced(&mut unit, &sources);
+        }
+        unit.files.iter_mut().for_each(|file| file.nodes = Vec::new());
+        Self { edition, unit, sources: Arc::new(sources), report }
     }
 
     /// Checks the program with a further text of axioms at its end, and passes that and the text's span to `accept`.
@@ -44,11 +54,11 @@ impl Syntax {
         let whole = decode::add_source(name, Some(text), None, &mut sources, &mut report);
         let file =
             whole.map(|whole| parser::parse_file(sources.text(whole), whole.start, &mut report));
-        let (whole, mut file) = (whole.unwrap_or_default(), file.unwrap_or_default());
+        let (whole, file) = (whole.unwrap_or_default(), file.unwrap_or_default());
         if !file.has_only_clauses() {
             report.add(Diagnostic::error(whole, "only facts can be added to a run"));
         }
-        let mentions = numbering::distinct(std::mem::take(&mut file.nodes));
+        let mentions = numbering::distinct(&file.nodes);
         let (given, known) = (nodes(&mentions, &mut report), self.unit.mentions.len());
         self.unit.mentions.extend(mentions);
         self.unit.files.push(file);
@@ -74,8 +84,8 @@ impl Syntax {
         mut report: Report,
         given: Option<Given>,
     ) -> Loaded {
-        let program =
-            (report.errors() == 0).then(|| check::check(&self.unit, sources, given, &mut report));
+        let program = (report.errors() == 0)
+            .then(|| check::check(&self.unit, self.edition, sources, given, &mut report));
         let program = program.filter(|_| report.errors() == 0);
         Loaded { program, sources: Arc::clone(sources), report }
     }

@@ -5,7 +5,7 @@ use super::ast::{ExprKind, ItemKind};
 use super::files::Unit;
 use crate::ir::{Diagnostic, InitialNode, NodeLabel, Nodes, Sources, Span};
 use crate::lang::{Report, limits};
-use crate::value::NodeId;
+use crate::value::{NodeId, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
@@ -13,10 +13,37 @@ use std::collections::VecDeque;
 pub type Mentions = Vec<(NodeLabel, Span)>;
 
 /// The first mention of each node.
-pub fn distinct(mut mentions: Mentions) -> Mentions {
+pub fn distinct(mentions: &Mentions) -> Mentions {
     let mut seen = FxHashSet::default();
-    mentions.retain(|(label, _)| seen.insert(label.clone()));
-    mentions
+    mentions.iter().filter(|(label, _)| seen.insert(label)).cloned().collect()
+}
+
+/// Forgets the nodes that stand only in values which a setting has replaced. The others keep their order.
+pub fn drop_replaced(unit: &mut Unit, sources: &Sources) {
+    let mut named = FxHashSet::default();
+    for file in &unit.files {
+        let mut replaced = FxHashSet::default();
+        for (name, default) in &file.constants {
+            let Some(setting) = unit.settings.iter().rfind(|it| it.name == sources.text(*name))
+            else {
+                continue;
+            };
+            default.walk(&mut |part| _ = replaced.insert(part.span));
+            // A string needs no quotes, so `@1` may be text.
+            let is_text = matches!(default.kind, ExprKind::Literal(Value::String(_)))
+                && !setting.text.starts_with('"');
+            if let (Ok(value), false) = (&setting.value, is_text) {
+                value.walk(&mut |part| {
+                    if let ExprKind::Node(label) = &part.kind {
+                        named.insert(label);
+                    }
+                });
+            }
+        }
+        let kept = file.nodes.iter().filter(|(_, span)| !replaced.contains(span));
+        named.extend(kept.map(|(label, _)| label));
+    }
+    unit.mentions.retain(|(label, _)| named.contains(label));
 }
 
 pub fn merge(including: Mentions, included: Mentions) -> Mentions {

@@ -1,7 +1,7 @@
 //! Which types fit where, and the one conversion that is made unasked: from int to float.
 
 use super::Checker;
-use crate::ir::{Arithmetic, Diagnostic, Expr, Op, Span};
+use crate::ir::{Diagnostic, Expr, Op, Span};
 use crate::lang::limits;
 use crate::value::{Builtin, Type, Value};
 use std::sync::Arc;
@@ -37,16 +37,6 @@ pub fn join(a: &Type, b: &Type) -> Type {
     }
 }
 
-/// Whether this is `+ - * /` on int literals, which Meld reads as floats where it wants a float.
-fn is_literal_arithmetic(expr: &Expr) -> bool {
-    match expr.op {
-        Op::Literal(_) => true,
-        Op::Arithmetic(Arithmetic::Remainder) => false,
-        Op::Arithmetic(_) | Op::Negate => expr.operands.iter().all(is_literal_arithmetic),
-        _ => false,
-    }
-}
-
 impl Checker<'_> {
     pub(super) fn coerce(&mut self, mut expr: Expr, to: &Type) -> Expr {
         if *to == Type::Nothing {
@@ -64,7 +54,13 @@ impl Checker<'_> {
                 return Expr::literal(Value::Float(*int as f64), Type::Float, expr.span);
             }
             (Op::Literal(Value::List(list)), Type::List(_)) if list.split().is_none() => vec![],
-            _ if widens && is_literal_arithmetic(&expr) => vec![Some(Type::Float); count],
+            (&Op::Constant(id), _) if let Some(copy) = self.converted_constant(id, to) => {
+                expr.op = Op::Constant(copy);
+                vec![]
+            }
+            (Op::Arithmetic(_) | Op::Negate, _) if widens && self.is_literal_arithmetic(&expr) => {
+                vec![Some(Type::Float); count]
+            }
             (Op::If, _) => vec![None, Some(to.clone()), Some(to.clone())],
             (Op::Let(_), _) => vec![None, Some(to.clone())],
             (Op::List, Type::List(element)) => {
@@ -83,6 +79,7 @@ impl Checker<'_> {
                 vec![None, Some((**element).clone())]
             }
             _ if widens => {
+                self.quotients.warning(&expr).into_iter().for_each(|it| self.report.add(it));
                 let span = expr.span;
                 return Expr::new(Op::ToFloat, vec![expr], Type::Float, span);
             }

@@ -1,17 +1,16 @@
-//! Types, predicates, constants and functions, which may be declared in any order.
+//! Types, predicates and functions, which may be declared in any order.
 
 use super::scope::Scope;
 use super::symbols::{Sort, listed};
 use super::{Checker, Definitions, FunctionSignature};
 use crate::ir::{
-    Constant, ConstantId, Diagnostic, Expr, Function, FunctionId, Nature, Op, Origin, Predicate,
-    PredicateId, Severity, Span,
+    Diagnostic, Function, FunctionId, Nature, Op, Origin, Predicate, PredicateId, Severity, Span,
 };
-use crate::lang::meld::ast::{self, ExprKind, Name, TypeExpr};
-use crate::lang::meld::files::{Setting, Unit};
+use crate::lang::meld::ast::{self, Name, TypeExpr};
+use crate::lang::meld::files::Unit;
 use crate::lang::order::by_dependency;
 use crate::lang::{Report, limits};
-use crate::value::{Type, Value};
+use crate::value::Type;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
@@ -29,7 +28,7 @@ pub(super) fn defined_twice(name: &str, second: Span, first: Span) -> Diagnostic
 }
 
 /// Enters names as not yet checked. Returns an order in which to check those that are new.
-fn announce<'a, T>(
+pub(super) fn announce<'a, T>(
     definitions: &mut Definitions<'a, Option<T>>,
     names: &[(&'a str, Span)],
     uses: impl Fn(usize) -> Vec<&'a str>,
@@ -288,76 +287,6 @@ impl<'a> Checker<'a> {
             functions[function].impure = true;
             impure.append(&mut callers[function]);
         }
-    }
-
-    fn constant_declarations(&mut self, unit: &Unit) {
-        let sources = self.sources;
-        let declarations: Vec<_> = unit.files.iter().flat_map(|file| &file.constants).collect();
-        let names: Vec<_> =
-            declarations.iter().map(|(name, _)| (self.text(*name), *name)).collect();
-        let setting = |name: &str| unit.settings.iter().rfind(|setting| setting.name == name);
-        let uses = |at: usize| {
-            let replacement = setting(names[at].0).and_then(|setting| setting.value.as_ref().ok());
-            let mut used = Vec::new();
-            for value in std::iter::once(&declarations[at].1).chain(replacement) {
-                value.walk(&mut |expr| {
-                    used.extend(
-                        matches!(expr.kind, ExprKind::Name).then(|| sources.text(expr.span)),
-                    );
-                });
-            }
-            used
-        };
-        for at in announce(&mut self.constants, &names, uses, self.report) {
-            let (name, span) = names[at];
-            let mut scope = Scope::default();
-            let mut value = self.infer(&mut scope, &declarations[at].1);
-            if let Some(setting) = setting(name) {
-                value = self.replacement(&mut scope, setting, value);
-            }
-            let id = self.add_constant(name, scope, value, span);
-            self.constants.insert(name, (Some(id), span));
-        }
-        for Setting { name, .. } in &unit.settings {
-            if !self.constants.contains_key(name.as_str()) {
-                let error = Diagnostic::placeless(format!(
-                    "`--set {name}`: the program has no constant `{name}`"
-                ));
-                self.report.add(error.suggest(name, self.constants.keys().copied()));
-            }
-        }
-    }
-
-    fn replacement(&mut self, scope: &mut Scope<'a>, setting: &Setting, original: Expr) -> Expr {
-        match &setting.value {
-            _ if original.ty == Type::String && !setting.text.starts_with('"') => {
-                Expr::literal(Value::string(&setting.text), Type::String, original.span)
-            }
-            Ok(value) if original.ty.contains(&|part| *part == Type::Nothing) => {
-                self.infer(scope, value)
-            }
-            Ok(value) => self.expect(scope, value, &original.ty),
-            Err(problems) => {
-                self.report.absorb(problems);
-                original
-            }
-        }
-    }
-
-    pub(super) fn add_constant(
-        &mut self,
-        name: &str,
-        scope: Scope,
-        value: Expr,
-        span: Span,
-    ) -> ConstantId {
-        self.program.constants.push(Constant {
-            name: name.to_owned(),
-            variables: scope.variables,
-            value,
-            span,
-        });
-        ConstantId(self.program.constants.len() - 1)
     }
 }
 

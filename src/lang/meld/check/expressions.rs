@@ -6,7 +6,7 @@ use super::scope::Scope;
 use crate::ir::{Arithmetic, Comparison, Diagnostic, Expr, Op, Sensor, Span, VariableId};
 use crate::lang::limits;
 use crate::lang::meld::ast::{self, Binary, ExprKind, Name};
-use crate::value::{Builtin, List, Type, Value};
+use crate::value::{Builtin, List, NodeId, Type, Value};
 
 pub(super) fn empty_list(ty: Type, span: Span) -> Expr {
     Expr::literal(Value::List(List::default()), ty, span)
@@ -60,7 +60,9 @@ impl<'a> Checker<'a> {
                 Expr::literal(value.clone(), ast::literal_type(value), span)
             }
             ExprKind::Node(label) => {
-                Expr::literal(Value::Node(self.node_ids[label]), Type::NODE, span)
+                // A default that has been replaced makes no node, and is only checked for its type.
+                let id = self.node_ids.get(label).copied().unwrap_or(NodeId(0));
+                Expr::literal(Value::Node(id), Type::NODE, span)
             }
             ExprKind::Variable => self.variable(scope, span),
             ExprKind::Wildcard => {
@@ -79,6 +81,7 @@ impl<'a> Checker<'a> {
                 // Not one of the rule's bindings, so messages do not show it.
                 let variable = scope.anonymous(value.ty.clone());
                 scope.names.insert(self.text(*name), variable);
+                self.quotients.note_binding(scope, variable, &value);
                 let aggregates = scope.aggregates.take();
                 let result = self.infer(scope, &operands[1]);
                 scope.aggregates = aggregates;
@@ -236,6 +239,7 @@ impl<'a> Checker<'a> {
     pub(super) fn variable(&mut self, scope: &mut Scope<'a>, span: Name) -> Expr {
         let name = self.text(span);
         if let Some(&variable) = scope.names.get(name) {
+            self.quotients.note_read(scope, variable, span);
             return match scope.fresh_predicates.get(&variable) {
                 Some(predicate) => self.fresh_predicate_value(*predicate, variable, span),
                 None => scope.read(variable, span),

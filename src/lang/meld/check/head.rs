@@ -38,7 +38,9 @@ impl<'a> Checker<'a> {
             let (name, value) = bindings.remove(ready.unwrap_or(0));
             let value = self.infer(scope, value);
             statements.extend(scope.take_aggregates().into_iter().map(Statement::ForEach));
-            statements.push(Statement::Let(self.bind_new(scope, name, value.ty.clone()), value));
+            let variable = self.bind_new(scope, name, value.ty.clone());
+            self.quotients.note_binding(scope, variable, &value);
+            statements.push(Statement::Let(variable, value));
         }
         let mut rest: Vec<&Item> = items.iter().filter(|item| binding(item).is_none()).collect();
         rest.sort_by_key(|item| stage(item));

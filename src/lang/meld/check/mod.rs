@@ -9,15 +9,18 @@ mod calls;
 mod classic;
 mod clauses;
 mod coercion;
+mod constants;
 mod coordination;
 mod datatypes;
 mod declarations;
 mod expressions;
 mod head;
+mod lints;
 mod loops;
 mod modules;
 mod patterns;
 mod predicates;
+mod quotients;
 mod scope;
 mod signatures;
 mod symbols;
@@ -29,7 +32,7 @@ use crate::ir::{
     ConstantId, Diagnostic, Expr, FunctionId, NodeLabel, PredicateId, Program, Sources, Span,
 };
 use crate::lang::elaborate::{Sketch, elaborate};
-use crate::lang::{Given, Report};
+use crate::lang::{Edition, Given, Report};
 use crate::value::{NodeId, Type, Value};
 use rustc_hash::FxHashMap;
 use std::cell::OnceCell;
@@ -48,11 +51,14 @@ struct FunctionSignature {
 struct Checker<'a> {
     sources: &'a Sources,
     report: &'a mut Report,
+    edition: Edition,
     program: Program,
     node_ids: FxHashMap<NodeLabel, NodeId>,
     /// `None` until a definition has been checked.
     types: Definitions<'a, Option<Type>>,
     constants: Definitions<'a, Option<ConstantId>>,
+    conversions: constants::Conversions,
+    quotients: quotients::Quotients,
     constructors: Definitions<'a, datatypes::Case>,
     predicates: Definitions<'a, PredicateId>,
     /// Each file may have its own function of one name.
@@ -78,6 +84,7 @@ struct Checker<'a> {
 
 pub fn check(
     unit: &Unit,
+    edition: Edition,
     sources: &Arc<Sources>,
     given: Option<Given>,
     report: &mut Report,
@@ -89,6 +96,7 @@ pub fn check(
     let mut checker = Checker {
         sources,
         report,
+        edition,
         node_ids: nodes.find(unit.mentions.iter().map(|(label, _)| label)),
         program: Program {
             directives: coordination::directives(unit),
@@ -96,6 +104,8 @@ pub fn check(
         },
         types: FxHashMap::default(),
         constants: FxHashMap::default(),
+        conversions: constants::Conversions::default(),
+        quotients: quotients::Quotients::default(),
         constructors: FxHashMap::default(),
         predicates: FxHashMap::default(),
         functions: FxHashMap::default(),
@@ -122,6 +132,12 @@ pub fn check(
     checker.resolve_symbols();
     if checker.report.errors() == 0 {
         elaborate(&checker.sketch, &mut checker.program, checker.report);
+    }
+    if checker.report.errors() == 0 {
+        checker.drop_converted_constants();
+        lints::check_aggregates(&checker.program, checker.report);
+    } else {
+        checker.blame_settings();
     }
     checker.program
 }

@@ -186,6 +186,7 @@ impl<'a> Checker<'a> {
         if let Some((pattern, value)) = self.as_binding(scope, test) {
             let value = self.infer(scope, value);
             let variable = scope.anonymous(value.ty.clone());
+            self.quotients.note_binding(scope, variable, &value);
             conditions.push(Condition::Let(variable, value));
             return self.pattern(scope, variable, pattern, conditions);
         }

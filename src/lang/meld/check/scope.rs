@@ -20,6 +20,8 @@ pub struct Scope<'a> {
     pub host: Option<Span>,
     /// The variables that hold the instances of predicates that `exists` has made.
     pub fresh_predicates: FxHashMap<VariableId, PredicateId>,
+    /// The variables whose values come of an int division, with the place of that.
+    pub quotients: FxHashMap<VariableId, Span>,
     /// The aggregates in the expressions just checked, which must run first. `None` where there
     /// can be none: outside a rule, and under `let`.
     pub aggregates: Option<Vec<ForEach>>,
