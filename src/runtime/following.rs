@@ -73,7 +73,7 @@ impl Follower<'_, '_, '_> {
                 Err(Stop) => return Ok(None),
                 Ok((Order::Leave, details)) => {
                     let verdict = Decoder(&details).verdict().ok_or_else(|| self.peers.refuse(0));
-                    self.peers.close();
+                    self.peers.leave();
                     return Ok(verdict.ok());
                 }
                 Ok(order) => {
@@ -103,7 +103,7 @@ impl Engine {
         if let Some(peers) = self.shared.followers() {
             // If that fails, the network knows why.
             let _ = peers.order(Order::Leave, |_, out| out.verdict(verdict));
-            peers.close();
+            peers.leave();
         }
     }
 }

@@ -158,9 +158,8 @@ impl Peers {
         self.exchange(if bytes.is_empty() { Vec::new() } else { vec![(0, bytes)] }).map(drop)
     }
 
-    pub fn close(&self) {
+    pub fn leave(&self) {
         self.has_left.set(1);
-        self.network.close();
     }
 }
 
