@@ -69,7 +69,7 @@ struct Manual;
 #[doc(hidden)]
 pub mod internal {
     #[cfg(feature = "cluster")]
-    pub use crate::api::Lobby;
+    pub use crate::api::Listener;
     pub use crate::api::{
         Answers, Checkpoint, Clauses, Cluster, Dill, Engine, Evaluation, Execution, Exploration,
         ExploreOptions, Finding, FindingKind, Input, Label, Language, Log, Recording, Replay,

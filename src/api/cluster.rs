@@ -7,7 +7,7 @@ use crate::store::Workspace;
 use std::fmt;
 use std::sync::Arc;
 
-/// One process's place among those of a run, which a `Lobby` gives it. Put it in [`Options::cluster`], for one
+/// One process's place among those of a run, which a `Listener` gives it. Put it in [`Options::cluster`], for one
 /// run. If the last clone is dropped before that has ended, the run fails in all processes.
 #[derive(Clone)]
 pub struct Cluster(pub(super) Option<Arc<dyn Network>>);

@@ -15,7 +15,7 @@ mod input;
 mod intake;
 mod language;
 #[cfg(feature = "cluster")]
-mod lobby;
+mod listener;
 mod machine;
 mod options;
 mod ordered;
@@ -42,7 +42,7 @@ pub use format::Format;
 pub use input::Input;
 pub use language::Language;
 #[cfg(feature = "cluster")]
-pub use lobby::Lobby;
+pub use listener::Listener;
 pub use options::{Engine, Options};
 pub use outcome::{Growth, Outcome};
 pub use program::{Label, Program, Selection};

@@ -1,10 +1,10 @@
 //! Ends all connections, and the run, when one of them fails.
 
-use super::lifeline::Pulse;
-use super::meeting::{Link, Meeting};
+use super::heartbeat::Message;
+use super::meeting::Meeting;
+use super::records::RecordWriter;
 use crate::runtime::Gauges;
 use crate::sync::Mutex;
-use std::io::{self, Write};
 use std::net::{Shutdown, TcpStream};
 use std::sync::Arc;
 
@@ -19,33 +19,37 @@ pub struct Alarm {
     pub gauges: Arc<Gauges>,
     names: Vec<String>,
     state: Mutex<State>,
-    /// Locked while a pulse is written.
-    lifelines: Mutex<Vec<TcpStream>>,
+    heartbeats: Mutex<Vec<RecordWriter>>,
     sockets: Vec<TcpStream>,
 }
 
 impl Alarm {
-    pub fn new(meeting: &Meeting, gauges: &Arc<Gauges>, links: &[Link]) -> io::Result<Self> {
-        let sockets = links.iter().flat_map(|link| [&link.letters, &link.lifeline]);
-        Ok(Self {
+    pub fn new(
+        meeting: &Meeting,
+        gauges: &Arc<Gauges>,
+        heartbeats: Vec<RecordWriter>,
+        sockets: Vec<TcpStream>,
+    ) -> Self {
+        Self {
             gauges: Arc::clone(gauges),
             names: (0..meeting.division.processes).map(|process| meeting.name(process)).collect(),
             state: Mutex::default(),
-            lifelines: Mutex::new(
-                links.iter().map(|link| link.lifeline.try_clone()).collect::<io::Result<_>>()?,
-            ),
-            sockets: sockets.map(TcpStream::try_clone).collect::<io::Result<_>>()?,
-        })
+            heartbeats: Mutex::new(heartbeats),
+            sockets,
+        }
     }
 
     pub fn name(&self, process: usize) -> &str {
         &self.names[process]
     }
 
-    /// Whoever reads a lifeline will notice if it is broken.
-    pub fn broadcast(&self, pulse: &Pulse) {
-        let bytes = pulse.bytes();
-        self.lifelines.lock().iter_mut().for_each(|lifeline| _ = lifeline.write_all(&bytes));
+    /// Whoever reads a connection will notice if it is broken.
+    pub fn broadcast(&self, message: &Message) {
+        self.heartbeats.lock().iter_mut().for_each(|writer| _ = writer.send_message(message));
+    }
+
+    pub fn raise_for_change(&self, sender: usize) {
+        self.raise(&format!("the traffic from {} has been changed on the way", self.name(sender)));
     }
 
     pub fn raise(&self, reason: &str) {
@@ -56,7 +60,7 @@ impl Alarm {
         if !state.is_disarmed {
             state.reason = Some(reason.to_owned());
             self.gauges.interrupts_elsewhere.set(Gauges::ABANDON);
-            self.broadcast(&Pulse::Failure(reason.to_owned()));
+            self.broadcast(&Message::failure(reason));
         }
         // One that cannot be shut down is so already.
         self.sockets.iter().for_each(|socket| _ = socket.shutdown(Shutdown::Both));

@@ -4,16 +4,16 @@
 //! of them has arrived. Timely's worker cannot change threads, so it has one of its own.
 
 use super::alarm::Alarm;
-use super::meeting::Link;
+use super::records::Connection;
 use super::socket::Socket;
 use crate::ir::Division;
 use crate::runtime::Letter;
+use crossbeam_channel::{Receiver, Sender, unbounded};
 use serde_bytes::ByteBuf;
 use std::cell::RefCell;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
 use timely::communication::allocator::ProcessBuilder;
@@ -29,7 +29,7 @@ const BATCH_BYTES: usize = 1 << 17;
 const NAP: Duration = Duration::from_millis(20);
 
 /// The receiver; the epoch, the sender and the place among that one's letters; and the bytes.
-type Record = (usize, (u64, usize, usize), ByteBuf);
+type Envelope = (usize, (u64, usize, usize), ByteBuf);
 
 /// To drop it waits until the other processes have dropped theirs, or the alarm has gone off.
 pub struct Dataflow {
@@ -44,15 +44,15 @@ fn serve(
     requests: Receiver<Vec<Letter>>,
     results: Sender<Vec<Letter>>,
 ) {
-    let (mut input, probe) = (InputHandleVec::<u64, Record>::new(), ProbeHandle::new());
-    let (arrived, own) = (Rc::new(RefCell::new(Vec::<Record>::new())), worker.index());
+    let (mut input, probe) = (InputHandleVec::<u64, Envelope>::new(), ProbeHandle::new());
+    let (arrived, own) = (Rc::new(RefCell::new(Vec::<Envelope>::new())), worker.index());
     worker.dataflow(|scope| {
         let arrived = Rc::clone(&arrived);
-        let keep = move |record| {
-            arrived.borrow_mut().push(record);
+        let keep = move |envelope| {
+            arrived.borrow_mut().push(envelope);
             None::<()>
         };
-        let routed = scope.input_from(&mut input).exchange(|record: &Record| record.0 as u64);
+        let routed = scope.input_from(&mut input).exchange(|envelope: &Envelope| envelope.0 as u64);
         routed.flat_map::<Vec<()>, _, _>(keep).probe_with(&probe);
     });
     for (epoch, letters) in (0..).zip(requests) {
@@ -69,11 +69,11 @@ fn serve(
         input.advance_to(epoch + 1);
         worker.step_or_park_while(Some(NAP), || probe.less_equal(&epoch) && !alarm.has_gone_off());
         // Another process may be an epoch ahead.
-        let mut records: Vec<Record> =
+        let mut envelopes: Vec<Envelope> =
             arrived.borrow_mut().extract_if(.., |(_, (of, ..), _)| *of == epoch).collect();
-        records.sort_unstable_by_key(|(_, order, _)| *order);
+        envelopes.sort_unstable_by_key(|(_, order, _)| *order);
         let letters =
-            records.into_iter().map(|(_, (_, sender, _), bytes)| (sender, bytes.into_vec()));
+            envelopes.into_iter().map(|(_, (_, sender, _), bytes)| (sender, bytes.into_vec()));
         if probe.less_equal(&epoch) || results.send(letters.collect()).is_err() {
             return;
         }
@@ -81,13 +81,16 @@ fn serve(
 }
 
 impl Dataflow {
-    pub fn start(alarm: &Arc<Alarm>, division: Division, links: &[Link]) -> io::Result<Self> {
+    pub fn start(
+        alarm: &Arc<Alarm>,
+        division: Division,
+        connections: Vec<(usize, Connection)>,
+    ) -> io::Result<Self> {
         let mut sockets: Vec<Option<Socket>> = (0..division.processes).map(|_| None).collect();
-        for link in links {
-            sockets[link.process] =
-                Some(Socket::new(link.letters.try_clone()?, link.process, alarm));
+        for (process, connection) in connections {
+            sockets[process] = Some(Socket::new(connection, process, alarm)?);
         }
-        let ((requests, requested), (answers, results)) = (mpsc::channel(), mpsc::channel());
+        let ((requests, requested), (answers, results)) = (unbounded(), unbounded());
         let alarm = Arc::clone(alarm);
         let work = move || {
             let hooks = Hooks::default();

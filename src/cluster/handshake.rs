@@ -1,42 +1,70 @@
-//! Proves to the other end of a connection that this one knows the secret, and has that proved in turn.
+//! Opens a connection with a Noise handshake, in which both ends prove that they know the secret.
 //!
-//! Each end sends a random challenge. The caller then sends its greeting, with a keyed hash of that and of both
-//! challenges. Only if the hash is right does the host answer in kind. Everything has a fixed size, so a stranger
-//! can make nobody read or keep more than that.
+//! Each end first names the protocol. The pattern `NNpsk0` then gives the connection keys of its own, so a
+//! secret that leaks later does not reveal recorded traffic. Its first message could be a recording, so the host
+//! believes only the greeting that follows under the new keys. Until then everything has a fixed size, and a
+//! stranger gets nothing that depends on the secret.
 
-use std::io::{self, Read, Write};
+use super::records::{Connection, HEADER_BYTES, ReceiveError, TAG_BYTES};
+use serde::{Deserialize, Serialize};
+use snow::HandshakeState;
+use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
 use std::time::Instant;
 
 /// Whoever overhears a handshake can try secrets at leisure.
 pub const LEAST_SECRET_BYTES: usize = 16;
-const MAGIC: &[u8; 16] = b"seethe cluster\n\0";
-const KEY_CONTEXT: &str = "seethe cluster handshake 1";
-const VERSION_BYTES: usize = 32;
-const GREETING_BYTES: usize = 4 + VERSION_BYTES;
-const REFUSED: u8 = 0;
+/// The last byte is the version of the protocol.
+const MAGIC: &[u8; 16] = b"seethe cluster\n\x01";
+/// Processors have instructions for AES-GCM.
+const NOISE: &str = "Noise_NNpsk0_25519_AESGCM_SHA256";
+const KEY_CONTEXT: &str = "seethe cluster handshake 2";
+/// A public key, and the tag of an empty payload.
+const NOISE_BYTES: usize = 32 + TAG_BYTES;
+/// Comes before the host's Noise message.
 const ADMITTED: u8 = 1;
-
-type Challenge = [u8; 32];
+/// A caller can take this neither for an admission nor for a record, and so does not call again.
+const REFUSAL: [u8; HEADER_BYTES] = [0; HEADER_BYTES];
 
 /// What one end says of itself.
-#[derive(Clone, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Greeting {
     pub version: String,
-    pub processes: u8,
-    pub from: u8,
-    pub to: u8,
-    pub is_lifeline: bool,
+    pub processes: usize,
+    pub from: usize,
+    pub to: usize,
+    pub purpose: Purpose,
 }
 
+/// Which of a pair's two connections it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Purpose {
+    Data,
+    Heartbeat,
+}
+
+/// Each but the first is said of the other end.
 #[derive(Debug, thiserror::Error)]
-pub enum Rebuff {
+pub enum HandshakeError {
     #[error("{0}")]
     Io(#[from] io::Error),
-    #[error("what is there is not Seethe")]
+    #[error("is not Seethe")]
     Stranger,
-    #[error("it has another secret")]
+    #[error("is another release of Seethe")]
+    OtherRelease,
+    #[error("has another secret")]
     WrongSecret,
+    #[error("sent a greeting that has been changed on the way")]
+    Changed,
+}
+
+impl From<ReceiveError> for HandshakeError {
+    fn from(error: ReceiveError) -> Self {
+        match error {
+            ReceiveError::Changed => Self::Changed,
+            ReceiveError::Silent | ReceiveError::Broken => io::Error::other(error).into(),
+        }
+    }
 }
 
 pub struct Key([u8; blake3::KEY_LEN]);
@@ -47,87 +75,71 @@ pub fn random_bytes<const N: usize>() -> io::Result<[u8; N]> {
     Ok(bytes)
 }
 
-impl Greeting {
-    fn bytes(&self) -> Vec<u8> {
-        let fields = [self.processes, self.from, self.to, self.is_lifeline.into()];
-        let padded = self.version.bytes().chain(std::iter::repeat(0)).take(VERSION_BYTES);
-        fields.into_iter().chain(padded).collect()
-    }
-
-    fn of([processes, from, to, kind, version @ ..]: [u8; GREETING_BYTES]) -> Self {
-        let version = String::from_utf8_lossy(&version).trim_end_matches('\0').to_owned();
-        Self { version, processes, from, to, is_lifeline: kind != 0 }
-    }
-}
-
 /// One end of a handshake, which must be over by a deadline.
 struct End<'a> {
     stream: &'a TcpStream,
     deadline: Instant,
-    key: &'a Key,
-    /// The caller's and the host's.
-    challenges: [Challenge; 2],
-    is_host: bool,
+    noise: HandshakeState,
 }
 
 impl<'a> End<'a> {
     fn begin(
         stream: &'a TcpStream,
-        key: &'a Key,
+        key: &Key,
         deadline: Instant,
         is_host: bool,
-    ) -> Result<Self, Rebuff> {
-        let own: Challenge = random_bytes()?;
-        let mut end = Self { stream, deadline, key, challenges: [own; 2], is_host };
+    ) -> Result<Self, HandshakeError> {
+        let build = || {
+            let builder = snow::Builder::new(NOISE.parse()?).prologue(MAGIC)?.psk(0, &key.0)?;
+            if is_host { builder.build_responder() } else { builder.build_initiator() }
+        };
+        let mut end = Self { stream, deadline, noise: build().map_err(io::Error::other)? };
         stream.set_nodelay(true)?;
-        end.stream.write_all(&[&MAGIC[..], &own].concat())?;
-        if end.read()? != *MAGIC {
-            return Err(Rebuff::Stranger);
+        end.stream.write_all(MAGIC)?;
+        match end.read::<{ MAGIC.len() }>()? {
+            magic if magic == *MAGIC => Ok(end),
+            [name @ .., _] if MAGIC.starts_with(&name) => Err(HandshakeError::OtherRelease),
+            _ => Err(HandshakeError::Stranger),
         }
-        end.challenges[usize::from(!is_host)] = end.read()?;
-        Ok(end)
+    }
+
+    fn limit_wait(&self) -> io::Result<()> {
+        let left = self.deadline.saturating_duration_since(Instant::now());
+        if left.is_zero() {
+            return Err(ErrorKind::TimedOut.into());
+        }
+        self.stream.set_read_timeout(Some(left))
     }
 
     fn read<const N: usize>(&mut self) -> io::Result<[u8; N]> {
         let (mut bytes, mut filled) = ([0; N], 0);
         while filled < N {
-            let left =
-                self.deadline.checked_duration_since(Instant::now()).filter(|left| !left.is_zero());
-            self.stream.set_read_timeout(Some(left.ok_or(io::ErrorKind::TimedOut)?))?;
-            filled += match self.stream.read(&mut bytes[filled..]) {
-                Ok(0) => return Err(io::Error::other("it has hung up")),
-                Err(error)
-                    if matches!(
-                        error.kind(),
-                        io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock
-                    ) =>
-                {
-                    0
-                }
-                count => count?,
-            };
+            self.limit_wait()?;
+            match self.stream.read(&mut bytes[filled..]) {
+                Ok(0) => return Err(io::Error::other(ReceiveError::Broken)),
+                Err(e) if matches!(e.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {}
+                count => filled += count?,
+            }
         }
-        self.stream.set_read_timeout(None)?;
         Ok(bytes)
     }
 
-    /// The role is part of it, so that no proof can be sent back to its maker.
-    fn proof(&self, is_hosts: bool, greeting: &[u8]) -> blake3::Hash {
-        let parts = [&[is_hosts.into()][..], self.challenges.as_flattened(), greeting];
-        blake3::keyed_hash(&self.key.0, &parts.concat())
+    fn send_proof(&mut self) -> io::Result<()> {
+        let mut message = [0; NOISE_BYTES];
+        self.noise.write_message(&[], &mut message).map_err(io::Error::other)?;
+        self.stream.write_all(&message)
     }
 
-    fn greet(&mut self, greeting: &Greeting) -> io::Result<()> {
-        let greeting = greeting.bytes();
-        self.stream
-            .write_all(&[&greeting[..], self.proof(self.is_host, &greeting).as_bytes()].concat())
+    fn check_proof(&mut self) -> Result<(), HandshakeError> {
+        let message: [u8; NOISE_BYTES] = self.read()?;
+        let payload = self.noise.read_message(&message, &mut []);
+        payload.map(drop).map_err(|_| HandshakeError::WrongSecret)
     }
 
-    fn hear(&mut self) -> Result<Greeting, Rebuff> {
-        let (greeting, proof) = (self.read()?, blake3::Hash::from_bytes(self.read()?));
-        // Hashes are compared in constant time.
-        let is_right = proof == self.proof(!self.is_host, &greeting);
-        if is_right { Ok(Greeting::of(greeting)) } else { Err(Rebuff::WrongSecret) }
+    fn finish(self) -> io::Result<Connection> {
+        self.limit_wait()?;
+        let keys = self.noise.into_stateless_transport_mode().map_err(io::Error::other)?;
+        Connection::new(self.stream, keys)
     }
 }
 
@@ -142,38 +154,53 @@ impl Key {
         stream: &TcpStream,
         greeting: &Greeting,
         deadline: Instant,
-    ) -> Result<Greeting, Rebuff> {
+    ) -> Result<(Greeting, Connection), HandshakeError> {
         let mut end = End::begin(stream, self, deadline, false)?;
-        end.greet(greeting)?;
-        if end.read()? == [ADMITTED] { end.hear() } else { Err(Rebuff::WrongSecret) }
+        end.send_proof()?;
+        if end.read()? != [ADMITTED] {
+            return Err(HandshakeError::WrongSecret);
+        }
+        end.check_proof()?;
+        let mut connection = end.finish()?;
+        connection.writer.send_message(greeting)?;
+        Ok((connection.reader.receive_message()?, connection))
     }
 
     /// Returns the caller's greeting, of which `reply` makes the host's.
     pub fn answer(
         &self,
-        stream: &TcpStream,
+        mut stream: &TcpStream,
         reply: impl FnOnce(&Greeting) -> Greeting,
         deadline: Instant,
-    ) -> Result<Greeting, Rebuff> {
-        let mut end = End::begin(stream, self, deadline, true)?;
-        let heard = end.hear();
-        if !matches!(heard, Err(Rebuff::Io(_))) {
-            end.stream.write_all(&[if heard.is_ok() { ADMITTED } else { REFUSED }])?;
-        }
-        let greeting = heard?;
-        end.greet(&reply(&greeting))?;
-        Ok(greeting)
+    ) -> Result<(Greeting, Connection), HandshakeError> {
+        let admit = move || {
+            let mut end = End::begin(stream, self, deadline, true)?;
+            end.check_proof()?;
+            end.stream.write_all(&[ADMITTED])?;
+            end.send_proof()?;
+            let mut connection = end.finish()?;
+            let greeting = connection.reader.receive_message()?;
+            connection.writer.send_message(&reply(&greeting))?;
+            Ok((greeting, connection))
+        };
+        admit().inspect_err(|error| {
+            if !matches!(error, HandshakeError::Io(_)) {
+                // The caller may have gone already.
+                let _ = stream.write_all(&REFUSAL);
+            }
+        })
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::records::RECORD_BYTES;
     use super::*;
     use std::net::TcpListener;
     use std::time::Duration;
 
     fn greeting() -> Greeting {
-        Greeting { version: "1.2.3".into(), processes: 2, from: 1, to: 0, is_lifeline: true }
+        Greeting { version: "1.2.3".into(), processes: 2, from: 1, to: 0, purpose: Purpose::Data }
     }
 
     /// Runs the two ends of a connection.
@@ -194,18 +221,25 @@ mod tests {
 
     #[test]
     fn a_proof_is_good_for_one_connection() {
-        let (key, mut said) = (Key::new(b"the secret"), Vec::new());
+        let key = Key::new(b"the secret");
         let host = |stream: &TcpStream, deadline| key.answer(stream, Greeting::clone, deadline);
-        let (first, ()) = connect(host, |stream, deadline| {
+        let (first, said) = connect(host, |stream, deadline| {
             let mut end = End::begin(stream, &key, deadline, false).unwrap();
-            let bytes = greeting().bytes();
-            said = [&MAGIC[..], &end.challenges[0], &bytes, end.proof(false, &bytes).as_bytes()]
-                .concat();
-            end.greet(&greeting()).unwrap();
+            let (mut proof, mut sealed) = ([0; NOISE_BYTES], [0; 100]);
+            end.noise.write_message(&[], &mut proof).unwrap();
+            end.stream.write_all(&proof).unwrap();
+            assert_eq!(end.read().unwrap(), [ADMITTED]);
+            end.check_proof().unwrap();
+            let mut keys = end.noise.into_transport_mode().unwrap();
+            let plain = postcard::to_extend(&greeting(), Vec::new()).unwrap();
+            let header = keys.write_message(&[plain.len() as u8, 0], &mut sealed).unwrap();
+            let length = header + keys.write_message(&plain, &mut sealed[header..]).unwrap();
+            end.stream.write_all(&sealed[..length]).unwrap();
+            [MAGIC, &proof[..], &sealed[..length]].concat()
         });
-        assert!(first.unwrap() == greeting());
+        assert_eq!(first.unwrap().0, greeting());
         let (second, ()) = connect(host, |mut stream, _| stream.write_all(&said).unwrap());
-        assert!(matches!(second, Err(Rebuff::WrongSecret)));
+        assert!(matches!(second, Err(HandshakeError::Changed)));
     }
 
     #[test]
@@ -213,11 +247,28 @@ mod tests {
         let (key, other) = (Key::new(b"the secret"), Key::new(b"a guess"));
         let mirror = |mut stream: &TcpStream, deadline| {
             let mut end = End::begin(stream, &other, deadline, true).unwrap();
-            let said: [u8; GREETING_BYTES + blake3::OUT_LEN] = end.read().unwrap();
+            let said: [u8; NOISE_BYTES] = end.read().unwrap();
             stream.write_all(&[&[ADMITTED][..], &said].concat()).unwrap();
         };
         let ((), called) =
             connect(mirror, |stream, deadline| key.call(stream, &greeting(), deadline));
-        assert!(matches!(called, Err(Rebuff::WrongSecret)));
+        assert!(matches!(called, Err(HandshakeError::WrongSecret)));
+    }
+
+    #[test]
+    fn a_write_that_times_out_leaves_the_records_whole() {
+        let (key, record) = (Key::new(b"the secret"), [7; RECORD_BYTES]);
+        let ((_, mut host), (_, mut caller)) = connect(
+            |stream, deadline| key.answer(stream, Greeting::clone, deadline).unwrap(),
+            |stream, deadline| key.call(stream, &greeting(), deadline).unwrap(),
+        );
+        caller.socket().set_write_timeout(Some(Duration::from_millis(5))).unwrap();
+        let sent = (0..).take_while(|_| caller.writer.send(&record).is_ok()).count();
+        caller.socket().set_write_timeout(None).unwrap();
+        std::thread::scope(|scope| {
+            scope.spawn(|| caller.writer.send(b"last").unwrap());
+            (0..=sent).for_each(|_| assert!(host.reader.receive().unwrap() == record));
+            assert_eq!(host.reader.receive().unwrap(), b"last");
+        });
     }
 }

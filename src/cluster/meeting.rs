@@ -1,6 +1,7 @@
 //! Connects each process to every other. Each calls those before it, and is the host of those after it.
 
-use super::handshake::{Greeting, Key, Rebuff};
+use super::handshake::{Greeting, HandshakeError, Key, Purpose};
+use super::records::Connection;
 use crate::ir::Division;
 use crate::runtime::Gauges;
 use crate::sync::Mutex;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use std::thread::{Builder, Scope, sleep};
 use std::time::{Duration, Instant};
 
+const PURPOSES: [Purpose; 2] = [Purpose::Data, Purpose::Heartbeat];
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// Between two looks for a caller, and between two calls.
 const POLL: Duration = Duration::from_millis(1);
@@ -32,8 +34,8 @@ pub struct Meeting<'a> {
 /// The two connections to another process.
 pub struct Link {
     pub process: usize,
-    pub letters: TcpStream,
-    pub lifeline: TcpStream,
+    pub data: Connection,
+    pub heartbeat: Connection,
 }
 
 /// A meeting in progress.
@@ -41,10 +43,10 @@ struct Attendance<'a> {
     meeting: &'a Meeting<'a>,
     key: Key,
     deadline: Instant,
-    /// By process, and by whether it is the lifeline.
-    connections: Mutex<BTreeMap<(usize, bool), TcpStream>>,
+    connections: Mutex<BTreeMap<(usize, Purpose), Connection>>,
     failure: Mutex<Option<String>>,
-    has_heard_wrong_secret: Mutex<bool>,
+    /// Why the last caller that may have meant to join was refused.
+    refusal: Mutex<Option<HandshakeError>>,
 }
 
 impl Meeting<'_> {
@@ -52,15 +54,9 @@ impl Meeting<'_> {
         format!("process {process} at {}", self.hosts[process])
     }
 
-    fn greeting(&self, to: u8, is_lifeline: bool) -> Greeting {
+    fn greeting(&self, to: usize, purpose: Purpose) -> Greeting {
         let Division { process, processes } = self.division;
-        Greeting {
-            version: VERSION.to_owned(),
-            processes: processes as u8,
-            from: process as u8,
-            to,
-            is_lifeline,
-        }
+        Greeting { version: VERSION.to_owned(), processes, from: process, to, purpose }
     }
 
     /// Whoever has sent it knows the secret, and so is meant to be part of the run.
@@ -71,10 +67,7 @@ impl Meeting<'_> {
                 "process {other} is Seethe {}, and process {process} is {VERSION}",
                 heard.version
             ))
-        } else if usize::from(heard.processes) != processes
-            || usize::from(heard.to) != process
-            || !is_expected(other.into())
-        {
+        } else if heard.processes != processes || heard.to != process || !is_expected(other) {
             Err(format!("process {other} and process {process} have different lists of hosts"))
         } else {
             Ok(())
@@ -89,7 +82,7 @@ impl Meeting<'_> {
             deadline: Instant::now() + self.patience,
             connections: Mutex::default(),
             failure: Mutex::default(),
-            has_heard_wrong_secret: Mutex::default(),
+            refusal: Mutex::default(),
         };
         std::thread::scope(|scope| {
             let hosted = listener.set_nonblocking(true).and_then(|()| {
@@ -104,18 +97,14 @@ impl Meeting<'_> {
         attendance.failure.lock().take().map_or(Ok(()), Err)?;
         let connections = &mut *attendance.connections.lock();
         let link = |process: usize| {
-            let [letters, lifeline] =
-                [false, true].map(|kind| connections.remove(&(process, kind)));
-            let link = letters.zip(lifeline).map(|(letters, lifeline)| Link {
-                process,
-                letters,
-                lifeline,
-            });
+            let [data, heartbeat] = PURPOSES.map(|purpose| connections.remove(&(process, purpose)));
+            let link =
+                data.zip(heartbeat).map(|(data, heartbeat)| Link { process, data, heartbeat });
             link.ok_or_else(|| {
-                let remark = if *attendance.has_heard_wrong_secret.lock() {
-                    ", and a caller had another secret"
-                } else {
-                    ""
+                let remark = match &*attendance.refusal.lock() {
+                    Some(HandshakeError::WrongSecret) => ", and a caller had another secret".into(),
+                    Some(refusal) => format!(", and a caller {refusal}"),
+                    None => String::new(),
                 };
                 format!(
                     "{} has not joined within {} s{remark}",
@@ -180,24 +169,22 @@ impl Attendance<'_> {
         let Meeting { division, .. } = self.meeting;
         let reply = |heard: &Greeting| {
             *is_admitted.lock() = true;
-            self.meeting.greeting(heard.from, heard.is_lifeline)
+            self.meeting.greeting(heard.from, heard.purpose)
         };
-        let blocking = stream.set_nonblocking(false).map_err(Rebuff::Io);
+        let blocking = stream.set_nonblocking(false).map_err(HandshakeError::Io);
         match blocking.and_then(|()| self.key.answer(&stream, reply, self.attempt_deadline())) {
-            Ok(heard) => {
+            Ok((heard, connection)) => {
                 let is_later =
                     |other: usize| (division.process + 1..division.processes).contains(&other);
                 return match self.meeting.check(&heard, is_later) {
                     Ok(()) => drop(
-                        self.connections
-                            .lock()
-                            .insert((heard.from.into(), heard.is_lifeline), stream),
+                        self.connections.lock().insert((heard.from, heard.purpose), connection),
                     ),
                     Err(reason) => self.fail(reason),
                 };
             }
-            Err(Rebuff::WrongSecret) => *self.has_heard_wrong_secret.lock() = true,
-            Err(_) => {}
+            Err(HandshakeError::Io(_) | HandshakeError::Stranger) => {}
+            Err(refusal) => *self.refusal.lock() = Some(refusal),
         }
         // It may be closed already.
         let _ = stream.shutdown(Shutdown::Both);
@@ -205,10 +192,8 @@ impl Attendance<'_> {
 
     fn call_all(&self) {
         let mut calls = (0..self.meeting.division.process)
-            .flat_map(|process| [(process, false), (process, true)]);
-        if let Err(reason) =
-            calls.try_for_each(|(process, is_lifeline)| self.call(process, is_lifeline))
-        {
+            .flat_map(|process| PURPOSES.map(|purpose| (process, purpose)));
+        if let Err(reason) = calls.try_for_each(|(process, purpose)| self.call(process, purpose)) {
             self.fail(reason);
         }
     }
@@ -223,21 +208,21 @@ impl Attendance<'_> {
         result
     }
 
-    fn call(&self, process: usize, is_lifeline: bool) -> Result<(), String> {
+    fn call(&self, process: usize, purpose: Purpose) -> Result<(), String> {
         let (meeting, name) = (self.meeting, self.meeting.name(process));
-        let greeting = meeting.greeting(process as u8, is_lifeline);
+        let greeting = meeting.greeting(process, purpose);
         loop {
-            let attempt = self.dial(process).map_err(Rebuff::Io).and_then(|stream| {
-                Ok((self.key.call(&stream, &greeting, self.attempt_deadline())?, stream))
-            });
+            let attempt = self
+                .dial(process)
+                .map_err(HandshakeError::Io)
+                .and_then(|stream| self.key.call(&stream, &greeting, self.attempt_deadline()));
             match attempt {
-                Ok((heard, stream)) => {
+                Ok((heard, connection)) => {
                     meeting.check(&heard, |other| other == process)?;
-                    self.connections.lock().insert((process, is_lifeline), stream);
+                    self.connections.lock().insert((process, purpose), connection);
                     return Ok(());
                 }
-                Err(Rebuff::WrongSecret) => return Err(format!("{name} has another secret")),
-                Err(cause) => {
+                Err(HandshakeError::Io(cause)) => {
                     sleep(REDIAL);
                     if self.is_over() {
                         return Err(format!(
@@ -246,6 +231,7 @@ impl Attendance<'_> {
                         ));
                     }
                 }
+                Err(refusal) => return Err(format!("{name} {refusal}")),
             }
         }
     }
@@ -264,7 +250,7 @@ mod tests {
             secret: b"",
             patience: Duration::ZERO,
         };
-        let heard = meeting(1).greeting(0, false);
+        let heard = meeting(1).greeting(0, Purpose::Data);
         assert_eq!(meeting(0).check(&heard, |_| true), Ok(()));
         assert_eq!(
             meeting(0).check(&Greeting { version: "0.0.1".into(), ..heard }, |_| true),

@@ -1,14 +1,14 @@
 //! The [`Network`] of a run in several processes.
 //!
 //! Each pair of processes has two connections. Timely dataflow gets one, for the letters of the exchanges. The
-//! other is a *lifeline*, which no amount of work holds up. Neither is used before both ends have proved that
-//! they know the secret.
+//! other carries *heartbeats*, which no amount of work holds up. Both are encrypted and authenticated with the secret.
 
 mod alarm;
 mod dataflow;
 mod handshake;
-mod lifeline;
+mod heartbeat;
 mod meeting;
+mod records;
 mod socket;
 
 pub use handshake::{LEAST_SECRET_BYTES, random_bytes};
@@ -19,7 +19,7 @@ use crate::runtime::{Gauges, Letter, Network};
 use crate::sync::Mutex;
 use alarm::Alarm;
 use dataflow::Dataflow;
-use lifeline::Lifelines;
+use heartbeat::Heartbeats;
 use std::net::TcpListener;
 use std::sync::Arc;
 
@@ -27,7 +27,7 @@ pub struct Mesh {
     division: Division,
     alarm: Arc<Alarm>,
     /// Until it is closed.
-    parts: Mutex<Option<(Dataflow, Lifelines)>>,
+    parts: Mutex<Option<(Dataflow, Heartbeats)>>,
 }
 
 impl Mesh {
@@ -39,10 +39,23 @@ impl Mesh {
     ) -> Result<Self, String> {
         let (links, division) = (meeting.hold(listener, gauges)?, meeting.division);
         let start = || {
-            let alarm = Arc::new(Alarm::new(meeting, gauges, &links)?);
-            let lifelines = Lifelines::start(&alarm, &links, meeting.patience)?;
-            let dataflow = Dataflow::start(&alarm, division, &links)?;
-            Ok(Self { division, alarm, parts: Mutex::new(Some((dataflow, lifelines))) })
+            let (mut sockets, mut data, mut readers, mut writers) =
+                (vec![], vec![], vec![], vec![]);
+            for link in links {
+                for connection in [&link.data, &link.heartbeat] {
+                    connection.socket().set_read_timeout(Some(meeting.patience))?;
+                    sockets.push(connection.socket().try_clone()?);
+                }
+                // A process that does not read must not hold up the beats for the others.
+                link.heartbeat.socket().set_write_timeout(Some(heartbeat::INTERVAL))?;
+                data.push((link.process, link.data));
+                readers.push((link.process, link.heartbeat.reader));
+                writers.push(link.heartbeat.writer);
+            }
+            let alarm = Arc::new(Alarm::new(meeting, gauges, writers, sockets));
+            let heartbeats = Heartbeats::start(&alarm, readers, meeting.patience)?;
+            let dataflow = Dataflow::start(&alarm, division, data)?;
+            Ok(Self { division, alarm, parts: Mutex::new(Some((dataflow, heartbeats))) })
         };
         start().map_err(|error: std::io::Error| format!("cannot start the network: {error}"))
     }
@@ -67,7 +80,7 @@ impl Network for Mesh {
 
     fn close(&self) {
         self.alarm.disarm();
-        // The dataflow goes first, and waits for the others to close theirs. The lifelines bound that wait.
+        // The dataflow goes first, and waits for the others to close theirs. The heartbeats bound that wait.
         self.parts.lock().take();
     }
 }

@@ -2,74 +2,80 @@
 //! like one that the other end has closed in good order.
 
 use super::alarm::Alarm;
-use std::io::{self, ErrorKind, Read, Write};
+use super::records::{Connection, RECORD_BYTES, ReceiveError, RecordReader, RecordWriter};
+use crate::sync::Mutex;
+use std::io::{self, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::sync::Arc;
 use std::time::Duration;
 use timely::communication::allocator::zero_copy::stream::Stream;
 use timely::communication::networking::MessageHeader;
 
-const READ_BYTES: usize = 1 << 16;
-/// A process that fails says why on its lifelines, so they get so many chances to be heard first.
+/// A process that fails says why with its heartbeats, so they get so many chances to be heard first.
 const CHANCES: usize = 100;
 const CHANCE: Duration = Duration::from_millis(5);
 /// The last message of a connection.
 const FAREWELL: MessageHeader =
     MessageHeader { channel: 0, source: 0, target_lower: 0, target_upper: 0, length: 0, seqno: 0 };
 
-pub struct Socket {
+/// Timely reads from one clone and writes to another, so the locks are never contended.
+#[derive(Clone)]
+pub struct Socket(Arc<Shared>);
+
+struct Shared {
     stream: TcpStream,
     process: usize,
     alarm: Arc<Alarm>,
-    /// It has been handed on up to `taken`, has whole messages up to `whole`, and has been read up to `filled`.
-    /// Half a message is kept back, since no farewell could follow it.
+    inbox: Mutex<Inbox>,
+    writer: Mutex<RecordWriter>,
+}
+
+struct Inbox {
+    reader: RecordReader,
+    /// It has been handed on up to `taken`, and has whole messages up to `whole`. Half a message is kept back,
+    /// since no farewell could follow it.
     buffer: Vec<u8>,
     taken: usize,
     whole: usize,
-    filled: usize,
     has_ended: bool,
 }
 
 impl Socket {
-    pub fn new(stream: TcpStream, process: usize, alarm: &Arc<Alarm>) -> Self {
-        let alarm = Arc::clone(alarm);
-        Self {
-            stream,
-            process,
-            alarm,
-            buffer: Vec::new(),
-            taken: 0,
-            whole: 0,
-            filled: 0,
-            has_ended: false,
-        }
+    pub fn new(connection: Connection, process: usize, alarm: &Arc<Alarm>) -> io::Result<Self> {
+        let (stream, Connection { reader, writer }) =
+            (connection.socket().try_clone()?, connection);
+        let inbox = Inbox { reader, buffer: Vec::new(), taken: 0, whole: 0, has_ended: false };
+        let (alarm, inbox, writer) = (Arc::clone(alarm), Mutex::new(inbox), Mutex::new(writer));
+        Ok(Self(Arc::new(Shared { stream, process, alarm, inbox, writer })))
     }
 
     fn give_up(&self) {
-        (0..CHANCES)
-            .take_while(|_| !self.alarm.has_gone_off())
-            .for_each(|_| std::thread::sleep(CHANCE));
-        self.alarm.raise(&format!("the connection to {} is broken", self.alarm.name(self.process)));
+        let Shared { alarm, process, .. } = &*self.0;
+        (0..CHANCES).take_while(|_| !alarm.has_gone_off()).for_each(|_| std::thread::sleep(CHANCE));
+        alarm.raise(&format!("the connection to {} is broken", alarm.name(*process)));
     }
+}
 
+impl Inbox {
     /// All whole messages have been taken.
-    fn fill(&mut self) -> io::Result<()> {
-        if self.whole > 0 {
-            self.buffer.copy_within(self.whole..self.filled, 0);
-            (self.filled, self.taken, self.whole) = (self.filled - self.whole, 0, 0);
-        }
-        self.buffer.resize(self.buffer.len().max(self.filled + READ_BYTES), 0);
-        match self.stream.read(&mut self.buffer[self.filled..]) {
-            Ok(count @ 1..) => self.filled += count,
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Ok(0) | Err(_) => {
-                self.give_up();
-                FAREWELL.write_to(&mut &mut self.buffer[..])?;
-                self.filled = FAREWELL.required_bytes();
+    fn fill(&mut self, socket: &Socket) -> io::Result<()> {
+        self.buffer.drain(..self.whole);
+        (self.taken, self.whole) = (0, 0);
+        match self.reader.receive() {
+            Ok(record) => self.buffer.extend_from_slice(record),
+            // Only the heartbeats tell whether a process is alive.
+            Err(ReceiveError::Silent) => {}
+            Err(error) => {
+                match error {
+                    ReceiveError::Changed => socket.0.alarm.raise_for_change(socket.0.process),
+                    _ => socket.give_up(),
+                }
+                self.buffer.clear();
+                FAREWELL.write_to(&mut self.buffer)?;
             }
         }
         while !self.has_ended
-            && let Some(header) = MessageHeader::try_read(&self.buffer[self.whole..self.filled])
+            && let Some(header) = MessageHeader::try_read(&self.buffer[self.whole..])
         {
             self.whole += header.required_bytes();
             self.has_ended = header.length == 0;
@@ -80,18 +86,20 @@ impl Socket {
 
 impl Read for Socket {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while self.taken == self.whole && !self.has_ended {
-            self.fill()?;
+        let inbox = &mut *self.0.inbox.lock();
+        while inbox.taken == inbox.whole && !inbox.has_ended {
+            inbox.fill(self)?;
         }
-        let count = (&self.buffer[self.taken..self.whole]).read(out)?;
-        self.taken += count;
+        let count = (&inbox.buffer[inbox.taken..inbox.whole]).read(out)?;
+        inbox.taken += count;
         Ok(count)
     }
 }
 
 impl Write for Socket {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.stream.write_all(bytes).is_err() {
+        let writer = &mut *self.0.writer.lock();
+        if bytes.chunks(RECORD_BYTES).try_for_each(|record| writer.send(record)).is_err() {
             self.give_up();
         }
         Ok(bytes.len())
@@ -104,7 +112,7 @@ impl Write for Socket {
 
 impl Stream for Socket {
     fn try_clone(&self) -> io::Result<Self> {
-        Ok(Self::new(self.stream.try_clone()?, self.process, &self.alarm))
+        Ok(self.clone())
     }
 
     /// It always blocks, which is what timely asks for.
@@ -113,6 +121,6 @@ impl Stream for Socket {
     }
 
     fn shutdown(&self, how: Shutdown) -> io::Result<()> {
-        self.stream.shutdown(how).or(Ok(()))
+        self.0.stream.shutdown(how).or(Ok(()))
     }
 }

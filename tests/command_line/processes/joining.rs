@@ -3,12 +3,14 @@
 use super::{Running, SECRET, Site};
 use crate::folder::Folder;
 use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
 const BALL: &str =
     "type edge(node, node). type linear ball(node, int). const last = 5. ball(@1, 0).
     ball(A, N), N < last -o ball(if A = @1 then @2 else @1 end, N + 1).";
+/// Its version follows.
+const MAGIC: &[u8] = b"seethe cluster\n";
 const RESULT: &str = "ball(@2, 5).\n";
 
 fn site(processes: usize) -> Site {
@@ -58,19 +60,35 @@ fn junk_is_dropped_and_does_no_harm() {
     let site = site(2);
     let first = site.start(0, "main.seethe --peer-timeout 100");
     let noise: Vec<u8> = (0..100_000u32).map(|at| (at.wrapping_mul(at) >> 7) as u8).collect();
-    let half_right = [&b"seethe cluster\n\0"[..], &noise].concat();
-    for junk in [&b"GET / HTTP/1.1\r\n\r\n"[..], &[0; 64], &noise, &half_right] {
+    let [older, half_right] = [0, 1].map(|version| [MAGIC, &[version], &noise].concat());
+    for junk in [&b"GET / HTTP/1.1\r\n\r\n"[..], &[0; 64], &noise, &older, &half_right] {
         let mut stranger = connect(&site, 0);
         // It may hang up before it has read all.
         let _ = stranger.write_all(junk);
         let mut answer = Vec::new();
         let _ = stranger.read_to_end(&mut answer);
-        // The name of the protocol, a challenge, and a refusal.
-        assert!(answer.len() <= 16 + 32 + 1, "{answer:?}");
+        // The name of the protocol, and a refusal that tells nothing.
+        assert!(answer.iter().skip(16).all(|byte| *byte == 0), "{answer:?}");
     }
     drop(connect(&site, 0));
     let _mute: Vec<TcpStream> = (0..200).map(|_| connect(&site, 0)).collect();
     assert_runs(&site, first);
+}
+
+#[test]
+fn a_caller_names_what_has_answered() {
+    let older = [MAGIC, &[0; 33]].concat();
+    for (answer, complaint) in [
+        (&b"SSH-2.0-OpenSSH_9.6\r\n"[..], "is not Seethe"),
+        (&older, "is another release of Seethe"),
+    ] {
+        let site = site(2);
+        let host = TcpListener::bind(&site.hosts[0]).unwrap();
+        let caller = site.start(1, "main.seethe");
+        let (mut stream, _) = host.accept().unwrap();
+        stream.write_all(answer).unwrap();
+        caller.finish().assert_lost(&format!("process 0 at {} {complaint}", site.hosts[0]));
+    }
 }
 
 #[test]

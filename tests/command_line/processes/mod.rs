@@ -1,5 +1,6 @@
 //! Runs in several processes, all on loopback.
 
+mod encryption;
 mod joining;
 mod losses;
 mod results;

@@ -6,7 +6,7 @@
 use super::Invitation;
 use crate::console::{Status, refuse, tell};
 use parking_lot::Mutex;
-use seethe::internal::Lobby;
+use seethe::internal::Listener;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Seek, Write};
 use std::process::{Command, Stdio};
@@ -57,9 +57,9 @@ fn own_status(code: Option<i32>) -> Option<Status> {
 
 impl Children {
     /// `count` has this process too.
-    pub fn start(&self, lobby: Lobby, count: usize) -> Result<Invitation, Status> {
-        let (children, secret) = (&mut *self.0.lock(), Lobby::new_secret()?);
-        let mut hosts = vec![lobby.address().to_string()];
+    pub fn start(&self, listener: Listener, count: usize) -> Result<Invitation, Status> {
+        let (children, secret) = (&mut *self.0.lock(), Listener::new_secret()?);
+        let mut hosts = vec![listener.address().to_string()];
         let mut start = || {
             for number in 1..count {
                 children.push(Child::start(number)?);
@@ -71,7 +71,7 @@ impl Children {
             pipes.try_for_each(|mut pipe| writeln!(pipe, "{secret}\n{}", hosts.join("\n")))
         };
         start().map_err(|error| refuse(format_args!("cannot start another process: {error}")))?;
-        Ok(Invitation { lobby, hosts, process: 0, secret: secret.into_bytes() })
+        Ok(Invitation { listener, hosts, process: 0, secret: secret.into_bytes() })
     }
 
     /// Follows a run that has ended with this status. Returns that, or the status of a child that has failed since.
@@ -132,12 +132,12 @@ impl Drop for Children {
 }
 
 /// A child's.
-pub fn invitation(lobby: Lobby, process: usize) -> Result<Invitation, Status> {
-    let heard = writeln!(io::stdout(), "{}", lobby.address())
+pub fn invitation(listener: Listener, process: usize) -> Result<Invitation, Status> {
+    let heard = writeln!(io::stdout(), "{}", listener.address())
         .and_then(|()| io::read_to_string(io::stdin()));
     let heard = heard
         .map_err(|error| refuse(format_args!("cannot hear from the first process: {error}")))?;
     let mut lines = heard.lines().map(str::to_owned);
     let secret = lines.next().unwrap_or_default().into_bytes();
-    Ok(Invitation { lobby, hosts: lines.collect(), process, secret })
+    Ok(Invitation { listener, hosts: lines.collect(), process, secret })
 }

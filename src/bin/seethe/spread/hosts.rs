@@ -2,7 +2,7 @@
 
 use super::{Invitation, told};
 use crate::console::{Status, refuse, tell};
-use seethe::internal::{Cluster, Lobby};
+use seethe::internal::{Cluster, Listener};
 use std::fs::File;
 use std::io::Read;
 use std::net::{Ipv6Addr, SocketAddr};
@@ -83,16 +83,16 @@ pub fn invitation(
             "there is no process {process}: `{file}` has {count} hosts, numbered from 0"
         )));
     };
-    let lobby = Lobby::open(own).map_err(told)?;
+    let listener = Listener::open(own).map_err(told)?;
     let name = |host: &str| host.rsplit_once(':').map(|(name, _)| name.to_owned());
     let is_meant =
         own.parse::<SocketAddr>().is_ok() || hosts.iter().all(|host| name(host) == name(own));
     // Debian gives a machine's own name the address 127.0.1.1.
-    if lobby.address().ip().is_loopback() && !is_meant {
+    if listener.address().ip().is_loopback() && !is_meant {
         tell(format_args!(
             "warning: here `{own}` is {}, which no other machine can reach; list this machine by its address",
-            lobby.address()
+            listener.address()
         ));
     }
-    Ok(Invitation { lobby, hosts, process, secret })
+    Ok(Invitation { listener, hosts, process, secret })
 }

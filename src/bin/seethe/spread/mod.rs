@@ -6,7 +6,7 @@ mod hosts;
 use crate::arguments::Run;
 use crate::console::{Ending, Status, refuse, tell};
 use children::Children;
-use seethe::internal::{Cluster, Lobby};
+use seethe::internal::{Cluster, Listener};
 use seethe::{Error, ErrorKind, Options};
 use std::path::PathBuf;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -21,7 +21,7 @@ const LAST_LOOK: usize = 20;
 
 /// This process's place among the others, until they have met.
 struct Invitation {
-    lobby: Lobby,
+    listener: Listener,
     hosts: Vec<String>,
     process: usize,
     secret: Vec<u8>,
@@ -37,17 +37,18 @@ pub fn run(arguments: &Run, mut options: Options, run: impl FnOnce(&Options) -> 
         (.., Some(count)) => {
             options.threads = arguments.threads.unwrap_or((options.threads / count).max(1));
             refuse_streams(arguments, count)?;
-            let lobby = Lobby::open(LOOPBACK).map_err(told)?;
+            let listener = Listener::open(LOOPBACK).map_err(told)?;
             match spread.child {
-                Some(process) => children::invitation(lobby, process)?,
-                None => children.start(lobby, count)?,
+                Some(process) => children::invitation(listener, process)?,
+                None => children.start(listener, count)?,
             }
         }
         _ => return run(&options),
     };
-    let Invitation { lobby, hosts, process, secret } = invitation;
+    let Invitation { listener, hosts, process, secret } = invitation;
     let patience = spread.peer_timeout.unwrap_or(PATIENCE);
-    let cluster = lobby.join(&hosts, process, &secret, patience, &options.watch).map_err(told)?;
+    let cluster =
+        listener.join(&hosts, process, &secret, patience, &options.watch).map_err(told)?;
     options.cluster = Some(cluster.clone());
     let is_printed = (arguments.output.is_some(), arguments.format, &arguments.shown.show);
     let ending = guarded(&cluster, &children, || {

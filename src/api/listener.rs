@@ -12,17 +12,17 @@ use std::time::Duration;
 const PATIENCE: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_hours(24);
 
 /// Where a process waits for the others of a run.
-pub struct Lobby {
-    listener: TcpListener,
+pub struct Listener {
+    socket: TcpListener,
     address: SocketAddr,
 }
 
-impl Lobby {
+impl Listener {
     /// Listens at `address`, which is a host and a port. The system picks the port if that is 0.
     pub fn open(address: &str) -> Result<Self, Error> {
         let open = || {
-            let listener = TcpListener::bind(address)?;
-            Ok(Self { address: listener.local_addr()?, listener })
+            let socket = TcpListener::bind(address)?;
+            Ok(Self { address: socket.local_addr()?, socket })
         };
         open().map_err(|error: std::io::Error| {
             Error::plain(ErrorKind::Cluster, format!("cannot listen at {address}: {error}"))
@@ -41,7 +41,7 @@ impl Lobby {
     }
 
     /// Waits for the processes at `hosts`, among which this one has the position `process`. Each must prove that it
-    /// has the same `secret`, of at least 16 bytes. The traffic is not encrypted.
+    /// has the same `secret`, of at least 16 bytes. All traffic is encrypted and authenticated with it.
     ///
     /// The run fails if a process is missing, or later silent, for as long as `patience`. `watch` is that of
     /// the run's options, through which the processes stop each other.
@@ -77,7 +77,7 @@ impl Lobby {
         }
         let meeting =
             Meeting { division: Division { process, processes }, hosts, secret, patience };
-        let mesh = (processes > 1).then(|| Mesh::join(self.listener, &meeting, &watch.0));
+        let mesh = (processes > 1).then(|| Mesh::join(self.socket, &meeting, &watch.0));
         let mesh = mesh.transpose().map_err(|reason| Error::plain(ErrorKind::Cluster, reason))?;
         Ok(Cluster(mesh.map(|mesh| Arc::new(mesh) as Arc<dyn Network>)))
     }
