@@ -56,8 +56,8 @@ mod verify;
 mod xlin;
 
 pub use api::{
-    Error, ErrorKind, Format, Growth, Node, Options, Outcome, Program, Progress, Runtime, Value,
-    Watch,
+    Error, ErrorKind, Format, Growth, LoadOptions, Node, Options, Outcome, Program, Progress,
+    Runtime, Value, Watch,
 };
 
 #[cfg(doctest)]
@@ -77,5 +77,6 @@ pub mod internal {
     };
     pub use crate::ir::Traffic;
     pub use crate::lang::Edition;
+    pub use crate::lang::text::Decoded;
     pub use crate::xlin::Strategy;
 }

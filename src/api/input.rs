@@ -2,7 +2,7 @@
 
 use super::program::Share;
 use super::{Error, ErrorKind, Options, Program};
-use crate::io::input::{self, InputError, Spill};
+use crate::io::input::{self, InputError, LoadOptions, Spill, repeats};
 use crate::io::log;
 use crate::ir::{self, Batch, Dictionary, Division, Predicate, PredicateId, Roster, Sheet, Slab};
 use crate::lang::Given;
@@ -10,6 +10,7 @@ use crate::runtime::resident_bytes;
 use crate::value::Type;
 use crate::value::heap::release_freed_memory;
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::ControlFlow;
@@ -21,6 +22,7 @@ use xxhash_rust::xxh3::Xxh3;
 pub struct Input {
     predicate: String,
     source: Source,
+    options: LoadOptions,
 }
 
 enum Source {
@@ -31,15 +33,22 @@ enum Source {
 impl Input {
     /// The facts of `predicate` in the file at `path`.
     pub fn file(predicate: &str, path: impl Into<PathBuf>) -> Self {
-        Self { predicate: predicate.to_owned(), source: Source::File(path.into()) }
+        Self::new(predicate, Source::File(path.into()))
     }
 
     /// The facts of `predicate` that `reader` gives. Errors call it `name`.
     pub fn reader(predicate: &str, name: &str, reader: impl Read + Send + 'static) -> Self {
-        Self {
-            predicate: predicate.to_owned(),
-            source: Source::Stream(name.to_owned(), Box::new(reader)),
-        }
+        Self::new(predicate, Source::Stream(name.to_owned(), Box::new(reader)))
+    }
+
+    fn new(predicate: &str, source: Source) -> Self {
+        Self { predicate: predicate.to_owned(), source, options: LoadOptions::default() }
+    }
+
+    /// The same, read as `options` say.
+    #[must_use]
+    pub fn with(self, options: LoadOptions) -> Self {
+        Self { options, ..self }
     }
 }
 
@@ -69,6 +78,14 @@ pub(super) struct Loaded<'a> {
     pub predicate: PredicateId,
     pub sheet: Sheet,
     pub spill: Option<Spill<'a>>,
+}
+
+/// One of the files that fill a predicate.
+struct Origin {
+    name: String,
+    /// Its position among all.
+    file: usize,
+    is_undirected: bool,
 }
 
 /// Takes a digest of what is read through it.
@@ -101,18 +118,18 @@ pub(super) fn read(
 /// Reads one file, on the current pool. `rows` were read before it. Also returns the warnings.
 pub(super) fn read_file(
     (name, reader): (&str, &mut (dyn Read + Send)),
-    predicate: &Predicate,
+    (predicate, how): (&Predicate, &LoadOptions),
     (dictionary, spill): (&Dictionary, Option<&Spill>),
     options: &Options,
     rows: u64,
 ) -> Result<(Sheet, Vec<String>), Error> {
     let progress = |more| heed(options, rows + more);
-    input::read(name, reader, predicate, dictionary, spill, &progress).map_err(
-        |error| match error {
+    input::read(name, reader, (predicate, how), dictionary, spill, &progress).map_err(|error| {
+        match error {
             InputError::Refused(text) => Error::new(ErrorKind::Input, text),
             InputError::Interrupted => interruption(options, predicate, name),
-        },
-    )
+        }
+    })
 }
 
 fn read_on_pool(
@@ -121,26 +138,69 @@ fn read_on_pool(
     options: &Options,
 ) -> Result<Reading, Error> {
     let (division, dictionary) = (options.division(), Dictionary::default());
-    let open = |Input { predicate, source }| Ok((program.suppliable(&predicate)?, source.open()?));
+    let open = |Input { predicate, source, options }| {
+        Ok((program.suppliable(&predicate)?, source.open()?, options))
+    };
     let opened: Vec<_> = inputs.into_iter().map(open).collect::<Result<_, Error>>()?;
     let mut digest =
         (!division.is_whole()).then(|| Xxh3::with_seed(log::axioms_digest(&program.core)));
     let (mut files, mut remarks, mut rows) = (Vec::new(), Vec::new(), 0);
-    for (id, (name, reader)) in opened {
+    let mut origins: BTreeMap<PredicateId, Vec<Origin>> = BTreeMap::new();
+    for (id, (name, reader), how) in opened {
         let predicate = &program.core.predicates[id];
-        digest
-            .iter_mut()
-            .for_each(|digest| digest.update(format!("\0{}\0", predicate.name).as_bytes()));
+        if let Some(digest) = &mut digest {
+            digest.update(format!("\0{}\0", predicate.name).as_bytes());
+            // Processes that read the same bytes in different ways have different facts.
+            if how != LoadOptions::default() {
+                let LoadOptions { header, skip, separator, empty_as_nan, undirected } = how;
+                let options = (header, skip, separator, empty_as_nan, undirected);
+                digest.update(format!("{options:?}").as_bytes());
+            }
+        }
         let spill = digest.as_ref().map(|_| Spill::new(predicate.written()));
         let spill = spill.transpose().map_err(unspilled)?;
         let reader = &mut Digesting(reader, digest.as_mut());
-        let (sheet, warnings) =
-            read_file((&name, reader), predicate, (&dictionary, spill.as_ref()), options, rows)?;
+        let (sheet, warnings) = read_file(
+            (&name, reader),
+            (predicate, &how),
+            (&dictionary, spill.as_ref()),
+            options,
+            rows,
+        )?;
         rows += sheet.batches.iter().map(|batch| batch.rows as u64).sum::<u64>();
         remarks.extend(warnings);
+        let origin = Origin { name, file: files.len(), is_undirected: how.undirected };
+        origins.entry(id).or_default().push(origin);
         files.push(Loaded { predicate: id, sheet, spill });
     }
+    // Rows are quickest to compare once they are sorted by node, but a share has only some of them,
+    // and an undirected edge is there twice.
+    let (mut packed, predicates) = (Vec::new(), &program.core.predicates);
+    for (id, origins) in &origins {
+        let (predicate, names) = (&predicates[*id], origins.iter().map(|origin| &*origin.name));
+        if !repeats::are_merged(predicate) || !division.is_conductor() {
+            continue;
+        } else if division.is_whole()
+            && predicate.has_node()
+            && !origins.iter().any(|origin| origin.is_undirected)
+        {
+            packed.push((predicate, names));
+            continue;
+        }
+        let rows = |&Origin { file, is_undirected, .. }: &Origin| {
+            let Loaded { sheet, spill, .. } = &files[file];
+            repeats::Rows { sheet, spill: spill.as_ref(), is_undirected }
+        };
+        let rows: Vec<_> = origins.iter().map(rows).collect();
+        let count = repeats::in_files(&rows, division.processes).map_err(unspilled)?;
+        remarks.extend(repeats::warning(predicate, names, count));
+    }
     let given = pack(&program.core, files, dictionary, division)?;
+    for (predicate, names) in packed {
+        let slabs = given.slabs.iter().filter(|(name, _)| *name == predicate.name);
+        let count = slabs.map(|(_, slabs)| repeats::in_slabs(slabs)).sum();
+        remarks.extend(repeats::warning(predicate, names, count));
+    }
     Ok(Reading {
         given,
         remarks,
@@ -187,7 +247,7 @@ pub(super) fn pack(
     let mut batches: FxHashMap<PredicateId, Vec<Batch>> = FxHashMap::default();
     for Loaded { predicate, sheet, spill } in files {
         let own = match spill {
-            Some(spill) => spill.take_batches(sieve(program, predicate, &roster, division)),
+            Some(spill) => spill.map_batches(sieve(program, predicate, &roster, division)),
             None => Ok(sheet.batches),
         };
         batches.entry(predicate).or_default().extend(own.map_err(unspilled)?);

@@ -2,7 +2,8 @@
 
 use super::input::{self, Loaded};
 use super::program::Inputs;
-use super::{Error, Node, Options, Program, Value};
+use super::{Error, LoadOptions, Node, Options, Program, Value};
+use crate::io::input::repeats;
 use crate::ir::{
     Admission, Batch, Bound, Column, Dictionary, Division, Mention, NodeLabel, PredicateId,
     Reception, Sheet,
@@ -79,14 +80,23 @@ impl Intake {
         &mut self,
         (program, options): (&Program, &Options),
         name: &str,
-        path: &Path,
+        (path, how): (&Path, &LoadOptions),
         doorkeeper: Doorkeeper,
     ) -> Result<Vec<String>, Error> {
         let id = program.suppliable(name)?;
         let (predicate, shown) = (&program.core.predicates[id], path.display().to_string());
         let file = &mut input::open(path)?;
         let (sheet, warnings) = options.pool()?.install(|| {
-            input::read_file((&shown, file), predicate, (&self.dictionary, None), options, 0)
+            let stores = (&self.dictionary, None);
+            let (sheet, mut warnings) =
+                input::read_file((&shown, file), (predicate, how), stores, options, 0)?;
+            if repeats::are_merged(predicate) {
+                let rows =
+                    repeats::Rows { sheet: &sheet, spill: None, is_undirected: how.undirected };
+                let count = repeats::in_files(&[rows], 1).map_err(Error::system)?;
+                warnings.extend(repeats::warning(predicate, [&*shown], count));
+            }
+            Ok::<_, Error>((sheet, warnings))
         })?;
         let mut verdict = Ok(());
         for batch in &sheet.batches {

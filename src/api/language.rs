@@ -1,6 +1,7 @@
 //! Reads a file in the language that its name tells.
 
 use super::Error;
+use crate::io::input::GraphFiles;
 use crate::lang::ordered::Script;
 use crate::lang::{Edition, Given, Loaded, Report, lcc, meld};
 use std::path::Path;
@@ -115,9 +116,13 @@ impl Syntax {
         constants: &[(String, String)],
     ) -> Result<Self, Error> {
         match Language::of(path).ok_or_else(|| unknown_language(path))? {
-            Language::Meld => {
-                Ok(Self::Meld(Box::new(meld::Syntax::read(edition, path, source, constants))))
-            }
+            Language::Meld => Ok(Self::Meld(Box::new(meld::Syntax::read(
+                edition,
+                path,
+                source,
+                constants,
+                &GraphFiles,
+            )))),
             language @ (Language::Ordered | Language::LiterateOrdered) => {
                 let (script, sources, report) =
                     Script::read(path, source, language != Language::Ordered);

@@ -30,6 +30,7 @@ mod stress;
 mod value;
 mod watch;
 
+pub use crate::io::input::LoadOptions;
 pub use checkpoint::Checkpoint;
 pub use clauses::{Answers, Clauses};
 pub use cluster::Cluster;

@@ -3,7 +3,8 @@
 use super::intake::{Doorkeeper, Intake};
 use super::machine::Machine;
 use super::{
-    Error, ErrorKind, Execution, Format, Node, Options, Outcome, Program, Recording, Value, Watch,
+    Error, ErrorKind, Execution, Format, LoadOptions, Node, Options, Outcome, Program, Recording,
+    Value, Watch,
 };
 use crate::io::in_order;
 use crate::ir::{NodeLabel, PredicateId, Reception};
@@ -80,8 +81,33 @@ impl Runtime {
     /// # Ok::<(), seethe::Error>(())
     /// ```
     pub fn load(&mut self, predicate: &str, path: impl AsRef<Path>) -> Result<Vec<String>, Error> {
+        self.load_with(predicate, path, &LoadOptions::default())
+    }
+
+    /// Like [`load`](Self::load), for a file that is read as `options` say.
+    ///
+    /// ```
+    /// use seethe::{LoadOptions, Node, Options, Program, Runtime};
+    ///
+    /// let program = Program::from_source("roads.seethe", "type road(node, node, int).", &[])?;
+    /// let mut runtime = Runtime::new(&program, &Options::default())?;
+    /// let mut options = LoadOptions::default();
+    /// (options.header, options.undirected) = (Some(true), true);
+    /// runtime.load_with("road", "examples/graphs/parts/roads.csv", &options)?;
+    /// runtime.run()?;
+    /// let roads: Vec<(Node, Node, i64)> = runtime.query("road")?;
+    /// let (from, to, length) = roads[0].clone();
+    /// assert!(roads.contains(&(to, from, length)));
+    /// # Ok::<(), seethe::Error>(())
+    /// ```
+    pub fn load_with(
+        &mut self,
+        predicate: &str,
+        path: impl AsRef<Path>,
+        options: &LoadOptions,
+    ) -> Result<Vec<String>, Error> {
         let loaded = self.take_facts(|intake, context, doorkeeper| {
-            intake.load(context, predicate, path.as_ref(), doorkeeper)
+            intake.load(context, predicate, (path.as_ref(), options), doorkeeper)
         });
         if loaded.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped) {
             self.options.watch.forget_interrupts();

@@ -49,7 +49,7 @@ pub use rule::{
 pub use sequence::{FreshNames, Sequence, StepRule};
 pub use sheet::{Batch, Cells, Column, Mention, Sheet};
 pub use slab::Slab;
-pub use source::{Sources, Span};
+pub use source::{SourceFile, Sources, Span};
 pub use steering::{Command, Directives, Sensor, Sight, Standing, Turn};
 
 /// Positions in the vectors of a [`Program`], a [`Rule`] or a [`Function`].

@@ -1,6 +1,7 @@
 //! Source text, and places in it.
 
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 /// A range of bytes. The files of a program lie one after another in one space of offsets.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -22,6 +23,8 @@ pub struct SourceFile {
     pub start: u32,
     /// Whether it comes with the binary.
     pub is_built_in: bool,
+    /// Where it was read from, if it is a file.
+    pub path: Option<PathBuf>,
     line_starts: Vec<u32>,
 }
 
@@ -60,6 +63,7 @@ impl Sources {
             text,
             start: start as u32,
             is_built_in: false,
+            path: None,
             line_starts,
         });
         self.files.last_mut()
@@ -72,6 +76,12 @@ impl Sources {
     /// Those that the user wrote.
     pub fn own_texts(&self) -> impl Iterator<Item = &str> {
         self.files.iter().filter(|file| !file.is_built_in).map(|file| &*file.text)
+    }
+
+    /// Those of the files that were read.
+    #[allow(dead_code)]
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.files.iter().filter_map(|file| file.path.as_deref())
     }
 
     pub fn file(&self, span: Span) -> &SourceFile {

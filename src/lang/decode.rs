@@ -1,17 +1,18 @@
-//! Reads a text file as people save it: any byte-order mark, UTF-16, a Windows code page, and any
-//! line ends.
+//! Reads a source file as people save it: in any encoding that [`Decoded`] reads, and with any line
+//! ends.
 
+use super::text::{self, Decoded};
 use super::{Report, limits};
 use crate::ir::{Diagnostic, Sources, Span};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-struct Decoded {
+/// What a file holds.
+pub struct Contents {
     /// With `\n` for every line end.
     text: String,
-    /// Where the first character that is not ASCII stands, if the code page had to be guessed.
-    guessed_at: Option<usize>,
+    is_windows_1252: bool,
 }
 
 /// Adds the source in the file at `path`, or else `text` under that name, and returns the span of it all.
@@ -22,37 +23,36 @@ pub fn add_source(
     sources: &mut Sources,
     report: &mut Report,
 ) -> Option<Span> {
-    add_text((path, text), limits::SOURCE_BYTES, named_at, sources, report)
+    let contents = match text {
+        Some(text) => check_size(text.len() as u64, limits::SOURCE_BYTES)
+            .map(|()| Contents { text: unify_line_ends(text.to_owned()), is_windows_1252: false }),
+        None => open(path, limits::SOURCE_BYTES).and_then(|file| read(file, limits::SOURCE_BYTES)),
+    };
+    add((path, text.is_none()), contents, named_at, sources, report)
 }
 
-/// The same for any text of at most so many bytes.
-pub fn add_text(
-    (path, text): (&Path, Option<&str>),
-    most_bytes: usize,
+/// Adds what was read from `path`, or only goes by that name, or reports why it could not be read.
+pub fn add(
+    (path, is_file): (&Path, bool),
+    contents: io::Result<Contents>,
     named_at: Option<Span>,
     sources: &mut Sources,
     report: &mut Report,
 ) -> Option<Span> {
-    let given = |text: &str| {
-        check_size(text.len() as u64, most_bytes)?;
-        Ok(Decoded { text: unify_line_ends(text), guessed_at: None })
-    };
     let mut fail = |message: String| report.add(Diagnostic::at(named_at, message));
-    let decoded = text.map_or_else(|| read(path, most_bytes), given);
-    let decoded =
-        decoded.map_err(|error| fail(format!("cannot read `{}`: {error}", path.display()))).ok()?;
-    let Some(source) = sources.add(path.display().to_string(), decoded.text) else {
+    let Contents { text, is_windows_1252 } = contents
+        .map_err(|error| fail(format!("cannot read `{}`: {error}", path.display())))
+        .ok()?;
+    let Some(source) = sources.add(path.display().to_string(), text) else {
         fail("the program's files are larger than 1 GiB in all".into());
         return None;
     };
-    source.is_built_in = text.is_some() && named_at.is_some();
-    if let Some(at) = decoded.guessed_at {
+    source.is_built_in = !is_file && named_at.is_some();
+    source.path = is_file.then(|| path.to_owned());
+    if is_windows_1252 && let Some(at) = source.text.find(|letter: char| !letter.is_ascii()) {
         let start = source.start + at as u32;
-        let warning = Diagnostic::warning(
-            Span { start, end: start },
-            "this file is not UTF-8, and was read as Windows-1252",
-        );
-        report.add(warning.help("save it as UTF-8 if this character is wrong"));
+        let (message, help) = text::WINDOWS_1252_WARNING;
+        report.add(Diagnostic::warning(Span { start, end: start }, message).help(help));
     }
     Some(Span { start: source.start, end: source.start + source.text.len() as u32 })
 }
@@ -62,54 +62,28 @@ fn check_size(bytes: u64, most_bytes: usize) -> io::Result<()> {
     (bytes <= most_bytes as u64).then_some(()).ok_or_else(error)
 }
 
-fn read(path: &Path, most_bytes: usize) -> io::Result<Decoded> {
-    let (file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
-    check_size(file.metadata()?.len(), most_bytes)?;
-    // A pipe or a device tells no size.
-    file.take(most_bytes as u64 + 1).read_to_end(&mut bytes)?;
-    check_size(bytes.len() as u64, most_bytes)?;
-    decode(&bytes)
+pub fn open(path: &Path, most_bytes: usize) -> io::Result<File> {
+    let file = File::open(path)?;
+    check_size(file.metadata()?.len(), most_bytes).map(|()| file)
 }
 
-/// The encoding that the first four bytes of a text declare or betray, and the length of its mark.
-pub fn marked_encoding(start: &[u8]) -> io::Result<Option<(&'static Encoding, usize)>> {
-    match start {
-        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
-            Err(invalid("it is in UTF-32; save it as UTF-8".into()))
+/// Reads a whole text. A pipe or a device tells no size, so the bytes are counted.
+pub fn read(bytes: impl Read, most_bytes: usize) -> io::Result<Contents> {
+    let (mut bytes, mut text) = (bytes.take(most_bytes as u64 + 1), String::new());
+    let mut decoded = Decoded::new(&mut bytes);
+    let result = decoded.read_to_string(&mut text);
+    let is_windows_1252 = decoded.is_windows_1252();
+    check_size(most_bytes as u64 + 1 - bytes.limit(), most_bytes)?;
+    let text = unify_line_ends(text);
+    match result {
+        Ok(_) => Ok(Contents { text, is_windows_1252 }),
+        Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+            Err(io::Error::other(format!("line {}: {error}", text.split('\n').count())))
         }
-        [0, 1..0x80, ..] => Ok(Some((UTF_16BE, 0))),
-        [1..0x80, 0, ..] => Ok(Some((UTF_16LE, 0))),
-        _ => Ok(Encoding::for_bom(start)),
+        Err(error) => Err(error),
     }
 }
 
-/// The error for a text that breaks its marked encoding.
-pub fn malformed(encoding: &'static Encoding) -> io::Error {
-    invalid(format!("it starts as {} and does not go on so", encoding.name()))
-}
-
-fn invalid(message: String) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, message)
-}
-
-fn decode(bytes: &[u8]) -> io::Result<Decoded> {
-    let marked = marked_encoding(bytes)?;
-    let (encoding, mark) = marked.unwrap_or((UTF_8, 0));
-    let (text, guessed) =
-        match encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) {
-            Some(text) => (text, false),
-            None if marked.is_none() => (WINDOWS_1252.decode_without_bom_handling(bytes).0, true),
-            None => return Err(malformed(encoding)),
-        };
-    let text = unify_line_ends(&text);
-    let guessed_at = guessed.then(|| text.find(|character: char| !character.is_ascii())).flatten();
-    Ok(Decoded { text, guessed_at })
-}
-
-fn unify_line_ends(text: &str) -> String {
-    if text.contains('\r') {
-        text.replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text.to_owned()
-    }
+fn unify_line_ends(text: String) -> String {
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
 }

@@ -11,6 +11,7 @@ mod order;
 pub mod ordered;
 pub mod prolog;
 mod report;
+pub mod text;
 
 pub use report::Report;
 

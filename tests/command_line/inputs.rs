@@ -1,9 +1,12 @@
 //! `--input`: each format, in each spelling.
 
 mod encodings;
+mod graph_files;
 mod graphs;
 mod headers;
 mod json_lines;
+mod options;
+mod repeats;
 mod tables;
 
 use crate::folder::{Finished, Folder};
@@ -17,9 +20,13 @@ const ROADS: &str = "p(@1, @2, 0.5).\np(@2, @30, 1234.25).\n";
 
 /// Prints the facts that a file gives to a linear predicate `p` with these fields.
 fn load(fields: &str, name: &str, contents: impl AsRef<[u8]>) -> Finished {
+    load_with(fields, name, contents, "")
+}
+
+fn load_with(fields: &str, name: &str, contents: impl AsRef<[u8]>, options: &str) -> Finished {
     Folder::with("main.seethe", format!("type linear p({fields})."))
         .and(name, contents)
-        .seethe(&format!("run main.seethe -j 2 --input p={name}"))
+        .seethe(&format!("run main.seethe -j 2 --input p={name} {options}"))
 }
 
 fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {

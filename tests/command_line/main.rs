@@ -77,9 +77,9 @@ fn bad_usage_is_refused() {
 fn unicode_encodings_read_alike() {
     let marked = format!("\u{FEFF}{GREETING}");
     assert_eq!(run(&marked).success(), GREETED);
-    for text in [GREETING, &marked] {
-        assert_eq!(run(utf16(text, u16::to_le_bytes)).success(), GREETED);
-        assert_eq!(run(utf16(text, u16::to_be_bytes)).success(), GREETED);
+    for bytes in [u16::to_le_bytes, u16::to_be_bytes] {
+        assert_eq!(run(utf16(&marked, bytes)).success(), GREETED);
+        run(utf16(GREETING, bytes)).assert_refused("save the whole file as UTF-8");
     }
 }
 
@@ -95,8 +95,10 @@ fn a_code_page_is_guessed_with_a_warning() {
 fn what_is_no_text_is_refused() {
     let utf32 = format!("\u{FEFF}{GREETING}");
     let utf32: Vec<u8> = utf32.chars().flat_map(|letter| u32::from(letter).to_le_bytes()).collect();
-    run(utf32).assert_refused("save it as UTF-8");
+    run(utf32).assert_refused("UTF-32");
     run((0..=255).step_by(3).skip(1).collect::<Vec<u8>>()).assert_refused("unexpected character");
+    run(b"type a(string).\n!a(\"caf\xC3\xA9\").\n!a(\"caf\xE9\").")
+        .assert_refused("line 2: from here on");
 }
 
 #[test]

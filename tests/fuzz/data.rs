@@ -123,7 +123,7 @@ fn gzip_and_encodings() {
         let bytes = match dice.below(5) {
             0 => [gzip(first), gzip(rest)].concat(),
             1 => gzip(&gzip(text.as_bytes())),
-            2 => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            2 => format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
             3 => format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
             _ => text.replace('n', "ñ").chars().map(|letter| letter as u8).collect(),
         };

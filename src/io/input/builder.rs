@@ -66,7 +66,7 @@ impl<'a> Builder<'a> {
         let Schema { name, types, .. } = self.schema;
         let value = read(self, &types[field]).map_err(|problem| {
             let help = format!("field {} of `{name}` is of type `{}`", field + 1, types[field]);
-            problem.at(place()).help(help)
+            problem.at(place()).or_help(help)
         })?;
         self.doubts.locate(place);
         self.batch.columns[field].push(value);
@@ -109,7 +109,16 @@ impl<'a> Builder<'a> {
         let wrong = |cause: &str| Problem::new(format!("{} {cause}", excerpt(bare)));
         match ty {
             Type::String => Ok(Value::string(cell)),
+            Type::Float if is_gap(bare) => self.gap(bare),
             _ if bare.is_empty() => Err(Problem::new("this cell is empty")),
+            Type::Node(_) if self.schema.is_graph_file => {
+                let number = bare.parse().ok().filter(|number| *number <= Mention::GREATEST);
+                let number = number.or_else(|| NodeCell::of(bare).number());
+                let mention = number
+                    .map(Mention::Number)
+                    .ok_or_else(|| wrong("is not the number of a node"))?;
+                Ok(Value::Node(NodeId(mention.word())))
+            }
             Type::Node(_) => self.node(cell, is_quoted).ok_or_else(|| wrong("is not a node")),
             Type::Int => {
                 let (int, shown) = numbers::int(bare).map_err(wrong)?;
@@ -118,6 +127,9 @@ impl<'a> Builder<'a> {
             }
             Type::Float => {
                 let (float, shown) = numbers::float(bare).map_err(wrong)?;
+                if self.schema.is_graph_file && !float.is_finite() {
+                    return Err(wrong("is not a weight"));
+                }
                 self.note_mark(shown, Doubt::UnsurePoint, Doubt::UnsureComma);
                 Ok(Value::Float(float))
             }
@@ -131,6 +143,19 @@ impl<'a> Builder<'a> {
             }
             _ => literal::parse(bare, ty, self),
         }
+    }
+
+    /// The value of a float that is left out.
+    pub fn gap(&self, cell: &str) -> Result<Value> {
+        if self.schema.options.empty_as_nan {
+            return Ok(Value::Float(f64::NAN));
+        }
+        let problem = Problem::new(match cell {
+            "" => "this cell is empty".to_owned(),
+            _ => format!("{} is not a number", excerpt(cell)),
+        });
+        let help = "`--empty-as-nan` reads empty cells, `NA` and `null` as NaN";
+        Err(if self.schema.is_graph_file { problem } else { problem.help(help) })
     }
 
     fn note_mark(&mut self, shown: Shown, unsure_point: Doubt, unsure_comma: Doubt) {
@@ -168,6 +193,14 @@ impl<'a> Builder<'a> {
         };
         Some(Value::Node(NodeId(mention.word())))
     }
+}
+
+/// Whether a cell says that there is no number.
+#[inline]
+fn is_gap(cell: &str) -> bool {
+    !cell.ends_with(|last: char| last.is_ascii_digit())
+        && (cell.is_empty() || cell == "#N/A" || spelling::is_missing_value(cell))
+        && !cell.eq_ignore_ascii_case("nan")
 }
 
 fn doubt_about_word(name: &str) -> Doubt {

@@ -1,13 +1,14 @@
 //! Cuts a text into chunks of whole records, and has them parsed in parallel.
 
 use super::builder::Part;
-use super::problem::{Problem, Result};
+use super::problem::{Place, Problem, Result};
 use super::records::{self, Records, Separator};
 use super::stream::{self, Stream};
 use super::{InputError, Spill};
+use crate::lang::text::Decoded;
 use crate::sync::Counter;
 use rayon::prelude::*;
-use std::io::Read;
+use std::io::{self, Read};
 use std::ops::ControlFlow;
 
 const CHUNK_BYTES: usize = 1 << 20;
@@ -18,7 +19,7 @@ pub type Progress<'a> = &'a (dyn Fn(u64) -> ControlFlow<()> + Sync);
 
 /// The text that has not been handed out yet.
 pub struct Text<'a> {
-    input: Stream<'a>,
+    input: Decoded<Stream<'a>>,
     buffer: Vec<u8>,
     /// The number of the line at which the buffer starts.
     line: u64,
@@ -46,16 +47,20 @@ impl Start {
 }
 
 impl<'a> Text<'a> {
-    /// Reads enough to see past the comments at the top.
-    pub fn new(input: Stream<'a>) -> Result<Self> {
-        let mut text = Self { input, buffer: Vec::new(), line: 1, is_over: false };
+    /// Leaves out `skipped` lines, and reads enough to see past the comments at the top.
+    pub fn new(input: Stream<'a>, skipped: u64) -> Result<Self> {
+        let mut text =
+            Self { input: Decoded::new(input), buffer: Vec::new(), line: 1, is_over: false };
         let is_comment = |line: &[u8]| {
             records::is_marked(line) || line.starts_with(b"c ") || line.trim_ascii().len() < 2
         };
         loop {
             text.read_more()?;
-            let mut rows = Records::lines(text.head()).filter(|line| !is_comment(line.bytes));
-            let is_long = text.buffer.len() >= 16 * CHUNK_BYTES && !text.head().is_empty();
+            let mut head = text.head();
+            while head.line <= skipped && head.next().is_some() {}
+            text.move_to(Start::at(&head));
+            let mut rows = text.head().filter(|line| !is_comment(line.text.as_bytes()));
+            let is_long = text.buffer.len() >= 16 * CHUNK_BYTES && !text.head().rest.is_empty();
             if text.is_over || is_long || rows.nth(2).is_some() {
                 return Ok(text);
             }
@@ -63,8 +68,17 @@ impl<'a> Text<'a> {
     }
 
     /// The first lines, by which the format is told.
-    pub fn head(&self) -> &[u8] {
-        &self.buffer[..self.complete_length(Separator::Blanks)]
+    pub fn head(&self) -> Records<'_> {
+        Records::lines(&self.buffer[..self.complete_length(Separator::Blanks)], self.line)
+    }
+
+    fn move_to(&mut self, start: Start) {
+        self.buffer.drain(..self.head().rest.len() - start.left);
+        self.line = start.line;
+    }
+
+    pub fn is_windows_1252(&self) -> bool {
+        self.input.is_windows_1252()
     }
 
     pub fn is_all_read(&self) -> bool {
@@ -83,8 +97,18 @@ impl<'a> Text<'a> {
         let wanted = self.buffer.len().max(CHUNK_BYTES);
         self.buffer.reserve(wanted);
         let mut input = self.input.by_ref().take(wanted as u64);
-        self.is_over = input.read_to_end(&mut self.buffer).map_err(stream::unreadable)? < wanted;
+        let count = input.read_to_end(&mut self.buffer);
+        self.is_over = count.map_err(|error| self.unreadable(error))? < wanted;
         Ok(())
+    }
+
+    /// The buffer holds all the text before the error.
+    fn unreadable(&self, error: io::Error) -> Problem {
+        if error.kind() != io::ErrorKind::InvalidData {
+            return stream::unreadable(error);
+        }
+        let text = String::from_utf8_lossy(&self.buffer);
+        Place::new(&text, self.line, text.len()..text.len()).unquoted().problem(error.to_string())
     }
 
     fn next_chunk(&mut self, separator: Separator) -> Result<Option<Chunk>> {
@@ -101,15 +125,14 @@ impl<'a> Text<'a> {
 
     /// The parts in the order of the file, or the first problem in that order.
     pub fn parse(
-        mut self,
+        &mut self,
         start: Start,
         separator: Separator,
         spill: Option<&Spill>,
         progress: Progress<'_>,
         parse: impl Fn(Records<'_>) -> Result<Part> + Sync,
     ) -> std::result::Result<Vec<Part>, InputError<Problem>> {
-        self.buffer.drain(..self.head().len() - start.left);
-        self.line = start.line;
+        self.move_to(start);
         let (failures, rows) = (Counter::default(), Counter::default());
         let chunks = std::iter::from_fn(|| {
             let chunk = (failures.get() == 0).then(|| self.next_chunk(separator))?;

@@ -4,11 +4,11 @@
 use super::numbers::Mark;
 use super::problem::{Place, Problem, Result};
 use super::records::Record;
+use crate::lang::text::WINDOWS_1252_WARNING;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Doubt {
-    Utf8,
-    CodePage,
+    NotAscii,
     SurePoint,
     SureComma,
     /// As in `1.234`, for a float.
@@ -48,7 +48,7 @@ pub struct Doubts {
 /// What is known of a file before its rows are read.
 #[derive(Clone, Copy, Default)]
 pub struct Context {
-    pub is_utf8: bool,
+    pub is_windows_1252: bool,
     /// The mark that its format or its separator suggests.
     pub decimal_mark: Option<Mark>,
     /// Whether its format allows no other mark.
@@ -88,22 +88,11 @@ impl Doubts {
         self.locate(place);
     }
 
-    pub fn note_encoding(&mut self, record: &Record<'_>) {
-        if record.bytes.is_ascii() {
-            return;
-        }
-        let first = |is_wanted: fn(char) -> bool| {
-            let at = record.text.find(is_wanted).unwrap_or(0);
-            record.place(at..at + 1)
-        };
-        let place = || first(|letter| !letter.is_ascii());
-        if record.is_guessed {
-            self.raise_at(Doubt::CodePage, place);
-        }
-        // `ß“` in Windows-1252 happens to be a letter of N'Ko in UTF-8.
-        let is_telling = |letter: char| !letter.is_ascii() && !('߀'..='߿').contains(&letter);
-        if record.bytes.utf8_chunks().any(|chunk| chunk.valid().contains(is_telling)) {
-            self.raise_at(Doubt::Utf8, place);
+    /// Notes the first letter that depends on the encoding.
+    pub fn note_letters(&mut self, record: &Record<'_>) {
+        if !self.has(Doubt::NotAscii) && !record.text.is_ascii() {
+            let at = record.text.find(|letter: char| !letter.is_ascii()).unwrap_or(0);
+            self.raise_at(Doubt::NotAscii, || record.place(at..at + 1));
         }
     }
 
@@ -122,7 +111,10 @@ impl Doubts {
     }
 
     pub fn settle(&self, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
-        self.settle_encoding(context, warnings)?;
+        if let Some(place) = self.place(Doubt::NotAscii).filter(|_| context.is_windows_1252) {
+            let (message, help) = WINDOWS_1252_WARNING;
+            warnings.push(place.problem(message).help(help));
+        }
         if !context.is_mark_fixed {
             self.settle_mark(Mark::Point, context, warnings)?;
         }
@@ -142,7 +134,7 @@ impl Doubts {
             (
                 Doubt::RepeatedHeader,
                 "this line repeats the header, and was skipped like any other that does",
-                "if it is a row, put its first cell in quotes",
+                "if it is a row, put its first cell in quotes; if both are, give `--header no`",
             ),
             (
                 Doubt::Total,
@@ -157,18 +149,6 @@ impl Doubts {
         ] {
             warnings.extend(self.place(doubt).map(|place| place.problem(message).help(help)));
         }
-        Ok(())
-    }
-
-    fn settle_encoding(&self, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
-        let Some(place) = self.place(Doubt::CodePage) else { return Ok(()) };
-        if context.is_utf8 || self.has(Doubt::Utf8) {
-            let message = "this line is not UTF-8: the file mixes encodings, or has another code page \
-                than Windows-1252";
-            return Err(place.problem(message).help("save the whole file as UTF-8"));
-        }
-        let warning = place.problem("this file is not UTF-8, and was read as Windows-1252");
-        warnings.push(warning.help("save it as UTF-8 if this character is wrong"));
         Ok(())
     }
 

@@ -3,11 +3,11 @@
 use super::builder::{Builder, Part};
 use super::chunks::Start;
 use super::doubts::{Doubt, Doubts};
-use super::numbers;
 use super::problem::{Place, Problem, Result, counted};
 use super::records::{self, Record, Records, Separator};
 use super::schema::Schema;
 use super::spelling::is_error_cell;
+use super::{dimacs, numbers};
 use crate::ir::Mention;
 use crate::lang::limits;
 use crate::sync::Counter;
@@ -54,7 +54,9 @@ pub fn words<'a>(record: &'a Record<'_>) -> impl Iterator<Item = &'a str> {
 /// Whether a line is blank, or a comment of either format.
 pub fn is_ignored(record: &Record<'_>) -> bool {
     let first = words(record).next();
-    first.is_none_or(|word| word == "c" || records::is_marked(record.bytes) && !is_error_cell(word))
+    first.is_none_or(|word| {
+        word == "c" || records::is_marked(record.text.as_bytes()) && !is_error_cell(word)
+    })
 }
 
 impl<'a> Graph<'a> {
@@ -79,7 +81,7 @@ impl<'a> Graph<'a> {
             let limit = limits::EMPTY_NODES;
             return Err(complain(format!("this declares more than {limit} nodes without edges")));
         }
-        if declared.has_weights && schema.arity() == 2 {
+        if declared.has_weights && schema.arity() == 2 && !schema.is_graph_file {
             warnings.push(complain(format!("{}, so the weights were ignored", schema.describe())));
         }
         Ok(Self { schema, declared, entries_read: Box::default() })
@@ -112,7 +114,7 @@ impl<'a> Graph<'a> {
                 entries += 1;
             }
             let Some(record) = records.next() else { break };
-            if !is_ignored(&record) {
+            if !dimacs::has_no_edge(&record, prefix) {
                 self.push_entry(&record, &mut builder)?;
                 entries += 1;
             }
@@ -191,7 +193,9 @@ impl<'a> Graph<'a> {
     /// Checks the whole against what was declared.
     pub fn finish(self, doubts: &Doubts, warnings: &mut Vec<Problem>) -> Result<()> {
         let (declared, found) = (self.declared.entries, self.entries_read.get());
-        if declared != found {
+        // Benchmarks of colouring differ on whether an edge counts once or in each direction.
+        let is_doubled = declared == 2 * found || found == declared.saturating_mul(2);
+        if declared != found && !(is_doubled && self.declared.prefix == dimacs::EDGE) {
             let declared = counted(declared as usize, "edge");
             let message = format!("this line declares {declared}, but the file has {found}");
             return Err(self.declared.place.problem(message));

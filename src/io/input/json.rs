@@ -29,8 +29,8 @@ pub struct JsonLines<'a> {
 }
 
 /// Whether the first line is JSON, or starts a JSON document.
-pub fn is_json(head: &[u8], schema: &Schema<'_>) -> bool {
-    let Some(first) = Records::lines(head).find(|record| !is_ignored(record)) else { return false };
+pub fn is_json(mut head: Records<'_>, schema: &Schema<'_>) -> bool {
+    let Some(first) = head.find(|record| !is_ignored(record)) else { return false };
     let text = first.trimmed();
     let inside = text.get(1..).unwrap_or_default().trim_start();
     let starts_with_value = matches!(schema.types.first(), Some(ty) if !ty.parts().is_empty());
@@ -50,9 +50,13 @@ fn is_ignored(record: &Record<'_>) -> bool {
 
 impl<'a> JsonLines<'a> {
     /// The first array and the first object show how all are read.
-    pub fn new(schema: &'a Schema<'a>, head: &[u8], warnings: &mut Vec<Problem>) -> Self {
+    pub fn new(
+        schema: &'a Schema<'a>,
+        head: Records<'_>,
+        warnings: &mut Vec<Problem>,
+    ) -> Result<Self> {
         let mut lines = Self { schema, keys: schema.names.clone(), width: schema.arity() };
-        for record in Records::lines(head).filter(|record| !is_ignored(record)) {
+        for record in head.filter(|record| !is_ignored(record)) {
             match row(&record) {
                 Ok(Row::Array(items)) if items.len() > lines.width => {
                     let place = record.place_of(items[lines.width].get());
@@ -61,36 +65,42 @@ impl<'a> JsonLines<'a> {
                     lines.width = items.len();
                 }
                 Ok(Row::Object(members)) if lines.is_foreign(&members) => continue,
-                Ok(Row::Object(members)) => warnings.extend(lines.choose_keys(&record, &members)),
+                Ok(Row::Object(members)) => warnings.extend(lines.choose_keys(&record, &members)?),
                 _ => {}
             }
             break;
         }
-        lines
+        Ok(lines)
     }
 
-    fn choose_keys(&mut self, record: &Record<'_>, members: &Members<'_>) -> Option<Problem> {
+    fn choose_keys(
+        &mut self,
+        record: &Record<'_>,
+        members: &Members<'_>,
+    ) -> Result<Option<Problem>> {
         let keys: Vec<_> = members.iter().filter_map(|(key, _)| string(key).ok()).collect();
         let keys: Vec<&str> =
             keys.iter().map(|key| &**key).filter(|key| *key != PREDICATE_KEY).collect();
-        if let Some(columns) = self.schema.columns_named(&keys) {
-            self.keys = columns.iter().map(|column| keys[*column].to_owned()).collect();
-            return None;
+        let help = "to take them by name, name the fields in the declaration as these keys";
+        if keys.len() < self.schema.arity() {
+            return Ok(None);
         }
-        let taken = keys.get(..self.schema.arity())?;
+        let columns = self.schema.columns(&keys, 0);
+        let columns = columns.map_err(|problem| problem.at(record.whole()).help(help))?;
+        let taken: Vec<&str> = columns.iter().map(|column| keys[*column]).collect();
         self.keys = taken.iter().map(|key| (*key).to_owned()).collect();
-        let ends: Vec<_> = keys.iter().take(2).map(|key| schema::is_source(key)).collect();
-        let is_edge = ends == [Some(true), Some(false)] && keys.len() <= 3;
+        let is_edge = schema::ends(&taken) == Some([0, 1]) && keys.len() <= 3;
         let is_own = keys.len() < members.len();
-        if (is_own || is_edge || keys.len() == 1) && !self.schema.seems_reordered(&keys) {
-            return None;
+        let is_plain =
+            (is_own || is_edge || keys.len() == 1) && !self.schema.seems_reversed(&taken);
+        if is_plain || self.schema.columns_named(&keys).is_some() {
+            return Ok(None);
         }
         let listed: Vec<String> = taken.iter().map(|key| excerpt(key)).collect();
         let name = self.schema.name;
         let message =
             format!("the fields of `{name}` were taken from {}, in that order", listed.join(", "));
-        let help = "to take them by name, name the fields in the declaration as these keys";
-        Some(record.whole().problem(message).help(help))
+        Ok(Some(record.whole().problem(message).help(help)))
     }
 
     /// Whether an object says that it is a fact of another predicate.
@@ -104,7 +114,7 @@ impl<'a> JsonLines<'a> {
     pub fn parse(&self, records: Records<'_>) -> Result<Part> {
         let mut builder = Builder::new(self.schema);
         for record in records.filter(|record| !is_ignored(record)) {
-            builder.doubts.note_encoding(&record);
+            builder.doubts.note_letters(&record);
             let fields = match row(&record)? {
                 Row::Array(items) if items.len() == self.width => items,
                 Row::Array(items) => return Err(self.wrong_length(&record, &items)),
@@ -234,6 +244,7 @@ fn value(json: &RawValue, ty: &Type, builder: &mut Builder<'_>) -> Result<Value>
             builder::sequence(items.into_iter().enumerate().map(item).collect::<Result<_>>()?, ty)
         }
         Some(b'-' | b'0'..=b'9') => builder.value(text, false, ty),
+        Some(b'n') if *ty == Type::Float => builder.gap(text),
         Some(b't' | b'f') if *ty == Type::Bool => builder.value(text, false, ty),
         _ => Err(Problem::new(format!("{} is not a value of type `{ty}`", excerpt(text)))),
     }

@@ -7,11 +7,10 @@ use super::records::{Record, Records, Separator};
 
 /// `None` if the file is of another format. Some that are named `.mtx` have no banner.
 pub fn declared(
-    head: &[u8],
+    mut records: Records<'_>,
     is_named_so: bool,
     warnings: &mut Vec<Problem>,
 ) -> Result<Option<Declared>> {
-    let mut records = Records::lines(head);
     let (mut banner, mut last_comment) = (None, None);
     let (first, before_first) = loop {
         let before = records.clone();

@@ -7,33 +7,41 @@ mod builder;
 mod chunks;
 mod dimacs;
 mod doubts;
+mod edge_list;
+mod foreign;
 mod graph;
 mod json;
 mod literal;
 mod matrix_market;
 mod numbers;
+mod options;
 mod problem;
 mod records;
+pub mod repeats;
 mod schema;
 pub(super) mod spelling;
 mod spill;
 mod stream;
 mod table;
+mod undirected;
 
+pub use edge_list::GraphFiles;
+pub use options::LoadOptions;
 pub use spill::Spill;
 
 use crate::ir::{Dictionary, Predicate, Sheet};
 use annotate_snippets::Level;
 use chunks::{Progress, Start, Text};
 use doubts::{Context, Doubt, Doubts};
-use graph::Graph;
+use graph::{Graph, Symmetry};
 use json::JsonLines;
 use numbers::Mark;
 use problem::Problem;
-use records::{Records, Separator};
+use records::Separator;
 use schema::Schema;
 use std::io::Read;
 use std::ops::ControlFlow;
+use stream::Stream;
 use table::Layout;
 
 pub enum InputError<Cause = String> {
@@ -61,15 +69,19 @@ enum Format<'a> {
 pub fn read(
     name: &str,
     input: &mut (dyn Read + Send),
-    predicate: &Predicate,
+    (predicate, options): (&Predicate, &LoadOptions),
     dictionary: &Dictionary,
     spill: Option<&Spill>,
     progress: &(dyn Fn(u64) -> ControlFlow<()> + Sync),
 ) -> Result<(Sheet, Vec<String>), InputError> {
     let file = if name == "-" { "<stdin>" } else { name };
     let mut warnings = Vec::new();
-    match read_sheet(&extension(name), input, predicate, dictionary, spill, progress, &mut warnings)
-    {
+    let schema = Schema::new(predicate, dictionary, options).map_err(InputError::from);
+    let sheet = schema.and_then(|schema| {
+        let bytes = stream::unpack(Box::new(input))?;
+        read_sheet(&extension(name), bytes, &schema, spill, progress, &mut warnings)
+    });
+    match sheet {
         Ok(sheet) => Ok((
             sheet,
             warnings.iter().map(|warning| warning.render(Level::WARNING, file)).collect(),
@@ -90,30 +102,35 @@ fn extension(name: &str) -> String {
 
 fn read_sheet(
     extension: &str,
-    input: &mut (dyn Read + Send),
-    predicate: &Predicate,
-    dictionary: &Dictionary,
+    bytes: Stream<'_>,
+    schema: &Schema<'_>,
     spill: Option<&Spill>,
     progress: Progress<'_>,
     warnings: &mut Vec<Problem>,
 ) -> Result<Sheet, InputError<Problem>> {
-    let schema = Schema::new(predicate, dictionary)?;
-    let (stream, is_utf8) = stream::open(Box::new(input))?;
-    let text = Text::new(stream)?;
-    if Records::lines(text.head()).all(|line| line.trimmed().is_empty()) && text.is_all_read() {
+    let mut text = Text::new(bytes, schema.options.skip)?;
+    if text.head().all(|line| line.trimmed().is_empty()) && text.is_all_read() {
         warnings.push(Problem::new("this file is empty"));
         return Ok(Sheet::default());
     }
-    let format = Format::detect(text.head(), extension, &schema, warnings)?;
+    let format = Format::detect(&text, extension, schema, warnings)?;
     let (start, separator) = match &format {
         Format::Table(layout) => (layout.start, layout.separator),
         Format::Graph(graph) => (graph.declared.start, graph.declared.separator),
-        Format::JsonLines(_) => (Start::at(&Records::lines(text.head())), Separator::Blanks),
+        Format::JsonLines(_) => (Start::at(&text.head()), Separator::Blanks),
     };
-    let parts = text.parse(start, separator, spill, progress, |records| match &format {
-        Format::Table(layout) => table::parse(&schema, layout, records),
-        Format::Graph(graph) => graph.parse(records),
-        Format::JsonLines(lines) => lines.parse(records),
+    let is_mirrored =
+        matches!(&format, Format::Graph(graph) if graph.declared.symmetry != Symmetry::General);
+    let parts = text.parse(start, separator, spill, progress, |records| {
+        let mut part = match &format {
+            Format::Table(layout) => table::parse(schema, layout, records),
+            Format::Graph(graph) => graph.parse(records),
+            Format::JsonLines(lines) => lines.parse(records),
+        }?;
+        if schema.options.undirected && !is_mirrored {
+            part.batch = undirected::both_ways(&part.batch);
+        }
+        Ok(part)
     })?;
 
     let (mut sheet, mut doubts) = (Sheet::default(), Doubts::default());
@@ -121,7 +138,7 @@ fn read_sheet(
         doubts.merge(part.doubts);
         sheet.batches.extend((part.batch.rows > 0).then_some(part.batch));
     }
-    let context = Context { is_utf8, ..format.context() };
+    let context = Context { is_windows_1252: text.is_windows_1252(), ..format.context() };
     doubts.settle(context, warnings)?;
     if let Format::Graph(graph) = format {
         sheet.nodes = graph.nodes();
@@ -138,22 +155,27 @@ fn read_sheet(
 
 impl<'a> Format<'a> {
     fn detect(
-        head: &[u8],
+        text: &Text<'_>,
         extension: &str,
         schema: &'a Schema<'a>,
         warnings: &mut Vec<Problem>,
     ) -> problem::Result<Self> {
-        refuse_binary(head)?;
-        let declared = match matrix_market::declared(head, extension == "mtx", warnings)? {
-            None => dimacs::declared(head, extension == "gr")?,
+        let head = || text.head();
+        foreign::refuse(head())?;
+        let declared = match matrix_market::declared(head(), extension == "mtx", warnings)? {
+            None => dimacs::declared(head(), extension == "gr")?,
             matrix => matrix,
         };
         Ok(if let Some(declared) = declared {
             Self::Graph(Graph::new(schema, declared, warnings)?)
-        } else if matches!(extension, "jsonl" | "ndjson" | "json") || json::is_json(head, schema) {
-            Self::JsonLines(JsonLines::new(schema, head, warnings))
+        } else if matches!(extension, "jsonl" | "ndjson" | "json") || json::is_json(head(), schema)
+        {
+            Self::JsonLines(JsonLines::new(schema, head(), warnings)?)
         } else {
-            Self::Table(Layout::new(head, extension, schema, warnings)?)
+            if schema.options.header.is_none() {
+                foreign::refuse_metis(head(), text.is_all_read(), extension)?;
+            }
+            Self::Table(Layout::new(head(), extension, schema, warnings)?)
         })
     }
 
@@ -168,14 +190,4 @@ impl<'a> Format<'a> {
             _ => Context { is_mark_fixed: true, ..Context::default() },
         }
     }
-}
-
-/// A string may hold any character, so only the first line is judged.
-fn refuse_binary(head: &[u8]) -> problem::Result<()> {
-    let Some(first) = Records::lines(head).next() else { return Ok(()) };
-    let is_binary = |byte: char| matches!(byte, '\0'..='\x08' | '\x0E'..='\x19');
-    first.text.find(is_binary).map_or(Ok(()), |at| {
-        let problem = first.place(at..at + 1).problem("this file is not text");
-        Err(problem.help("if it is text, save it as UTF-8"))
-    })
 }

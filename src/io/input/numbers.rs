@@ -108,6 +108,15 @@ fn plain(text: &str) -> Option<(String, Shown)> {
     if unsigned.starts_with(['+', '-']) {
         return None;
     }
+    // Fortran marks the exponent of a double so.
+    if let Some((mantissa, exponent)) = unsigned.split_once(['D', 'd'])
+        && exponent
+            .strip_prefix(['+', '-'])
+            .or(mantissa.contains('.').then_some(exponent))
+            .is_some_and(is_digits)
+    {
+        return plain(&format!("{sign}{mantissa}e{exponent}"));
+    }
     let last = unsigned.rfind(['.', ',']);
     let mark = match last.map(|at| unsigned.as_bytes()[at]) {
         Some(b',') => Mark::Comma,

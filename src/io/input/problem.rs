@@ -1,5 +1,6 @@
 //! Errors and warnings about a fact file, and how they are shown.
 
+use crate::ir::{Diagnostic, Severity, SourceFile, Span};
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use std::ops::Range;
 
@@ -43,6 +44,11 @@ impl Place {
         }
     }
 
+    /// For a line that is known only in part.
+    pub fn unquoted(self) -> Self {
+        Self { quoted: None, ..self }
+    }
+
     pub fn problem(self, message: impl Into<String>) -> Problem {
         Problem { place: Some(Box::new(self)), ..Problem::new(message) }
     }
@@ -58,8 +64,28 @@ impl Problem {
         Self { help: Some(help.into()), ..self }
     }
 
+    /// Gives it this help unless it has some.
+    pub fn or_help(self, help: impl Into<String>) -> Self {
+        if self.help.is_some() { self } else { self.help(help) }
+    }
+
     pub fn at(self, place: Place) -> Self {
         Self { place: Some(Box::new(place)), ..self }
+    }
+
+    /// The same, about a file that is among a program's sources.
+    pub fn into_diagnostic(self, severity: Severity, source: &SourceFile) -> Diagnostic {
+        let part = self.place.map_or(0..0, |place| {
+            let above = source.text.split_inclusive('\n').take(place.line as usize - 1);
+            let line: usize = above.map(str::len).sum();
+            let before = source.text[line..].chars().take(place.column - 1);
+            let start = line + before.map(char::len_utf8).sum::<usize>();
+            start..start + place.quoted.map_or(0, |(_, part)| part.len())
+        });
+        let [start, end] = [part.start, part.end].map(|at| source.start + at as u32);
+        let mut diagnostic = Diagnostic::error(Span { start, end }, self.message);
+        diagnostic.severity = severity;
+        self.help.into_iter().fold(diagnostic, Diagnostic::help)
     }
 
     pub fn render(&self, level: Level<'_>, file: &str) -> String {
@@ -76,6 +102,12 @@ impl Problem {
         };
         let help = self.help.iter().map(|help| Level::HELP.message(help));
         Renderer::plain().render(&[group.elements(help)])
+    }
+}
+
+impl From<Problem> for std::io::Error {
+    fn from(Problem { message, help, .. }: Problem) -> Self {
+        Self::other(help.iter().fold(message, |message, help| format!("{message}; {help}")))
     }
 }
 

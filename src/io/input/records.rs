@@ -5,7 +5,6 @@
 
 use super::problem::{Place, Result};
 use super::spelling::{is_padding, trim};
-use encoding_rs::WINDOWS_1252;
 use memchr::{memchr, memchr_iter, memchr2, memchr3};
 use std::borrow::Cow;
 use std::ops::Range;
@@ -19,11 +18,8 @@ pub enum Separator {
 
 /// A line, or several if a cell in quotes has line ends.
 pub struct Record<'a> {
-    pub text: Cow<'a, str>,
+    pub text: &'a str,
     pub line: u64,
-    /// Whether it is not UTF-8, and was read as Windows-1252.
-    pub is_guessed: bool,
-    pub bytes: &'a [u8],
 }
 
 /// A place in a record: inside the quotes, or without the padding.
@@ -35,6 +31,7 @@ pub struct Cell {
 
 #[derive(Clone)]
 pub struct Records<'a> {
+    /// UTF-8, which the fast path reads as bytes.
     pub rest: &'a [u8],
     /// The number of the line at which `rest` starts.
     pub line: u64,
@@ -61,7 +58,7 @@ pub fn is_marked(line: &[u8]) -> bool {
 pub fn is_remark(line: &[u8]) -> bool {
     matches!(
         unindented(line),
-        [b'#' | b'%'] | [b'#' | b'%', b' ' | b'#' | b'%' | b'\n' | b'\r', ..]
+        [b'#' | b'%'] | [b'#' | b'%', b' ' | b'\t' | b'#' | b'%' | b'\n' | b'\r', ..]
     )
 }
 
@@ -83,6 +80,12 @@ fn closing_quote(bytes: &[u8], opening: usize) -> Option<usize> {
 }
 
 impl Separator {
+    /// A space stands for any run of blanks.
+    pub fn of(mark: char) -> Option<Self> {
+        let is_mark = mark == '\t' || mark.is_ascii_punctuation() && mark != '"';
+        if mark == ' ' { Some(Self::Blanks) } else { is_mark.then_some(Self::Mark(mark as u8)) }
+    }
+
     pub fn name(self) -> String {
         match self {
             Self::Blanks => "spaces".to_owned(),
@@ -142,8 +145,9 @@ impl Separator {
 }
 
 impl<'a> Records<'a> {
-    pub fn lines(text: &'a [u8]) -> Self {
-        Self { rest: text, line: 1, separator: Separator::Blanks }
+    /// `line` is the number of the first.
+    pub fn lines(text: &'a [u8], line: u64) -> Self {
+        Self { rest: text, line, separator: Separator::Blanks }
     }
 
     /// The fast path: the next line, if it is `prefix` and then just enough plain numbers to fill
@@ -206,11 +210,7 @@ impl<'a> Iterator for Records<'a> {
         let line = self.line;
         self.rest = after.strip_prefix(b"\r\n").or(after.get(1..)).unwrap_or_default();
         self.line += 1 + if has_quotes { count_line_ends(bytes) } else { 0 };
-        let (text, is_guessed) = match str::from_utf8(bytes) {
-            Ok(text) => (text.into(), false),
-            Err(_) => (WINDOWS_1252.decode_without_bom_handling(bytes).0, true),
-        };
-        Some(Record { text, line, is_guessed, bytes })
+        Some(Record { text: str::from_utf8(bytes).expect("text is cut at line ends"), line })
     }
 }
 
@@ -222,7 +222,7 @@ impl Cell {
 
 impl Record<'_> {
     pub fn place(&self, part: Range<usize>) -> Place {
-        Place::new(&self.text, self.line, part)
+        Place::new(self.text, self.line, part)
     }
 
     pub fn whole(&self) -> Place {
@@ -244,7 +244,7 @@ impl Record<'_> {
     }
 
     pub fn trimmed(&self) -> &str {
-        trim(&self.text)
+        trim(self.text)
     }
 
     /// A cell as it is written, with any quote in it doubled.

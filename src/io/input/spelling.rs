@@ -1,5 +1,6 @@
 //! What the readers and the writers of fact files agree on.
 
+use super::numbers;
 use crate::ir::{Mention, Predicate};
 
 /// The column or key that says which predicate a row belongs to.
@@ -29,7 +30,11 @@ pub fn field_names(predicate: &Predicate) -> Vec<String> {
 /// Whether a text gets a leading apostrophe in CSV. That is so if a spreadsheet would take it for
 /// a formula, and also if it would itself be taken for such a text with its apostrophe.
 pub fn needs_guard(text: &str) -> bool {
-    text.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r'])
+    let text = text.trim_start_matches('\'');
+    // Some spreadsheets trim a cell before they look at it.
+    let trimmed = text.trim_start_matches(|mark: char| is_padding(mark) || mark.is_control());
+    text.starts_with(['\t', '\r'])
+        || trimmed.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
 }
 
 pub fn without_guard(cell: &str) -> &str {
@@ -88,7 +93,7 @@ impl<'a> NodeCell<'a> {
     #[inline]
     pub fn of(cell: &'a str) -> Self {
         let bare = trim(cell);
-        if let Some(number) = node_number(bare) {
+        if let Some(number) = node_number(bare).or_else(|| round_number(bare)) {
             Self::Number(number)
         } else if let Some(number) = bare.strip_prefix("@_").and_then(node_number) {
             Self::Fresh(number)
@@ -104,6 +109,10 @@ impl<'a> NodeCell<'a> {
             Self::Name
         }
     }
+
+    pub fn number(self) -> Option<u64> {
+        if let Self::Number(number) = self { Some(number) } else { None }
+    }
 }
 
 /// A number as nodes have them: plain digits, without leading zeros.
@@ -113,6 +122,15 @@ fn node_number(text: &str) -> Option<u64> {
         return None;
     }
     text.parse().ok().filter(|number| *number <= Mention::GREATEST)
+}
+
+/// A number as R writes it where that is shorter, such as `1e+05`. One with more digits, or with
+/// Excel's `E`, may have been rounded.
+fn round_number(text: &str) -> Option<u64> {
+    let [b'1'..=b'9', fraction @ .., b'e', b'+', _, _] = text.as_bytes() else { return None };
+    let is_short = matches!(fraction, [] | [b'.', .., b'1'..=b'9']) && fraction.len() <= 5;
+    let number = u64::try_from(numbers::int(text).ok().filter(|_| is_short)?.0).ok()?;
+    (text.len() <= number.ilog10() as usize && number < 10u64.pow(16)).then_some(number)
 }
 
 /// The string literal at the start of a text, with its quotes.

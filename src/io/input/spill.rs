@@ -99,8 +99,8 @@ impl<'a> Spill<'a> {
     }
 
     /// Reads the batches back in their order, and keeps what `sift` makes of each.
-    pub fn take_batches(self, sift: impl Fn(Batch) -> Batch + Sync) -> io::Result<Vec<Batch>> {
-        let mut batches = std::mem::take(&mut self.shelf.lock().batches);
+    pub fn map_batches<T: Send>(&self, sift: impl Fn(Batch) -> T + Sync) -> io::Result<Vec<T>> {
+        let mut batches = self.shelf.lock().batches.clone();
         batches.sort_unstable_by_key(|(position, _)| *position);
         let read = |(_, place): (usize, Range<u64>)| {
             let mut bytes = vec![0; (place.end - place.start) as usize];

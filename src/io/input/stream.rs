@@ -1,15 +1,13 @@
-//! Turns the bytes of a file into those of its text: unpacks gzip, converts UTF-16, and refuses
-//! what is no text.
+//! Unpacks gzip, and names the other kinds of file that are no text.
 
 use super::problem::{Problem, Result};
-use crate::lang::decode;
-use encoding_rs::{Decoder, DecoderResult, UTF_8};
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 pub type Stream<'a> = Box<dyn Read + Send + 'a>;
 
 const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
+const GZIP_BUFFER_BYTES: usize = 1 << 15;
 const TAR_MAGIC_AT: usize = 257;
 /// A browser may compress a compressed file again. A crafted one unpacks to itself.
 const MOST_GZIP_LAYERS: usize = 3;
@@ -30,27 +28,20 @@ const FOREIGN_FORMATS: [(&[u8], &str, &str); 11] = [
     (b"version https://git-lfs", "a Git LFS pointer", "fetch its contents with `git lfs pull`"),
 ];
 
-/// Also says whether the text is known to be UTF-8.
-pub fn open(mut input: Stream<'_>) -> Result<(Stream<'_>, bool)> {
+pub fn unpack(mut input: Stream<'_>) -> Result<Stream<'_>> {
     let mut start = read_start(&mut input)?;
     for _ in 0..MOST_GZIP_LAYERS {
         if start.starts_with(&GZIP_MAGIC) {
-            input = Box::new(Gunzipped(MultiGzDecoder::new(Cursor::new(start).chain(input))));
+            let packed =
+                BufReader::with_capacity(GZIP_BUFFER_BYTES, Cursor::new(start).chain(input));
+            input = Box::new(Gunzipped(Some(GzDecoder::new(packed))));
             start = read_start(&mut input)?;
         }
     }
     if let Some((what, help)) = foreign_format(&start) {
         return Err(Problem::new(format!("this file is {what}")).help(help));
     }
-    let marked = decode::marked_encoding(&start).map_err(unreadable)?;
-    let (encoding, mark) = marked.unwrap_or((UTF_8, 0));
-    let input: Stream = Box::new(Cursor::new(start.split_off(mark)).chain(input));
-    if encoding == UTF_8 {
-        return Ok((input, marked.is_some()));
-    }
-    let decoder = encoding.new_decoder_without_bom_handling();
-    let input = BufReader::new(input);
-    Ok((Box::new(Converted { input, decoder, text: Cursor::default(), is_over: false }), true))
+    Ok(Box::new(Cursor::new(start).chain(input)))
 }
 
 pub fn unreadable(error: io::Error) -> Problem {
@@ -67,57 +58,47 @@ fn foreign_format(start: &[u8]) -> Option<(&'static str, &'static str)> {
     let has_at = |at: usize, magic: &[u8]| {
         start.get(at..at + magic.len()).is_some_and(|found| found.eq_ignore_ascii_case(magic))
     };
-    let indent = start.len() - start.trim_ascii_start().len();
     if has_at(0, b"BZh") && has_at(4, b"1AY&SY") {
         Some(("compressed with bzip2", UNPACK))
     } else if start.contains(&0) && has_at(TAR_MAGIC_AT, b"ustar") {
         Some(("a tar archive", "unpack it, and give the file that has the rows"))
-    } else if ["<!doctype", "<html", "<?xml"].iter().any(|tag| has_at(indent, tag.as_bytes())) {
-        Some(("HTML or XML", "if it was downloaded, it may be a page about the data"))
     } else {
         let known = FOREIGN_FORMATS.iter().find(|(magic, ..)| start.starts_with(magic));
         known.map(|(_, what, help)| (*what, *help))
     }
 }
 
-/// Its errors say that they are about gzip.
-struct Gunzipped<R>(MultiGzDecoder<R>);
+/// Its errors say that they are about gzip. Unlike `MultiGzDecoder`, it takes the zeros with which
+/// `tar` and tapes fill the last block.
+struct Gunzipped<R>(Option<GzDecoder<R>>);
 
-impl<R: Read> Read for Gunzipped<R> {
+impl<R: BufRead> Gunzipped<R> {
+    fn read_members(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let count = member.read(out)?;
+            if count > 0 || out.is_empty() {
+                return Ok(count);
+            }
+            let rest = member.get_mut();
+            while let zeros @ 1.. = rest.fill_buf()?.iter().take_while(|byte| **byte == 0).count() {
+                rest.consume(zeros);
+            }
+            let has_more = !rest.fill_buf()?.is_empty();
+            self.0 =
+                self.0.take().filter(|_| has_more).map(|last| GzDecoder::new(last.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
+impl<R: BufRead> Read for Gunzipped<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).map_err(|error| match error.kind() {
+        self.read_members(out).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => io::Error::other("its gzip data is cut short"),
             io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
                 io::Error::other(format!("its gzip data is damaged ({error})"))
             }
             _ => error,
         })
-    }
-}
-
-/// UTF-16 as UTF-8. Unlike `encoding_rs_io`, it fails where the text is malformed.
-struct Converted<'a> {
-    input: BufReader<Stream<'a>>,
-    decoder: Decoder,
-    text: Cursor<Vec<u8>>,
-    is_over: bool,
-}
-
-impl Read for Converted<'_> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while self.text.fill_buf()?.is_empty() && !self.is_over {
-            let bytes = self.input.fill_buf()?;
-            self.is_over = bytes.is_empty();
-            let mut text = vec![0; 2 * bytes.len() + 16];
-            let (result, read, written) =
-                self.decoder.decode_to_utf8_without_replacement(bytes, &mut text, self.is_over);
-            if let DecoderResult::Malformed(..) = result {
-                return Err(decode::malformed(self.decoder.encoding()));
-            }
-            self.input.consume(read);
-            text.truncate(written);
-            self.text = Cursor::new(text);
-        }
-        self.text.read(out)
     }
 }

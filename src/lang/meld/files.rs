@@ -1,7 +1,7 @@
 //! Reads a program's files: the main one, what it includes, and its graph files.
 
 use super::ast::{Expr, File};
-use super::graph_file::{self, Graph};
+use super::graph_file::{self, EdgeReader, Graph};
 use super::numbering::{self, Mentions};
 use super::{library, parser};
 use crate::ir::{Diagnostic, Sources, Span};
@@ -31,6 +31,7 @@ pub struct Unit {
 
 struct Reader<'a> {
     unit: Unit,
+    edges: &'a dyn EdgeReader,
     sources: &'a mut Sources,
     report: &'a mut Report,
     seen: FxHashSet<PathBuf>,
@@ -42,11 +43,13 @@ pub fn read(
     path: &Path,
     text: Option<&str>,
     settings: &[(String, String)],
+    edges: &dyn EdgeReader,
     sources: &mut Sources,
     report: &mut Report,
 ) -> Unit {
     let mut reader = Reader {
         unit: Unit::default(),
+        edges,
         sources,
         report,
         seen: FxHashSet::default(),
@@ -118,21 +121,8 @@ impl Reader<'_> {
         let mut file = parser::parse_file(self.sources.text(whole), whole.start, self.report);
         let folder = path.parent().unwrap_or(Path::new(""));
         for directive in std::mem::take(&mut file.data) {
-            let (path, most) = (folder.join(&directive.path), Sources::MAX_BYTES);
-            if let Some(text) = decode::add_text(
-                (&path, None),
-                most,
-                Some(directive.span),
-                self.sources,
-                self.report,
-            ) {
-                self.unit.graphs.extend(graph_file::parse(
-                    &directive,
-                    text,
-                    self.sources,
-                    self.report,
-                ));
-            }
+            let graph = graph_file::read(&directive, folder, self.edges, self.sources, self.report);
+            self.unit.graphs.extend(graph);
         }
         let mut mentions = numbering::distinct(&file.nodes);
         let includes = std::mem::take(&mut file.includes);

@@ -1,10 +1,30 @@
 //! The edge lists that `data` directives name, and the facts that each format makes of them.
 
 use super::ast::DataDirective;
-use crate::ir::{Diagnostic, Sources, Span};
-use crate::lang::{Report, limits};
+use crate::ir::{Diagnostic, SourceFile, Sources, Span};
+use crate::lang::{Report, decode};
 use crate::value::{NodeId, Random, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+/// The reader of fact files, which stands in a later layer.
+pub trait EdgeReader {
+    /// The bytes that a file holds, once any compression is undone.
+    fn unpack(&self, file: File) -> io::Result<Box<dyn Read>>;
+
+    /// The edges in the order of the text. A weight that is not wanted is zero.
+    fn edges(
+        &self,
+        source: &SourceFile,
+        has_weights: bool,
+        report: &mut Report,
+    ) -> Option<Vec<Edge>>;
+}
+
+/// The numbers of two nodes, and a weight.
+pub type Edge = (u64, u64, f64);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Format {
@@ -29,8 +49,8 @@ pub struct Graph {
     format: Format,
     pub span: Span,
     /// Distinct, in the file's order, with the weight if the format reads one.
-    pub edges: Vec<(u64, u64, f64)>,
-    /// The greatest node number, and its place.
+    pub edges: Vec<Edge>,
+    /// The greatest node number, and the directive.
     pub greatest: Option<(u64, Span)>,
     /// How many searches to make, and for what percentage of the nodes.
     searches: (u64, u64),
@@ -43,21 +63,34 @@ pub struct Table {
     pub values: Vec<Value>,
 }
 
-/// `text` is the span of the whole file.
-pub fn parse(
+/// The file is added to the sources, since logs and checkpoints hold a digest of those.
+pub fn read(
     directive: &DataDirective,
-    text: Span,
-    sources: &Sources,
+    folder: &Path,
+    reader: &dyn EdgeReader,
+    sources: &mut Sources,
     report: &mut Report,
 ) -> Option<Graph> {
-    read(directive, text, sources).map_err(|diagnostic| report.add(*diagnostic)).ok()
+    let (path, span) = (folder.join(&directive.path), directive.span);
+    let contents = decode::open(&path, Sources::MAX_BYTES)
+        .and_then(|file| decode::read(reader.unpack(file)?, Sources::MAX_BYTES));
+    let whole = decode::add((&path, true), contents, Some(span), sources, report)?;
+    let (format, searches) = format(directive, sources).map_err(|error| report.add(*error)).ok()?;
+    let mut edges = reader.edges(sources.file(whole), format == Format::Weighted, report)?;
+    if format == Format::Undirected {
+        edges = edges.into_iter().flat_map(|(a, b, w)| [(a, b, w), (b, a, w)]).collect();
+    }
+    let mut seen = FxHashSet::default();
+    edges.retain(|(from, to, _)| seen.insert((*from, *to)));
+    let greatest = edges.iter().map(|(from, to, _)| (*from.max(to), span)).max();
+    Some(Graph { format, span, edges, greatest, searches })
 }
 
-fn read(
+/// The format that a directive names, and the searches that it asks for.
+fn format(
     directive: &DataDirective,
-    whole: Span,
     sources: &Sources,
-) -> Result<Graph, Box<Diagnostic>> {
+) -> Result<(Format, (u64, u64)), Box<Diagnostic>> {
     let name = sources.text(directive.format);
     let Some(&(_, format)) = FORMATS.iter().find(|(known, _)| *known == name) else {
         let error = Diagnostic::error(directive.format, format!("unknown data format `{name}`"));
@@ -74,67 +107,7 @@ fn read(
         }
         _ => (0, 0),
     };
-    let mut graph =
-        Graph { format, span: directive.span, edges: Vec::new(), greatest: None, searches };
-    let mut seen = FxHashSet::default();
-    let text = sources.text(whole);
-    let place = |part: &str| {
-        let start = whole.start + (part.as_ptr() as usize - text.as_ptr() as usize) as u32;
-        Span { start, end: start + part.len() as u32 }
-    };
-    for line in text.lines().map(str::trim).filter(|line| !line.is_empty() && !is_comment(line)) {
-        let mut fields = line.split_whitespace();
-        let mut field = |what: &str| {
-            let missing = || {
-                Diagnostic::error(place(line), format!("this line has no {what}"))
-                    .note("spaces or tabs separate the fields")
-            };
-            fields.next().ok_or_else(|| Box::new(missing()))
-        };
-        let wrong = |text: &str, what: &str| {
-            Box::new(Diagnostic::error(place(text), format!("`{text}` is not {what}")))
-        };
-        let mut ends = [0; 2];
-        for end in &mut ends {
-            let text = field("second node")?;
-            let number = text.parse().ok().filter(|number| *number <= limits::NODE_NUMBER);
-            *end = number.ok_or_else(|| wrong(text, "the number of a node"))?;
-            graph.greatest = graph.greatest.max(Some((*end, place(text))));
-        }
-        let mut weight = 0.0;
-        if format == Format::Weighted {
-            let text = field("weight")?;
-            weight = text
-                .parse()
-                .ok()
-                .filter(|w: &f64| w.is_finite())
-                .ok_or_else(|| wrong(text, "a weight"))?;
-        } else if let Some(text) = fields.find(|extra| extra.parse::<f64>().is_err()) {
-            return Err(wrong(text, "a number"));
-        }
-        let [from, to] = ends;
-        let directions = [(from, to), (to, from)]
-            .into_iter()
-            .take(if format == Format::Undirected { 2 } else { 1 });
-        graph.edges.extend(
-            directions.filter(|edge| seen.insert(*edge)).map(|(from, to)| (from, to, weight)),
-        );
-    }
-    Ok(graph)
-}
-
-/// A row whose first cell a spreadsheet saved as `#N/A` or `#REF!` is no comment, but a lost edge.
-fn is_comment(line: &str) -> bool {
-    let is_error_cell = |cell: &str| {
-        let is_shouted = cell.ends_with(['!', '?']) && !cell.contains(char::is_lowercase);
-        cell.starts_with('#')
-            && cell.len() > 2
-            && (is_shouted || ["#N/A", "#N/D", "#NV"].contains(&cell))
-    };
-    let mut cells = line.split_whitespace();
-    let is_row = cells.next().is_some_and(is_error_cell)
-        && cells.all(|cell| is_error_cell(cell) || cell.parse::<f64>().is_ok());
-    line.starts_with(['#', '%']) && !is_row
+    Ok((format, searches))
 }
 
 fn node(number: u64) -> Value {
@@ -145,7 +118,7 @@ impl Graph {
     /// A node's id is its number in the file. The random choices are the same in every run.
     pub fn tables(&self) -> Vec<Table> {
         let mut random = Random::new(0, 0);
-        let weighted = |predicate, edges: &mut dyn Iterator<Item = (u64, u64, f64)>| Table {
+        let weighted = |predicate, edges: &mut dyn Iterator<Item = Edge>| Table {
             predicate,
             columns: vec![Type::NODE, Type::NODE, Type::Float],
             values: edges

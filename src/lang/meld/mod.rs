@@ -9,6 +9,7 @@ mod library;
 mod numbering;
 mod parser;
 
+pub use graph_file::{Edge, EdgeReader};
 pub use lexer::unquote;
 
 use super::{Edition, Given, Loaded, Report, decode};
@@ -32,9 +33,10 @@ impl Syntax {
         path: &Path,
         text: Option<&str>,
         settings: &[(String, String)],
+        edges: &dyn EdgeReader,
     ) -> Self {
         let (mut sources, mut report) = (Sources::default(), Report::default());
-        let mut unit = files::read(path, text, settings, &mut sources, &mut report);
+        let mut unit = files::read(path, text, settings, edges, &mut sources, &mut report);
         if edition == Edition::Current && !settings.is_empty() {
             numbering::drop_replaced(&mut unit, &sources);
         }

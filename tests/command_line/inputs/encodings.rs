@@ -30,16 +30,16 @@ fn a_byte_order_mark() {
 }
 
 #[test]
-fn utf_16_with_or_without_a_mark() {
+fn utf_16_needs_its_mark() {
     for bytes in [u16::to_le_bytes, u16::to_be_bytes] {
-        assert_all_formats_load(|text| utf16(text, bytes));
+        load(EDGE, "e.csv", utf16("1,2\n", bytes)).assert_refused("without a byte-order mark");
         assert_all_formats_load(|text| utf16(&format!("\u{FEFF}{text}"), bytes));
         let long = format!("\u{FEFF}name\n{}\n", "𝄞é".repeat(9000));
         let expected = format!("p(\"{}\").\n", "𝄞é".repeat(9000));
-        assert_eq!(load("string", "s.csv", utf16(&long, bytes)).success(), expected);
+        assert_eq!(load("string Name", "s.csv", utf16(&long, bytes)).success(), expected);
     }
     let cut = utf16("\u{FEFF}1,2\n", u16::to_le_bytes);
-    load(EDGE, "e.csv", &cut[..cut.len() - 1]).assert_refused("it starts as UTF-16LE");
+    load(EDGE, "e.csv", &cut[..cut.len() - 1]).assert_refused("starts as UTF-16LE");
 }
 
 #[test]
@@ -47,8 +47,33 @@ fn a_windows_code_page() {
     let finished = load("string, int", "s.csv", b"caf\xE9 \x80,1\n\x84Gru\xDF\x93,2\n");
     assert_eq!(finished.warned("s.csv:1:4"), "p(\"café €\", 1).\np(\"„Gruß“\", 2).\n");
     assert_eq!(load(EDGE, "e.txt", b"# By Andr\xE9\n1 2\n2 30\n").success(), EDGES);
-    load("string, int", "s.csv", b"caf\xC3\xA9,1\ncaf\xE9,2\n")
-        .assert_refused_at("s.csv:2:4", "this line is not UTF-8");
+    let symbols = load("string, int", "s.csv", b"\xA33,1\nM\xE1laga,2\n");
+    assert_eq!(symbols.warned("Windows-1252"), "p(\"Málaga\", 2).\np(\"£3\", 1).\n");
+}
+
+#[test]
+fn the_first_accent_may_come_late() {
+    let rows = "1,plain\n".repeat(300_000);
+    let late = |last: &[u8]| load("int, string", "s.csv", [rows.as_bytes(), last].concat());
+    assert!(late(b"2,caf\xC3\xA9").success().ends_with("p(2, \"café\").\n"));
+    assert!(late(b"2,caf\xE9").warned("s.csv:300001:6").ends_with("p(2, \"café\").\n"));
+}
+
+#[test]
+fn mixed_encodings_and_other_scripts_are_refused() {
+    let long = [&b"caf\xC3\xA9,1\n".repeat(20_000)[..], b"caf\xE9,2\n"].concat();
+    for (bytes, place, cause) in [
+        (&b"a,0\ncaf\xC3\xA9,1\ncaf\xE9,2\n"[..], "2:1", "some lines are UTF-8 and others are not"),
+        (b"caf\xE9,1\ncaf\xC3\xA9,2\n", "1:1", "some lines are UTF-8 and others are not"),
+        (&long, "20001:4", "starts as UTF-8, and does not go on so"),
+        (
+            b"a,0\n\xCC\xEE\xF1\xEA\xE2\xE0,1\n\xCA\xE8\xE5\xE2,2\n",
+            "2:1",
+            "looks like windows-1251",
+        ),
+    ] {
+        load("string, int", "s.csv", bytes).assert_refused_at(&format!("s.csv:{place}"), cause);
+    }
 }
 
 #[test]
@@ -76,7 +101,9 @@ fn blank_rows_and_trailing_spaces() {
 fn gzip_of_any_format_in_any_number_of_members() {
     assert_all_formats_load(|text| gzip(text));
     assert_all_formats_load(|text| [gzip(&text[..5]), gzip(&text[5..])].concat());
-    assert_all_formats_load(|text| gzip(utf16(text, u16::to_le_bytes)));
+    assert_all_formats_load(|text| gzip(utf16(&format!("\u{FEFF}{text}"), u16::to_le_bytes)));
+    let zeros = || vec![0; 40_000];
+    assert_all_formats_load(|text| [gzip(&text[..5]), zeros(), gzip(&text[5..]), zeros()].concat());
 }
 
 #[test]
@@ -85,6 +112,7 @@ fn damaged_gzip_is_refused() {
     for length in [4, packed.len() / 2, packed.len() - 1] {
         load(EDGE, "e.gz", &packed[..length]).assert_refused("its gzip data is cut short");
     }
+    load(EDGE, "e.gz", [&packed[..], b"\0\0and more rows"].concat()).assert_refused("is damaged");
     let checksum = packed.len() - 8;
     packed[checksum] ^= 1;
     load(EDGE, "e.gz", packed).assert_refused("its gzip data is damaged");

@@ -1,6 +1,6 @@
 //! The formats of public collections of graphs.
 
-use super::{EDGE, EDGES, ROAD, ROADS, load};
+use super::{EDGE, EDGES, ROAD, ROADS, gzip, load, load_with};
 use crate::folder::Folder;
 
 fn matrix(kind: &str, rest: &str) -> String {
@@ -100,5 +100,62 @@ fn declared_nodes_exist_without_edges() {
         let folder = Folder::with("main.seethe", program).and("graph", text);
         let finished = folder.seethe("run main.seethe --input p=graph --show here");
         assert_eq!(finished.success(), "here(@1).\nhere(@2).\nhere(@3).\n");
+    }
+}
+
+#[test]
+fn the_habits_of_colouring_benchmarks() {
+    for text in [
+        "p edge 30 4\ne 1 2\ne 2 30\n",
+        "c x\np edge 30 2\nn 1 5\ne 1 2\ne 2 30\nn 2 4\n",
+        "c----\np edge 30 2\ncFILE: x\ne 1 2\ne 2 30\n",
+    ] {
+        assert_eq!(load(EDGE, "g.col", text).success(), EDGES, "{text}");
+    }
+    load(EDGE, "g.col", "p edge 3 3\ne 1 2\ne 2 3\n").assert_refused("declares 3 edges");
+}
+
+#[test]
+fn the_exponents_of_fortran() {
+    let text = matrix("real general", "30 30 2\n1 2 5.0d-01\n2 30 1.23425D+03\n");
+    assert_eq!(load(ROAD, "r.mtx", text).success(), ROADS);
+    load(ROAD, "r.txt", "1 2 0.5\n2 3 3d6\n").assert_refused("`3d6` is not a number");
+}
+
+#[test]
+fn other_formats_of_graphs_are_refused_by_name() {
+    const CYCLE: &str = "4 4\n2 4\n1 3\n2 4\n3 1\n";
+    let ring = (0..200_000)
+        .map(|at| format!("{} {}\n", (at + 199_999) % 200_000 + 1, (at + 1) % 200_000 + 1));
+    let ring = format!("200000 200000\n{}", ring.collect::<String>());
+    for (text, format) in [
+        (CYCLE, "METIS"),
+        (&ring, "METIS"),
+        ("% A path\n4 2\n2\n1 3\n2\n\n", "METIS"),
+        ("2 1 011\n5 2 7\n6 1 7\n", "METIS"),
+        ("*Vertices 2\n1 \"a\"\n2 \"b\"\n*Edges\n1 2\n", "Pajek"),
+        ("graph [\n  node [\n    id 1\n  ]\n]\n", "GML"),
+        ("Creator \"igraph\"\nVersion 1\ngraph\n[\n  directed 0\n]\n", "GML"),
+        ("\u{FEFF}<?xml version=\"1.0\"?>\n<graphml>\n</graphml>\n", "GraphML"),
+        ("digraph G {\n1 -> 2\n}\n", "DOT"),
+    ] {
+        load(EDGE, "g.txt", text).assert_refused(format);
+    }
+    assert_eq!(load_with(EDGE, "g.graph", CYCLE, "--header no").success().lines().count(), 5);
+    assert_eq!(load(EDGE, "g.graph", "1 2\n2 30\n").success(), EDGES);
+    assert_eq!(load(EDGE, "g.txt", "graph tree\ntree forest\n").success().lines().count(), 2);
+}
+
+#[test]
+fn the_epidemic_runs_on_a_graph_as_snap_gives_it() {
+    let once = "# Nodes: 4 Edges: 4\r\n# FromNodeId\tToNodeId\r\n3466\t937\r\n937\t26196\r\n13\t13\r\n13\t937\r\n";
+    let twice = format!("{once}937\t3466\r\n26196\t937\r\n937\t13\r\n");
+    for bytes in [once.as_bytes().to_vec(), gzip(twice)] {
+        let source = include_str!("../../../examples/simulations/epidemic.seethe");
+        let finished = Folder::with("main.seethe", source).and("g", bytes).seethe(
+            "run main.seethe -j 4 --input contact=g --show outcome \
+            --set first-cases=1 --set transmission=1 --set recovery=1",
+        );
+        assert!(finished.success().ends_with(", 0, 0, 4).\n"));
     }
 }

@@ -105,8 +105,50 @@ fn named_fields_are_taken_by_name() {
 
 #[test]
 fn names_that_suggest_another_order_are_remarked_on() {
-    for (fields, header) in [(EDGE, "target,source"), ("node Here, node There", "there,x")] {
-        let finished = load(fields, "e.csv", format!("{header}\n1,2\n2,30\n"));
-        assert_eq!(finished.warned("suggest another"), EDGES);
+    assert_eq!(load(EDGE, "e.csv", "target,source\n1,2\n2,30\n").warned("suggest another"), EDGES);
+}
+
+#[test]
+fn a_field_that_no_column_names_takes_the_one_in_its_position() {
+    let pay = "int From, int To, int Amount";
+    assert_eq!(load(pay, "p.csv", "to,from,amt\n1,2,50\n").success(), "p(2, 1, 50).\n");
+    let keys = load(pay, "p.jsonl", r#"{"to": 1, "from": 2, "amt": 50}"#);
+    assert_eq!(keys.success(), "p(2, 1, 50).\n");
+    let road = |name, text: &str| load("node From, node To, float Km", name, text);
+    for header in ["from,to,distance", "source,target,weight"] {
+        assert_eq!(road("r.csv", &format!("{header}\n1,2,0.5\n2,30,1234.25\n")).success(), ROADS);
+    }
+    assert_eq!(road("r.csv", "target,source,w\n2,1,0.5\n30,2,1234.25\n").success(), ROADS);
+    for (name, text) in [
+        ("r.csv", "id,from,to\n7,1,2\n"),
+        ("r.csv", "id,source,target\n7,1,2\n"),
+        ("r.jsonl", r#"{"id": 7, "from": 1, "to": 2}"#),
+    ] {
+        road(name, text).assert_refused("no column is `Km`, and column 3");
+    }
+}
+
+#[test]
+fn a_list_of_words_has_a_header_only_if_that_names_the_field() {
+    let words = "start\nrunning\ndone\n";
+    let all = "p(\"done\").\np(\"running\").\np(\"start\").\n";
+    assert_eq!(load("string", "w.txt", words).warned("`--header yes`"), all);
+    assert_eq!(load("node", "w.txt", words).warned("`--header yes`").lines().count(), 3);
+    assert_eq!(load("string Start", "w.txt", words).success(), "p(\"done\").\np(\"running\").\n");
+}
+
+#[test]
+fn the_names_of_rows_are_left_out_as_r_and_pandas_write_them() {
+    for text in [
+        "\"src\" \"dst\" \"w\"\n\"1\" 1 2 0.5\n\"2\" 2 30 1234.25\n",
+        "\"a\",\"b\",\"c\"\n\"x\",1,2,0.5\n\"y\",2,30,1234.25\n",
+        "src\tdst\tw\n1\t1\t2\t0.5\n2\t2\t30\t1234.25\n",
+        "dst\tsrc\tw\n4\t2\t1\t0.5\n9\t30\t2\t1234.25\n",
+        "V1 V2 V3\n1 1 2 0.5\n2 2 30 1234.25\n",
+        " src dst w\n0 1 2 0.5\n1 2 30 1234.25\n",
+        "#\tsrc\tdst\tw\n1\t1\t2\t0.5\n2\t2\t30\t1234.25\n",
+    ] {
+        let finished = load("node Src, node Dst, float W", "r.txt", text);
+        assert_eq!(finished.warned("ignored: column"), ROADS, "{text}");
     }
 }

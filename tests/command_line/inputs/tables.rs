@@ -30,7 +30,7 @@ fn semicolons_and_decimal_commas() {
     }
     assert_eq!(load("string, float", "s.csv", "a;1,5\n").success(), "p(\"a\", 1.5).\n");
     assert_eq!(load("float", "f.csv", "Wert\n1,5\n2,5\n").success(), "p(1.5).\np(2.5).\n");
-    assert_eq!(load("float", "f.csv", "1,5\n").warned("make `sep=;` the first"), "p(1.0).\n");
+    assert_eq!(load("float", "f.csv", "1,5\n").warned("`--separator ';'`"), "p(1.0).\n");
     assert_eq!(load("float", "f.csv", "sep=;\n1,5\n").success(), "p(1.5).\n");
 }
 
@@ -53,7 +53,7 @@ fn a_mark_that_may_separate_thousands_needs_evidence() {
 fn an_ambiguous_separator_is_remarked_on() {
     let (fields, text) = ("string, string", "a;b,c\na;d,c\n");
     assert_eq!(
-        load(fields, "s.csv", text).warned("sep=;"),
+        load(fields, "s.csv", text).warned("`--separator`"),
         "p(\"a\", \"b,c\").\np(\"a\", \"d,c\").\n"
     );
     assert_eq!(
@@ -103,7 +103,7 @@ fn further_columns_are_ignored_with_a_warning() {
 fn a_single_column_is_not_split() {
     assert_eq!(load("node", "g.v", "7\n10\n").success(), "p(@7).\np(@10).\n");
     assert_eq!(
-        load("string", "s.txt", "name\nNew York\nSan Jose\n").success(),
+        load("string Name", "s.txt", "name\nNew York\nSan Jose\n").success(),
         "p(\"New York\").\np(\"San Jose\").\n"
     );
 }
@@ -159,12 +159,12 @@ fn nodes_are_shown_as_given() {
         "_7",
     ];
     let expected: String = shown.iter().map(|label| format!("p(@{label}).\n")).collect();
-    assert_eq!(load("node", "v.csv", text).success(), expected);
+    assert_eq!(load("node Id", "v.csv", text).success(), expected);
 }
 
 #[test]
 fn a_number_in_disguise_does_not_become_a_name_in_silence() {
-    for cell in ["1.0", "1e+06", "@1", "１２", "#3"] {
+    for cell in ["1.0", "1E+11", "1.23457e+11", "1.2e+03", "@1", "１２", "#3"] {
         load(EDGE, "e.csv", format!("1,2\n{cell},3\n"))
             .assert_refused_at("e.csv:2:1", "is not the number of a node");
     }
@@ -214,5 +214,22 @@ fn an_apostrophe_is_removed_only_before_a_formula() {
     assert_eq!(
         load("int, string", "s.csv", "1,'=A1\n2,'tis\n3,''-\n4,a'=\n5,=A1\n").success(),
         "p(1, \"=A1\").\np(2, \"'tis\").\np(3, \"'-\").\np(4, \"a'=\").\np(5, \"=A1\").\n"
+    );
+}
+
+#[test]
+fn a_comment_may_have_a_separator_after_its_mark() {
+    for text in ["#\tComment\n1\t2\n2\t30\n", "1\t2\n%\tComment\n2\t30\n", "#,Comment\n1,2\n2,30\n"]
+    {
+        assert_eq!(load(EDGE, "e.txt", text).success(), EDGES, "{text}");
+    }
+}
+
+#[test]
+fn a_round_node_as_r_writes_it() {
+    let text = "\"src\",\"dst\"\n99999,1e+05\n1e+05,1.2e+07\n";
+    assert_eq!(
+        load(EDGE, "e.csv", text).success(),
+        "p(@99999, @100000).\np(@100000, @12000000).\n"
     );
 }

@@ -2,7 +2,7 @@
 
 use super::{Invitation, told};
 use crate::console::{Status, refuse, tell};
-use seethe::internal::{Cluster, Listener};
+use seethe::internal::{Cluster, Decoded, Listener};
 use std::fs::File;
 use std::io::Read;
 use std::net::{Ipv6Addr, SocketAddr};
@@ -37,8 +37,10 @@ fn is_address(text: &str) -> bool {
 }
 
 fn read_hosts(path: &Path) -> Result<Vec<String>, Status> {
-    let bytes = read(path)?;
-    let (text, mut hosts) = (encoding_rs::UTF_8.decode(&bytes).0.replace("\r\n", "\n"), Vec::new());
+    let (mut text, mut hosts) = (String::new(), Vec::new());
+    let decoded = Decoded::new(&read(path)?[..]).read_to_string(&mut text);
+    decoded.map_err(|error| refuse(format_args!("cannot read `{}`: {error}", path.display())))?;
+    let text = text.replace("\r\n", "\n");
     for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
         let host = line.split('#').next().unwrap_or_default().trim().to_owned();
         let objection = match &*host {

@@ -15,7 +15,7 @@ const MOST_TITLES: usize = 30;
 /// Rows that could be data, and may yet stand above a header.
 const MOST_FULL_TITLES: usize = 2;
 
-const IF_DATA: &str = "if it is data, put a header above it";
+const SAY_WHICH: &str = "`--header yes` or `--header no` says which";
 
 pub struct Top {
     /// Positions in the sample's rows.
@@ -55,6 +55,10 @@ pub fn holds_numbers(sample: &Sample<'_>, column: usize) -> bool {
 
 /// `expects_header` is false for an edge list, where a header is rare.
 pub fn find(sample: &Sample<'_>, schema: &Schema<'_>, expects_header: bool) -> Top {
+    if let Some(has_header) = schema.options.header.or(sample.has_row_names.then_some(true)) {
+        let header = (has_header && !sample.rows.is_empty()).then_some(0);
+        return Top { header, first_row: header.map_or(0, |at| at + 1), warnings: Vec::new() };
+    }
     let content = |column: usize| match schema.types.get(column) {
         Some(ty) if !ty.is_node() && *ty != Type::String => Content::Typed,
         _ if holds_numbers(sample, column) => Content::Numbers,
@@ -70,10 +74,12 @@ pub fn find(sample: &Sample<'_>, schema: &Schema<'_>, expects_header: bool) -> T
     }
     let judge = Judge { sample, schema, contents: (0..sample.width).map(content).collect(), stems };
     let reach = judge.reach();
-    let header = (0..reach)
-        .find_map(|at| judge.by_names(at))
-        .or_else(|| (0..reach).rev().find_map(|at| judge.by_words(at)))
-        .or_else(|| judge.by_contents(reach));
+    let header = (0..reach).find_map(|at| judge.by_names(at)).or_else(|| {
+        let by_words = || (0..reach).rev().find_map(|at| judge.by_words(at));
+        // Any word may be the first of a list of words.
+        let is_list = sample.width == 1 && !judge.has_evidence();
+        if is_list { None } else { by_words().or_else(|| judge.by_contents(reach)) }
+    });
     match header {
         Some((at, is_sure)) => judge.with_header(at, is_sure),
         None => judge.without_header(reach, expects_header),
@@ -169,7 +175,7 @@ impl Judge<'_> {
             let owner = self.stems.get(&vocabulary::stem(row.cell(column)));
             owner.is_none_or(|owner| owner.is_some() && self.is_full(row))
         };
-        vocabulary::is_heading(row.cell(column))
+        (vocabulary::is_heading(row.cell(column)) || self.schema.has_field(row.cell(column)))
             && (self.contents.get(column) == Some(&Content::Typed) || is_unique())
     }
 
@@ -180,7 +186,9 @@ impl Judge<'_> {
     /// A row of usual headings.
     fn by_words(&self, at: usize) -> Found {
         let row = &self.sample.rows[at];
-        (self.is_wide_enough(row) && self.headings(at) == row.filled).then_some((at, true))
+        let is_sure =
+            || self.has_evidence() || vocabulary::is_sure_pair([row.cell(0), row.cell(1)]);
+        (self.is_wide_enough(row) && self.headings(at) == row.filled).then(|| (at, is_sure()))
     }
 
     /// Whether a row has words wherever the data has none. A first column may have no name.
@@ -234,13 +242,12 @@ impl Judge<'_> {
         if let Some(title) = rows[..at].iter().find(|row| !is_plain_title(row)) {
             let line = rows[at].record.line;
             let message = format!("what stands above the header on line {line} was skipped");
-            let help = "if it is data, move it below the header; if not, start it with `# `";
+            let help = format!("`--skip {}` says so, and `--header no` that all is data", line - 1);
             warnings.push(title.record.whole().problem(message).help(help));
         }
         if !is_sure {
             let message = "this row could be data, and was read as a header";
-            let help = format!("{IF_DATA}; if not, start it with `# `");
-            warnings.push(rows[at].record.whole().problem(message).help(help));
+            warnings.push(rows[at].record.whole().problem(message).help(SAY_WHICH));
         }
         Top { header: Some(at), first_row: at + 1, warnings }
     }
@@ -267,15 +274,12 @@ impl Judge<'_> {
         if let Some(title) = rows[..first_row].iter().find(|row| !is_comment(row)) {
             let line = rows[first_row].record.line;
             let message = format!("what stands above line {line} was skipped as a title");
-            let help = "if it is a title, start it with `# `, or put a header below it";
+            let help = format!("`--skip {}` says so, and `--header no` that it is data", line - 1);
             warnings.push(title.record.whole().problem(message).help(help));
         }
         warnings.extend(self.doubtful_row(first_row, expects_header).map(|row| {
-            let help = format!("if it is a header, start it with `# `; {IF_DATA}");
-            row.record
-                .whole()
-                .problem("this row could be a header, and was read as data")
-                .help(help)
+            let message = "this row could be a header, and was read as data";
+            row.record.whole().problem(message).help(SAY_WHICH)
         }));
         Top { header: None, first_row, warnings }
     }
@@ -287,7 +291,8 @@ impl Judge<'_> {
         let is_named = |row: &Row<'_>| self.schema.columns_named(&row.headings()).is_some();
         let is_like_header = |at: &usize| {
             let row = &rows[*at];
-            row.filled > 1 && (is_named(row) && !self.recurs(*at) || self.by_words(*at).is_some())
+            (row.filled > 1 || *at == 0 && self.sample.width == 1)
+                && (is_named(row) && !self.recurs(*at) || self.by_words(*at).is_some())
         };
         if let Some(at) = (first_row..rows.len().min(MOST_TITLES)).find(is_like_header) {
             return Some(&rows[at]);

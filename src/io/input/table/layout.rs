@@ -9,6 +9,7 @@ use crate::io::input::records::{Records, Separator};
 use crate::io::input::schema::Schema;
 use crate::io::input::spelling::PREDICATE_KEY;
 use crate::value::Type;
+use std::ops::Range;
 
 const COMMA: Separator = Separator::Mark(b',');
 const SEMICOLON: Separator = Separator::Mark(b';');
@@ -42,6 +43,8 @@ struct Reading<'a> {
     width: usize,
     columns: Vec<usize>,
     is_named: bool,
+    /// Why the header gives some field no column.
+    clash: Option<Problem>,
     /// How many rows have that width, and how many of those have values of the right types.
     shaped: usize,
     fitting: usize,
@@ -49,13 +52,15 @@ struct Reading<'a> {
 
 impl Layout {
     pub fn new(
-        head: &[u8],
+        mut records: Records<'_>,
         extension: &str,
         schema: &Schema<'_>,
         warnings: &mut Vec<Problem>,
     ) -> Result<Self> {
-        let mut records = Records::lines(head);
-        let stated = stated_separator(&mut records);
+        if schema.is_graph_file {
+            return Ok(Self::plain(&records, 0..schema.arity()));
+        }
+        let stated = schema.options.separator()?.or(stated_separator(&mut records));
         let separators = stated.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
         let split_by = |separator: &Separator| Records { separator: *separator, ..records };
         let mut tagged = [COMMA].iter().chain(separators);
@@ -81,6 +86,7 @@ impl Layout {
         }
         readings.sort_by_key(|reading| std::cmp::Reverse(reading.rank(is_delimited, schema)));
         let mut best = readings.remove(0);
+        best.clash.take().map_or(Ok(()), Err)?;
         warnings.append(&mut best.top.warnings);
         warnings.extend(readings.iter().find_map(|rival| best.ambiguity(rival, schema)));
         warnings.extend(best.unused_columns(schema));
@@ -94,16 +100,26 @@ impl Layout {
         let mut cells = Vec::new();
         header.split(records.separator, &mut cells).ok()?;
         (header.raw(cells.first()?) == PREDICATE_KEY).then(|| Self {
-            separator: records.separator,
-            width: schema.arity() + 1,
-            columns: (1..=schema.arity()).collect(),
             is_tagged: true,
             is_own: true,
             header: Some(header.trimmed().to_owned()),
-            starts_with_text: false,
-            start: Start::at(&records),
-            first_row: records.line,
+            ..Self::plain(&records, 1..schema.arity() + 1)
         })
+    }
+
+    /// That of rows which start at once, and have their fields in these columns.
+    fn plain(records: &Records<'_>, columns: Range<usize>) -> Self {
+        Self {
+            separator: records.separator,
+            width: columns.end,
+            columns: columns.collect(),
+            is_tagged: false,
+            is_own: false,
+            header: None,
+            starts_with_text: false,
+            start: Start::at(records),
+            first_row: records.line,
+        }
     }
 }
 
@@ -112,12 +128,8 @@ fn stated_separator(records: &mut Records<'_>) -> Option<Separator> {
     let mut rest = records.clone();
     let first = rest.next()?;
     let (key, value) = first.text.trim_matches('"').split_once('=')?;
-    let separator = match value.as_bytes() {
-        _ if !key.eq_ignore_ascii_case("sep") => return None,
-        b" " => Separator::Blanks,
-        [mark] if *mark == b'\t' || mark.is_ascii_punctuation() => Separator::Mark(*mark),
-        _ => return None,
-    };
+    let separator =
+        Separator::of(value.parse().ok()?).filter(|_| key.eq_ignore_ascii_case("sep"))?;
     *records = rest;
     Some(separator)
 }
@@ -128,14 +140,25 @@ impl<'a> Reading<'a> {
         let sample = Sample::new(records, schema);
         let top = header::find(&sample, schema, expects_header);
         let headings = top.header.map(|at| sample.rows[at].headings()).unwrap_or_default();
-        let named = schema.columns_named(&headings);
         let width =
             if headings.is_empty() { sample.width } else { headings.len().max(schema.arity()) };
         // Data frames are saved with their index, in a first column without a name.
         let first = usize::from(width > schema.arity() && headings.first() == Some(&""));
-        let is_named = named.is_some();
-        let columns = named.unwrap_or_else(|| (first..first + schema.arity()).collect());
-        let mut reading = Self { sample, top, width, columns, is_named, shaped: 0, fitting: 0 };
+        let is_named = schema.columns_named(&headings).is_some();
+        let (columns, clash) = match schema.columns(&headings, first) {
+            Ok(columns) => (columns, None),
+            Err(clash) => ((first..first + schema.arity()).collect(), Some(clash)),
+        };
+        let clash = clash.zip(top.header).map(|(clash, at)| {
+            let header = &sample.rows[at].record;
+            let help = format!(
+                "name the fields as the columns are named, or take the columns in their order with `--skip {}`",
+                header.line
+            );
+            clash.at(header.whole()).help(help)
+        });
+        let mut reading =
+            Self { sample, top, width, columns, is_named, clash, shaped: 0, fitting: 0 };
         let mut scratch = Builder::new(schema);
         let shaped: Vec<_> = reading.rows().iter().filter(|row| reading.is_shaped(row)).collect();
         let fits = |row: &&&Row<'_>| {
@@ -205,7 +228,7 @@ impl<'a> Reading<'a> {
             self.rows().first().filter(|_| is_close && own != Separator::Blanks && own != TAB)?;
         let message =
             format!("cells were split at {}, though {} fits too", own.name(), other.name());
-        Some(first.record.whole().problem(message).help("a first line such as `sep=;` says which"))
+        Some(first.record.whole().problem(message).help("`--separator` says which"))
     }
 
     fn unused_columns(&self, schema: &Schema<'_>) -> Option<Problem> {
@@ -226,7 +249,10 @@ impl<'a> Reading<'a> {
         );
         let warning = place.problem(message);
         Some(if self.sample.separator == COMMA && schema.types == [Type::Float] {
-            warning.help("if the commas are decimal marks, make `sep=;` the first line")
+            warning.help("if the commas are decimal marks, give `--separator ';'`")
+        } else if self.sample.has_row_names {
+            warning
+                .help("it holds the names of the rows; if not, leave out the header with `--skip`")
         } else {
             warning
         })
@@ -234,7 +260,8 @@ impl<'a> Reading<'a> {
 
     fn doubtful_order(&self, schema: &Schema<'_>) -> Option<Problem> {
         let header = self.header().filter(|_| !self.is_named)?;
-        schema.seems_reordered(&header.headings()[self.columns[0]..]).then(|| {
+        let taken: Vec<&str> = self.columns.iter().map(|column| header.heading(*column)).collect();
+        schema.seems_reversed(&taken).then(|| {
             let message =
                 "the columns were taken in this order, though their names suggest another";
             let help = "to take them by name, name all fields in the declaration as these columns";
@@ -257,7 +284,9 @@ impl<'a> Reading<'a> {
             width: self.width,
             is_tagged: false,
             is_own,
-            header: self.header().map(|header| header.record.trimmed().to_owned()),
+            // A header of numbers may come again as a row.
+            header: (self.header().filter(|header| !header.texts().all(is_numeric)))
+                .map(|header| header.record.trimmed().to_owned()),
             starts_with_text,
             start: above.map_or(self.sample.start, |row| row.end),
             first_row: first_row.map_or(u64::MAX, |row| row.record.line),

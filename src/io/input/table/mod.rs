@@ -49,16 +49,19 @@ fn has_width(cells: &[Cell], width: usize) -> bool {
     (filled(cells)..=cells.len()).contains(&width)
 }
 
-/// Empty strings make a row only if they are in quotes.
+/// Empty strings make a row only if they are in quotes. pandas writes a lone NaN so too.
 fn is_blank(cells: &[Cell], schema: &Schema<'_>) -> bool {
-    let holds_strings = || schema.types.iter().all(|ty| *ty == Type::String);
-    filled(cells) == 0 && !(cells.iter().any(|cell| cell.is_quoted) && holds_strings())
+    let all_are = |wanted: Type| schema.types.iter().all(|ty| *ty == wanted);
+    let is_quoted = || cells.iter().any(|cell| cell.is_quoted);
+    let is_nan = || if cells.len() > 1 { schema.options.empty_as_nan } else { is_quoted() };
+    filled(cells) == 0
+        && !(all_are(Type::String) && is_quoted() || all_are(Type::Float) && is_nan())
 }
 
 /// Whether a line starts with a mark, and not with a spreadsheet's error.
 fn may_be_comment(record: &Record<'_>) -> bool {
     let first = || record.trimmed().split([' ', '\t', ',', ';', '|']).next().unwrap_or_default();
-    records::is_marked(record.bytes) && !spelling::is_error_cell(first())
+    records::is_marked(record.text.as_bytes()) && !spelling::is_error_cell(first())
 }
 
 impl Rows<'_> {
@@ -67,6 +70,16 @@ impl Rows<'_> {
         let split = record.split(layout.separator, &mut self.cells);
         if may_be_comment(record) && self.is_comment(record, split.is_ok()) {
             return Ok(());
+        }
+        if schema.is_graph_file {
+            let is_word = |cell: &str| !sample::is_numeric(cell) && !spelling::is_error_cell(cell);
+            // `#NOTE!` has the shape of a spreadsheet's error.
+            if record.trimmed().starts_with('#')
+                && self.cells.iter().any(|cell| is_word(record.raw(cell)))
+            {
+                return Ok(());
+            }
+            self.cells.truncate(layout.width);
         }
         split?;
         if is_blank(&self.cells, schema) {
@@ -87,7 +100,7 @@ impl Rows<'_> {
         if !has_width(&self.cells, layout.width) {
             return Err(self.ragged(record));
         }
-        self.builder.doubts.note_encoding(record);
+        self.builder.doubts.note_letters(record);
         let first = &self.cells[0];
         let has_sums = || !layout.is_tagged && schema.types.iter().any(Type::is_number);
         if !first.is_quoted && spelling::is_total(record.raw(first)) && has_sums() {
@@ -112,10 +125,11 @@ impl Rows<'_> {
     fn is_comment(&mut self, record: &Record<'_>, is_split: bool) -> bool {
         let layout = self.layout;
         let is_shaped = is_split && has_width(&self.cells, layout.width);
-        let is_remark = records::is_remark(record.bytes);
+        let is_remark = records::is_remark(record.text.as_bytes());
         let is_delimited = layout.separator != Separator::Blanks;
         if is_delimited && !is_remark {
-            return !is_shaped && !layout.starts_with_text;
+            let is_bare = self.cells.first().is_some_and(|cell| cell.range.len() == 1);
+            return (!is_shaped || is_bare) && !layout.starts_with_text;
         }
         if !is_shaped || !layout.starts_with_text || is_remark && !is_delimited {
             return true;
@@ -151,7 +165,11 @@ impl Rows<'_> {
             None => (self.cells.len(), record.end()),
         };
         let message = format!("this row has {}, but {wanted}", counted(found - tag, "cell"));
-        let separator = separator.name();
-        place.problem(message).help(format!("cells are separated by {separator}, outside quotes"))
+        let mut help = format!("cells are separated by {}, outside quotes", separator.name());
+        if !self.schema.is_graph_file {
+            help +=
+                "; `--separator` names another mark, and `--skip N` leaves out lines at the top";
+        }
+        place.problem(message).help(help)
     }
 }

@@ -1,11 +1,12 @@
 //! The first rows of a table, as one separator would split them.
 
-use super::{filled, is_blank, may_be_comment};
+use super::{filled, is_blank, may_be_comment, vocabulary};
 use crate::io::input::chunks::Start;
 use crate::io::input::problem::Place;
 use crate::io::input::records::{self, Cell, Record, Records, Separator};
 use crate::io::input::schema::Schema;
 use crate::io::input::spelling;
+use rustc_hash::FxHashSet;
 
 const SAMPLED_ROWS: usize = 400;
 
@@ -27,6 +28,8 @@ pub struct Sample<'a> {
     /// The number of cells that most rows have.
     pub width: usize,
     pub start: Start,
+    /// Whether the first row is a header that lacked a cell above the names of the rows.
+    pub has_row_names: bool,
 }
 
 impl Row<'_> {
@@ -78,7 +81,10 @@ impl<'a> Sample<'a> {
         {
             let mut cells = Vec::new();
             let is_split = record.split(separator, &mut cells).is_ok();
-            let is_plain = separator == Separator::Blanks || records::is_remark(record.bytes);
+            let heads_index =
+                cells.len() > schema.arity() && rows.is_empty() && record.text.starts_with("#\t");
+            let is_remark = records::is_remark(record.text.as_bytes()) && !heads_index;
+            let is_plain = separator == Separator::Blanks || is_remark;
             if is_plain && may_be_comment(&record) {
                 continue;
             }
@@ -90,9 +96,39 @@ impl<'a> Sample<'a> {
                 rows.push(Row { record, cells, filled, end, precedes_gap: false });
             }
         }
+        let has_row_names =
+            schema.options.header != Some(false) && has_row_names(&rows, separator, schema);
+        if has_row_names {
+            rows[0].cells.insert(0, Cell { range: 0..0, is_quoted: false });
+            rows[0].filled += 1;
+        }
         let width = usual_width(&rows, schema.arity());
-        Self { rows, separator, width, start }
+        // `#` heads the numbers of the rows only if the table is as wide.
+        rows.retain(|row| row.filled == width || !records::is_remark(row.record.text.as_bytes()));
+        Self { rows, separator, width, start, has_row_names }
     }
+}
+
+/// R and pandas write no heading above the names of the rows, so their header is one cell short. So may
+/// a title be, or a header above decimal commas.
+fn has_row_names(rows: &[Row<'_>], separator: Separator, schema: &Schema<'_>) -> bool {
+    let [header, rows @ ..] = rows else { return false };
+    let (Some(first), width) = (rows.first(), header.filled + 1) else { return false };
+    let mut names = FxHashSet::default();
+    let is_shaped = width > schema.arity()
+        && header.cells.len() < width
+        && !(header.precedes_gap || may_be_comment(&header.record))
+        && rows.iter().any(|row| row.filled == width)
+        && rows.iter().all(|row| row.has_width(width) && names.insert(row.cell(0)));
+    let is_stated = schema.options.header == Some(true);
+    if !is_shaped || !is_stated && header.texts().any(is_numeric) {
+        return false;
+    }
+    let from = usize::from(first.cell(0) != "0");
+    let counts = rows.iter().zip(from..).all(|(row, number)| row.cell(0).parse() == Ok(number));
+    let is_heading = |cell| vocabulary::is_heading(cell) || schema.has_field(cell);
+    let is_header = is_stated || counts || width > 2 && header.texts().any(is_heading);
+    rows.iter().all(|row| row.cells[0].is_quoted) || is_header && separator != Separator::Mark(b',')
 }
 
 /// At least `arity`.
