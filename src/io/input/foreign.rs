@@ -65,7 +65,9 @@ pub fn refuse_metis(head: Records<'_>, is_whole: bool, extension: &str) -> Resul
         return Ok(());
     }
     let problem = first.whole().problem("this file is in METIS's format, which is not read");
-    Err(problem.help(format!("{EXPORT}; if it is a list of edges, give `--input` `--header no`")))
+    Err(problem.help(format!(
+        "{EXPORT}; if it is a list of edges, load it by `--input` with `--header no`"
+    )))
 }
 
 /// `None` if a line is not of that form.

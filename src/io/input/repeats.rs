@@ -4,15 +4,18 @@
 
 use super::problem::counted;
 use super::{Spill, undirected};
-use crate::ir::{Batch, Column, Diagnostic, Nature, Predicate, Severity, Sheet, Slab, Sources};
+use crate::ir::{
+    Batch, Cells, Column, Diagnostic, Nature, Predicate, Severity, Sheet, Slab, Sources,
+};
 use rayon::prelude::*;
 use std::hash::{Hash, Hasher};
 use std::io;
+use std::mem::replace;
 use std::sync::Arc;
 use xxhash_rust::xxh3::Xxh3Default;
 
-/// Up to so many keys, comparing all pairs is quicker than sorting.
-const FEW: usize = 32;
+/// So many stay in the cache.
+const MOST_STAMPS: usize = 1 << 16;
 
 /// Those of one file.
 pub struct Rows<'a> {
@@ -50,16 +53,22 @@ fn in_sorted(keys: &[u64]) -> usize {
 /// Among the facts of a predicate that has a node.
 pub fn in_slabs(slabs: &[Arc<Slab>]) -> usize {
     let in_slab = |slab: &Arc<Slab>| {
-        let (mut keys, mut count) = (Vec::new(), 0);
-        for (_, rows) in slab.shards().filter(|(_, rows)| rows.len() > 1) {
+        let (mut keys, mut count, mut stamps) = (Vec::new(), 0, Vec::new());
+        for (node, rows) in slab.shards().filter(|(_, rows)| rows.len() > 1) {
+            // At most nodes, the low bits of one column already show that all rows differ.
+            if let Some(Column::Cells(Cells::Narrow(cells))) = slab.columns.first() {
+                stamps.resize(cells.len().next_power_of_two().min(MOST_STAMPS), u16::MAX);
+                let (mask, stamp) = (stamps.len() - 1, node as u16);
+                let is_new =
+                    |cell: &u32| replace(&mut stamps[*cell as usize & mask], stamp) != stamp;
+                if cells[rows.clone()].iter().all(is_new) {
+                    continue;
+                }
+            }
             keys.clear();
             keys.extend(rows.map(|row| key(&slab.columns, row)));
-            count += if keys.len() <= FEW {
-                (1..keys.len()).filter(|at| keys[..*at].contains(&keys[*at])).count()
-            } else {
-                keys.sort_unstable();
-                in_sorted(&keys)
-            };
+            keys.sort_unstable();
+            count += in_sorted(&keys);
         }
         count
     };

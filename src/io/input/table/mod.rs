@@ -166,7 +166,7 @@ impl Rows<'_> {
         };
         let message = format!("this row has {}, but {wanted}", counted(found - tag, "cell"));
         let mut help = format!("cells are separated by {}, outside quotes", separator.name());
-        if !self.schema.is_graph_file {
+        if !self.schema.is_graph_file && !is_tagged {
             help +=
                 "; `--separator` names another mark, and `--skip N` leaves out lines at the top";
         }
