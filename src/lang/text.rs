@@ -92,8 +92,10 @@ impl<R: Read> Decoded<R> {
     fn read_text(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if let Some(bytes) = &mut self.ascii {
             let count = bytes.read(out)?;
+            let Some(bytes) = self.ascii.take_if(|_| !out[..count].is_ascii()) else {
+                return Ok(count);
+            };
             let ascii = Encoding::ascii_valid_up_to(&out[..count]);
-            let Some(bytes) = self.ascii.take_if(|_| ascii < count) else { return Ok(count) };
             let line = memchr::memrchr2(b'\n', b'\r', &out[..ascii]).map_or(0, |end| end + 1);
             self.begin_decoding(out[line..count].to_vec(), bytes, self.is_at_start && line == 0)?;
             if line > 0 {

@@ -76,6 +76,22 @@ fn mixed_encodings_and_other_scripts_are_refused() {
     }
 }
 
+/// No list has the process that is asked for, so nothing listens and no host is called.
+#[cfg(feature = "cluster")]
+#[test]
+fn a_list_of_hosts_is_read_alike() {
+    let hosts = |bytes: &[u8]| {
+        let folder = Folder::with("main.seethe", "type p(node).").and("hosts", bytes);
+        folder
+            .and("secret", "s")
+            .seethe("run main.seethe --hosts hosts --process-id 9 --secret-file secret")
+    };
+    let wide = utf16("\u{FEFF}localhost:7100\r\nlocalhost:7101\r\n", u16::to_le_bytes);
+    hosts(&wide).assert_refused("has 2 hosts");
+    hosts(b"localhost:7100 # Andr\xE9\nlocalhost:7101\n").assert_refused("has 2 hosts");
+    hosts(&wide[2..]).assert_refused("without a byte-order mark");
+}
+
 #[test]
 fn any_line_ends() {
     for end in ["\r\n", "\r", "\r\r\n"] {
