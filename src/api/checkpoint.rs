@@ -4,11 +4,13 @@ use super::language::Syntax;
 use super::program::Inputs;
 use super::{Error, Options, Program};
 use crate::io::FileError;
-use crate::io::checkpoint::{self, Header, Saved, Sections};
+use crate::io::checkpoint::{self, Header, Migration, Saved, Sections};
 use crate::io::log::{self, source_digest};
-use crate::ir::{Batch, Cells, Column, Dictionary, Division, NodeLabel, Roster, Sheet};
-use crate::lang::Given;
-use crate::runtime::{Engine, Misfit, Pool};
+use crate::ir::{
+    self, Batch, Cells, Column, Dictionary, Division, NodeLabel, Roster, Schema, Sheet,
+};
+use crate::lang::{Edition, Given};
+use crate::runtime::{Engine, Pool};
 use crate::value::{Decoder, Type};
 use std::path::{Path, PathBuf};
 
@@ -19,14 +21,20 @@ enum Flaw {
     File(#[from] FileError),
     #[error("its checksums are right, but it is not as Seethe writes one")]
     Malformed,
-    #[error("it was saved by a release that plans this program in another way")]
-    Plan,
 }
 
 /// A run that [`Options::checkpoint`] has saved, for [`Execution::resume`](super::Execution::resume).
 pub struct Checkpoint {
     path: PathBuf,
     saved: Saved,
+}
+
+/// How the state in a checkpoint is to be read.
+pub(super) struct Resumption {
+    pub schema: Schema,
+    /// Of the places of its schedule.
+    mark: u64,
+    migration: Option<Migration>,
 }
 
 fn unusable(path: &Path, reason: impl std::fmt::Display) -> Error {
@@ -69,6 +77,11 @@ impl Checkpoint {
         &self.header().run.constants
     }
 
+    /// How the program was read.
+    pub fn edition(&self) -> Edition {
+        self.header().run.edition
+    }
+
     /// `options`, but with the arguments, the seed, the priorities and the determinism of the run.
     pub fn options(&self, options: &Options) -> Options {
         let (mut options, run) = (options.clone(), &self.header().run);
@@ -80,7 +93,7 @@ impl Checkpoint {
 
     /// Loads the run's program from its file, with the run's constants. The input files are not needed again.
     pub fn program(&self, path: impl AsRef<Path>) -> Result<Program, Error> {
-        let syntax = Syntax::read(path.as_ref(), None, self.constants())?;
+        let syntax = Syntax::read_as(self.edition(), path.as_ref(), None, self.constants())?;
         let bare = Program::checked(&syntax, self.constants(), None).map_err(|error| match self.constants() {
             [] => error,
             _ => {
@@ -148,20 +161,56 @@ impl Checkpoint {
         Ok(())
     }
 
-    /// Gives the engine the share of one process.
-    pub(super) fn restore(self, engine: &mut Engine, own: Division) -> Result<(), Error> {
-        let processes = self.header().processes;
+    /// The next steps are to make an engine with its schema, and to restore that. `program` is bound.
+    pub(super) fn prepare(&self, program: &ir::Program) -> Result<Resumption, Error> {
+        let is_deterministic = self.header().is_deterministic;
+        if let Some(splits_matches) = self.saved.splits_matches {
+            let migration = Migration::new(program, is_deterministic, splits_matches);
+            return Ok(Resumption {
+                schema: migration.schema(),
+                mark: 0,
+                migration: Some(migration),
+            });
+        }
         self.read(|sections| {
-            sections.next(false)?.ok_or(Flaw::Malformed)?;
+            sections.next(false)?;
+            let head = sections.next(true)?.ok_or(Flaw::Malformed)?;
+            let input = &mut Decoder(&head);
+            let (schema, mark) = Schema::read(input).zip(input.word()).ok_or(Flaw::Malformed)?;
+            Ok(Resumption { schema, mark, migration: None })
+        })
+    }
+
+    pub(super) fn malformed(&self) -> Error {
+        unusable(&self.path, Flaw::Malformed)
+    }
+
+    /// Gives the engine the share of one process.
+    pub(super) fn restore(
+        &self,
+        Resumption { mark, migration, .. }: &Resumption,
+        engine: &mut Engine,
+        own: Division,
+    ) -> Result<(), Error> {
+        let processes = self.header().processes;
+        let has_place = migration.is_none() && engine.place_mark() == Some(*mark);
+        self.read(|sections| {
+            for _ in 0..if migration.is_some() { 1 } else { 2 } {
+                sections.next(false)?.ok_or(Flaw::Malformed)?;
+            }
             for saved in (0..processes).map(|process| Division { process, processes }) {
-                let part = sections.next(saved.overlaps(own))?.ok_or(Flaw::Malformed)?;
-                match saved.overlaps(own).then(|| engine.restore(saved, Decoder(&part))) {
-                    None | Some(Ok(())) => {}
-                    Some(Err(Misfit::Plan)) => return Err(Flaw::Plan),
-                    Some(Err(Misfit::Malformed)) => return Err(Flaw::Malformed),
+                let is_wanted = !has_place || saved.overlaps(own);
+                let mut part = sections.next(is_wanted)?.ok_or(Flaw::Malformed)?;
+                if let Some(migration) = migration {
+                    part = migration.part(saved, &part).ok_or(Flaw::Malformed)?;
+                }
+                if is_wanted {
+                    engine.restore(saved, Decoder(&part), has_place).ok_or(Flaw::Malformed)?;
                 }
             }
             if sections.has_ended()? { Ok(()) } else { Err(Flaw::Malformed) }
-        })
+        })?;
+        engine.finish_restoring(has_place);
+        Ok(())
     }
 }

@@ -131,19 +131,15 @@ impl Machine {
         resumed.iter().try_for_each(|checkpoint| checkpoint.check(program, fingerprint))?;
         let notices = recording.notices.take();
         let (recorder, listener) = recording.start(&program.core, header.as_ref())?.unzip();
-        // A deterministic run has one plan, whatever its limits.
-        let splits_matches = earlier
-            .map_or(options.max_steps.is_some() && !options.deterministic, |earlier| {
-                earlier.splits_matches
-            });
         let first_header = header.map(|run| checkpoint::Header {
             run,
             is_deterministic: options.deterministic,
-            splits_matches,
             has_halted: false,
+            is_finished: false,
             has_inputs: program.inputs != Inputs::None,
             firings: 0,
             processes: division.processes,
+            files_read: None,
         });
         let path = options.checkpoint.as_ref().filter(|_| division.is_conductor());
         let saver = path.zip(earlier.cloned().or(first_header)).map(|(path, header)| {
@@ -151,15 +147,19 @@ impl Machine {
         });
         let (saver, has_halted) =
             (saver.transpose()?, earlier.is_some_and(|earlier| earlier.has_halted));
+        let prepare =
+            |checkpoint: Checkpoint| checkpoint.prepare(&bound).map(|how| (checkpoint, how));
+        let resumed = resumed.map(prepare).transpose()?;
         let settings = runtime::Settings {
             threads: options.threads,
             seen_threads: environment.threads,
             seed: options.seed,
             max_steps: options.max_steps,
-            splits_matches,
+            // A deterministic run has one plan, whatever its limits.
+            splits_matches: options.max_steps.is_some() && !options.deterministic,
             is_deterministic: options.deterministic,
             saves: options.checkpoint.is_some(),
-            resumes: resumed.is_some(),
+            resumes: resumed.as_ref().map(|(_, how)| Arc::new(how.schema.clone())),
             counts_by_rule: options.count_by_rule,
             keeps_history: options.keep_history,
             gauges: Arc::clone(&options.watch.0),
@@ -181,6 +181,9 @@ impl Machine {
                 let mut engine = match engine {
                     Ok(engine) => Box::new(engine),
                     Err(Unassembled::Failed(reason)) => return Err(Error::system(reason)),
+                    Err(Unassembled::Misfit) => {
+                        return Err(resumed.expect("only a saved schema can misfit").0.malformed());
+                    }
                     Err(Unassembled::Stopped(limit)) => {
                         recorder
                             .iter()
@@ -192,9 +195,9 @@ impl Machine {
                 cluster.iter().try_for_each(|cluster| {
                     cluster.agree("is another build of Seethe", &outline)
                 })?;
-                resumed
-                    .into_iter()
-                    .try_for_each(|checkpoint| checkpoint.restore(&mut engine, division))?;
+                if let Some((checkpoint, how)) = &resumed {
+                    checkpoint.restore(how, &mut engine, division)?;
+                }
                 Running::Native(engine)
             }
         };

@@ -233,7 +233,7 @@ impl Program {
     /// How each predicate is stored, and how each rule is matched and applied.
     #[doc(hidden)]
     pub fn explain(&self) -> Result<String, Error> {
-        Ok(Plan::new(&self.rehearse()?, plan::Options::default()).to_string())
+        Ok(Plan::new(&self.rehearse()?, plan::Options::default(), None).to_string())
     }
 
     fn rehearse(&self) -> Result<ir::Program, Error> {

@@ -4,6 +4,7 @@ use super::recording::Tracer;
 use super::{Error, Finding, Program};
 use crate::io::FileError;
 use crate::io::log::{Closing, Header, Reader, source_digest};
+use crate::lang::Edition;
 use crate::runtime::Limits;
 use crate::sync::Signal;
 use crate::verify::{Narrator, Subject};
@@ -54,6 +55,11 @@ impl Log {
     /// The constants with which the program was loaded, for [`Program::from_file`].
     pub fn constants(&self) -> &[(String, String)] {
         &self.header.constants
+    }
+
+    /// How the program was read, for [`Program::of_edition`].
+    pub fn edition(&self) -> Edition {
+        self.header.edition
     }
 
     /// The arguments of the run.

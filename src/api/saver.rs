@@ -40,6 +40,7 @@ impl Saver {
         }
         let header = Header {
             has_halted: matches!(ending, Ending::Halted),
+            is_finished: matches!(ending, Ending::Halted | Ending::Quiescent),
             firings: self.header.firings.saturating_add(engine.tally().firings),
             ..self.header.clone()
         };

@@ -8,6 +8,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 pub struct Format {
     pub name: &'static str,
     pub magic: &'static [u8],
+    /// The one that is written. All earlier ones are read too.
     pub version: u32,
 }
 
@@ -17,7 +18,7 @@ pub enum FileError {
     Io(#[from] io::Error),
     #[error("it is not a Seethe {0}")]
     Foreign(&'static str),
-    #[error("it has format version {found}, and this release reads version {known}")]
+    #[error("it has format version {found}, and this release reads those up to {known}")]
     Version { found: u32, known: u32 },
     #[error("it is cut off at byte {0}, so the run did not end or the file is not whole")]
     CutOff(u64),
@@ -33,6 +34,7 @@ pub struct FrameWriter<W> {
 
 pub struct FrameReader<R> {
     input: R,
+    pub version: u32,
     /// That of the last frame, which depends on all before it.
     pub checksum: u64,
     /// Where the last frame started, and where the next does.
@@ -59,13 +61,13 @@ impl<W: Write> FrameWriter<W> {
 
 impl<R: Read> FrameReader<R> {
     pub fn new(input: R, format: &Format) -> Result<Self, FileError> {
-        let mut reader = Self { input, checksum: 0, start: 0, end: 0 };
+        let mut reader = Self { input, version: 0, checksum: 0, start: 0, end: 0 };
         let magic = reader.take_up_to(format.magic.len() as u64)?;
         if magic.is_empty() || !format.magic.starts_with(&magic) {
             return Err(FileError::Foreign(format.name));
         }
         match u32::from_le_bytes(reader.take_array()?) {
-            found if found == format.version => Ok(reader),
+            version if (1..=format.version).contains(&version) => Ok(Self { version, ..reader }),
             found => Err(FileError::Version { found, known: format.version }),
         }
     }

@@ -18,6 +18,7 @@ mod program;
 mod reception;
 mod roster;
 mod rule;
+mod schema;
 mod sequence;
 mod sheet;
 mod slab;
@@ -46,6 +47,7 @@ pub use rule::{
     Accumulator, Atom, Body, Condition, Emit, ForEach, Preference, Replacement, Role, Rule,
     Selector, Statement, Usage, Variable,
 };
+pub use schema::{AtomId, Counters, MatchField, Matches, SavedRelation, Schema, Subject, record};
 pub use sequence::{FreshNames, Sequence, StepRule};
 pub use sheet::{Batch, Cells, Column, Mention, Sheet};
 pub use slab::Slab;

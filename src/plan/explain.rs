@@ -32,7 +32,7 @@ impl Display for Plan {
 impl Plan {
     fn describe(&self, predicate: &Predicate, relation: &Relation) -> String {
         let written =
-            predicate.first_written()..predicate.columns.len() - usize::from(relation.is_numbered);
+            predicate.first_written()..predicate.columns.len() - relation.hidden_columns();
         let columns: Vec<String> =
             predicate.columns[written.clone()].iter().map(ToString::to_string).collect();
         let storage = match (predicate.linear, relation.is_counter, relation.is_derived) {

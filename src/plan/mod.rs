@@ -11,8 +11,8 @@ mod instrument;
 mod loops;
 mod once;
 mod ordering;
-mod outline;
 mod relations;
+mod saving;
 mod screen;
 mod search;
 mod shape;
@@ -23,7 +23,7 @@ pub use screen::{Needs, ScreenPlan};
 pub use shape::*;
 pub use sharing::{SharedIndex, Sharing};
 
-use crate::ir::{PredicateId, Program, Role, Rule, RuleId, VariableId};
+use crate::ir::{PredicateId, Program, Role, Rule, RuleId, Schema, VariableId};
 use rustc_hash::FxHashSet;
 
 type Known = FxHashSet<VariableId>;
@@ -61,6 +61,8 @@ pub struct Staged {
     pub counted: bool,
     /// Whether it uses nothing up, and relies on the engine to find each match just once.
     pub exhausts: bool,
+    /// If such a rule spans nodes and goes on from a checkpoint, the triggers that it had there.
+    pub saved_triggers: Vec<usize>,
 }
 
 /// Plans one rule.
@@ -79,9 +81,11 @@ struct Planner<'a> {
 }
 
 impl Plan {
-    pub fn new(program: &Program, options: Options) -> Self {
-        let once::Rewritten { program, staged, numbered } = once::rewrite(program, options);
-        let mut relations = relations::describe(&program, options, &staged, &numbered);
+    /// If it is to go on from a checkpoint, it tells the matches that have fired in the way that was `saved`.
+    pub fn new(program: &Program, options: Options, saved: Option<&Schema>) -> Self {
+        let rewritten = once::rewrite(program, options, saved);
+        let mut relations = relations::describe(&rewritten, options);
+        let once::Rewritten { program, staged, .. } = rewritten;
         // Each rule adds to what the relations must offer, and its plan depends on what they do.
         // Nothing is ever taken back, so this ends.
         let rules = loop {

@@ -12,8 +12,8 @@
 use super::sharing::shared_predicates;
 use super::{Options, Staged, instrument};
 use crate::ir::{
-    Atom, Body, Condition, Emit, Origin, Predicate, PredicateId, Program, Role, Rule, RuleId,
-    Statement, Usage, VariableId,
+    Atom, Body, Condition, Emit, MatchField, Matches, Origin, Predicate, PredicateId, Program,
+    Role, Rule, RuleId, Schema, Statement, Usage, VariableId,
 };
 use crate::value::Type;
 
@@ -23,6 +23,8 @@ pub struct Rewritten {
     pub staged: Vec<Staged>,
     /// The predicates that have been given a column for a serial number.
     pub numbered: Vec<PredicateId>,
+    /// For each of the predicates that have been added after the program's own.
+    pub matches: Vec<Matches>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,7 +36,12 @@ enum Method {
     Remember,
 }
 
-fn method(rule: &Rule, program: &Program, is_shared: &[bool], options: Options) -> Method {
+fn method(
+    (id, rule): (RuleId, &Rule),
+    program: &Program,
+    is_shared: &[bool],
+    (options, saved): (Options, Option<&Schema>),
+) -> Method {
     let is_guarded = |atom: &Atom| {
         let predicate = &program.predicates[atom.predicate];
         predicate.is_of_thread() || (is_shared[atom.predicate.0] && predicate.linear)
@@ -49,29 +56,34 @@ fn method(rule: &Rule, program: &Program, is_shared: &[bool], options: Options) 
         Method::Unneeded
     } else if has_no_news || rule.role == Role::Quiet || rule.body.aggregates().next().is_some() {
         Method::Remember
-    } else if rule.selector.is_some() || rule.body.has_many_matches() && !fires_together {
+    } else if rule.selector.is_some()
+        || rule.body.has_many_matches() && !fires_together
+        || saved.is_some_and(|saved| saved.lists_matches(id, false))
+    {
         Method::Tokens
     } else {
         Method::Exhaust
     }
 }
 
-pub fn rewrite(source: &Program, options: Options) -> Rewritten {
+pub fn rewrite(source: &Program, options: Options, saved: Option<&Schema>) -> Rewritten {
     let mut program = source.clone();
     let mut rules = std::mem::take(&mut program.rules);
     if options.shuffles {
         instrument::shuffle(&mut rules, &mut program.predicates);
     }
     let is_shared = shared_predicates(source, rules.iter());
-    let method = |rule: &Rule| method(rule, source, &is_shared, options);
+    let method = |rule| method(rule, source, &is_shared, (options, saved));
+    let methods: Vec<Method> = (0..).map(RuleId).zip(&rules).map(method).collect();
     let read = rules
         .iter()
-        .filter(|rule| match method(rule) {
+        .zip(&methods)
+        .filter(|(_, method)| match method {
             Method::Unneeded => false,
             Method::Exhaust => options.takes_notes,
             Method::Tokens | Method::Remember => true,
         })
-        .flat_map(|rule| &rule.body.atoms);
+        .flat_map(|(rule, _)| &rule.body.atoms);
     let mut numbered: Vec<PredicateId> =
         read.map(|atom| atom.predicate).filter(|p| program.predicates[*p].linear).collect();
     numbered.sort_unstable();
@@ -79,33 +91,42 @@ pub fn rewrite(source: &Program, options: Options) -> Rewritten {
     for predicate in &numbered {
         program.predicates[predicate.0].columns.push(Type::Int);
     }
-    let mut staged = Vec::new();
-    for (position, mut rule) in rules.into_iter().enumerate() {
-        add_serial_variables(&mut rule, &numbered);
+    let mut rewritten = Rewritten { program, staged: Vec::new(), numbered, matches: Vec::new() };
+    for ((mut rule, method), origin) in rules.into_iter().zip(methods).zip((0..).map(RuleId)) {
+        add_serial_variables(&mut rule, &rewritten.numbered);
         if options.takes_notes {
-            instrument::take_notes(RuleId(position), &mut rule, source);
+            instrument::take_notes(origin, &mut rule, source);
         }
-        let stage = |rule: Rule, counted: bool, exhausts: bool| Staged {
-            counted: counted && rule.role.is_counted(),
-            rule,
-            origin: RuleId(position),
-            exhausts,
-        };
-        match method(&rule) {
-            Method::Unneeded => staged.push(stage(rule, true, false)),
-            Method::Exhaust => staged.push(stage(rule, true, true)),
-            Method::Remember => staged.push(stage(remember(rule, &mut program), true, false)),
-            Method::Tokens => {
-                let [matcher, proper, sweeper] = split(rule, &mut program);
-                // A selector chooses among all the matches. Otherwise few tokens need exist at a time.
-                let place = if proper.selector.is_some() { staged.len() } else { staged.len() + 2 };
-                staged.extend([stage(proper, true, false), stage(sweeper, false, false)]);
-                staged.insert(place, stage(matcher, false, true));
+        let stage = |rule: Rule, counted: bool, exhausts: bool| {
+            let saved = saved.filter(|_| exhausts).into_iter();
+            let mut saved_triggers: Vec<usize> =
+                saved.flat_map(|saved| saved.leading_atoms(origin)).collect();
+            saved_triggers.retain(|atom| *atom < rule.body.atoms.len());
+            Staged {
+                counted: counted && rule.role.is_counted(),
+                rule,
+                origin,
+                exhausts,
+                saved_triggers,
             }
-        }
+        };
+        let stages = match method {
+            Method::Unneeded => vec![stage(rule, true, false)],
+            Method::Exhaust => vec![stage(rule, true, true)],
+            Method::Remember => vec![stage(remember((origin, rule), &mut rewritten), true, false)],
+            Method::Tokens => {
+                let [matcher, proper, sweeper] = split((origin, rule), &mut rewritten);
+                // A selector chooses among all the matches. Otherwise few tokens need exist at a time.
+                let place = if proper.selector.is_some() { 0 } else { 2 };
+                let mut stages = vec![stage(proper, true, false), stage(sweeper, false, false)];
+                stages.insert(place, stage(matcher, false, true));
+                stages
+            }
+        };
+        rewritten.staged.extend(stages);
     }
-    staged.sort_by_key(|staged| staged.rule.home.is_none());
-    Rewritten { program, staged, numbered }
+    rewritten.staged.sort_by_key(|staged| staged.rule.home.is_none());
+    rewritten
 }
 
 fn add_serial_variables(rule: &mut Rule, numbered: &[PredicateId]) {
@@ -124,8 +145,8 @@ fn add_serial_variables(rule: &mut Rule, numbered: &[PredicateId]) {
 /// Declares a predicate that holds these variables at the rule's home, if it has one. Returns the
 /// atom that matches such a fact, and the statement that makes it.
 fn declare(
-    rule: &mut Rule,
-    program: &mut Program,
+    (id, rule): (RuleId, &mut Rule),
+    Rewritten { program, matches, .. }: &mut Rewritten,
     linear: bool,
     mut carried: Vec<VariableId>,
 ) -> (Atom, Statement) {
@@ -134,6 +155,18 @@ fn declare(
     });
     carried.sort_unstable();
     carried.dedup();
+    let field = |variable: &VariableId| {
+        let is_its_serial = |atom: &Atom| {
+            program.predicates[atom.predicate].linear && atom.arguments.last() == Some(variable)
+        };
+        let atom = rule.body.atoms.iter().position(is_its_serial);
+        atom.map_or(MatchField::Variable(*variable), MatchField::Fact)
+    };
+    matches.push(Matches {
+        rule: id,
+        have_fired: !linear,
+        fields: carried.iter().map(field).collect(),
+    });
     carried.insert(0, rule.home.unwrap_or_else(|| rule.add_variable(Type::Nothing)));
 
     let columns = carried.iter().map(|variable| rule.variables[*variable].ty.clone()).collect();
@@ -147,21 +180,24 @@ fn declare(
     (Atom { predicate, arguments: carried, usage, span: rule.span }, Statement::Emit(emit))
 }
 
-fn remember(mut rule: Rule, program: &mut Program) -> Rule {
+fn remember((id, mut rule): (RuleId, Rule), rewritten: &mut Rewritten) -> Rule {
+    let program = &rewritten.program;
     let identity = |atom: &Atom| {
         let serial = atom.arguments.len() - 1;
         atom.arguments[if program.predicates[atom.predicate].linear { serial } else { 0 }..]
             .to_vec()
     };
     let identities = rule.body.atoms.iter().flat_map(identity).chain(rule.body.ranges()).collect();
-    let (atom, note) = declare(&mut rule, program, false, identities);
-    let inputs = atom.arguments[program.predicates[atom.predicate].first_written()..].to_vec();
+    let (atom, note) = declare((id, &mut rule), rewritten, false, identities);
+    let first_written = rewritten.program.predicates[atom.predicate].first_written();
+    let inputs = atom.arguments[first_written..].to_vec();
     rule.require_no_match(Body { atoms: vec![atom], conditions: Vec::new() }, inputs);
     rule.head.push(note);
     rule
 }
 
-fn split(mut rule: Rule, program: &mut Program) -> [Rule; 3] {
+fn split((id, mut rule): (RuleId, Rule), rewritten: &mut Rewritten) -> [Rule; 3] {
+    let program = &rewritten.program;
     let is_linear = |atom: &&Atom| program.predicates[atom.predicate].linear;
     let kept: Vec<Atom> = rule.body.atoms.iter().filter(is_linear).cloned().collect();
     let read = Rule { body: Body::default(), ..rule.clone() }.inputs();
@@ -170,7 +206,7 @@ fn split(mut rule: Rule, program: &mut Program) -> [Rule; 3] {
     let mut carried: Vec<VariableId> =
         bound.filter(|v| rule.variables[*v].name.is_some() || read.contains(v)).collect();
     carried.extend(kept.iter().filter_map(|atom| atom.arguments.last()));
-    let (atom, token) = declare(&mut rule, program, true, carried);
+    let (atom, token) = declare((id, &mut rule), rewritten, true, carried);
 
     let matcher = Rule { selector: None, head: vec![token], ..rule.clone() };
     let body = Body { atoms: vec![atom], conditions: Vec::new() };

@@ -1,7 +1,10 @@
 //! What the rules as a whole need of each predicate, and which of them a change can enable.
 
+use super::once::Rewritten;
 use super::{Options, Planner, Sharing, Staged, sharing};
-use crate::ir::{Condition, Expr, PredicateId, Program, Statement, Usage, Variable, VariableId};
+use crate::ir::{
+    Condition, Expr, Matches, PredicateId, Program, Statement, Usage, Variable, VariableId,
+};
 use crate::value::Value;
 
 #[derive(Clone, Default, PartialEq)]
@@ -12,8 +15,11 @@ pub struct Relation {
     pub sharing: Option<Sharing>,
     /// The facts have no fields and no identity, so a node holds just their number.
     pub is_counter: bool,
-    /// The last column is a serial number, which the engine fills in.
+    /// The engine fills in the last columns: first a lot, and then a serial number.
+    pub has_lots: bool,
     pub is_numbered: bool,
+    /// What its facts stand for, if planning has added it.
+    pub matches: Option<Matches>,
     /// Some rule produces it, or it is open.
     pub is_derived: bool,
     /// It can be given facts between runs.
@@ -127,12 +133,9 @@ impl Staged {
     }
 }
 
-pub fn describe(
-    program: &Program,
-    options: Options,
-    staged: &[Staged],
-    numbered: &[PredicateId],
-) -> Vec<Relation> {
+pub fn describe(rewritten: &Rewritten, options: Options) -> Vec<Relation> {
+    let Rewritten { program, staged, numbered, matches } = rewritten;
+    let first_added = program.predicates.len() - matches.len();
     let is_shared = sharing::shared_predicates(program, staged.iter().map(|staged| &staged.rule));
     let start = |id: PredicateId| {
         let predicate = &program.predicates[id];
@@ -142,6 +145,7 @@ pub fn describe(
             is_of_thread: predicate.is_of_thread(),
             is_counter: !is_shared[id.0] && predicate.is_scarce() && predicate.columns.len() == 1,
             is_numbered: numbered.contains(&id),
+            matches: id.0.checked_sub(first_added).map(|at| matches[at].clone()),
             ..Relation::default()
         }
     };
@@ -204,6 +208,11 @@ pub fn describe(
 }
 
 impl Relation {
+    /// How many of the last columns the program cannot see.
+    pub fn hidden_columns(&self) -> usize {
+        usize::from(self.has_lots) + usize::from(self.is_numbered)
+    }
+
     /// The local rules whose atoms it matches.
     pub fn watching_rules(&self) -> Vec<usize> {
         sorted(self.watchers.iter().map(|watcher| watcher.rule))

@@ -201,6 +201,9 @@ impl Planner<'_> {
         if staged.searches_everything(self.program) {
             return vec![0];
         }
+        if !staged.saved_triggers.is_empty() {
+            return staged.saved_triggers.clone();
+        }
         let watchers = |atom: usize| {
             self.relations[atoms[atom].predicate.0]
                 .sharing

@@ -10,8 +10,11 @@
 //!
 //! The nodes here are live, and in partitions that the worker holds, so it may touch their flags.
 
+use crate::ir::record::WAITING;
 use crate::store::layout::record::{QUEUED, SUSPENDED};
-use crate::store::{CROWD, Precedence, Relay, Restorer, Scribe, Store, WordBuffer, Workspace};
+use crate::store::{
+    CROWD, Precedence, Relay, SnapshotReader, SnapshotWriter, Store, WordBuffer, Workspace,
+};
 use crate::value::{Word, word};
 use std::collections::VecDeque;
 
@@ -244,32 +247,36 @@ impl Agenda {
         self.suspended.extend(waiting.suspended);
     }
 
-    pub fn save(&self, workspace: &Workspace, scribe: &mut Scribe) {
+    pub fn save(&self, workspace: &Workspace, writer: &mut SnapshotWriter) {
         let [round, woken, newborn, older, younger, _] = self.waiting(workspace);
         let ranked = workspace.steering.as_ref().map(|steering| steering.ranking.oldest_first());
         for nodes in
             [round, woken, newborn, &ranked.unwrap_or_default(), &[older, younger].concat()]
         {
-            scribe.nodes(nodes);
+            writer.waiting(nodes);
         }
         let Precedence { is_rounds_turn, is_round_overdue } = self.precedence;
-        scribe.out.tag(is_rounds_turn.into()).tag(is_round_overdue.into());
+        writer.place.tag(is_rounds_turn.into()).tag(is_round_overdue.into());
     }
 
     /// The agenda is empty.
-    pub fn restore(&mut self, workspace: &mut Workspace, restorer: &mut Restorer) -> Option<()> {
+    pub fn restore(
+        &mut self,
+        workspace: &mut Workspace,
+        reader: &mut SnapshotReader,
+    ) -> Option<()> {
         let mut ranked = WordBuffer::default();
         for list in [&mut self.round, &mut workspace.woken, &mut workspace.newborn, &mut ranked] {
-            list.extend(restorer.nodes()?);
+            list.extend(reader.list(WAITING)?);
             list.words().iter().try_for_each(|node| enqueue(*node))?;
         }
         match workspace.steering.as_mut().filter(|steering| steering.board.is_ranked) {
             Some(steering) => self.round.is_empty().then(|| steering.rank_all(&mut ranked))?,
             None => ranked.is_empty().then_some(())?,
         }
-        self.suspended = restorer.nodes()?.into();
+        self.suspended = reader.list(WAITING)?.into();
         self.suspended.iter().all(|node| !replace_flag(*node, SUSPENDED, true)).then_some(())?;
-        let (is_rounds_turn, is_round_overdue) = (restorer.input.flag()?, restorer.input.flag()?);
+        let (is_rounds_turn, is_round_overdue) = (reader.place.flag()?, reader.place.flag()?);
         self.precedence = Precedence { is_rounds_turn, is_round_overdue };
         Some(())
     }

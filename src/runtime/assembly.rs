@@ -3,6 +3,7 @@
 use super::attempts::Attempts;
 use super::contention::Contention;
 use super::exclusive::Exclusives;
+use super::image::Restoring;
 use super::ledger::Ledger;
 use super::lockstep::{Lockstep, lane_count};
 use super::peers::Peers;
@@ -14,7 +15,7 @@ use crate::codegen::{Code, Frame, Groups, Rivalry, Target};
 use crate::ir::{Bound, Host, Listener, PredicateId};
 use crate::plan::{self, Plan};
 use crate::store::shared::{Jitter, Journal, Scales};
-use crate::store::{Board, Sizing, Steering, Store, Workspace};
+use crate::store::{Board, Import, Sizing, Steering, Store, Workspace};
 use crate::sync::{Allowance, Counter, Mutex, Partitions, Signal};
 use crate::value::Random;
 use crate::value::heap::release_freed_memory;
@@ -108,6 +109,8 @@ pub enum Unassembled {
     Failed(String),
     /// A limit came during a long compilation.
     Stopped(Limit),
+    /// The schema of the checkpoint is not one of this program.
+    Misfit,
 }
 
 impl From<String> for Unassembled {
@@ -194,6 +197,7 @@ impl<'a> Site<'a> {
             settings: settings.clone(),
             peers: settings.network.clone().map(Peers::new),
             board,
+            schema: plan.schema(),
             outline: plan.outline(),
             survey: Survey::new(plan, &settings.gauges, settings.keeps_history),
             attempts: Attempts::new(plan, &code, &store.shared),
@@ -239,12 +243,15 @@ impl Engine {
     ) -> Result<Self, Unassembled> {
         let pool = Pool::new(settings.threads, recursion_bytes(program))?;
         let (slabs, program) = (program.take_slabs(), &*program);
-        let plan = Plan::new(program, settings.plan_options(program, listener.is_some()));
+        let saved = settings.resumes.as_deref();
+        let plan = Plan::new(program, settings.plan_options(program, listener.is_some()), saved);
         let site = Site::new((program, &plan), &settings, host, signal)?;
 
         let frame = settings.frames(&plan, &site.store, site.board.clone(), signal);
         let mut frames: Vec<Frame> = (0..settings.threads).map(&frame).collect();
-        let restoring_frame = settings.resumes.then(|| Box::new(frame(0)));
+        let imports = saved.map(|saved| Import::all(&plan, saved).ok_or(Unassembled::Misfit));
+        let restoring =
+            imports.transpose()?.map(|imports| Box::new(Restoring::new(frame(0), imports)));
         drop(frame);
         let workspaces: Vec<_> =
             frames.iter_mut().map(|frame| Mutex::new(&mut frame.workspace)).collect();
@@ -254,7 +261,7 @@ impl Engine {
         };
         let code =
             pool.install(|| site.compile((program, &plan), &has_axioms, &workspaces[0], limits))?;
-        if !settings.resumes {
+        if saved.is_none() {
             let alerts = |predicate| site.groups.alerts_of(&plan, predicate);
             // SAFETY: the store is new, and was laid out for this program.
             pool.install(|| unsafe { site.store.load(program, slabs, &plan, alerts, &workspaces) });
@@ -272,7 +279,7 @@ impl Engine {
             shared,
             workers,
             lockstep,
-            restoring_frame,
+            restoring,
             has_started: false,
             has_halted: false,
             pool,

@@ -1,22 +1,36 @@
-//! Saves a run that has stopped, and restores it in an engine that has not yet run. The image has a *part*
-//! for each process.
+//! Saves a run that has stopped, and restores it in an engine that has not yet run. There is a *part* for each
+//! process. That has its state, and in a deterministic run the *place* where its schedule stood.
 
+use super::agenda::enqueue;
 use super::lockstep::Lockstep;
 use super::peers::Order;
 use super::team::Team;
 use super::worker::{Stop, Worker};
 use super::{Engine, Shared};
 use crate::codegen::Frame;
-use crate::ir::Division;
-use crate::store::{Completer, Restorer, Scribe};
-use crate::value::{Decoder, Encoder, Random};
+use crate::ir::{Counters, Division, record};
+use crate::store::{Completer, Import, Restorer, SnapshotReader, SnapshotWriter, Store};
+use crate::sync::Company;
+use crate::value::{Decoder, Encoder, Random, Word};
 
-/// Why an image cannot be restored.
-#[derive(Clone, Copy, Debug)]
-pub enum Misfit {
-    /// It was saved under another plan of the program.
-    Plan,
-    Malformed,
+/// It must be raised with any change in what a place holds, or in how a schedule goes on from it.
+const PLACE_VERSION: u64 = 1;
+
+/// What an engine has until it has been restored.
+pub(super) struct Restoring {
+    /// The facts are made with a frame of their own.
+    frame: Frame,
+    imports: Vec<Import>,
+    /// Of the parts so far.
+    random: u64,
+    /// The messages of parts without a place: those that arrive first, and the others.
+    in_flight: [Vec<Word>; 2],
+}
+
+impl Restoring {
+    pub fn new(frame: Frame, imports: Vec<Import>) -> Self {
+        Self { frame, imports, random: 0, in_flight: Default::default() }
+    }
 }
 
 /// Why an image could not be saved.
@@ -40,30 +54,30 @@ impl From<Stop> for Unsaved {
 
 impl Worker {
     /// With the random numbers, and whether the program has stopped itself.
-    pub(super) fn save_agenda(&mut self, scribe: &mut Scribe) {
-        scribe.out.word(self.frame.random.0);
-        scribe.out.tag(self.has_halted().into());
-        self.agenda.save(&self.frame.workspace, scribe);
+    pub(super) fn save_agenda(&mut self, writer: &mut SnapshotWriter) {
+        writer.place.word(self.frame.random.0);
+        writer.place.tag(self.has_halted().into());
+        self.agenda.save(&self.frame.workspace, writer);
     }
 
-    pub(super) fn restore_agenda(&mut self, restorer: &mut Restorer) -> Option<()> {
-        self.frame.random = Random(restorer.input.word()?);
-        if restorer.input.flag()? {
+    pub(super) fn restore_agenda(&mut self, reader: &mut SnapshotReader) -> Option<()> {
+        self.frame.random = Random(reader.place.word()?);
+        if reader.place.flag()? {
             self.frame.workspace.steering.as_mut()?.has_halted = true;
         }
-        self.agenda.restore(&mut self.frame.workspace, restorer)
+        self.agenda.restore(&mut self.frame.workspace, reader)
     }
 
-    fn save_stock(&mut self, scribe: &mut Scribe) {
+    fn save_stock(&mut self, writer: &mut SnapshotWriter) {
         let stock = self.stock();
-        scribe.arrivals(stock.arrivals.iter());
-        scribe.arrivals(stock.unstamped.iter());
-        scribe.out.many(stock.looks.make_contiguous(), |out, rule| out.size(*rule));
+        writer.arrivals(stock.arrivals.iter());
+        writer.arrivals(stock.unstamped.iter());
+        writer.place.many(stock.looks.make_contiguous(), |out, rule| out.size(*rule));
     }
 
-    fn restore_stock(&mut self, shared: &Shared, restorer: &mut Restorer) -> Option<()> {
+    fn restore_stock(&mut self, shared: &Shared, reader: &mut SnapshotReader) -> Option<()> {
         let stock = self.stock();
-        (stock.arrivals, stock.unstamped) = (restorer.arrivals()?, restorer.arrivals()?.into());
+        (stock.arrivals, stock.unstamped) = (reader.arrivals()?, reader.arrivals()?.into());
         let is_stamped = |predicate: u32| {
             shared.store.shared.get(predicate as usize).is_some_and(|table| table.shape.is_stamped)
         };
@@ -71,7 +85,7 @@ impl Worker {
         let look = |input: &mut Decoder| {
             input.below(usize::MAX).filter(|rule| shared.attempts.look(*rule).is_some())
         };
-        stock.looks = restorer.input.many(look)?.into();
+        stock.looks = reader.place.many(look)?.into();
         Some(())
     }
 }
@@ -87,81 +101,164 @@ impl Team<'_, '_> {
         }
     }
 
+    fn counters(&mut self, lockstep: Option<&Lockstep>) -> Counters {
+        let (store, firings) = (&self.shared.store, self.firings());
+        let serials = self.workers().map(|worker| worker.frame.workspace.serials_given()).max();
+        let mut counters = Counters {
+            quiet_firings: self.shared.survey.steps.get(),
+            next_id: store.next_id(),
+            serials: serials.unwrap_or(0),
+            stamps: store.shared.clock().stamps_given(),
+            random: self.first.frame.random.0,
+            has_halted: self.first.has_halted(),
+        };
+        match lockstep {
+            Some(lockstep) => lockstep.add_to(&mut counters, self.first),
+            // The other workers may have drawn where the first has not, and must not draw the same again.
+            None => counters.random = Random::new(counters.random, firings).0,
+        }
+        counters
+    }
+
     /// This process's part. All processes come here together, and no run is going on.
     pub(super) fn save_part(
         &mut self,
         mut lockstep: Option<&mut Lockstep>,
         is_in_round: bool,
     ) -> Result<Vec<u8>, Stop> {
-        let (shared, mut out) = (self.shared, Encoder::default());
-        let serials = self.workers().map(|worker| worker.frame.workspace.serials_given());
-        let mut serials = serials.max().unwrap_or(0);
+        let (shared, mut counters) = (self.shared, self.counters(lockstep.as_deref()));
         if let Some((lockstep, peers)) = lockstep.as_mut().zip(shared.peers.as_ref()) {
             lockstep.ship_emigrants(self, peers)?;
-            let letters = peers.tell_all(|_, out| out.number(serials))?;
+            let letters = peers.tell_all(|_, out| out.number(counters.serials))?;
             peers.read_all(&letters, |_, mut input| {
-                input.tally().map(|more| serials = serials.max(more))
+                input.tally().map(|more| counters.serials = counters.serials.max(more))
             })?;
         }
-        out.word(shared.outline);
-        out.number(shared.survey.steps.get());
+        let mut out = Encoder::default();
+        out.word(0);
         // SAFETY: the first worker or the schedule has all that is left of the run, and no proxy has facts.
-        unsafe {
+        let place = unsafe {
             self.collect(lockstep.as_deref_mut());
-            let (groups, board) = (shared.groups.ranges(), shared.board.as_deref());
-            let scribe = &mut Scribe::with_nodes(&shared.store, groups, board, serials, &mut out);
-            lockstep
-                .iter()
-                .for_each(|lockstep| lockstep.save_lanes(scribe, self.first, is_in_round));
-            if shared.store.division.is_conductor() {
-                scribe.shared_tables();
-                self.first.save_agenda(scribe);
-                self.first.save_stock(scribe);
-                lockstep.iter_mut().for_each(|lockstep| lockstep.save_schedule(scribe, self.first));
+            let nodes =
+                (lockstep.is_some().then(|| shared.groups.ranges()), shared.board.as_deref());
+            let mut writer = SnapshotWriter::with_nodes(&shared.store, &counters, nodes, &mut out);
+            if let Some(lockstep) = &lockstep {
+                lockstep.save_lanes(&mut writer, self.first, is_in_round);
             }
-        }
+            if shared.store.division.is_conductor() {
+                let stock = self.first.stock();
+                let queued = lockstep.iter().flat_map(|lockstep| lockstep.arrivals());
+                writer.shared_tables(stock.arrivals.iter().chain(&stock.unstamped).chain(queued));
+                self.first.save_agenda(&mut writer);
+                if let Some(lockstep) = &mut lockstep {
+                    self.first.save_stock(&mut writer);
+                    lockstep.save_schedule(&mut writer, self.first);
+                }
+            }
+            writer.finish()
+        };
+        let length = (out.bytes.len() - size_of::<u64>()) as u64;
+        out.bytes[..size_of::<u64>()].copy_from_slice(&length.to_le_bytes());
+        out.bytes.extend(lockstep.map(|_| place.bytes).unwrap_or_default());
         Ok(out.bytes)
     }
 
     /// Takes what belongs to this process from the part that another has `saved`.
     fn restore_part(
         &mut self,
-        mut lockstep: Option<&mut Lockstep>,
-        frame: &mut Frame,
-        saved: Division,
-        mut input: Decoder,
+        lockstep: Option<&mut Lockstep>,
+        restoring: &mut Restoring,
+        (saved, mut part): (Division, Decoder),
     ) -> Option<()> {
-        let shared = self.shared;
-        frame.limit_stack(shared.recursion_bytes);
-        shared.survey.steps.set(input.tally()?.max(shared.survey.steps.get()));
-        let mut completer = (&shared.code, frame);
+        let (shared, length) = (self.shared, usize::try_from(part.word()?).ok()?);
+        let state = Decoder(part.0.split_off(..length)?);
+        restoring.frame.limit_stack(shared.recursion_bytes);
+        let mut completer = (&shared.code, &mut restoring.frame);
         // SAFETY: no run has begun, and the frame is of the store.
-        let restorer = &mut unsafe { shared.restorer(&mut completer, input) };
-        restorer.read_nodes(shared.groups.ranges(), saved, lockstep.is_some())?;
-        for worker in self.workers() {
-            let workspace = &mut worker.frame.workspace;
-            workspace.next_serial += restorer.serials.saturating_sub(workspace.serials_given());
+        let state = unsafe { shared.restorer(&mut completer, state) }.importing(&restoring.imports);
+        let reader = &mut SnapshotReader::new(state, saved, lockstep.is_some().then_some(part))?;
+        shared.survey.steps.set(reader.counters.quiet_firings.max(shared.survey.steps.get()));
+        restoring.random ^= reader.counters.random;
+        let serials = reader.workspace().serials_given();
+        self.workers().for_each(|worker| worker.frame.workspace.pass_serials(serials));
+        match lockstep {
+            Some(lockstep) => self.restore_place(lockstep, reader, saved),
+            None => self.restore_without_place(reader, &mut restoring.in_flight),
         }
-        let Team { first, helpers, .. } = self;
-        if let Some(lockstep) = &mut lockstep {
-            lockstep.restore_lanes(shared, restorer, first, saved)?;
-        }
+    }
+
+    fn restore_place(
+        &mut self,
+        lockstep: &mut Lockstep,
+        reader: &mut SnapshotReader,
+        saved: Division,
+    ) -> Option<()> {
+        let Team { shared, first, .. } = self;
+        reader.progress(shared.groups.ranges())?;
+        lockstep.restore_lanes(shared, reader, first, saved)?;
         if saved.is_conductor() {
             if !shared.store.division.is_conductor() {
                 return Some(());
             }
-            restorer.shared_tables()?;
-            first.restore_agenda(restorer)?;
-            first.restore_stock(shared, restorer)?;
-            if let Some(lockstep) = lockstep {
-                (first.agenda.len(&first.frame.workspace) == 0).then_some(())?;
-                lockstep.restore_schedule(shared, restorer, first)?;
-            }
-            for worker in &mut helpers.0 {
-                worker.frame.random = Random::new(first.frame.random.0, worker.number as u64);
+            first.restore_agenda(reader)?;
+            first.restore_stock(shared, reader)?;
+            (first.agenda.len(&first.frame.workspace) == 0).then_some(())?;
+            lockstep.restore_schedule(shared, reader, first)?;
+        }
+        reader.place.0.is_empty().then_some(())
+    }
+
+    /// Has the first worker try every rule on all that may be new to it.
+    fn restore_without_place(
+        &mut self,
+        reader: &mut SnapshotReader,
+        in_flight: &mut [Vec<Word>; 2],
+    ) -> Option<()> {
+        let Team { shared, first, .. } = self;
+        let (store, workspace) = (&shared.store, &mut first.frame.workspace);
+        if reader.counters.has_halted {
+            workspace.steering.as_mut()?.has_halted = true;
+        }
+        for node in reader.take_all(record::WAITING) {
+            if store.owns(node) && enqueue(node).is_some() {
+                // SAFETY: no run has begun, and the process has a record for each of its nodes.
+                unsafe { Store::alert_all(node, shared.groups.ranges()) };
+                workspace.woken.push(node);
             }
         }
-        restorer.input.0.is_empty().then_some(())
+        for (tag, all) in [record::SENT_EARLIER, record::SENT_LATER].into_iter().zip(in_flight) {
+            let words = reader.take_all(tag);
+            all.extend(store.layout.messages(&words).filter(|it| store.owns(it[1])).flatten());
+        }
+        if store.division.is_conductor() {
+            reader.arrive_anew(workspace);
+            // They are committed once every part has been read, since a table is read only while it is empty.
+            workspace.committer.transaction.inserts.append(&reader.take_all(record::PENDING));
+        }
+        Some(())
+    }
+
+    /// Follows the last part, if none had a place.
+    fn resume_anew(&mut self, lockstep: Option<&mut Lockstep>, restoring: Restoring) {
+        let (shared, messages) = (self.shared, restoring.in_flight.concat());
+        for worker in self.workers() {
+            worker.frame.random = Random::new(restoring.random, worker.number as u64);
+        }
+        let first = &mut *self.first;
+        first.prepare(shared);
+        first.frame.workspace.committer.set_company(Company::Alone, false);
+        first.commit_delivered();
+        if shared.store.division.is_conductor() {
+            shared.attempts.lookers().for_each(|rule| first.stock().look(rule));
+        }
+        match lockstep {
+            Some(lockstep) => lockstep.resume_anew(shared, first, &messages),
+            None => {
+                first.claim_everything(shared);
+                first.deliver(shared, &messages);
+                first.put_oldest_first();
+            }
+        }
     }
 }
 
@@ -180,7 +277,7 @@ impl Shared {
 
 impl Engine {
     /// Follows an [`Engine::advance`] that was not cut short in a firing. The run can go on afterwards. `write`
-    /// is given each part after its length.
+    /// is given the schema and then each part, each after its length.
     pub fn save(
         &mut self,
         write: &mut dyn FnMut(&[u8]) -> std::io::Result<()>,
@@ -205,8 +302,13 @@ impl Engine {
                 input.number().map(|length| lengths.push((follower, length)))
             })?;
         }
-        write(&(own.len() as u64).to_le_bytes())?;
-        write(&{ own })?;
+        let mut head = Encoder::default();
+        self.shared.schema.write(&mut head);
+        head.word(self.place_mark().unwrap_or(0));
+        for section in [head.bytes, own] {
+            write(&(section.len() as u64).to_le_bytes())?;
+            write(&section)?;
+        }
         for ((follower, mut left), peers) in lengths.into_iter().zip(peers.into_iter().cycle()) {
             write(&left.to_le_bytes())?;
             while left > 0 {
@@ -219,17 +321,30 @@ impl Engine {
         Ok(())
     }
 
-    /// The engine was made to [resume](super::Settings::resumes). It is given, in order, each part of a
-    /// process that [overlaps](Division::overlaps) its own.
-    pub fn restore(&mut self, saved: Division, mut input: Decoder) -> Result<(), Misfit> {
-        if input.word().ok_or(Misfit::Malformed)? != self.shared.outline {
-            return Err(Misfit::Plan);
-        }
-        let mut frame = self.restoring_frame.take().expect("the engine is to be restored");
-        let restored =
-            self.with_team(|team, lockstep| team.restore_part(lockstep, &mut frame, saved, input));
+    /// What tells the places that it can go on from, if it has such a schedule.
+    pub fn place_mark(&self) -> Option<u64> {
+        self.lockstep.as_ref().map(|_| Random::new(self.shared.outline, PLACE_VERSION).0)
+    }
+
+    /// The engine was made to [resume](super::Settings::resumes). It is given each part in order. If they have places with
+    /// its own [mark](Self::place_mark), it needs only those of processes that
+    /// [overlap](Division::overlaps) its own. Returns nothing if a part is malformed.
+    pub fn restore(&mut self, saved: Division, part: Decoder, has_place: bool) -> Option<()> {
+        let mut restoring = self.restoring.take().expect("the engine is to be restored");
+        let restored = self.with_team(|team, lockstep| {
+            team.restore_part(lockstep.filter(|_| has_place), &mut restoring, (saved, part))
+        });
+        self.restoring = Some(restoring);
+        restored
+    }
+
+    /// Follows the last part.
+    pub fn finish_restoring(&mut self, has_place: bool) {
+        let restoring = self.restoring.take().expect("the engine is to be restored");
         self.shared.store.heap.assume_all_live();
-        (self.restoring_frame, self.has_started) = (Some(frame), true);
-        restored.ok_or(Misfit::Malformed)
+        if !has_place {
+            self.with_team(|team, lockstep| team.resume_anew(lockstep, *restoring));
+        }
+        self.has_started = true;
     }
 }

@@ -35,7 +35,7 @@ mod worker;
 
 pub use assembly::Unassembled;
 pub use gauges::{Gauges, resident_bytes};
-pub use image::{Misfit, Unsaved};
+pub use image::Unsaved;
 #[cfg(feature = "cluster")]
 pub use peers::Letter;
 pub use peers::Network;
@@ -44,8 +44,8 @@ pub use pool::Pool;
 pub use tidings::Verdict;
 pub use watchdog::{Limit, Limits, supervise};
 
-use crate::codegen::{Code, Frame, Groups, Runner};
-use crate::ir::{Ending, PredicateId};
+use crate::codegen::{Code, Groups, Runner};
+use crate::ir::{Ending, PredicateId, Schema};
 use crate::store::shared::entries;
 use crate::store::{Board, Store};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
@@ -72,10 +72,10 @@ pub struct Settings {
     /// See [`plan::Options`](crate::plan::Options).
     pub splits_matches: bool,
     pub is_deterministic: bool,
-    /// Whether the run is to be [saved](Engine::save), and whether it is [restored](Engine::restore) instead
-    /// of being given its axioms.
+    /// Whether the run is to be [saved](Engine::save), and the schema of the state with which it is
+    /// [restored](Engine::restore) instead of being given its axioms.
     pub saves: bool,
-    pub resumes: bool,
+    pub resumes: Option<Arc<Schema>>,
     pub counts_by_rule: bool,
     pub keeps_history: bool,
     pub gauges: Arc<Gauges>,
@@ -97,6 +97,7 @@ struct Shared {
     code: Code,
     board: Option<Arc<Board>>,
     /// Of the plan.
+    schema: Schema,
     outline: u64,
     survey: Survey,
     partitions: Partitions,
@@ -125,8 +126,7 @@ pub struct Engine {
     shared: Shared,
     workers: Vec<Mutex<Worker>>,
     lockstep: Option<Lockstep>,
-    /// A saved run is restored with a frame of its own.
-    restoring_frame: Option<Box<Frame>>,
+    restoring: Option<Box<image::Restoring>>,
     has_started: bool,
     /// Whether a run has been concluded as halted.
     has_halted: bool,

@@ -44,9 +44,22 @@ impl Cradle {
         }
     }
 
+    fn makers(&self) -> u64 {
+        2 * self.lanes as u64 + 1
+    }
+
+    /// It has given no id that is as great as this.
+    pub fn id_bound(&self) -> u64 {
+        self.first_fresh + self.births.div_ceil(ID_BLOCK) * self.makers() * ID_BLOCK
+    }
+
+    /// From now on it gives no id below `bound`.
+    pub fn pass(&mut self, bound: u64) {
+        self.births = (bound - self.first_fresh).div_ceil(self.makers() * ID_BLOCK) * ID_BLOCK;
+    }
+
     pub(super) fn next(&mut self) -> (NodeId, usize) {
-        let makers = 2 * self.lanes as u64 + 1;
-        let block = self.births / ID_BLOCK * makers + self.maker as u64;
+        let block = self.births / ID_BLOCK * self.makers() + self.maker as u64;
         let id = NodeId(self.first_fresh + block * ID_BLOCK + self.births % ID_BLOCK);
         self.births += 1;
         let partition = match self.staying.checked_sub(1) {

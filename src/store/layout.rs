@@ -85,6 +85,7 @@ pub struct TableLayout {
     pub slot: usize,
     pub is_linear: bool,
     pub is_counter: bool,
+    pub has_lots: bool,
     pub is_numbered: bool,
     /// The columns after the node.
     pub fields: Vec<Type>,
@@ -103,6 +104,11 @@ impl TableLayout {
     /// Whether its slots hold the addresses of tables.
     pub fn has_tables(&self) -> bool {
         self.is_private && !self.is_counter
+    }
+
+    /// How many of the fields the program can see.
+    pub fn written(&self) -> usize {
+        self.given - usize::from(self.has_lots) - usize::from(self.is_numbered)
     }
 
     pub fn cursor(&self, cursor: usize) -> usize {
@@ -182,6 +188,7 @@ impl Layout {
                 slot: slots[id.0],
                 is_linear: predicate.linear,
                 is_counter: relation.is_counter,
+                has_lots: relation.has_lots,
                 is_numbered: relation.is_numbered,
                 fields: predicate.columns[1..]
                     .iter()

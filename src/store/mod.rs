@@ -37,7 +37,7 @@ mod workspace;
 pub use buffer::WordBuffer;
 pub use collect::{Roots, Tracer};
 pub use cradle::Cradle;
-pub use image::{Completer, Restorer, Scribe};
+pub use image::{Completer, Import, Restorer, Scribe, SnapshotReader, SnapshotWriter};
 pub use layout::{Layout, TableLayout};
 pub use pages::{Pages, Removal, Wanted};
 pub use relay::{CROWD, Effort, Precedence, Relay};
@@ -81,6 +81,8 @@ pub struct Store {
     directory: Mutex<Directory>,
     guests: Mutex<Guests>,
     kinds: Kinds,
+    /// For the relations of its own plan.
+    imports: Vec<Import>,
     _records_map: MmapMut,
     makes_nodes: bool,
     /// Whether there are several workers.
@@ -154,6 +156,7 @@ impl Store {
                 .collect(),
             heap: Arc::new(Heap::new(signal, layout.record_bytes, sizing.least_budget)),
             kinds: Kinds::new(plan, &layout),
+            imports: Import::all(plan, &plan.schema()).expect("a plan fits its own schema"),
             layout,
             partitions: sizing.partitions,
             placement,
@@ -205,6 +208,11 @@ impl Store {
 
     pub fn nodes(&self) -> &Nodes {
         &self.nodes
+    }
+
+    /// No fresh node of a free run has had this id or a greater one.
+    pub fn next_id(&self) -> u64 {
+        self.next_id.get()
     }
 
     pub fn first_fresh(&self) -> u64 {

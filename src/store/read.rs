@@ -120,7 +120,7 @@ impl Store {
         exporter: &mut Exporter,
         values: &mut Vec<Value>,
     ) {
-        let types = &layout.fields[..layout.given - usize::from(layout.is_numbered)];
+        let types = &layout.fields[..layout.written()];
         // SAFETY: no run is going on, and the fields of live rows are live.
         unsafe {
             let node = Value::Node(word::node_id(record as Word));

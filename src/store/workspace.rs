@@ -180,6 +180,16 @@ impl Workspace {
         self.next_serial % (1 << SERIAL_SHIFT)
     }
 
+    /// Goes on as if it had given at least so many.
+    pub fn pass_serials(&mut self, count: u64) {
+        self.next_serial += count.saturating_sub(self.serials_given());
+    }
+
+    pub(super) fn take_serial(&mut self) -> u64 {
+        self.next_serial += 1;
+        self.next_serial - 1
+    }
+
     pub fn signal_and_allocator(&mut self) -> (&Signal, &mut Allocator) {
         (&self.signal, &mut self.allocator)
     }

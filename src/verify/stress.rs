@@ -144,6 +144,7 @@ impl Trial<'_> {
             Some(Box::new(listener)),
         )
         .map_err(|error| match error {
+            Unassembled::Misfit => unreachable!("nothing is resumed"),
             Unassembled::Failed(reason) => reason,
             Unassembled::Stopped(_) => unreachable!("there is no limit"),
         })?;

@@ -3,7 +3,7 @@
 use crate::arguments::{Shown, Source};
 use crate::colour::paint;
 use crate::progress::Above;
-use seethe::internal::Selection;
+use seethe::internal::{Edition, Selection};
 use seethe::{Error, ErrorKind, Options, Program};
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
@@ -68,8 +68,13 @@ pub fn load(source: &Source) -> Result<Program, Status> {
 }
 
 pub fn load_with(source: &Source, options: &Options) -> Result<Program, Status> {
+    load_as(Edition::Current, source, options)
+}
+
+/// A stored run may have read its program in an earlier way.
+pub fn load_as(edition: Edition, source: &Source, options: &Options) -> Result<Program, Status> {
     let inputs = source.inputs.open()?;
-    let program = Program::with_inputs(&source.file, &source.constants, inputs, options)?;
+    let program = Program::of_edition(edition, &source.file, &source.constants, inputs, options)?;
     if is_first(options) {
         warn(&program);
     }

@@ -1,7 +1,9 @@
 //! `seethe run`.
 
 use crate::arguments::{self, Run};
-use crate::console::{Ending, Status, is_first, load_with, refuse, refuse_several, tell, warn};
+use crate::console::{
+    Ending, Status, is_first, load_as, load_with, refuse, refuse_several, tell, warn,
+};
 use crate::output::Output;
 use crate::progress::{Above, Ticker};
 use crate::stats::{self, Phases};
@@ -121,7 +123,8 @@ fn reopen(
     if source.inputs.is_empty() {
         is_first(options).then(|| warn(&program));
     } else {
-        program = load_with(
+        program = load_as(
+            checkpoint.edition(),
             &arguments::Source { constants: checkpoint.constants().to_vec(), ..source.clone() },
             options,
         )?;

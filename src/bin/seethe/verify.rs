@@ -2,7 +2,7 @@
 
 use crate::arguments::{Explore, Replay, Source, Stress};
 use crate::console::{
-    Ending, Status, for_each_directive, load, print, refuse, refuse_several, tell,
+    Ending, Status, for_each_directive, load, load_as, print, refuse, refuse_several, tell,
 };
 use crate::target::Target;
 use seethe::internal::{ExploreOptions, Finding, Log, StressOptions};
@@ -185,7 +185,7 @@ pub fn replay(arguments: &Replay) -> Ending {
         inputs: arguments.inputs.clone(),
         arguments: Vec::new(),
     };
-    let program = load(&source).map_err(|status| {
+    let program = load_as(log.edition(), &source, &Options::default()).map_err(|status| {
         if source.constants.is_empty() { status } else { foreign("set constants, and the program does not load with them; is it the log of another program?".to_owned()) }
     })?;
     let replay = log.replay(

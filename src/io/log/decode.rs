@@ -3,6 +3,7 @@
 use super::{Closing, Digest, FORMAT, Fingerprint, Header, note, record};
 use crate::io::frames::{FileError, FrameReader};
 use crate::ir::{Event, Fact, Firing, Lot, Matched, Note, PredicateId, Program, RuleId, Used};
+use crate::lang::Edition;
 use crate::value::Decoder;
 use std::io::Read;
 use std::ops::ControlFlow;
@@ -17,9 +18,10 @@ pub struct Reader<R> {
 impl<R: Read> Reader<R> {
     pub fn new(input: R) -> Result<Self, FileError> {
         let mut frames = FrameReader::new(input, &FORMAT)?;
+        let edition = if frames.version == 1 { Edition::First } else { Edition::Current };
         let header = frames
             .read()?
-            .and_then(|frame| Decoder(&frame).header())
+            .and_then(|frame| Decoder(&frame).header(edition))
             .ok_or(FileError::Damaged(frames.start))?;
         Ok(Self { header, frames, frame: Vec::new(), position: 0 })
     }
@@ -114,12 +116,13 @@ impl Decoder<'_> {
         }))
     }
 
-    pub(in crate::io) fn header(&mut self) -> Option<Header> {
+    pub(in crate::io) fn header(&mut self, edition: Edition) -> Option<Header> {
         let fingerprint = Fingerprint { source: self.word()?, axioms: self.word()? };
         let (seed, flags) = (self.word()?, self.below(4)?);
         Some(Header {
             fingerprint,
             seed,
+            edition,
             must_go_on: flags & 1 != 0,
             ignores_hints: flags & 2 != 0,
             threads: self.below(usize::MAX)?,

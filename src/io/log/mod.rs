@@ -8,10 +8,11 @@ pub use encode::Writer;
 
 use super::frames::Format;
 use crate::ir::{Division, Ending, Environment, PredicateId, Program, State};
+use crate::lang::Edition;
 use crate::value::Value;
 use xxhash_rust::xxh3::Xxh3;
 
-const FORMAT: Format = Format { name: "log", magic: b"seethe log\n\0", version: 1 };
+const FORMAT: Format = Format { name: "log", magic: b"seethe log\n\0", version: 2 };
 
 /// The first byte of a record.
 mod record {
@@ -45,6 +46,8 @@ pub struct Header {
     /// Whether it counted as a failure for the run to end.
     pub must_go_on: bool,
     pub ignores_hints: bool,
+    /// How the program was read. It is the first only for a run that began under version 1.
+    pub edition: Edition,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -104,6 +107,7 @@ impl Header {
             seed: environment.seed,
             must_go_on: false,
             ignores_hints: environment.ignores_hints,
+            edition: Edition::Current,
         }
     }
 

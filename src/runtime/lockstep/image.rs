@@ -1,28 +1,30 @@
-//! Saves and restores where a deterministic run stands, which may be in the middle of a turn.
+//! Saves and restores the place where a deterministic run stands, which may be in the middle of a turn.
 
 use super::Lockstep;
 use super::lane::{Lane, ROUND_WORK};
 use super::post::Outgoing;
 use super::queue::{Queue, Task};
-use crate::ir::{Division, Ending, Turn};
+use crate::ir::record::{PENDING, SENT_EARLIER, SENT_LATER, WAITING};
+use crate::ir::{Counters, Division, Ending, Turn};
 use crate::runtime::Shared;
 use crate::runtime::agenda::enqueue;
 use crate::runtime::spanning::Quarry;
 use crate::runtime::turns::TURN_FIRINGS;
 use crate::runtime::worker::Worker;
-use crate::store::shared::entries;
-use crate::store::{Cradle, Restorer, Scribe};
+use crate::store::shared::{Arrival, entries};
+use crate::store::{Cradle, SnapshotReader, SnapshotWriter};
+use crate::sync::Mutex;
 use crate::value::{Random, Word, word};
 
-fn save_cradle(scribe: &mut Scribe, cradle: &Cradle) {
+fn save_cradle(writer: &mut SnapshotWriter, cradle: &Cradle) {
     [cradle.births, cradle.spread, cradle.staying]
         .into_iter()
-        .for_each(|number| scribe.out.number(number));
-    scribe.out.many(&cradle.vacancies, |out, lane| out.size(*lane));
+        .for_each(|number| writer.place.number(number));
+    writer.place.many(&cradle.vacancies, |out, lane| out.size(*lane));
 }
 
 fn restore_cradle(
-    Restorer { input, .. }: &mut Restorer,
+    SnapshotReader { place: input, .. }: &mut SnapshotReader,
     cradle: &mut Cradle,
     lanes: usize,
 ) -> Option<()> {
@@ -33,40 +35,40 @@ fn restore_cradle(
 }
 
 impl Outgoing {
-    unsafe fn save(&self, scribe: &mut Scribe) {
-        // SAFETY: as for the scribe's own methods, which the caller has promised.
-        unsafe { scribe.messages([&self.words[..]]) };
-        scribe.nodes(&self.strays);
+    unsafe fn save(&self, writer: &mut SnapshotWriter) {
+        // SAFETY: as for the writer's own methods, which the caller has promised.
+        unsafe { writer.in_flight(SENT_LATER, &[&self.words]) };
+        writer.waiting(&self.strays);
     }
 
-    fn restore(restorer: &mut Restorer) -> Option<Self> {
-        let outgoing = Self::read(restorer)?;
+    fn restore(shared: &Shared, reader: &mut SnapshotReader) -> Option<Self> {
+        let outgoing = Self::new(shared, &reader.list(SENT_LATER)?, reader.list(WAITING)?);
         outgoing.strays.iter().try_for_each(|node| enqueue(*node))?;
         Some(outgoing)
     }
 }
 
 impl Lane {
-    unsafe fn save(&mut self, scribe: &mut Scribe, first: &mut Worker, mail: &[Vec<Word>]) {
+    unsafe fn save(&mut self, writer: &mut SnapshotWriter, first: &mut Worker, mail: &[Vec<Word>]) {
         self.exchange(first);
-        first.save_agenda(scribe);
+        first.save_agenda(writer);
         self.exchange(first);
-        save_cradle(scribe, self.cradle());
+        save_cradle(writer, self.cradle());
         [self.work_left, self.turns_left.map_or(0, |turns| turns + 1), self.work_since_relief]
             .into_iter()
-            .for_each(|work| scribe.out.number(work));
-        scribe.out.size(self.turn.is_some().into());
+            .for_each(|work| writer.place.number(work));
+        writer.place.size(self.turn.is_some().into());
         if let Some((node, fired)) = self.turn {
             let Turn { proved, consumed, .. } =
                 self.steering.as_ref().map(|steering| steering.turn).unwrap_or_default();
-            scribe.node(node);
-            [fired, proved, consumed].into_iter().for_each(|number| scribe.out.number(number));
+            writer.waiting(&[node]);
+            [fired, proved, consumed].into_iter().for_each(|number| writer.place.number(number));
         }
-        // SAFETY: as for the scribe's own methods, which the caller has promised.
+        // SAFETY: as for the writer's own methods, which the caller has promised.
         unsafe {
-            scribe.messages([self.homeward.words()]);
-            scribe.messages(self.inbox(mail));
-            self.outgoing.save(scribe);
+            writer.in_flight(SENT_LATER, &[self.homeward.words()]);
+            writer.in_flight(SENT_EARLIER, &self.inbox(mail).collect::<Vec<_>>());
+            self.outgoing.save(writer);
         }
     }
 
@@ -74,27 +76,27 @@ impl Lane {
     fn restore(
         &mut self,
         shared: &Shared,
-        restorer: &mut Restorer,
+        reader: &mut SnapshotReader,
         first: &mut Worker,
     ) -> Option<Vec<Word>> {
         let number = self.number;
         let is_own = |node: Word| word::node_partition(node) == number;
         self.exchange(first);
-        let restored = first.restore_agenda(restorer);
+        let restored = first.restore_agenda(reader);
         let waiting = first.agenda.waiting(&first.frame.workspace);
         let strangers = waiting.map(|nodes| !nodes.iter().copied().all(is_own));
         self.waiting = first.agenda.len(&first.frame.workspace);
         let has_halted = first.has_halted();
         self.exchange(first);
         restored?;
-        restore_cradle(restorer, self.cradle(), shared.store.partitions())?;
-        self.work_left = restorer.input.number().filter(|work| *work <= ROUND_WORK)?;
-        self.turns_left = restorer.input.tally()?.checked_sub(1);
-        self.work_since_relief = restorer.input.tally()?;
-        if restorer.input.flag()? {
+        restore_cradle(reader, self.cradle(), shared.store.partitions())?;
+        self.work_left = reader.place.number().filter(|work| *work <= ROUND_WORK)?;
+        self.turns_left = reader.place.tally()?.checked_sub(1);
+        self.work_since_relief = reader.place.tally()?;
+        if reader.place.flag()? {
             let (node, input) = (
-                restorer.node().filter(|node| is_own(*node) && self.work_left > 0)?,
-                &mut restorer.input,
+                reader.list(WAITING)?.pop().filter(|node| is_own(*node) && self.work_left > 0)?,
+                &mut reader.place,
             );
             enqueue(node)?;
             self.turn = Some((node, input.number().filter(|fired| *fired < TURN_FIRINGS)?));
@@ -106,67 +108,67 @@ impl Lane {
         let [in_round, woken, newborn, others @ ..] = strangers;
         (!in_round && !others.contains(&true) && (self.turn.is_some() || !(woken || newborn)))
             .then_some(())?;
-        self.homeward.append(&restorer.messages(|node, _| is_own(node))?);
-        let inbox = restorer.messages(|node, _| is_own(node))?;
+        self.homeward.append(&reader.messages_for(SENT_LATER, number)?);
+        let inbox = reader.messages_for(SENT_EARLIER, number)?;
         self.inbox.extend((!inbox.is_empty()).then_some((number, 0..inbox.len())));
-        self.outgoing = Outgoing::restore(restorer)?;
+        self.outgoing = Outgoing::restore(shared, reader)?;
         (inbox.is_empty() || self.work_left > 0).then_some(inbox)
     }
 }
 
 impl Queue {
-    unsafe fn save(&self, scribe: &mut Scribe, first: &mut Worker) {
+    unsafe fn save(&self, writer: &mut SnapshotWriter, first: &mut Worker) {
         [self.tasks, self.work_since_round, self.work_since_relief]
             .into_iter()
-            .for_each(|number| scribe.out.number(number));
-        scribe.arrivals(self.backlog.iter());
-        scribe.out.tag(self.chain.is_some().into());
+            .for_each(|number| writer.place.number(number));
+        writer.arrivals(self.backlog.iter());
+        writer.place.tag(self.chain.is_some().into());
         if let Some((random, fired)) = &self.chain {
-            scribe.out.word(random.0);
-            scribe.out.number(*fired);
-            // SAFETY: as for the scribe's own methods, which the caller has promised.
-            unsafe { scribe.inserts(&first.stock().held()) };
+            writer.place.word(random.0);
+            writer.place.number(*fired);
+            // SAFETY: as for the writer's own methods, which the caller has promised.
+            unsafe { writer.pending(&first.stock().held()) };
         }
         let is_pending =
-            |task: &&Task| task.quarry.arrival().is_none_or(|arrival| scribe.is_pending(arrival));
+            |task: &&Task| task.quarry.arrival().is_none_or(|arrival| writer.is_pending(arrival));
         let present: Vec<&Task> = self.batch.iter().filter(is_pending).collect();
-        scribe.out.size(present.len());
+        writer.place.size(present.len());
         for task in present {
             match &task.quarry {
                 Quarry::Arrival(arrival) => {
-                    scribe.out.number(0);
-                    scribe.arrival(arrival);
+                    writer.place.number(0);
+                    writer.arrival(arrival);
                 }
-                Quarry::Look(rule) => scribe.out.size(1 + rule),
+                Quarry::Look(rule) => writer.place.size(1 + rule),
             }
-            scribe.out.word(task.random.0);
-            scribe.out.number(task.fired);
+            writer.place.word(task.random.0);
+            writer.place.number(task.fired);
         }
     }
 
-    fn restore(shared: &Shared, restorer: &mut Restorer, first: &mut Worker) -> Option<Self> {
-        let input = &mut restorer.input;
+    fn restore(shared: &Shared, reader: &mut SnapshotReader, first: &mut Worker) -> Option<Self> {
+        let input = &mut reader.place;
         let (tasks, work_since_round, work_since_relief) =
             (input.tally()?, input.tally()?, input.tally()?);
-        let (backlog, mut chain) = (restorer.arrivals()?.into(), None);
-        if restorer.input.flag()? {
-            chain = Some((Random(restorer.input.word()?), restorer.input.tally()?));
-            let inserts = restorer.inserts()?;
-            // SAFETY: the restorer has made these entries.
+        let (backlog, mut chain) = (reader.arrivals()?.into(), None);
+        if reader.place.flag()? {
+            chain = Some((Random(reader.place.word()?), reader.place.tally()?));
+            let inserts = reader.list(PENDING)?;
+            // SAFETY: the reader has made these entries.
             let (table, entry) =
                 unsafe { entries(&inserts) }.next().filter(|(table, _)| table.shape.can_be_held)?;
             first.stock().hold(table, entry);
         }
-        let count = restorer.input.count()?;
+        let count = reader.place.count()?;
         let mut task = || {
-            let quarry = match restorer.input.below(usize::MAX)?.checked_sub(1) {
-                None => Quarry::Arrival(restorer.arrival()?),
+            let quarry = match reader.place.below(usize::MAX)?.checked_sub(1) {
+                None => Quarry::Arrival(reader.arrival()?),
                 Some(rule) => shared.attempts.look(rule).map(|_| Quarry::Look(rule))?,
             };
             Some(Task {
                 quarry,
-                random: Random(restorer.input.word()?),
-                fired: restorer.input.tally()?,
+                random: Random(reader.place.word()?),
+                fired: reader.place.tally()?,
             })
         };
         let batch = (0..count).map(|_| task()).collect::<Option<_>>()?;
@@ -175,35 +177,86 @@ impl Queue {
 }
 
 impl Lockstep {
+    /// Gives `counters` what the lanes have to add.
+    pub fn add_to(&self, counters: &mut Counters, first: &Worker) {
+        let outside = first.frame.workspace.cradle.iter().map(|cradle| cradle.id_bound());
+        let lanes = self.lanes.iter().map(|lane| lane.lock().cradle().id_bound());
+        counters.next_id = lanes.chain(outside).fold(counters.next_id, u64::max);
+        for lane in self.lanes[self.own.clone()].iter().map(Mutex::lock) {
+            counters.has_halted |= lane.steering.as_ref().is_some_and(|it| it.has_halted);
+            counters.random ^= lane.random.0;
+        }
+        counters.random = Random::new(counters.random, self.queue.tasks).0;
+    }
+
+    pub fn arrivals(&self) -> impl Iterator<Item = &Arrival> {
+        self.queue.arrivals()
+    }
+
+    /// Starts a round from a state that has no place. The first worker has its waiting nodes and its arrivals, and
+    /// `messages` are in flight to this process.
+    pub fn resume_anew(&mut self, shared: &Shared, first: &mut Worker, messages: &[Word]) {
+        let (count, random, next_id) = (self.count(), first.frame.random.0, shared.store.next_id());
+        let workspace = &mut first.frame.workspace;
+        workspace.cradle.iter_mut().for_each(|cradle| cradle.pass(next_id));
+        for message in shared.store.layout.messages(messages) {
+            self.mail[word::node_partition(message[1])].extend(message);
+        }
+        let mut waiting =
+            first.agenda.split_off(workspace, |_| true).by_partition(count).into_iter();
+        for (lane, mail) in self.lanes.iter().zip(&self.mail) {
+            let lane = &mut *lane.lock();
+            lane.random = Random::new(random, 1 + lane.number as u64);
+            lane.cradle().pass(next_id);
+            if let Some(waiting) = waiting.next() {
+                lane.receive(waiting);
+                lane.inbox.extend((!mail.is_empty()).then_some((lane.number, 0..mail.len())));
+                lane.begin_round();
+            }
+        }
+        if first.has_halted() && shared.store.division.is_conductor() {
+            self.lanes[0].lock().ending = Some(Ending::Halted);
+        }
+        // The number of a task picks its random numbers, which must not be those of an earlier one.
+        self.queue.tasks = random >> 14;
+        self.wake_all();
+        self.is_in_round = true;
+    }
+
     /// # Safety
-    /// As for the scribe's own methods.
-    pub unsafe fn save_lanes(&self, scribe: &mut Scribe, first: &mut Worker, is_in_round: bool) {
-        scribe.out.size(self.count());
-        scribe.out.size(is_in_round.into());
+    /// As for the writer's own methods.
+    pub unsafe fn save_lanes(
+        &self,
+        writer: &mut SnapshotWriter,
+        first: &mut Worker,
+        is_in_round: bool,
+    ) {
+        writer.place.size(self.count());
+        writer.place.size(is_in_round.into());
         for lane in &self.lanes[self.own.clone()] {
             // SAFETY: the caller's promise.
-            scribe.aside(|scribe| unsafe { lane.lock().save(scribe, first, &self.mail) });
+            writer.skippable(|writer| unsafe { lane.lock().save(writer, first, &self.mail) });
         }
     }
 
     /// What only the conductor has.
     ///
     /// # Safety
-    /// As for the scribe's own methods.
-    pub unsafe fn save_schedule(&mut self, scribe: &mut Scribe, first: &mut Worker) {
+    /// As for the writer's own methods.
+    pub unsafe fn save_schedule(&mut self, writer: &mut SnapshotWriter, first: &mut Worker) {
         self.outgoing.take_from(&mut first.frame.workspace);
-        first.frame.workspace.cradle.iter().for_each(|cradle| save_cradle(scribe, cradle));
+        first.frame.workspace.cradle.iter().for_each(|cradle| save_cradle(writer, cradle));
         let (lanes, desks) = self.lanes.split_at(self.count());
         // SAFETY: the caller's promise.
         unsafe {
-            self.queue.save(scribe, first);
-            self.outgoing.save(scribe);
-            lanes.iter().for_each(|lane| scribe.inserts(lane.lock().postponed()));
+            self.queue.save(writer, first);
+            self.outgoing.save(writer);
+            lanes.iter().for_each(|lane| writer.pending(lane.lock().postponed()));
             for desk in desks {
                 let desk = &mut *desk.lock();
-                scribe.out.word(desk.random.0);
-                save_cradle(scribe, desk.cradle());
-                desk.outgoing.save(scribe);
+                writer.place.word(desk.random.0);
+                save_cradle(writer, desk.cradle());
+                desk.outgoing.save(writer);
             }
         }
     }
@@ -211,22 +264,19 @@ impl Lockstep {
     pub fn restore_lanes(
         &mut self,
         shared: &Shared,
-        restorer: &mut Restorer,
+        reader: &mut SnapshotReader,
         first: &mut Worker,
         saved: Division,
     ) -> Option<()> {
-        let count = restorer.input.below(usize::MAX).filter(|count| *count == self.count())?;
-        self.is_in_round = restorer.input.flag()?;
+        let count = reader.place.below(usize::MAX).filter(|count| *count == self.count())?;
+        self.is_in_round = reader.place.flag()?;
         self.awake = (0..count).collect();
         for number in saved.partitions(count) {
-            if !self.own.contains(&number) {
-                restorer.skip_aside()?;
-                continue;
-            }
             let (lane, mail) = (&mut *self.lanes[number].lock(), &mut self.mail[number]);
-            restorer.aside(|restorer| {
-                lane.restore(shared, restorer, first).map(|inbox| *mail = inbox)
-            })?;
+            let read = |reader: &mut SnapshotReader| {
+                lane.restore(shared, reader, first).map(|inbox| *mail = inbox)
+            };
+            reader.skippable(self.own.contains(&number).then_some(read))?;
             (self.is_in_round || lane.work_left == 0).then_some(())?;
         }
         Some(())
@@ -235,17 +285,17 @@ impl Lockstep {
     pub fn restore_schedule(
         &mut self,
         shared: &Shared,
-        restorer: &mut Restorer,
+        reader: &mut SnapshotReader,
         first: &mut Worker,
     ) -> Option<()> {
         let count = self.count();
-        restore_cradle(restorer, first.frame.workspace.cradle.as_mut()?, count)?;
-        self.queue = Queue::restore(shared, restorer, first)?;
-        (self.outgoing, self.desks_used) = (Outgoing::restore(restorer)?, count);
+        restore_cradle(reader, first.frame.workspace.cradle.as_mut()?, count)?;
+        self.queue = Queue::restore(shared, reader, first)?;
+        (self.outgoing, self.desks_used) = (Outgoing::restore(shared, reader)?, count);
         let (lanes, desks) = self.lanes.split_at(count);
         for lane in lanes {
             let lane = &mut *lane.lock();
-            lane.postpone(&restorer.inserts()?)?;
+            lane.postpone(&reader.list(PENDING)?)?;
             // The follower that has it will say how far it has got.
             if self.is_in_round && !self.own.contains(&lane.number) {
                 lane.begin_round();
@@ -253,9 +303,9 @@ impl Lockstep {
         }
         for desk in desks {
             let desk = &mut *desk.lock();
-            desk.random = Random(restorer.input.word()?);
-            restore_cradle(restorer, desk.cradle(), count)?;
-            desk.outgoing = Outgoing::restore(restorer)?;
+            desk.random = Random(reader.place.word()?);
+            restore_cradle(reader, desk.cradle(), count)?;
+            desk.outgoing = Outgoing::restore(shared, reader)?;
         }
         Some(())
     }

@@ -5,7 +5,7 @@ use super::{Lockstep, Team};
 use crate::runtime::Shared;
 use crate::runtime::peers::Order;
 use crate::runtime::worker::Stop;
-use crate::store::{Restorer, WordBuffer, Workspace};
+use crate::store::{WordBuffer, Workspace};
 use crate::value::{Word, word};
 use std::ops::Range;
 
@@ -53,23 +53,18 @@ impl Outgoing {
         self.parcels.iter().map(|(receiver, _)| *receiver).chain(strays)
     }
 
-    /// Reads its messages and its strays.
-    pub fn read(restorer: &mut Restorer) -> Option<Self> {
-        let mut parcels = Vec::<Parcel>::new();
-        let words = restorer.messages(|node, start| {
-            let receiver = word::node_partition(node);
-            if parcels.last().is_none_or(|(last, _)| *last != receiver) {
-                parcels.push((receiver, start..start));
+    /// Cuts whole messages into parcels. The copy has no room to spare.
+    pub fn new(shared: &Shared, words: &[Word], strays: Vec<Word>) -> Self {
+        let (mut parcels, mut start) = (Vec::<Parcel>::new(), 0);
+        for message in shared.store.layout.messages(words) {
+            let (receiver, end) = (word::node_partition(message[1]), start + message.len());
+            match parcels.last_mut().filter(|(last, _)| *last == receiver) {
+                Some((_, range)) => range.end = end,
+                None => parcels.push((receiver, start..end)),
             }
-            true
-        })?;
-        let mut end = words.len();
-        parcels
-            .iter_mut()
-            .rev()
-            .for_each(|(_, range)| range.end = std::mem::replace(&mut end, range.start));
-        // A copy has no room to spare, and leaves the larger buffer whole for the next.
-        Some(Self { words: words.to_vec(), parcels, strays: restorer.nodes()? })
+            start = end;
+        }
+        Self { words: words.to_vec(), parcels, strays }
     }
 }
 

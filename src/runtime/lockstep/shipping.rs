@@ -105,7 +105,9 @@ impl Worker {
         senders: usize,
     ) -> Option<(usize, Outgoing)> {
         let (sender, own) = (input.below(senders)?, shared.store.own_partitions());
-        let outgoing = self.open(shared, input, Outgoing::read)?;
+        let outgoing = self.open(shared, input, |restorer| {
+            Some(Outgoing::new(shared, &restorer.messages()?, restorer.nodes()?))
+        })?;
         outgoing.receivers().all(|lane| own.contains(&lane)).then_some(())?;
         outgoing.strays.iter().try_for_each(|node| enqueue(*node))?;
         Some((sender, outgoing))
@@ -126,7 +128,8 @@ impl Worker {
         unsafe {
             for node in all.iter().filter(is_going) {
                 scribe.node(*node);
-                scribe.record(*node, shared.groups.ranges(), shared.board.as_deref());
+                scribe.node_facts(*node, shared.board.as_deref());
+                shared.store.write_progress(*node, shared.groups.ranges(), scribe.out);
             }
             all.iter().filter(is_going).for_each(|node| self.frame.workspace.vacate(*node));
         }

@@ -1,17 +1,23 @@
 //! Facts as bytes that depend on no address: a whole store for a checkpoint, as `docs/checkpoint-format.md`
 //! has it, or a few of them for another process.
 //!
-//! Facts keep their order and their cursors, and values that are shared stay so.
+//! Facts keep their order, and values that are shared stay so.
 
+mod imports;
 mod kinds;
+mod progress;
 mod restorer;
 mod scribe;
+mod snapshot_reader;
+mod snapshot_writer;
 
+pub use imports::Import;
 pub(super) use kinds::Kinds;
 pub use restorer::{Completer, Restorer};
 pub use scribe::Scribe;
+pub use snapshot_reader::SnapshotReader;
+pub use snapshot_writer::SnapshotWriter;
 
-use super::TableLayout;
 use super::layout::record;
 use std::ops::Range;
 
@@ -20,8 +26,4 @@ pub type Groups<'a> = &'a [Range<usize>];
 
 fn alerts(record: usize, group: usize) -> *mut u32 {
     ((record + record::ALERTS) as *mut u32).wrapping_add(group)
-}
-
-fn is_stored_at_nodes(layout: &&TableLayout) -> bool {
-    layout.is_private
 }

@@ -1,17 +1,16 @@
-//! Fills an empty store from an image, or takes in what another process has sent. What comes out is well typed, whatever the bytes: a method
-//! returns nothing if they are wrong.
+//! Reads facts and values, from a checkpoint or from another process. What comes out is well typed, whatever the
+//! bytes: a method returns nothing if they are wrong.
 
 use super::kinds::Kind;
-use super::{Groups, alerts, is_stored_at_nodes};
-use crate::ir::{Division, Mention, Standing};
+use super::progress::set_facts_before;
+use super::{Groups, Import};
+use crate::ir::{Counters, Mention, Standing, record};
 use crate::store::layout::{MESSAGE_HEADER_WORDS, Notice};
-use crate::store::shared::{Arrival, SharedTable};
-use crate::store::{Store, TableLayout, Workspace, table, workspace::new_node};
-use crate::sync::Row;
+use crate::store::{Store, TableLayout, Workspace, table};
 use crate::value::builtin::WordRealm;
 use crate::value::builtin::unknowns::has_true_flag;
 use crate::value::word::{self, NIL};
-use crate::value::{Decoder, NodeId, Word, deeper};
+use crate::value::{Decoder, NodeId, Random, Word, deeper};
 
 /// What the store cannot do for itself.
 pub trait Completer {
@@ -26,17 +25,17 @@ pub trait Completer {
 
 pub struct Restorer<'a> {
     pub input: Decoder<'a>,
-    /// No serial number that a worker has given reaches this, among that worker's.
-    pub serials: u64,
+    /// One for each relation that the bytes can name.
+    pub(super) imports: &'a [Import],
     store: &'a Store,
     completer: &'a mut dyn Completer,
     threads: usize,
     /// For each kind.
     objects: Vec<Vec<Word>>,
     /// In a checkpoint, the fresh nodes by their numbers.
-    fresh: Option<Vec<Word>>,
-    /// For each predicate whose facts can arrive.
-    rows: Vec<Vec<Row>>,
+    pub(super) fresh: Option<Vec<Word>>,
+    /// It gives lots to the facts that were saved without any.
+    lots: Random,
     message: Vec<Word>,
 }
 
@@ -53,13 +52,13 @@ impl<'a> Restorer<'a> {
     ) -> Self {
         Self {
             input,
-            serials: 0,
+            imports: &store.imports,
             store,
             completer,
             threads,
             objects: vec![Vec::new(); store.kinds.all.len()],
             fresh: None,
-            rows: Vec::new(),
+            lots: Random(0),
             message: Vec::new(),
         }
     }
@@ -68,75 +67,32 @@ impl<'a> Restorer<'a> {
         self.completer.workspace()
     }
 
-    fn fresh_id(&mut self) -> Option<NodeId> {
-        let possible = self.store.nodes.first_fresh()..Mention::GREATEST + (1 << 61);
-        self.input.number().filter(|id| possible.contains(id)).map(NodeId)
+    /// For the relations of a checkpoint, and not those of the store's own plan.
+    pub fn importing(self, imports: &'a [Import]) -> Self {
+        Self { imports, ..self }
     }
 
-    /// Reads the nodes that a process has `saved`, and gives this one's their private facts. Unless it
-    /// `keeps_partitions`, fresh nodes are spread anew.
-    pub fn read_nodes(
-        &mut self,
-        groups: Groups,
-        saved: Division,
-        keeps_partitions: bool,
-    ) -> Option<()> {
-        let store = self.store;
-        store.next_id.set(self.fresh_id()?.0);
-        self.serials = self.input.tally()?;
-        store.shared.clock().pass(self.input.tally()?);
-        let (count, mut fresh) = (self.input.count()?, Vec::new());
-        for position in 0..count {
-            let (id, kept) = (self.fresh_id()?, self.input.below(usize::MAX)?);
-            let partition =
-                if keeps_partitions { kept } else { position * store.partitions / count };
-            let partition = Some(partition).filter(|partition| *partition < store.partitions)?;
-            fresh.push(if saved.is_whole() && store.division.is_whole() {
-                new_node(&mut self.workspace().allocator, None, id, partition)
-            } else {
-                self.workspace().named_node(id, partition)?
-            });
-        }
-        let partitions = saved.partitions(store.partitions);
-        let is_saved = |node: &Word| partitions.contains(&word::node_partition(*node));
-        let recorded: Vec<Word> = fresh.iter().copied().filter(is_saved).collect();
-        self.fresh = Some(fresh);
-        let (initial, mut scratch) = (store.placement.positions(saved), None);
-        for node in initial.map(|position| store.initial_node(position)).chain(recorded) {
-            if store.owns(node) {
-                self.record(node, groups)?;
-                continue;
-            }
-            // It is read all the same, since later facts may share its values.
-            let scratch = *scratch.get_or_insert_with(|| {
-                new_node(&mut self.workspace().allocator, None, NodeId(u64::MAX), 0)
-            });
-            self.record(scratch, groups)?;
-            // SAFETY: nothing else refers to the node.
-            unsafe { self.workspace().vacate(scratch) };
-        }
-        // SAFETY: the promise of `new`.
-        (!unsafe { store.has_cyclic_binding() }).then_some(())
+    pub(super) fn store(&self) -> &'a Store {
+        self.store
     }
 
-    pub fn shared_tables(&mut self) -> Option<()> {
-        self.rows = vec![Vec::new(); self.store.layout.tables.len()];
-        self.store.shared.iter().try_for_each(|table| self.shared_table(table))
+    fn is_fresh(&self, id: u64) -> bool {
+        (self.store.nodes.first_fresh()..Mention::GREATEST + (1 << 61)).contains(&id)
     }
 
-    /// Reads what [`Scribe::aside`](super::Scribe::aside) has written.
-    pub fn aside(&mut self, read: impl FnOnce(&mut Self) -> Option<()>) -> Option<()> {
-        let known: Vec<usize> = self.objects.iter().map(Vec::len).collect();
-        let length = self.input.word()?;
-        let end = (self.input.0.len() as u64).checked_sub(length)?;
-        read(self)?;
-        self.objects.iter_mut().zip(known).for_each(|(objects, known)| objects.truncate(known));
-        (self.input.0.len() as u64 == end).then_some(())
+    pub(super) fn fresh_id(&mut self) -> Option<NodeId> {
+        self.input.number().filter(|id| self.is_fresh(*id)).map(NodeId)
     }
 
-    pub fn skip_aside(&mut self) -> Option<()> {
-        let length = usize::try_from(self.input.word()?).ok()?;
-        self.input.0.split_off(..length).map(drop)
+    /// Keeps the ids, serial numbers, stamps and lots to come apart from those that a process has saved.
+    pub(super) fn continue_from(&mut self, counters: &Counters) -> Option<()> {
+        let (store, clock) = (self.store, self.store.shared.clock());
+        self.is_fresh(counters.next_id).then_some(())?;
+        store.next_id.set(store.next_id.get().max(counters.next_id));
+        clock.pass(clock.stamps_given().max(counters.stamps));
+        self.workspace().pass_serials(counters.serials);
+        self.lots = Random::new(counters.random, self.input.0.len() as u64);
+        Some(())
     }
 
     /// The next of some numbers below `bound`, unless they have ended.
@@ -145,14 +101,8 @@ impl<'a> Restorer<'a> {
     }
 
     /// The node has a record, to which nothing else has access.
-    fn record(&mut self, node: Word, groups: Groups) -> Option<()> {
-        let (record, tables) = (word::node_record(node) as usize, &self.store.layout.tables);
-        while let Some(rule) = self.next_below(groups.last().map_or(0, |last| last.end))? {
-            let group = groups.partition_point(|rules| rules.end <= rule);
-            // SAFETY: a record has a word for each group.
-            unsafe { *alerts(record, group) |= 1 << (rule - groups[group].start) };
-        }
-        if let Some(steering) = &self.completer.workspace().steering {
+    pub(super) fn node_facts(&mut self, node: Word) -> Option<()> {
+        if self.input.flag()? {
             let input = &mut self.input;
             let standing = Standing {
                 temporary: input.number()?,
@@ -160,114 +110,114 @@ impl<'a> Restorer<'a> {
                 placement: input.number()?,
             };
             standing.thread().is_none_or(|thread| thread < self.threads).then_some(())?;
-            steering.board.restore_standing(node, standing);
+            let steering = self.workspace().steering.iter();
+            steering.for_each(|steering| steering.board.restore_standing(node, standing));
         }
-        while let Some(predicate) = self.next_below(tables.len())? {
-            if self.part_of_variable(node, &tables[predicate])? {
-                continue;
-            }
-            let layout = Some(&tables[predicate]).filter(is_stored_at_nodes)?;
-            // SAFETY: the slot lies in the record.
-            let slot =
-                Some(unsafe { &mut *table::slot(record, layout) }).filter(|slot| **slot == 0)?;
+        while let Some(relation) = self.next_below(self.imports.len())? {
+            let import = &self.imports[relation];
+            let layout = &self.store.layout.tables[import.predicate];
             let count = self.input.tally().filter(|count| *count > 0)? as usize;
-            if layout.is_counter {
-                *slot = count;
-            } else {
-                self.private_table(node, layout, count)?;
+            if !self.part_of_variable(node, import)? {
+                layout.is_private.then_some(())?;
+                self.private_table(node, (import, layout), count)?;
             }
         }
         Some(())
     }
 
-    /// Reads a fresh node of this process, and its record.
+    /// Reads a fresh node of this process, its facts, and how far its rules have got.
     pub fn immigrant(&mut self, groups: Groups) -> Option<()> {
         let node = self.node().filter(|node| self.store.owns(*node))?;
-        self.record(node, groups)
+        self.node_facts(node)?;
+        // SAFETY: the promise of `new`, and the process has a record for each of its nodes.
+        unsafe { self.store.read_progress(Some(node), groups, &mut self.input) }
     }
 
-    /// Returns whether the predicate stands for one.
-    fn part_of_variable(&mut self, node: Word, layout: &TableLayout) -> Option<bool> {
+    /// Returns whether the relation stands for one.
+    fn part_of_variable(&mut self, node: Word, import: &Import) -> Option<bool> {
         let Some(variables) = &self.store.layout.variables else { return Some(false) };
-        let (_, cell, _) = variables.views.iter().find(|(id, ..)| *id == layout.predicate)?;
-        self.fact(layout, node)?;
+        let (_, cell, _) = variables.views.iter().find(|(id, ..)| id.0 == import.predicate)?;
+        self.fact(import, node)?;
         // SAFETY: the node is one of the store's.
         unsafe { variables.variable(node) }.0.set(*cell, self.message[MESSAGE_HEADER_WORDS]);
         Some(true)
     }
 
-    fn private_table(&mut self, node: Word, layout: &TableLayout, rows: usize) -> Option<()> {
-        let is_possible = layout.given == 0 || rows <= self.input.0.len();
-        (is_possible && rows <= layout.most_rows()).then_some(())?;
+    fn private_table(
+        &mut self,
+        node: Word,
+        (import, layout): (&Import, &TableLayout),
+        rows: usize,
+    ) -> Option<()> {
+        let record = word::node_record(node) as usize;
+        // SAFETY: the slot lies in the record.
+        let slot = Some(unsafe { &mut *table::slot(record, layout) }).filter(|slot| **slot == 0)?;
+        let takes_bytes = layout.written() > 0 || import.has_lots || import.has_serials;
+        (!takes_bytes || rows <= self.input.0.len()).then_some(())?;
+        if layout.is_counter {
+            *slot = rows;
+            return (0..rows).take_while(|_| takes_bytes).try_for_each(|_| self.fact(import, node));
+        }
+        (rows <= layout.most_rows()).then_some(())?;
         // SAFETY: the promise of `new`.
-        let table =
-            unsafe { self.workspace().new_table(word::node_record(node) as usize, layout, rows) };
-        for cursor in 0..layout.cursors {
-            table.set(
-                layout.cursor(cursor),
-                layout.first_row + self.input.below(rows + 1)? * layout.stride,
-            );
+        let table = unsafe { self.workspace().new_table(record, layout, rows) };
+        for cursor in &import.cursors {
+            set_facts_before(table, *cursor, self.input.below(rows + 1)?);
         }
         for _ in 0..rows {
-            self.fact(layout, node)?;
+            self.fact(import, node)?;
             table.push(self.message[MESSAGE_HEADER_WORDS..].iter().copied());
         }
         Some(())
     }
 
-    fn shared_table(&mut self, table: &SharedTable) -> Option<()> {
-        let (shape, mut stamps, mut dates) = (&table.shape, Vec::new(), Vec::new());
-        // A fact without arguments takes no bytes.
-        let count = if shape.columns.is_empty() {
-            self.input.below(u32::MAX as usize)
-        } else {
-            self.input.count()
-        }?;
-        for _ in 0..count {
-            let entry = self.shared_fact(table)?;
-            // SAFETY: the entry's values have just been made.
-            unsafe {
-                self.completer.workspace().committer.store_silently(table, &self.message[entry..])
-            };
-            if shape.is_stamped {
-                stamps.push(self.input.number().filter(|stamp| *stamp != 1)?);
-            }
-            if shape.is_dated {
-                dates.push(self.input.number()?);
-            }
-        }
-        table.rows().zip(stamps).for_each(|(row, stamp)| row.set(shape.stamp(), stamp));
-        if shape.is_dated {
-            table.rows().zip(dates).for_each(|(row, date)| row.set(shape.date(), date));
-            // SAFETY: the promise of `new`.
-            unsafe { table.reindex(false) };
-        }
-        if shape.is_tried {
-            self.rows[shape.predicate] = table.rows().collect();
-        }
-        Some(())
-    }
-
-    /// Returns where in the message the entry for the table starts.
-    fn shared_fact(&mut self, table: &SharedTable) -> Option<usize> {
+    /// Reads a fact of a shared table, and stores it if it `is_kept`. Returns it as an entry of a transaction.
+    pub(super) fn shared_fact(&mut self, import: &Import, is_kept: bool) -> Option<&[Word]> {
+        let table = self.store.shared.get(import.predicate)?;
         let first = table.shape.first_column;
         let node = if first == 0 { self.node()? } else { 0 };
-        self.fact(&self.store.layout.tables[table.shape.predicate], node)?;
+        self.fact(import, node)?;
         self.message[first] = table.tagged(0);
-        Some(first)
+        let entry = &self.message[first..];
+        if is_kept {
+            // SAFETY: the promise of `new`, and the entry's values have just been made.
+            unsafe { self.completer.workspace().committer.store_silently(table, entry) };
+        }
+        Some(entry)
     }
 
     /// Reads a fact into the message, and gives it its computed fields.
-    fn fact(&mut self, layout: &TableLayout, node: Word) -> Option<()> {
+    fn fact(&mut self, import: &Import, node: Word) -> Option<()> {
+        let layout = &self.store.layout.tables[import.predicate];
         let mut message = std::mem::take(&mut self.message);
         message.clear();
-        message.extend([layout.predicate.0 as Word, node]);
-        self.fields(layout.predicate.0, &mut message)?;
+        self.message_to(import, node, &mut message)?;
         self.message = message;
         if layout.fields.len() > layout.given {
             self.message.resize(MESSAGE_HEADER_WORDS + layout.fields.len(), 0);
             // SAFETY: it has the room, and its values have just been made.
             unsafe { self.completer.complete(&mut self.message) };
+        }
+        Some(())
+    }
+
+    /// Adds a message to `words`. A lot or a serial number is dropped if the plan has no use for it, and is made
+    /// if the plan needs one that was not saved.
+    #[inline]
+    fn message_to(&mut self, import: &Import, node: Word, words: &mut Vec<Word>) -> Option<()> {
+        let layout = &self.store.layout.tables[import.predicate];
+        words.extend([import.predicate as Word, node]);
+        for kind in &self.store.kinds.fields[import.predicate][..layout.written()] {
+            words.push(self.value(*kind)?);
+        }
+        let mut saved =
+            |is_saved: bool| if is_saved { self.input.int().map(Some) } else { Some(None) };
+        let (lot, serial) = (saved(import.has_lots)?, saved(import.has_serials)?);
+        if layout.has_lots {
+            words.push(lot.map_or_else(|| self.lots.next(), i64::cast_unsigned));
+        }
+        if layout.is_numbered {
+            words.push(serial.map_or_else(|| self.workspace().take_serial(), i64::cast_unsigned));
         }
         Some(())
     }
@@ -286,16 +236,24 @@ impl<'a> Restorer<'a> {
         self.store.kinds.environments.get(&sweep)?.iter().map(|kind| self.value(*kind)).collect()
     }
 
+    /// The node with some number in a checkpoint.
+    #[inline]
+    pub(super) fn numbered_node(&self, number: usize) -> Option<Word> {
+        match number.checked_sub(self.store.nodes.count()) {
+            None => Some(self.store.initial_node(number)),
+            Some(number) => self.fresh.as_ref()?.get(number).copied(),
+        }
+    }
+
     #[inline]
     pub fn node(&mut self) -> Option<Word> {
         let number = self.input.below(usize::MAX)?;
-        match (number.checked_sub(self.store.nodes.count()), &self.fresh) {
-            (None, _) => Some(self.store.initial_node(number)),
-            (Some(number), Some(fresh)) => fresh.get(number).copied(),
-            (Some(partition), None) => {
+        match number.checked_sub(self.store.nodes.count()) {
+            Some(partition) if self.fresh.is_none() => {
                 let id = self.fresh_id().filter(|_| partition < self.store.partitions)?;
                 self.workspace().named_node(id, partition)
             }
+            _ => self.numbered_node(number),
         }
     }
 
@@ -362,49 +320,29 @@ impl<'a> Restorer<'a> {
         }))
     }
 
-    /// Each must be for a node that `is_addressed`, which is also told where it starts.
-    pub fn messages(
-        &mut self,
-        mut is_addressed: impl FnMut(Word, usize) -> bool,
-    ) -> Option<Vec<Word>> {
-        let (layout, mut messages) = (&self.store.layout, Vec::new());
-        while let Some(number) = self.next_below(layout.notice(Notice::Nudge) + 1)? {
-            let node = self.node().filter(|node| is_addressed(*node, messages.len()))?;
-            messages.extend([number as Word, node]);
-            if number < layout.tables.len() {
-                self.fields(number, &mut messages)?;
-            } else if number != layout.notice(Notice::Nudge) {
-                return None;
+    pub fn messages(&mut self) -> Option<Vec<Word>> {
+        let mut messages = Vec::new();
+        loop {
+            match self.input.number()? {
+                0 => return Some(messages),
+                record::WAKE => {
+                    messages.extend([self.store.layout.notice(Notice::Nudge) as Word, self.node()?])
+                }
+                number => {
+                    let import = self.imports.get((number - record::FIRST_RELATION) as usize)?;
+                    let node = self.node()?;
+                    self.message_to(import, node, &mut messages)?;
+                }
             }
         }
-        Some(messages)
     }
 
     /// Entries of a transaction.
     pub fn inserts(&mut self) -> Option<Vec<Word>> {
         let mut inserts = Vec::new();
-        while let Some(predicate) = self.next_below(self.store.layout.tables.len())? {
-            let entry = self.shared_fact(self.store.shared.get(predicate)?)?;
-            inserts.extend(&self.message[entry..]);
+        while let Some(relation) = self.next_below(self.imports.len())? {
+            inserts.extend(self.shared_fact(&self.imports[relation], false)?);
         }
         Some(inserts)
-    }
-
-    pub fn arrival(&mut self) -> Option<Arrival> {
-        let predicate = self.input.below(self.rows.len())?;
-        let row = self.rows[predicate][self.input.below(self.rows[predicate].len())?];
-        let mut small = || self.input.below(u32::MAX as usize).map(|number| number as u32);
-        let (age, searched, end) = (small()?, small()?, small()?.wrapping_sub(1));
-        Some(Arrival {
-            row,
-            incarnation: row.incarnation_of_age(age),
-            predicate: predicate as u32,
-            searched,
-            end,
-        })
-    }
-
-    pub fn arrivals(&mut self) -> Option<Vec<Arrival>> {
-        (0..self.input.count()?).map(|_| self.arrival()).collect()
     }
 }

@@ -1,13 +1,11 @@
-//! Writes the image of a store.
+//! Writes facts and values.
 
 use super::kinds::Kind;
-use super::{Groups, alerts, is_stored_at_nodes};
-use crate::ir::Standing;
+use super::progress::facts_before;
+use crate::ir::{Standing, record};
 use crate::store::layout::MESSAGE_HEADER_WORDS;
-use crate::store::shared::{Arrival, Reuse, SharedTable, entries};
-use crate::store::{Board, Store, Table, TableLayout, node_at};
-use crate::sync::Row;
-use crate::value::heap::Marker;
+use crate::store::shared::{SharedTable, entries};
+use crate::store::{Board, Store, Table};
 use crate::value::word::{self, NIL};
 use crate::value::{Encoder, Word, deeper};
 use rustc_hash::FxHashMap;
@@ -18,149 +16,69 @@ pub struct Scribe<'a> {
     store: &'a Store,
     /// For each kind, the numbers of the objects that have been written, from one.
     objects: Vec<FxHashMap<Word, usize>>,
-    /// The kinds and objects that are to be forgotten at the end of an [aside](Scribe::aside).
-    passing: Option<Vec<(usize, Word)>>,
     /// In a checkpoint, the number of each fresh node, by its record.
     fresh: Option<FxHashMap<usize, usize>>,
-    /// The shared rows that can arrive, in order, each with its position in its table.
-    rows: Vec<(Row, usize)>,
 }
 
 impl<'a> Scribe<'a> {
     /// For another process, which is told the id and the partition of a fresh node wherever it is named.
     pub fn new(store: &'a Store, out: &'a mut Encoder) -> Self {
         let objects = vec![FxHashMap::default(); store.kinds.all.len()];
-        Self { out, store, objects, passing: None, fresh: None, rows: Vec::new() }
+        Self { out, store, objects, fresh: None }
     }
 
-    /// Writes the nodes and their private facts. No worker has given more than so many `serials`.
+    /// For a checkpoint, which has listed the `fresh` nodes.
+    pub(super) fn with_fresh(store: &'a Store, fresh: &[Word], out: &'a mut Encoder) -> Self {
+        let records = fresh.iter().map(|node| word::node_record(*node) as usize);
+        Self { fresh: Some(records.zip(store.nodes.count()..).collect()), ..Self::new(store, out) }
+    }
+
+    /// Writes a node's standing and its private facts. Returns whether it has either.
     ///
     /// # Safety
-    /// No run is going on, nothing has been allocated since a collection, and no proxy has facts.
-    pub unsafe fn with_nodes(
-        store: &'a Store,
-        groups: Groups,
-        board: Option<&Board>,
-        serials: u64,
-        out: &'a mut Encoder,
-    ) -> Self {
-        let records = store.fresh_records();
-        // SAFETY: the caller's promise; these are the cells of blocks of node records.
-        let mut fresh: Vec<usize> =
-            records.filter(|record| unsafe { Marker::is_marked(*record) }).collect();
-        // SAFETY: a marked record is a live node.
-        let id = |record: &usize| unsafe { word::node_id(*record as Word) }.0;
-        fresh.sort_unstable_by_key(id);
-        out.number(store.next_id.get());
-        out.number(serials);
-        out.number(store.shared.clock().stamps_given());
-        out.many(&fresh, |out, record| {
-            out.number(id(record));
-            // SAFETY: the same.
-            out.size(word::node_partition(unsafe { node_at(*record) }));
-        });
-        let numbers = fresh.iter().copied().zip(store.nodes.count()..).collect();
-        let mut scribe = Self { fresh: Some(numbers), ..Self::new(store, out) };
-        // SAFETY: the caller's promise.
-        unsafe {
-            fresh.retain(|record| store.owns(node_at(*record)));
-            for record in store.initial_records().chain(fresh) {
-                scribe.record(node_at(record), groups, board);
-            }
-        }
-        scribe
-    }
-
-    /// # Safety
-    /// See the type.
-    pub unsafe fn shared_tables(&mut self) {
-        // SAFETY: the caller's promise.
-        self.store.shared.iter().for_each(|table| unsafe { self.shared_table(table) });
-        self.rows.sort_unstable();
-    }
-
-    /// Writes something that a reader can pass over: it has its length, and nothing later refers to it.
-    pub fn aside(&mut self, write: impl FnOnce(&mut Self)) {
-        self.out.word(0);
-        let start = self.out.bytes.len();
-        self.passing = Some(Vec::new());
-        write(self);
-        for (kind, object) in self.passing.take().into_iter().flatten() {
-            self.objects[kind].remove(&object);
-        }
-        let length = ((self.out.bytes.len() - start) as u64).to_le_bytes();
-        self.out.bytes[start - length.len()..start].copy_from_slice(&length);
-    }
-
-    /// # Safety
     /// See the type. The node has a record.
-    pub unsafe fn record(&mut self, node: Word, groups: Groups, board: Option<&Board>) {
-        let (layout, record) = (&self.store.layout, word::node_record(node) as usize);
-        // SAFETY: a record has a word for each group, perhaps a standing, and the slots.
+    pub unsafe fn node_facts(&mut self, node: Word, board: Option<&Board>) -> bool {
+        let (store, record) = (self.store, word::node_record(node) as usize);
+        let start = self.out.bytes.len();
+        self.out.tag(board.is_some().into());
+        if let Some(Standing { temporary, default, placement }) =
+            board.map(|board| board.standing_to_save(node))
+        {
+            [temporary, default, placement].into_iter().for_each(|word| self.out.number(word));
+        }
+        // SAFETY: the caller's promise.
         unsafe {
-            for (group, rules) in groups.iter().enumerate() {
-                let mut bits = alerts(record, group).read();
-                while bits != 0 {
-                    self.out.size(1 + rules.start + bits.trailing_zeros() as usize);
-                    bits &= bits - 1;
+            for layout in store.layout.tables.iter().filter(|layout| layout.is_private) {
+                let (predicate, count) = (layout.predicate.0, Store::count_at(record, layout));
+                if count == 0 {
+                    continue;
+                }
+                self.out.size(1 + predicate);
+                self.out.size(count);
+                if let Some(table) =
+                    layout.has_tables().then(|| Table::of(record, layout)).flatten()
+                {
+                    let cursors = store.imports[predicate].cursors.iter();
+                    cursors.for_each(|cursor| self.out.size(facts_before(table, *cursor)));
+                    table
+                        .rows()
+                        .for_each(|row| self.fields(predicate, table.fields(row).iter().copied()));
                 }
             }
-            self.out.number(0);
-            if let Some(Standing { temporary, default, placement }) =
-                board.map(|board| board.standing_to_save(node))
-            {
-                [temporary, default, placement].into_iter().for_each(|word| self.out.number(word));
-            }
-            for table in layout.tables.iter().filter(is_stored_at_nodes) {
-                let count = Store::count_at(record, table);
-                if count > 0 {
-                    self.out.size(1 + table.predicate.0);
-                    self.out.size(count);
-                    self.private_table(record, table);
-                }
-            }
-            for (predicate, value, _) in
-                layout.variables.iter().flat_map(|of| of.values(record as Word))
-            {
+            let variables = store.layout.variables.iter();
+            for (predicate, value, _) in variables.flat_map(|of| of.values(record as Word)) {
                 self.out.size(1 + predicate.0);
+                self.out.size(1);
                 self.fields(predicate.0, [value].into_iter());
             }
         }
         self.out.number(0);
+        self.out.bytes.len() > start + 2
     }
 
-    unsafe fn private_table(&mut self, record: usize, layout: &TableLayout) {
-        // SAFETY: see the type.
-        unsafe {
-            let Some(table) = (!layout.is_counter).then(|| Table::of(record, layout)).flatten()
-            else {
-                return;
-            };
-            for place in (0..layout.cursors).map(|cursor| table.get(layout.cursor(cursor))) {
-                self.out.size(table.rows().take_while(|row| *row < place).count());
-            }
-            table
-                .rows()
-                .for_each(|row| self.fields(layout.predicate.0, table.fields(row).iter().copied()));
-        }
-    }
-
-    unsafe fn shared_table(&mut self, table: &SharedTable) {
-        self.out.size(table.rows().count());
-        for (position, row) in table.rows().enumerate() {
-            // SAFETY: a row that holds a fact holds live values.
-            unsafe { self.shared_fact(table, |cell| row.get(cell)) };
-            if table.shape.is_stamped {
-                self.out.number(row.get(table.shape.stamp()));
-            }
-            if table.shape.is_dated {
-                self.out.number(row.get(table.shape.date()));
-            }
-            self.rows.extend(table.shape.is_tried.then_some((row, position)));
-        }
-    }
-
-    unsafe fn shared_fact(&mut self, table: &SharedTable, cell: impl Fn(usize) -> Word) {
+    /// # Safety
+    /// See the type. `cell` gives the cells of a row or an entry of the table.
+    pub(super) unsafe fn shared_fact(&mut self, table: &SharedTable, cell: impl Fn(usize) -> Word) {
         let shape = &table.shape;
         if shape.first_column == 0 {
             self.node(cell(1));
@@ -194,16 +112,23 @@ impl<'a> Scribe<'a> {
         }
     }
 
+    /// In a checkpoint, its position among the initial nodes and then the fresh ones.
+    #[inline]
+    pub(super) fn number_of(&self, node: Word) -> usize {
+        let fresh = || self.fresh.as_ref()?.get(&(word::node_record(node) as usize)).copied();
+        self.store.position_of(node).or_else(fresh).expect("a checkpoint lists every live node")
+    }
+
     #[inline]
     pub fn node(&mut self, node: Word) {
-        match (self.store.position_of(node), &self.fresh) {
-            (Some(position), _) => self.out.size(position),
-            (None, Some(numbers)) => self.out.size(numbers[&(word::node_record(node) as usize)]),
-            (None, None) => {
-                self.out.size(self.store.nodes.count() + word::node_partition(node));
-                // SAFETY: see the type.
-                self.out.number(unsafe { self.store.publish(node) }.0);
-            }
+        if self.fresh.is_some() {
+            self.out.size(self.number_of(node));
+        } else if let Some(position) = self.store.position_of(node) {
+            self.out.size(position);
+        } else {
+            self.out.size(self.store.nodes.count() + word::node_partition(node));
+            // SAFETY: see the type.
+            self.out.number(unsafe { self.store.publish(node) }.0);
         }
     }
 
@@ -243,7 +168,6 @@ impl<'a> Scribe<'a> {
     fn remember(&mut self, object: Word, kind: usize) {
         let number = self.objects[kind].len() + 1;
         self.objects[kind].insert(object, number);
-        self.passing.iter_mut().for_each(|passing| passing.push((kind, object)));
     }
 
     unsafe fn object(&mut self, word: Word, kind: &Kind) {
@@ -294,9 +218,14 @@ impl<'a> Scribe<'a> {
         let (layout, mut count) = (&self.store.layout, 0);
         for message in parts.into_iter().flat_map(|part| layout.messages(part)) {
             count += 1;
-            self.out.number(1 + message[0]);
+            let is_fact = (message[0] as usize) < layout.tables.len();
+            self.out.number(if is_fact {
+                record::FIRST_RELATION + message[0]
+            } else {
+                record::WAKE
+            });
             self.node(message[1]);
-            if (message[0] as usize) < layout.tables.len() {
+            if is_fact {
                 // SAFETY: the caller's promise.
                 unsafe {
                     self.fields(
@@ -321,31 +250,5 @@ impl<'a> Scribe<'a> {
             }
         }
         self.out.number(0);
-    }
-
-    /// Whether a rule may yet be tried on it. Where a fact is renewed in place, an incarnation comes round.
-    pub fn is_pending(&self, arrival: &Arrival) -> bool {
-        let may_come_round = |table: &SharedTable| {
-            table.shape.reuse == Reuse::Never && arrival.row.observe().is_some()
-        };
-        arrival.observe().is_some()
-            || self.store.shared.get(arrival.predicate as usize).is_some_and(may_come_round)
-    }
-
-    /// It [is pending](Scribe::is_pending).
-    pub fn arrival(&mut self, arrival: &Arrival) {
-        let found = self.rows.binary_search_by_key(&arrival.row, |(row, _)| *row);
-        self.out.number(arrival.predicate.into());
-        self.out.size(self.rows[found.expect("the row holds a fact")].1);
-        let age = arrival.row.age_of(arrival.incarnation);
-        [age, arrival.searched, arrival.end.wrapping_add(1)]
-            .into_iter()
-            .for_each(|number| self.out.number(number.into()));
-    }
-
-    pub fn arrivals<'b>(&mut self, arrivals: impl Iterator<Item = &'b Arrival>) {
-        let pending: Vec<&Arrival> = arrivals.filter(|arrival| self.is_pending(arrival)).collect();
-        self.out.size(pending.len());
-        pending.into_iter().for_each(|arrival| self.arrival(arrival));
     }
 }

@@ -29,6 +29,18 @@ pub struct Arrival {
 }
 
 impl Arrival {
+    /// With all of its searches left.
+    #[inline(always)]
+    pub fn new(table: &SharedTable, row: Row, incarnation: Incarnation) -> Self {
+        Self {
+            row,
+            incarnation,
+            predicate: table.shape.predicate as u32,
+            searched: 0,
+            end: u32::MAX,
+        }
+    }
+
     /// The row's claim word, unless the fact has been consumed or has arrived again.
     #[inline]
     pub fn observe(&self) -> Option<u64> {
@@ -145,13 +157,7 @@ impl Stock {
     #[inline(always)]
     pub(super) fn arrive(&mut self, table: &SharedTable, row: Row, incarnation: Incarnation) {
         if table.shape.is_tried {
-            let arrival = Arrival {
-                row,
-                incarnation,
-                predicate: table.shape.predicate as u32,
-                searched: 0,
-                end: u32::MAX,
-            };
+            let arrival = Arrival::new(table, row, incarnation);
             if table.shape.is_stamped {
                 self.unstamped.push_back(arrival)
             } else {

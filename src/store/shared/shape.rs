@@ -53,7 +53,7 @@ impl Shape {
             is_linear: predicate.linear,
             first_column,
             columns: predicate.columns[first_column..].iter().cloned().chain(computed).collect(),
-            written: predicate.columns.len() - first_column - usize::from(relation.is_numbered),
+            written: predicate.columns.len() - first_column - relation.hidden_columns(),
             indexes: sharing
                 .indexes
                 .iter()
@@ -106,6 +106,11 @@ impl Shape {
 
     pub fn date(&self) -> usize {
         self.stamp() + usize::from(self.is_stamped)
+    }
+
+    /// Those of its stamp and its date, if it has them.
+    pub fn age_cells(&self) -> std::ops::Range<usize> {
+        self.stamp()..self.stride()
     }
 
     pub fn stride(&self) -> usize {

@@ -1,30 +1,38 @@
-//! The file of a checkpoint: a header, and then the image of a run. `docs/checkpoint-format.md` has the bytes.
+//! The file of a checkpoint: a header, and then the state of a run. `docs/checkpoint-format.md` has the bytes.
+
+mod version_1;
+
+pub use version_1::Migration;
 
 use super::frames::{FileError, Format, FrameReader, FrameWriter};
 use super::log;
 use crate::ir::{Division, Mention, NodeLabel, Nodes};
+use crate::lang::Edition;
 use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub const FORMAT: Format =
-    Format { name: "checkpoint", magic: b"seethe checkpoint\n\0\0", version: 1 };
+    Format { name: "checkpoint", magic: b"seethe checkpoint\n\0\0", version: 2 };
 const FRAME_BYTES: usize = 1 << 20;
 
 #[derive(Clone)]
 pub struct Header {
     pub run: log::Header,
     pub is_deterministic: bool,
-    pub splits_matches: bool,
     pub has_halted: bool,
+    /// Whether the run has nothing left to do. Version 1 tells that only of one that has halted.
+    pub is_finished: bool,
     /// Whether the run had input files. The first section then has the nodes.
     pub has_inputs: bool,
     /// Since the very start.
     pub firings: u64,
-    /// Each has a section after the first.
+    /// Each has a section of its own.
     pub processes: usize,
+    /// The data that the run has read. Version 1 does not say which files its input was in.
+    pub files_read: Option<Vec<PathBuf>>,
 }
 
 /// A checkpoint that has been found to be whole. It stays open, so it does not matter if another replaces it.
@@ -32,6 +40,8 @@ pub struct Saved {
     pub header: Header,
     /// Of all its bytes.
     pub digest: u64,
+    /// Set in version 1: whether its run could stop between the matches of one new fact.
+    pub splits_matches: Option<bool>,
     file: Mutex<File>,
 }
 
@@ -50,13 +60,16 @@ pub fn write<E: From<io::Error>>(
 ) -> Result<(), E> {
     let (mut head, mut body) = (Encoder::default(), Encoder::default());
     head.header(&header.run);
-    for flag in
-        [header.is_deterministic, header.splits_matches, header.has_halted, header.has_inputs]
-    {
+    let is_first_edition = header.run.edition == Edition::First;
+    let Header { is_deterministic, is_finished, has_halted, has_inputs, .. } = *header;
+    for flag in [is_deterministic, is_finished, has_halted, has_inputs] {
         head.tag(flag.into());
     }
     head.number(header.firings);
     head.size(header.processes);
+    head.tag(is_first_edition.into()).tag(header.files_read.is_some().into());
+    let files = header.files_read.as_deref().unwrap_or_default();
+    head.many(files, |out, path| out.text(&path.to_string_lossy()));
     if header.has_inputs {
         write_nodes(&mut body, nodes);
     }
@@ -102,17 +115,28 @@ pub fn read_nodes(input: &mut Decoder, mut visit: impl FnMut(NodeLabel)) -> Opti
     Some(())
 }
 
-fn read_header(frame: &[u8]) -> Option<Header> {
+/// Also returns the flag that only version 1 has.
+fn read_header(frame: &[u8], version: u32) -> Option<(Header, Option<bool>)> {
     let input = &mut Decoder(frame);
-    Some(Header {
-        run: input.header()?,
+    let mut header = Header {
+        run: input.header(Edition::First)?,
         is_deterministic: input.flag()?,
-        splits_matches: input.flag()?,
+        is_finished: input.flag()?,
         has_halted: input.flag()?,
         has_inputs: input.flag()?,
         firings: input.number()?,
         processes: input.below(Division::MOST_PROCESSES + 1).filter(|count| *count > 0)?,
-    })
+        files_read: None,
+    };
+    if version == 1 {
+        let splits_matches = std::mem::replace(&mut header.is_finished, header.has_halted);
+        header.files_read = (!header.has_inputs).then(Vec::new);
+        return Some((header, Some(splits_matches)));
+    }
+    header.run.edition = if input.flag()? { Edition::First } else { Edition::Current };
+    let (are_known, files) = (input.flag()?, input.many(|input| input.text().map(PathBuf::from))?);
+    header.files_read = are_known.then_some(files);
+    Some((header, None))
 }
 
 impl Saved {
@@ -125,13 +149,10 @@ impl Saved {
             file = copy;
         }
         let mut frames = FrameReader::new(BufReader::new(&file), &FORMAT)?;
-        let header = frames
-            .read()?
-            .as_deref()
-            .and_then(read_header)
-            .ok_or(FileError::Damaged(frames.start))?;
+        let header = frames.read()?.and_then(|frame| read_header(&frame, frames.version));
+        let (header, splits_matches) = header.ok_or(FileError::Damaged(frames.start))?;
         while frames.read()?.is_some() {}
-        Ok(Self { header, digest: frames.checksum, file: Mutex::new(file) })
+        Ok(Self { header, digest: frames.checksum, splits_matches, file: Mutex::new(file) })
     }
 
     /// Has `read` go through the sections from the first.
