@@ -78,15 +78,15 @@ impl Lockstep {
         if !shared.exclusives.visit_nodes {
             return;
         }
-        let (mut made, mut collections) = (shared.store.nodes().latecomers() as u64, 0);
+        let mut made = shared.store.nodes().latecomers() as u64;
         if shared.store.makes_nodes() {
             let births = self.lanes.iter().map(|lane| lane.lock().cradle().births);
             made +=
                 births.chain(workspace.cradle.as_ref().map(|cradle| cradle.births)).sum::<u64>();
             made += shared.store.nodes_named();
-            collections = shared.collections.get();
         }
-        let now = (made, collections);
+        // Restoring leaves dead records even if no rule makes nodes, and a collection frees their blocks.
+        let now = (made, shared.collections.get());
         if self.roll.taken_at.replace(now) == Some(now) {
             return workspace.census.keep();
         }
