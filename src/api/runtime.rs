@@ -6,7 +6,6 @@ use super::{
     Error, ErrorKind, Execution, Format, LoadOptions, Node, Options, Outcome, Program, Recording,
     Value, Watch,
 };
-use crate::io::in_order;
 use crate::ir::{NodeLabel, PredicateId, Reception};
 use crate::value::{self, on_ample_stack};
 use std::fmt::{self, Display};
@@ -379,7 +378,8 @@ fn convert<T: TryFrom<Value, Error: Display>>(
     facts: &mut Vec<T>,
 ) -> Result<(), Error> {
     let predicate = &bound.predicates[predicate];
-    for row in in_order(rows, predicate.columns.len(), &bound.nodes) {
+    for row in bound.nodes.in_order(rows.chunks_exact(predicate.columns.len()), &predicate.columns)
+    {
         let typed = row[predicate.first_written()..].iter().zip(predicate.written());
         let fields: Result<_, String> =
             typed.map(|(field, ty)| Value::of(field, ty, &bound.nodes)).collect();

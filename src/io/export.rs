@@ -1,10 +1,10 @@
 //! Facts as CSV and as JSON Lines, in the forms that [`input`](super::input) reads back.
 
 use super::input::spelling::{self, NodeCell, PREDICATE_KEY};
-use super::output::each_row;
 use crate::ir::{NodeLabel, Nodes, PredicateId, Program, State};
-use crate::value::{Notation, Printer, Type, Value};
+use crate::value::{Contents, Field, Notation, Pieces, Printer, Sink, Type};
 use std::borrow::Cow;
+use std::fmt::Write as _;
 use std::io::{self, Write};
 
 /// One predicate is a plain table. Otherwise, or if it has no fields, a first column names the
@@ -25,59 +25,80 @@ pub fn write_csv(
         }
     };
     writeln!(out, "{}", header.join(","))?;
-    let mut line = CsvLine { bytes: Vec::new(), header: &header, nodes: &program.nodes };
-    shown.iter().try_for_each(|&id| {
+    let mut lines = Pieces::new(|text| out.write_all(text.as_bytes()));
+    let cells = CsvCells { header: &header, nodes: &program.nodes };
+    for &id in shown {
         let predicate = &program.predicates[id];
-        let types = &predicate.columns[predicate.first_written()..];
-        each_row(program, state, id, &mut |row| {
-            line.bytes.clear();
+        state.visit(program, id, &mut |row| {
+            let fields = &row[predicate.first_written()..];
             if is_tagged {
-                line.push_text(&predicate.name);
-                line.bytes.push(b',');
+                cells.push_text(&mut lines, &predicate.name);
             }
-            for (value, ty) in row[predicate.first_written()..].iter().zip(types) {
-                line.push_value(value, ty)?;
-                line.bytes.push(b',');
+            for (position, field) in fields.iter().enumerate() {
+                lines.text.extend((is_tagged || position > 0).then_some(','));
+                cells.push_field(&mut lines, *field);
             }
-            line.bytes.pop();
-            let padding = header.len() - usize::from(is_tagged) - types.len();
-            line.bytes.extend(std::iter::repeat_n(b',', padding).chain([b'\n']));
-            out.write_all(&line.bytes)
-        })
-    })
+            let padding = header.len() - usize::from(is_tagged) - fields.len();
+            lines.text.extend(std::iter::repeat_n(',', padding));
+            lines.end_line()
+        })?;
+    }
+    lines.finish()
 }
 
-struct CsvLine<'a> {
-    bytes: Vec<u8>,
+struct CsvCells<'a> {
     header: &'a [String],
     nodes: &'a Nodes,
 }
 
-impl CsvLine<'_> {
-    fn push_value(&mut self, value: &Value, ty: &Type) -> io::Result<()> {
-        match value {
-            Value::Int(int) => push_integer(&mut self.bytes, *int),
-            Value::Float(float) => self.bytes.write_all(float_text(*float).as_bytes())?,
-            Value::Bool(truth) => write!(self.bytes, "{truth}")?,
-            Value::Node(id) => match self.nodes.label(*id) {
-                NodeLabel::Number(number) => push_integer(&mut self.bytes, number),
-                label => self.push_text(&node_text(&label)),
+/// `start` is the first piece of the cell's text.
+fn open_cell(out: &mut impl Sink, start: &str, is_quoted: bool) {
+    out.text().extend(is_quoted.then_some('"'));
+    out.text().extend(spelling::needs_guard(start).then_some('\''));
+}
+
+fn double_quotes(out: &mut String, text: &str) {
+    for part in text.split_inclusive('"') {
+        out.push_str(part);
+        out.extend(part.ends_with('"').then_some('"'));
+    }
+}
+
+impl CsvCells<'_> {
+    fn push_field(&self, out: &mut impl Sink, field: Field) {
+        match field.contents() {
+            Contents::Int(int) => push_integer(out, int),
+            Contents::Float(float) => push_float(out, float),
+            Contents::Bool(truth) => push_bool(out, truth),
+            Contents::Node(id) => match self.nodes.label(id) {
+                NodeLabel::Number(number) => push_integer(out, number),
+                label => self.push_text(out, &node_text(&label)),
             },
-            Value::String(text) => self.push_text(text),
-            Value::List(_) | Value::Block(_) => self.push_text(&source_text(self.nodes, value, ty)),
+            Contents::String(text) => self.push_text(out, text),
+            Contents::Items => {
+                // A text that comes in pieces is quoted, whatever the later ones hold.
+                let mut is_open = false;
+                let rest = source_text(out, self.nodes, field, |out, piece| {
+                    if !std::mem::replace(&mut is_open, true) {
+                        open_cell(out, piece, true);
+                    }
+                    out.push_with(piece, double_quotes);
+                });
+                if is_open {
+                    out.push_with(&rest, double_quotes);
+                    out.text().push('"');
+                } else {
+                    self.push_text(out, &rest);
+                }
+            }
         }
-        Ok(())
     }
 
-    fn push_text(&mut self, text: &str) {
+    fn push_text(&self, out: &mut impl Sink, text: &str) {
         let is_quoted = self.needs_quotes(text);
-        self.bytes.extend(is_quoted.then_some(b'"'));
-        self.bytes.extend(spelling::needs_guard(text).then_some(b'\''));
-        for part in text.split_inclusive('"') {
-            self.bytes.extend_from_slice(part.as_bytes());
-            self.bytes.extend(part.ends_with('"').then_some(b'"'));
-        }
-        self.bytes.extend(is_quoted.then_some(b'"'));
+        open_cell(out, text, is_quoted);
+        out.push_with(text, double_quotes);
+        out.text().extend(is_quoted.then_some('"'));
     }
 
     /// Beyond what CSV demands, quotes keep a text from being trimmed, from being split by a
@@ -102,59 +123,87 @@ pub fn write_json_lines(
     shown: &[PredicateId],
 ) -> io::Result<()> {
     let quoted = |text: &str| serde_json::Value::from(text).to_string();
-    let mut line = Vec::new();
-    shown.iter().try_for_each(|&id| {
+    let mut lines = Pieces::new(|text| out.write_all(text.as_bytes()));
+    for &id in shown {
         let predicate = &program.predicates[id];
         let start = format!("{{{}:{}", quoted(PREDICATE_KEY), quoted(&predicate.name));
         let names = spelling::field_names(predicate);
         let keys: Vec<String> = names.iter().map(|name| format!(",{}:", quoted(name))).collect();
-        each_row(program, state, id, &mut |row| {
-            line.clear();
-            line.extend_from_slice(start.as_bytes());
-            let fields = row.iter().zip(&predicate.columns).skip(predicate.first_written());
-            for (key, (value, ty)) in keys.iter().zip(fields) {
-                line.extend_from_slice(key.as_bytes());
-                push_json(&mut line, &program.nodes, value, ty)?;
+        state.visit(program, id, &mut |row| {
+            lines.text.push_str(&start);
+            for (key, field) in keys.iter().zip(&row[predicate.first_written()..]) {
+                lines.text.push_str(key);
+                push_json(&mut lines, &program.nodes, *field);
             }
-            line.extend_from_slice(b"}\n");
-            out.write_all(&line)
-        })
-    })
+            lines.text.push('}');
+            lines.end_line()
+        })?;
+    }
+    lines.finish()
 }
 
 /// A datatype's value is a string, since it may be deeper than readers of JSON allow.
-fn push_json(line: &mut Vec<u8>, nodes: &Nodes, value: &Value, ty: &Type) -> io::Result<()> {
-    match value {
-        Value::Int(int) => push_integer(line, *int),
-        Value::Float(float) if float.is_finite() => write!(line, "{float:?}")?,
-        Value::Float(float) => serde_json::to_writer(line, &*float_text(*float))?,
-        Value::Bool(truth) => write!(line, "{truth}")?,
-        Value::Node(id) => match nodes.label(*id) {
-            NodeLabel::Number(number) => push_integer(line, number),
-            label => serde_json::to_writer(line, &*node_text(&label))?,
+fn push_json<S: Sink>(out: &mut S, nodes: &Nodes, field: Field) {
+    let in_quotes = |out: &mut S, push: &dyn Fn(&mut S)| {
+        out.text().push('"');
+        push(out);
+        out.text().push('"');
+    };
+    match field.contents() {
+        Contents::Int(int) => push_integer(out, int),
+        Contents::Float(float) if float.is_finite() => push_float(out, float),
+        Contents::Float(float) => in_quotes(out, &|out| push_float(out, float)),
+        Contents::Bool(truth) => push_bool(out, truth),
+        Contents::Node(id) => match nodes.label(id) {
+            NodeLabel::Number(number) => push_integer(out, number),
+            label => in_quotes(out, &|out| push_escaped(out, &node_text(&label))),
         },
-        Value::String(text) => serde_json::to_writer(line, text.as_str())?,
-        _ if matches!(ty, Type::Data(_)) => {
-            serde_json::to_writer(line, &source_text(nodes, value, ty))?;
-        }
-        Value::List(_) | Value::Block(_) => {
-            line.push(b'[');
-            for (position, (item, ty)) in value.typed_items(ty).enumerate() {
-                line.extend((position > 0).then_some(b','));
-                push_json(line, nodes, item, ty)?;
+        Contents::String(text) => in_quotes(out, &|out| push_escaped(out, text)),
+        Contents::Items if matches!(field.ty(), Type::Data(_)) => in_quotes(out, &|out| {
+            let rest = source_text(out, nodes, field, push_escaped);
+            push_escaped(out, &rest);
+        }),
+        Contents::Items => {
+            out.text().push('[');
+            for (position, item) in field.items().enumerate() {
+                out.text().extend((position > 0).then_some(','));
+                push_json(out, nodes, item);
+                out.spill();
+                if out.has_failed() {
+                    return;
+                }
             }
-            line.push(b']');
+            out.text().push(']');
         }
     }
-    Ok(())
 }
 
-fn push_integer(line: &mut Vec<u8>, integer: impl itoa::Integer) {
-    line.extend_from_slice(itoa::Buffer::new().format(integer).as_bytes());
+/// A part of a string of JSON.
+fn push_escaped(out: &mut impl Sink, text: &str) {
+    out.push_with(text, |out, piece| {
+        if piece.bytes().any(|byte| byte < b' ' || matches!(byte, b'"' | b'\\')) {
+            let quoted = serde_json::to_string(piece).expect("any text is a string of JSON");
+            out.push_str(&quoted[1..quoted.len() - 1]);
+        } else {
+            out.push_str(piece);
+        }
+    });
 }
 
-fn float_text(float: f64) -> String {
-    if float.is_nan() { "nan".to_owned() } else { format!("{float:?}") }
+fn push_integer(out: &mut impl Sink, integer: impl itoa::Integer) {
+    out.text().push_str(itoa::Buffer::new().format(integer));
+}
+
+fn push_bool(out: &mut impl Sink, truth: bool) {
+    out.text().push_str(if truth { "true" } else { "false" });
+}
+
+fn push_float(out: &mut impl Sink, float: f64) {
+    if float.is_nan() {
+        out.text().push_str("nan");
+    } else {
+        write!(out.text(), "{float:?}").expect("a string accepts any text");
+    }
 }
 
 /// A name as it is, unless it would be read as something else.
@@ -171,9 +220,20 @@ fn node_text(label: &NodeLabel) -> Cow<'_, str> {
     }
 }
 
-fn source_text(nodes: &Nodes, value: &Value, ty: &Type) -> String {
-    let mut text = String::new();
+/// Returns the text of a value, or of a large one what is left after the pieces that `push` has added to `out`.
+fn source_text<S: Sink>(
+    out: &mut S,
+    nodes: &Nodes,
+    field: Field,
+    mut push: impl FnMut(&mut S, &str),
+) -> String {
+    let mut pieces = Pieces::new(|piece| {
+        push(out, piece);
+        out.spill();
+        // The cause is kept by `out`.
+        if out.has_failed() { Err(io::ErrorKind::Other.into()) } else { Ok(()) }
+    });
     let node = |id, out: &mut String| nodes.write_label(id, out);
-    Printer { notation: Notation::Source, node: &node }.write(&mut text, value, ty);
-    text
+    Printer { notation: Notation::Source, node: &node }.write_field(&mut pieces, field);
+    pieces.text
 }

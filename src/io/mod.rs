@@ -1,6 +1,7 @@
 //! Files: facts in and out, logs, checkpoints and the report.
 
 pub mod checkpoint;
+mod dump;
 mod export;
 mod frames;
 pub mod input;
@@ -10,8 +11,9 @@ mod reachable;
 mod report;
 pub mod shelf;
 
+pub use dump::write_meld_dump;
 pub use export::{write_csv, write_json_lines};
 pub use frames::FileError;
-pub use output::{in_order, write_answer, write_counts, write_facts, write_meld_dump};
+pub use output::{write_answer, write_counts, write_facts};
 pub use reachable::Reachable;
 pub use report::{Report, write_report};

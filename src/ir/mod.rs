@@ -11,6 +11,7 @@ mod event;
 mod expr;
 mod host;
 mod nodes;
+mod order;
 mod outcome;
 mod placement;
 mod print;
@@ -27,6 +28,7 @@ mod sparse;
 mod steering;
 mod succession;
 mod threads;
+mod visit;
 
 pub use agents::{Agents, Meaning};
 pub use bind::{Bound, Environment};
@@ -53,6 +55,7 @@ pub use sheet::{Batch, Cells, Column, Mention, Sheet};
 pub use slab::Slab;
 pub use source::{SourceFile, Sources, Span};
 pub use steering::{Command, Directives, Sensor, Sight, Standing, Turn};
+pub use visit::Visitor;
 
 /// Positions in the vectors of a [`Program`], a [`Rule`] or a [`Function`].
 macro_rules! identifiers {

@@ -1,7 +1,8 @@
 //! What any engine reports of a run.
 
-use super::{Diagnostic, Fact, PredicateId, Program, Role, RuleId, Span, VariableId};
+use super::{Diagnostic, Fact, PredicateId, Program, Role, RuleId, Span, VariableId, Visitor};
 use crate::value::{Fault, NodeId, Value};
+use std::io;
 use std::time::Duration;
 
 #[derive(Clone, Debug)]
@@ -112,6 +113,9 @@ pub trait State {
     fn parts(&self, predicate: PredicateId) -> Box<dyn Iterator<Item = Vec<Value>> + '_> {
         Box::new(std::iter::once(self.rows(predicate)))
     }
+
+    /// Visits them in order of value.
+    fn visit(&self, program: &Program, predicate: PredicateId, visit: Visitor) -> io::Result<()>;
 
     /// Those at one node, if there is such a node. The predicate has so many columns.
     fn rows_at(&self, predicate: PredicateId, width: usize, node: NodeId) -> Vec<Value> {

@@ -4,7 +4,7 @@ use super::{
     Arithmetic, Atom, Comparison, Condition, Expr, Fact, Firing, Nature, Note, Op, Origin,
     Predicate, Program, Question, Rule, Sensor, Usage, Variable, VariableId,
 };
-use crate::value::{Notation, Printer, Type, Value};
+use crate::value::{Field, Notation, Printer, Sink, Type, Value};
 
 const MOST_FACTS_SHOWN: usize = 24;
 
@@ -27,7 +27,7 @@ impl Program {
         self.predicates[fact.predicate].write_fact(
             &mut text,
             &Printer { notation: Notation::Brief, node: &node },
-            &fact.fields,
+            &self.fields_of(fact),
         );
         text
     }
@@ -85,38 +85,38 @@ impl Program {
 
 impl Predicate {
     /// Its name, and the fields of a row from this column on.
-    pub fn write_atom(&self, line: &mut String, printer: &Printer, row: &[Value], first: usize) {
-        line.push_str(&self.name);
+    pub fn write_atom(&self, line: &mut impl Sink, printer: &Printer, row: &[Field], first: usize) {
+        line.text().push_str(&self.name);
         if row.len() == first && printer.notation != Notation::Meld {
             return;
         }
-        line.push('(');
-        for (position, (field, ty)) in row.iter().zip(&self.columns).skip(first).enumerate() {
-            line.push_str(if position == 0 { "" } else { ", " });
-            printer.write(line, field, ty);
+        line.text().push('(');
+        for (position, field) in row.iter().skip(first).enumerate() {
+            line.text().push_str(if position == 0 { "" } else { ", " });
+            printer.write_field(line, *field);
         }
-        line.push(')');
+        line.text().push(')');
     }
 
     /// A fact of an instance comes after its node and a dot, and so does a rule that waits at a node.
-    pub fn write_fact(&self, line: &mut String, printer: &Printer, row: &[Value]) {
-        line.push_str(if self.is_scarce() { "" } else { "!" });
+    pub fn write_fact(&self, line: &mut impl Sink, printer: &Printer, row: &[Field]) {
+        line.text().push_str(if self.is_scarce() { "" } else { "!" });
         let first = if self.origin == Origin::Declared { self.first_written() } else { 1 };
         if first == 1 && self.has_node() {
-            printer.write(line, &row[0], &self.columns[0]);
-            line.push('.');
+            printer.write_field(line, row[0]);
+            line.text().push('.');
         }
         let Origin::Waiting { names, .. } = &self.origin else {
             return self.write_atom(line, printer, row, first);
         };
-        line.push_str(&self.name);
-        let fields = names.iter().zip(row.iter().zip(&self.columns)).skip(1);
+        line.text().push_str(&self.name);
+        let fields = names.iter().zip(row).skip(1);
         let named = fields.filter_map(|(name, field)| Some((name.as_ref()?, field)));
         // In a list of facts, a comma would seem to start the next.
         let separator = if printer.notation == Notation::Brief { " and " } else { ", " };
-        for (position, (name, (value, ty))) in named.enumerate() {
-            line.extend([if position == 0 { " with " } else { separator }, name, " = "]);
-            printer.write(line, value, ty);
+        for (position, (name, field)) in named.enumerate() {
+            line.text().extend([if position == 0 { " with " } else { separator }, name, " = "]);
+            printer.write_field(line, *field);
         }
     }
 }

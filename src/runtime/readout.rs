@@ -6,10 +6,13 @@ use super::peers::{Order, Peers};
 use super::team::Team;
 use super::worker::{Stop, Worker};
 use super::{Engine, Shared};
-use crate::ir::{Load, NodeLabel, Nodes, PredicateId, State, Tally, Traffic, rows_at};
+use crate::ir::{
+    Load, NodeLabel, Nodes, PredicateId, Program, State, Tally, Traffic, Visitor, rows_at,
+};
 use crate::value::{Decoder, Encoder, NodeId, Value};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::io;
 use std::time::Duration;
 
 /// What a follower sends of a stream at a time, roughly.
@@ -104,7 +107,7 @@ impl Peers {
     }
 }
 
-/// Each part has the facts of one node, and each source has its nodes in the order of their labels.
+/// Each part has facts of one node, and each source has its nodes in the order of their labels.
 fn merge<'a>(nodes: &'a Nodes, mut sources: Vec<Parts<'a>>) -> Parts<'a> {
     type Heads = BinaryHeap<Reverse<(NodeLabel, usize, Vec<Value>)>>;
     let count = sources.len();
@@ -183,6 +186,19 @@ impl State for Engine {
         // SAFETY: a run borrows the engine uniquely.
         let shard = unsafe { self.shared.store.shard(predicate, node) };
         shard.unwrap_or_else(|| rows_at(&self.rows(predicate), width, node))
+    }
+
+    fn visit(&self, program: &Program, predicate: PredicateId, visit: Visitor) -> io::Result<()> {
+        let store = &self.shared.store;
+        // SAFETY: a run borrows the engine uniquely.
+        if let Some(rows) = unsafe { store.variable_rows(predicate) } {
+            program.visit_part(predicate, &rows, visit)
+        } else if self.shared.holders(predicate).is_some() {
+            self.parts(predicate).try_for_each(|part| program.visit_part(predicate, &part, visit))
+        } else {
+            // SAFETY: the same.
+            unsafe { store.visit(predicate, visit) }
+        }
     }
 
     /// A follower has one stream, so nothing else may be asked of the engine until they have been read.

@@ -135,39 +135,4 @@ impl Store {
             }
         }
     }
-
-    /// The facts of a predicate, node by node in the order of their labels if they are private.
-    ///
-    /// # Safety
-    /// No run is going on while the parts are read.
-    pub unsafe fn parts(
-        &self,
-        predicate: PredicateId,
-    ) -> Box<dyn Iterator<Item = Vec<Value>> + '_> {
-        let layout = &self.layout.tables[predicate.0];
-        // SAFETY: the caller's promise.
-        unsafe {
-            if self.shared.get(predicate.0).is_some() {
-                return Box::new(std::iter::once(self.rows(predicate)));
-            }
-            let has_facts = |record: &usize| Self::count_at(*record, layout) > 0;
-            let mut fresh: Vec<usize> = self.fresh_records().filter(has_facts).collect();
-            fresh.sort_unstable_by_key(|record| word::node_id(*record as Word));
-            let own = self.nodes.by_label().filter(|at| self.own_positions.contains(at));
-            let initial = own.map(|at| word::node_record(self.initial_node(at)) as usize);
-            let mut records: Box<dyn Iterator<Item = usize>> =
-                Box::new(initial.filter(has_facts).chain(fresh));
-            if self.nodes.latecomers() > 0 {
-                let mut all: Vec<usize> = records.collect();
-                all.sort_by_cached_key(|record| self.nodes.label(word::node_id(*record as Word)));
-                records = Box::new(all.into_iter());
-            }
-            Box::new(records.map(|record| {
-                let mut values =
-                    Vec::with_capacity(Self::count_at(record, layout) * (1 + layout.given));
-                Self::read_shard(record, layout, &mut Exporter::default(), &mut values);
-                values
-            }))
-        }
-    }
 }

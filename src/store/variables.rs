@@ -78,7 +78,7 @@ impl Store {
     ///
     /// # Safety
     /// No run is going on.
-    pub(super) unsafe fn variable_rows(&self, predicate: PredicateId) -> Option<Vec<Value>> {
+    pub unsafe fn variable_rows(&self, predicate: PredicateId) -> Option<Vec<Value>> {
         let layout = self.layout.variables.as_ref()?;
         layout.views.iter().find(|(id, ..)| *id == predicate)?;
         let (mut rows, mut exporter) = (Vec::new(), Exporter::default());

@@ -14,9 +14,16 @@ pub struct Exporter {
     known: FxHashMap<Word, Value>,
     /// The words made so far, with a value that is known counted as one.
     made: usize,
+    /// Those that `made` leaves out.
+    remembered: usize,
 }
 
 impl Exporter {
+    /// About how many it has copied.
+    pub fn words(&self) -> usize {
+        self.made + self.remembered
+    }
+
     /// # Safety
     /// `word` is live at `ty`, and no collection has come since this exporter's first use.
     pub unsafe fn export(&mut self, word: Word, ty: &Type) -> Value {
@@ -67,6 +74,7 @@ impl Exporter {
     fn remember(&mut self, word: Word, value: impl FnOnce() -> Value, before: usize) {
         if self.made - before > LARGEST_COPIED {
             self.known.insert(word, value());
+            self.remembered += self.made - (before + 1);
             self.made = before + 1;
         }
     }

@@ -114,7 +114,7 @@ impl Value {
     }
 
     /// Whether the two share their contents, which then need no look.
-    fn is_shared_with(&self, other: &Self) -> bool {
+    pub(super) fn is_shared_with(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::String(a), Self::String(b)) => Arc::ptr_eq(a, b),
             (Self::List(a), Self::List(b)) => a.is(b),

@@ -5,7 +5,8 @@ use super::builtin::unknowns::view;
 use super::logic::write_term;
 use super::solver::BRIEF;
 use super::term::TermWriter;
-use super::{Datatype, NodeId, Type, Value, deeper};
+use super::{Contents, Datatype, Field, NodeId, Sink, Type, Value, deeper};
+use smallvec::SmallVec;
 use std::fmt::{self, Write};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,40 +30,65 @@ const BRIEF_CHARACTERS: usize = 80;
 const BRIEF_LENGTH: usize = 200;
 const MELD_LIST_ITEMS: usize = 21;
 
+impl Field<'_> {
+    /// A copy of as much as [`Notation::Brief`] shows of a string, a list, an array or a set.
+    pub fn excerpt(self) -> Value {
+        let items = || self.items().take(BRIEF_ITEMS + 1).map(Self::excerpt).collect();
+        match (self.contents(), self.ty()) {
+            (Contents::String(text), _) => {
+                Value::string(String::from_iter(text.chars().take(BRIEF_CHARACTERS + 1)))
+            }
+            (_, Type::List(_)) => Value::list(items()),
+            (_, Type::Array(_) | Type::Set(_)) => Value::block(items()),
+            _ => self.to_value(),
+        }
+    }
+}
+
 impl Printer<'_> {
     pub fn write(&self, out: &mut String, value: &Value, ty: &Type) {
-        match value {
-            Value::Int(number) if *ty == Type::Thread && self.notation == Notation::Meld => {
+        self.write_field(out, Field::owned(value, ty));
+    }
+
+    pub fn write_field(&self, sink: &mut impl Sink, field: Field) {
+        let (out, ty) = (sink.text(), field.ty());
+        match field.contents() {
+            Contents::Int(number) if *ty == Type::Thread && self.notation == Notation::Meld => {
                 push(out, format_args!("#T{number}"))
             }
-            Value::Int(number) if *ty == Type::Thread => {
+            Contents::Int(number) if *ty == Type::Thread => {
                 push(out, format_args!("thread({number})"))
             }
-            Value::Int(int) => push(out, format_args!("{int}")),
-            Value::Bool(truth) => push(out, format_args!("{truth}")),
-            Value::Float(float) if self.notation == Notation::Meld => {
-                out.push_str(&general_float(*float, 5));
+            Contents::Int(int) => out.push_str(itoa::Buffer::new().format(int)),
+            Contents::Bool(truth) => push(out, format_args!("{truth}")),
+            Contents::Float(float) if self.notation == Notation::Meld => {
+                out.push_str(&general_float(float, 5));
             }
-            Value::Float(float) => write_float(out, *float),
-            Value::Node(node) => {
+            Contents::Float(float) => write_float(out, float),
+            Contents::Node(node) => {
                 out.push('@');
-                (self.node)(*node, out);
+                (self.node)(node, out);
             }
-            Value::String(text) => self.write_string(out, text),
-            Value::List(_) if self.notation == Notation::Meld => {
-                self.write_meld_list(out, value, ty)
-            }
-            Value::List(_) | Value::Block(_) => match ty {
+            Contents::String(text) => self.write_string(sink, text),
+            Contents::Items => match ty {
+                _ if self.is_sequence(ty) => self.write_sequence(sink, field),
                 Type::Data(terms) if terms.vocabulary().is_some() => {
-                    self.write_term(out, value, *terms)
+                    self.write_term(out, &field.to_value(), *terms)
                 }
-                Type::Data(terms) if terms.variables().is_some() => {
-                    write_term(out, value.clone(), BRIEF, |term| {
-                        view::<OwnedRealm>(*terms, term, |node| terms.name_variable(node))
-                    })
-                }
-                _ => self.write_sequence(out, value, ty),
+                Type::Data(terms) => write_term(out, field.to_value(), BRIEF, |term| {
+                    view::<OwnedRealm>(*terms, term, |node| terms.name_variable(node))
+                }),
+                _ => self.write_meld_list(sink, field),
             },
+        }
+    }
+
+    /// Whether a value of this type is written as its items between brackets.
+    fn is_sequence(&self, ty: &Type) -> bool {
+        match ty {
+            Type::List(_) => self.notation != Notation::Meld,
+            Type::Data(terms) => terms.vocabulary().is_none() && terms.variables().is_none(),
+            _ => matches!(ty, Type::Array(_) | Type::Set(_) | Type::Struct(_)),
         }
     }
 
@@ -75,77 +101,95 @@ impl Printer<'_> {
         writer.term(term);
     }
 
-    fn write_string(&self, out: &mut String, text: &str) {
-        match (self.notation, text.char_indices().nth(BRIEF_CHARACTERS)) {
-            (Notation::Meld, _) => push(out, format_args!("\"{text}\"")),
-            (Notation::Brief, Some((cut, _))) => Self::quote(out, &format!("{}...", &text[..cut])),
+    fn write_string(&self, out: &mut impl Sink, text: &str) {
+        match self.notation {
+            Notation::Meld => push(out.text(), format_args!("\"{text}\"")),
+            Notation::Brief if let Some((cut, _)) = text.char_indices().nth(BRIEF_CHARACTERS) => {
+                Self::quote(out, &format!("{}...", &text[..cut]))
+            }
             _ => Self::quote(out, text),
         }
     }
 
     /// Writes a string literal.
-    pub fn quote(out: &mut String, text: &str) {
-        out.push('"');
-        for character in text.chars() {
-            match character {
-                '"' | '\\' | '\n' | '\r' | '\t' => out.extend(character.escape_default()),
-                _ if character.is_control() => out.extend(character.escape_unicode()),
-                _ => out.push(character),
+    pub fn quote(out: &mut impl Sink, text: &str) {
+        out.text().push('"');
+        out.push_with(text, |out, piece| {
+            for character in piece.chars() {
+                match character {
+                    '"' | '\\' | '\n' | '\r' | '\t' => out.extend(character.escape_default()),
+                    _ if character.is_control() => out.extend(character.escape_unicode()),
+                    _ => out.push(character),
+                }
             }
-        }
-        out.push('"');
+        });
+        out.text().push('"');
     }
 
-    fn write_sequence(&self, out: &mut String, value: &Value, ty: &Type) {
-        let mut items = value.typed_items(ty).peekable();
-        let (open, close) = match ty {
-            Type::Array(_) => ("#[", ']'),
-            Type::Set(_) => ("{", '}'),
-            Type::Struct(_) => (":(", ')'),
-            Type::Data(datatype) => {
-                let tag = items.next().map_or(0, |(tag, _)| tag.as_int());
-                if let Some((owner, ty)) = items.next_if(|(_, ty)| ty.is_instance()) {
-                    self.write(out, owner, ty);
-                    out.push('.');
+    /// A datatype is often nested in its last field, to any depth. So that takes a loop, and no stack.
+    fn write_sequence(&self, out: &mut impl Sink, outermost: Field) {
+        let (mut next, mut closers) = (Some(outermost), SmallVec::<[u8; 16]>::new());
+        while let Some(field) = next.take() {
+            let mut items = field.items().peekable();
+            let (open, close) = match field.ty() {
+                Type::Array(_) => ("#[", b']'),
+                Type::Set(_) => ("{", b'}'),
+                Type::Struct(_) => (":(", b')'),
+                Type::Data(datatype) => {
+                    let tag = items.next().map_or(0, |tag| tag.to_value().as_int());
+                    if let Some(owner) = items.next_if(|item| item.ty().is_instance()) {
+                        self.write_field(out, owner);
+                        out.text().push('.');
+                    }
+                    out.text().push_str(&datatype.constructors()[tag as usize].name);
+                    if items.peek().is_none() {
+                        break;
+                    }
+                    ("(", b')')
                 }
-                out.push_str(&datatype.constructors()[tag as usize].name);
-                if items.peek().is_none() {
+                _ => ("[", b']'),
+            };
+            out.text().push_str(open);
+            closers.push(close);
+            for position in 0.. {
+                let Some(item) = items.next() else { break };
+                out.spill();
+                if out.has_failed() {
                     return;
                 }
-                ("(", ')')
+                out.text().push_str(if position == 0 { "" } else { ", " });
+                if self.notation == Notation::Brief
+                    && (position == BRIEF_ITEMS || out.text().len() > BRIEF_LENGTH)
+                {
+                    out.text().push_str("...");
+                    break;
+                } else if self.is_sequence(item.ty()) && items.peek().is_none() {
+                    next = Some(item);
+                } else {
+                    deeper(|| self.write_field(out, item));
+                }
             }
-            _ => ("[", ']'),
-        };
-        out.push_str(open);
-        for (position, (item, ty)) in items.enumerate() {
-            if position > 0 {
-                out.push_str(", ");
-            }
-            if self.notation == Notation::Brief
-                && (position == BRIEF_ITEMS || out.len() > BRIEF_LENGTH)
-            {
-                out.push_str("...");
-                break;
-            }
-            deeper(|| self.write(out, item, ty));
         }
-        out.push(close);
+        for close in closers.into_iter().rev() {
+            out.text().push(close.into());
+            out.spill();
+        }
     }
 
-    fn write_meld_list(&self, out: &mut String, list: &Value, ty: &Type) {
-        out.push('[');
+    fn write_meld_list(&self, out: &mut impl Sink, list: Field) {
+        out.text().push('[');
         let mut items = list.items().enumerate().peekable();
         while let Some((position, item)) = items.next() {
-            self.write(out, item, ty.part(0));
+            self.write_field(out, item);
             if items.peek().is_some() {
-                out.push(',');
+                out.text().push(',');
             }
             if position + 1 == MELD_LIST_ITEMS {
-                out.push_str("...");
+                out.text().push_str("...");
                 break;
             }
         }
-        out.push(']');
+        out.text().push(']');
     }
 }
 

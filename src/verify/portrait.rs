@@ -22,7 +22,11 @@ pub fn portrait(program: &Program, mut facts: Vec<Fact>) -> Vec<String> {
         Printer { notation: Notation::Source, node: &|id, out| program.nodes.write_label(id, out) };
     let line = |fact: &Fact| {
         let mut line = String::new();
-        program.predicates[fact.predicate].write_fact(&mut line, &printer, &fact.fields);
+        program.predicates[fact.predicate].write_fact(
+            &mut line,
+            &printer,
+            &program.fields_of(fact),
+        );
         line + "."
     };
     facts.iter().map(line).collect()

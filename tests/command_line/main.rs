@@ -8,6 +8,7 @@ mod exports;
 mod externs;
 mod folder;
 mod inputs;
+mod large_output;
 mod logs;
 mod manual;
 mod ordered;

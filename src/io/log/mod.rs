@@ -160,7 +160,13 @@ pub fn source_digest(program: &Program) -> u64 {
 pub fn digests(program: &Program, state: &dyn State) -> Vec<Digest> {
     let digest = |id: PredicateId| match &program.predicates[id] {
         predicate if predicate.anchors().is_empty() => {
-            encode::digest(state.rows(id).chunks_exact(predicate.columns.len()))
+            let mut all = Digest::default();
+            state.for_each_row(program, id, |row| {
+                let row = Vec::from_iter(row.iter().map(|field| field.to_value()));
+                let Digest { count, hash } = encode::digest([row].into_iter());
+                all = Digest { count: all.count + count, hash: all.hash.wrapping_add(hash) };
+            });
+            all
         }
         _ => Digest::default(),
     };

@@ -51,16 +51,14 @@ impl Graph {
             return Err(TooLarge::Facts(count));
         }
 
-        let by_label = |a, b| program.nodes.label(a).cmp(&program.nodes.label(b));
         let mut facts = Vec::new();
         for predicate in drawn.filter(|id| state.count(*id) > 0) {
-            let values = state.rows(predicate);
-            let mut rows: Vec<&[Value]> = values.chunks_exact(columns(predicate).len()).collect();
-            rows.sort_by(|a, b| {
-                let mut fields = a.iter().zip(*b).map(|(a, b)| a.compare_by(b, &by_label));
-                fields.find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
+            state.for_each_row(program, predicate, |row| {
+                facts.push(Fact {
+                    predicate,
+                    fields: row.iter().map(|field| field.excerpt()).collect(),
+                });
             });
-            facts.extend(rows.into_iter().map(|row| Fact { predicate, fields: row.into() }));
         }
         facts.sort_by_key(|fact| nodes(&fact.fields).count() > 1);
 
