@@ -75,6 +75,7 @@ pub mod internal {
         ExploreOptions, Finding, FindingKind, Input, Label, Language, Log, Recording, Replay,
         Selection, Session, Statistics, Stress, StressOptions,
     };
+    pub use crate::io::{Escaping, files};
     pub use crate::ir::Traffic;
     pub use crate::lang::Edition;
     pub use crate::lang::text::Decoded;

@@ -3,7 +3,7 @@
 use super::machine::{Machine, check_options};
 use super::{
     Checkpoint, Error, ErrorKind, Format, Growth, Label, Options, Outcome, Program, Recording,
-    Selection, ordered,
+    Selection, ordered, saver,
 };
 use crate::ir::{Admission, Ending, Rule, Tally, Traffic};
 use crate::runtime::{Limit, Limits};
@@ -108,6 +108,7 @@ impl Execution {
             options.max_steps = options.max_steps.into_iter().chain(sequence.limit).min();
         }
         check_options(&program, &options, &recording, resumed.as_ref())?;
+        saver::check_replacement(&program, &options, resumed.as_ref())?;
         if let Some(cluster) = &options.cluster {
             (options.deterministic, options.count_by_rule) =
                 (true, cluster.any(options.count_by_rule)?);
@@ -153,7 +154,7 @@ impl Execution {
 
     /// Fires rules until none can fire or a limit is reached. A later call gives the same result.
     ///
-    /// In a cluster, every process gets the same outcome, but the others only once process 0 [leaves](Self::leave).
+    /// In a cluster, every process gets the same outcome, but the others only once process 0 [dismisses](Self::dismiss) them.
     pub fn run(&mut self) -> Result<Outcome, Error> {
         let result = self.result.take().unwrap_or_else(|| self.run_once());
         self.result.insert(result).clone()
@@ -209,11 +210,22 @@ impl Execution {
     }
 
     /// Ends the run of a cluster, and returns why if it has failed. Until then process 0 has the facts of all
-    /// processes in view, and afterwards each has only its own. To drop it does the same.
-    pub fn leave(&self) -> Result<(), Error> {
+    /// processes in view, and afterwards each has only its own.
+    pub fn dismiss(&self) -> Result<(), Error> {
         let Ok(machine) = &self.machine else { return Ok(()) };
         machine.dismiss();
-        self.options.loss()?;
+        self.options.loss()
+    }
+
+    /// Whether something holds in any process. All ask at the same point, once they have been dismissed.
+    pub fn holds_anywhere(&self, holds: bool) -> Result<bool, Error> {
+        let cluster = self.options.cluster.as_ref().filter(|_| self.machine.is_ok());
+        cluster.map_or(Ok(holds), |cluster| cluster.any(holds))
+    }
+
+    /// Like [`Execution::dismiss`], and then parts from the other processes. To drop it does the same.
+    pub fn leave(&self) -> Result<(), Error> {
+        self.dismiss()?;
         // The others wait for a verdict if the run has come to none. They learn of that when the network is dropped.
         let has_verdict = self.result.as_ref().is_some_and(|result| {
             !result.as_ref().is_err_and(|error| error.kind() == ErrorKind::System)
@@ -234,6 +246,19 @@ impl Execution {
     /// Whether a run has left facts to write. One that failed or was abandoned has not.
     pub fn has_state(&self) -> bool {
         self.ended().is_some()
+    }
+
+    /// Whether the run has come to quiescence, where its `finally` properties are checked.
+    pub fn is_quiescent(&self) -> bool {
+        matches!(
+            self.result,
+            Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))
+        )
+    }
+
+    /// Whether the run has come to its own end, so that its facts are a whole result.
+    pub fn is_finished(&self) -> bool {
+        self.is_quiescent() || matches!(self.result, Some(Ok(Outcome::Halted)))
     }
 
     /// How the checkpoint at the end of the run went. There is none if the run was not to be saved, or a rule
@@ -266,18 +291,14 @@ impl Execution {
         if program.sequence.is_some() && format == Format::Facts {
             return ordered::write_ending(out, program, state, &self.tally);
         }
-        let is_quiescent = matches!(
-            self.result,
-            Some(Ok(Outcome::Quiescent | Outcome::Violated { is_quiescent: true, .. }))
-        );
-        format.write(out, program, state, selection, is_quiescent)?;
+        format.write(out, program, state, selection, self.is_quiescent())?;
         self.options.loss().map_err(std::io::Error::other)
     }
 
     /// Writes a page of HTML on the run. It has the most to show if [`Options::keep_history`] and
     /// [`Options::count_by_rule`] were set.
     pub fn write_report(&self, out: &mut dyn Write, title: &str) -> std::io::Result<()> {
-        let (ending, errors) = match &self.result {
+        let (ending, mut errors) = match &self.result {
             None => ("It has not run.".to_owned(), String::new()),
             Some(Err(error)) => ("The run ended with an error.".to_owned(), error.to_string()),
             Some(Ok(outcome)) => {
@@ -288,6 +309,10 @@ impl Execution {
                 (format!("The run ended because {outcome}."), errors)
             }
         };
+        if let Some(warning) = self.program.unchecked_properties().filter(|_| !self.is_quiescent())
+        {
+            errors = format!("{}\n\n{warning}", errors.trim_end()).trim_start().to_owned();
+        }
         let Options { threads, seed, deterministic, ref arguments, .. } = self.options;
         let mut settings = vec![
             ("threads".to_owned(), threads.to_string()),

@@ -143,7 +143,11 @@ impl Machine {
         });
         let path = options.checkpoint.as_ref().filter(|_| division.is_conductor());
         let saver = path.zip(earlier.cloned().or(first_header)).map(|(path, header)| {
-            Saver::new(path, checkpoint::Header { processes: division.processes, ..header })
+            Saver::new(
+                path,
+                options,
+                checkpoint::Header { processes: division.processes, ..header },
+            )
         });
         let (saver, has_halted) =
             (saver.transpose()?, earlier.is_some_and(|earlier| earlier.has_halted));

@@ -47,6 +47,12 @@ pub struct Options {
     /// Also save it whenever it has run so long since it was last saved.
     #[doc(hidden)]
     pub checkpoint_every: Option<Duration>,
+    /// Let it replace the checkpoint of an unfinished run or of another program.
+    #[doc(hidden)]
+    pub overwrite: bool,
+    /// The input files. The checkpoint names them, so that a resumed run does not write over them.
+    #[doc(hidden)]
+    pub files_read: Vec<PathBuf>,
     /// Count the facts now and then, for a report.
     #[doc(hidden)]
     pub keep_history: bool,
@@ -218,6 +224,8 @@ impl Default for Options {
             deterministic: false,
             checkpoint: None,
             checkpoint_every: None,
+            overwrite: false,
+            files_read: Vec::new(),
             keep_history: false,
             max_steps: None,
             timeout: None,

@@ -143,6 +143,27 @@ impl Outcome {
     }
 }
 
+impl Program {
+    /// The warning for a run that ends before quiescence, if the program has `finally` properties.
+    #[doc(hidden)]
+    pub fn unchecked_properties(&self) -> Option<String> {
+        let mut finals: Vec<&Rule> =
+            self.core.rules.iter().filter(|rule| rule.role == Role::Final).collect();
+        finals.sort_by_key(|rule| rule.span);
+        let mut names: Vec<String> = finals.iter().map(|rule| format!("`{}`", rule.name)).collect();
+        names.dedup();
+        let (noun, verb) = match names.len() {
+            0 => return None,
+            1 => ("property", "was"),
+            _ => ("properties", "were"),
+        };
+        Some(format!(
+            "warning: the `finally` {noun} {} {verb} not checked, since the run ended before quiescence",
+            names.join(", ")
+        ))
+    }
+}
+
 impl fmt::Display for Growth {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { predicate, before, after, holds_values } = self;

@@ -1,28 +1,112 @@
 //! Saves a run in its checkpoint.
 
-use super::{Error, ErrorKind, Program};
+use super::{Checkpoint, Error, ErrorKind, Language, Options, Program};
 use crate::io::checkpoint::{self, Header};
-use crate::io::shelf::Shelf;
+use crate::io::files::{self, Destination, FileId};
+use crate::io::log::source_digest;
 use crate::ir::Ending;
 use crate::runtime::{Engine, Unsaved};
+use std::collections::BTreeSet;
+use std::fmt::Display;
+use std::io;
 use std::path::{Path, PathBuf};
 
 /// Saves a run.
 pub(super) struct Saver {
-    shelf: Shelf,
-    name: PathBuf,
+    destination: Destination,
     header: Header,
 }
 
-fn unsaved(kind: ErrorKind, path: &Path, reason: impl std::fmt::Display) -> Error {
+fn unsaved(kind: ErrorKind, path: &Path, reason: impl Display) -> Error {
     Error::plain(kind, format!("cannot save a checkpoint in `{}`: {reason}", path.display()))
 }
 
+/// The error names the file.
+fn unwritable(kind: ErrorKind, error: &io::Error) -> Error {
+    Error::plain(kind, format!("cannot save a checkpoint in {error}"))
+}
+
+impl Program {
+    /// Those of its source, its includes and its `data` directives.
+    #[doc(hidden)]
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.core.sources.paths()
+    }
+}
+
+impl Checkpoint {
+    /// The input files of its run, if it names them. Those of the first release do not.
+    pub fn files_read(&self) -> Option<&[PathBuf]> {
+        self.header().files_read.as_deref()
+    }
+}
+
+/// Each input has its absolute path, and also the relative one that was given, for a folder that is moved. The files
+/// of the program need none, since a run that resumes reads them again.
+fn input_paths(options: &Options) -> impl Iterator<Item = PathBuf> {
+    let files = options.files_read.iter().filter(|path| path.is_file());
+    files.flat_map(|path| {
+        path.canonicalize().into_iter().chain(path.is_relative().then(|| path.clone()))
+    })
+}
+
+/// Refuses a run whose checkpoint would replace something of value.
+pub(super) fn check_replacement(
+    program: &Program,
+    options: &Options,
+    resumed: Option<&Checkpoint>,
+) -> Result<(), Error> {
+    let path = options.checkpoint.as_deref().filter(|_| options.division().is_conductor());
+    let Some(path) = path else { return Ok(()) };
+    let refuse = |reason: &str| Err(unsaved(ErrorKind::Input, path, reason));
+    let bad = |error| unwritable(ErrorKind::Input, &error);
+    let destination = Destination::new(path).map_err(bad)?;
+    let mut read = program.files().chain(options.files_read.iter().map(PathBuf::as_path));
+    if destination.is_stream()
+        || path == Path::new("-")
+        || destination.holds_other_than(checkpoint::FORMAT.magic).map_err(bad)?
+        || read.any(|file| FileId::of(file) == destination.id())
+    {
+        return refuse("it is something other than a checkpoint");
+    } else if options.overwrite || !path.metadata().is_ok_and(|file| file.len() > 0) {
+        return Ok(());
+    }
+    match Checkpoint::open(path) {
+        Ok(old) if resumed.is_some_and(|resumed| resumed.digest() == old.digest()) => Ok(()),
+        Ok(old) if !is_of(&old, program) => refuse(
+            "it holds a run of another program, or of this one before it was edited; `--overwrite` replaces it",
+        ),
+        Ok(old) if !old.header().is_finished => refuse(
+            "it holds an unfinished run; `--resume` goes on from it, and `--overwrite` replaces it",
+        ),
+        Ok(_) => Ok(()),
+        Err(_) => refuse(
+            "it holds a run that cannot be read, damaged or of a later release; `--overwrite` replaces it",
+        ),
+    }
+}
+
+/// The digest of a source covers the constants that were set. Other ones do not make another program.
+fn is_of(old: &Checkpoint, program: &Program) -> bool {
+    if *old.constants() == *program.constants {
+        return old.header().run.fingerprint.source == source_digest(&program.core);
+    }
+    let is_loaded = |file: &Path| Language::of(file).is_some() && old.program(file).is_ok();
+    program.files().next().is_some_and(is_loaded)
+}
+
 impl Saver {
-    /// `header` has the firings before this run.
-    pub fn new(path: &Path, header: Header) -> Result<Self, Error> {
-        let shelf = Shelf::new(path).map_err(|error| unsaved(ErrorKind::Input, path, error))?;
-        Ok(Self { shelf, name: path.to_owned(), header })
+    /// `header` has the firings and the files of the runs before this one.
+    pub fn new(path: &Path, options: &Options, mut header: Header) -> Result<Self, Error> {
+        let destination = Destination::new(path)
+            .and_then(|destination| Destination::prepare([&destination]).map(|()| destination))
+            .map_err(|error| unwritable(ErrorKind::Input, &error))?;
+        if !header.has_inputs || header.files_read.is_some() || !options.files_read.is_empty() {
+            let all: BTreeSet<PathBuf> =
+                header.files_read.into_iter().flatten().chain(input_paths(options)).collect();
+            header.files_read = Some(all.into_iter().collect());
+        }
+        Ok(Self { destination, header })
     }
 
     pub fn save(
@@ -31,10 +115,11 @@ impl Saver {
         engine: &mut Engine,
         ending: &Ending,
     ) -> Result<(), Error> {
+        let name = self.destination.name();
         if !engine.can_save(ending) {
             return Err(unsaved(
                 ErrorKind::Stopped,
-                &self.name,
+                name,
                 "the run did not stop between firings, so the file is as it was",
             ));
         }
@@ -45,15 +130,16 @@ impl Saver {
             ..self.header.clone()
         };
         let nodes = &program.core.nodes;
-        self.shelf
-            .put(|out| checkpoint::write(out, &header, nodes, |write| engine.save(write)))
+        self.destination
+            .fill(|out| checkpoint::write(out, &header, nodes, |write| engine.save(write)))
+            .and_then(|change| Ok(files::commit(vec![change])?))
             .map_err(|error| match error {
                 Unsaved::Lost => unsaved(
                     ErrorKind::Cluster,
-                    &self.name,
+                    name,
                     "a process was lost, so the file is as it was",
                 ),
-                Unsaved::Io(error) => unsaved(ErrorKind::System, &self.name, error),
+                Unsaved::Io(error) => unwritable(ErrorKind::System, &error),
             })
     }
 }

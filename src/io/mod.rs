@@ -3,13 +3,14 @@
 pub mod checkpoint;
 mod dump;
 mod export;
+pub mod files;
 mod frames;
 pub mod input;
 pub mod log;
 mod output;
 mod reachable;
 mod report;
-pub mod shelf;
+mod terminal;
 
 pub use dump::write_meld_dump;
 pub use export::{write_csv, write_json_lines};
@@ -17,3 +18,4 @@ pub use frames::FileError;
 pub use output::{write_answer, write_counts, write_facts};
 pub use reachable::Reachable;
 pub use report::{Report, write_report};
+pub use terminal::Escaping;

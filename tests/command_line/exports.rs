@@ -76,6 +76,20 @@ fn no_cell_passes_for_a_formula() {
 }
 
 #[test]
+fn nor_does_one_that_a_spreadsheet_trims() {
+    let (declarations, clauses) = (
+        "type s(int, string).",
+        r#"!s(1, " =a"). !s(2, "\n=a"). !s(3, "\u{A0}@a"). !s(4, "' =a")."#,
+    );
+    let folder = Folder::with("main.seethe", [declarations, clauses].concat());
+    assert_eq!(
+        folder.seethe("run main.seethe --format csv").success(),
+        "field1,field2\n1,\"' =a\"\n2,\"'\n=a\"\n3,\"'\u{A0}@a\"\n4,'' =a\n"
+    );
+    assert_round_trip(declarations, clauses, &["s"]);
+}
+
+#[test]
 fn awkward_texts_load_again_as_strings_and_as_names() {
     let texts = [
         "",
@@ -173,6 +187,16 @@ fn structures_fresh_nodes_and_duplicates_load_again() {
 fn a_deep_value_loads_again() {
     let deep = format!("n({}z{}).", "s(".repeat(100_000), ")".repeat(100_000));
     assert_round_trip("type nat = z | s(nat). type linear n(nat).", &deep, &["n"]);
+}
+
+#[test]
+fn long_texts_load_again() {
+    let items = vec![r#""a\"""#; 20_000].join(", ");
+    let clauses = format!(
+        r#"fun grow(string S, int N) : string = if N = 0 then S else grow(S ++ S, N - 1) end.
+        s(grow("=é\"\n,", 15), [{items}])."#
+    );
+    assert_round_trip("type linear s(string, list string).", &clauses, &["s"]);
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod determinism;
 mod dill;
 mod exports;
 mod externs;
+mod files;
 mod folder;
 mod inputs;
 mod large_output;
@@ -17,6 +18,7 @@ mod processes;
 mod repl;
 mod report;
 mod statistics;
+mod unchecked;
 mod watching;
 
 use folder::{Finished, Folder};
@@ -339,7 +341,8 @@ fn facts_arrive_in_order_in_a_vast_graph() {
     let start = "run main.seethe --input edge=edges.txt --show disorder";
     for threads in [1, 2, 5] {
         assert_eq!(folder.seethe(&format!("{start} -j {threads}")).success(), "");
-        let stop = format!("{start} -j {threads} --max-steps 300000 --checkpoint saved");
+        let stop =
+            format!("{start} -j {threads} --max-steps 300000 --checkpoint saved --overwrite");
         assert_eq!(folder.seethe(&stop).status, Some(3));
         assert_eq!(folder.seethe(&format!("{start} -j {threads} --resume saved")).success(), "");
     }

@@ -129,6 +129,6 @@ fn a_closed_pipe_ends_a_run_that_writes() {
     let first = BufReader::new(child.stdout.take().unwrap()).lines().next();
     assert_eq!(
         (first.unwrap().unwrap().as_str(), child.wait().unwrap().code()),
-        ("again", Some(0))
+        ("again", Some(141))
     );
 }

@@ -1,7 +1,7 @@
 //! The command line.
 
 use crate::inputs::Inputs;
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -80,6 +80,7 @@ pub struct Shown {
 }
 
 #[derive(Args)]
+#[command(group = ArgGroup::new("replaced").args(["output", "checkpoint"]).multiple(true))]
 pub struct Run {
     #[command(flatten)]
     pub source: Source,
@@ -124,7 +125,7 @@ pub struct Run {
     /// Stop when the process takes this much memory, such as 500M or 2G, and print the state reached
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub max_memory: Option<u64>,
-    /// Save the run when it ends, or when a limit, Ctrl-C or SIGTERM stops it
+    /// Save the run when it ends, or when a limit or a signal stops it
     #[arg(long, value_name = "FILE")]
     pub checkpoint: Option<PathBuf>,
     /// Also save it every so many seconds
@@ -133,6 +134,9 @@ pub struct Run {
     /// Go on from a checkpoint
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,
+    /// Replace the checkpoint of an unfinished run or of another program, and whole results by partial ones
+    #[arg(long, requires = "replaced")]
+    pub overwrite: bool,
     #[cfg(feature = "cluster")]
     #[command(flatten)]
     pub spread: Spread,

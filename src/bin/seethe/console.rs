@@ -2,11 +2,13 @@
 
 use crate::arguments::{Shown, Source};
 use crate::colour::paint;
+use crate::lines::{Lines, OnFailure};
 use crate::progress::Above;
-use seethe::internal::{Edition, Selection};
+use seethe::internal::{Edition, Escaping, Selection, files};
 use seethe::{Error, ErrorKind, Options, Program};
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
+use std::path::Path;
 
 #[derive(Clone, Copy)]
 pub enum Status {
@@ -16,6 +18,8 @@ pub enum Status {
     Stopped = 3,
     /// Another process of the run has been lost.
     Lost = 4,
+    /// The reader has closed the pipe before the run was over. A shell shows SIGPIPE so.
+    Closed = 141,
 }
 
 /// The error of a command has been told already.
@@ -38,7 +42,30 @@ impl From<Error> for Status {
 
 /// Writes to standard error. If that fails, there is nowhere left to say so.
 pub fn tell(message: impl Display) {
-    let _ = Above(io::stderr()).write_all(paint(format!("{message}\n")).as_bytes());
+    let _ = Above(io::stderr()).write_all(paint(shown(message)).as_bytes());
+}
+
+/// Writes to standard error what the user has asked for, so that it is an error to lose it.
+pub fn answer(message: impl Display, on_failure: OnFailure) {
+    // It deals with its own errors.
+    let _ = Lines::new(io::stderr(), on_failure).write_all(format!("{message}\n").as_bytes());
+}
+
+fn shown(message: impl Display) -> String {
+    Escaping::new(io::stderr()).shown(&format!("{message}\n")).into_owned()
+}
+
+/// Ends the process from any thread.
+pub fn exit(status: Status) -> ! {
+    files::discard_drafts();
+    std::process::exit(status as i32)
+}
+
+/// A path as one word of a command that the user may copy.
+pub fn quoted(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    let word = if text.starts_with('-') { format!("./{text}") } else { text.into_owned() };
+    shlex::try_quote(&word).expect("an argument holds no NUL").into_owned()
 }
 
 pub fn refuse(message: impl Display) -> Status {
@@ -51,9 +78,9 @@ fn is_loss(error: &io::Error) -> bool {
     cause.is_some_and(|cause| cause.kind() == ErrorKind::Cluster)
 }
 
-/// Writes to standard output. A reader may stop reading.
+/// Writes a result to standard output. Its reader may stop reading, which changes nothing about that result.
 pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Status> {
-    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let mut out = BufWriter::with_capacity(1 << 16, Escaping::new(io::stdout().lock()));
     match write(&mut out).and_then(|()| out.flush()) {
         Err(error) if is_loss(&error) => Err(Status::Lost),
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

@@ -5,7 +5,6 @@ use clap::Args;
 use seethe::LoadOptions;
 use seethe::internal::Input;
 use std::convert::Infallible;
-use std::io;
 use std::path::{Path, PathBuf};
 
 #[derive(Args, Clone, Default)]
@@ -93,7 +92,7 @@ impl Inputs {
             options.empty_as_nan = empty_as_nan[at].unwrap_or_default();
             options.undirected = undirected[at].unwrap_or_default();
             let input = if is_standard_input(path) {
-                Input::reader(predicate, "-", io::stdin())
+                Input::reader(predicate, "-", crate::piped::StandardInput)
             } else {
                 Input::file(predicate, path)
             };

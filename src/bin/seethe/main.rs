@@ -5,16 +5,20 @@
 mod arguments;
 mod colour;
 mod console;
+mod folder;
 mod inputs;
+mod lines;
 mod output;
+mod piped;
 mod progress;
 mod repl;
 mod run;
 mod sequential;
+mod signals;
 #[cfg(feature = "cluster")]
 mod spread;
 mod stats;
-mod target;
+mod targets;
 mod verify;
 
 use arguments::{Arguments, Command};
@@ -25,10 +29,14 @@ use std::process::ExitCode;
 
 fn main() -> ExitCode {
     let (Ok(status) | Err(status)) = obey(Arguments::parse().command);
-    ExitCode::from(status as u8)
+    let is_short = lines::has_lost_any() && matches!(status, Status::Success | Status::Stopped);
+    ExitCode::from(if is_short { Status::BadInput } else { status } as u8)
 }
 
 fn obey(command: Command) -> Ending {
+    if let Command::Run(_) | Command::Stress(_) | Command::Explore(_) = command {
+        signals::listen()?;
+    }
     match command {
         Command::Run(arguments) if let Some(language) = Sequential::of(&arguments.source) => {
             return language.run(&arguments);

@@ -1,36 +1,81 @@
-//! Where the facts of a run go.
+//! Where the results of a run go: its facts, its log and its report.
 
 use crate::arguments::{self, Run};
 use crate::console::{Status, is_first, print, refuse, tell};
-use crate::target::replace;
-use seethe::internal::{Cluster, Execution, Language, Selection};
-use seethe::{Format, Options};
-use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
+use crate::folder::{Folder, Naming};
+use crate::targets::{LOG, REPORT, Targets, commit, unwritable};
+use parking_lot::Mutex;
+use seethe::internal::files::{Change, Destination, Draft};
+use seethe::internal::{Checkpoint, Execution, Language, Selection};
+use seethe::{Format, Options, Program};
+use std::io::{self, Write};
+use std::sync::Arc;
 
-pub struct Output {
+pub struct Output<'a> {
+    arguments: &'a Run,
     format: Format,
     selection: Selection,
-    /// For `--output`, each predicate with its file.
-    files: Option<Vec<(Selection, PathBuf)>>,
-    /// How they are printed, if they are.
+    /// How the facts are printed, if they are.
     printed: Option<Format>,
+    targets: Targets,
+    folder: Option<Folder>,
+    report: Option<Destination>,
+    pub log: Option<Log>,
 }
 
-impl Output {
+/// The run writes to a clone of it. There is no draft before that, so a run that never starts keeps the last log.
+#[derive(Clone)]
+pub struct Log(Destination, Arc<Mutex<Option<Draft>>>);
+
+impl Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match &mut *self.1.lock() {
+            Some(draft) => draft.write(bytes),
+            none => none.insert(Draft::new(&self.0)?).write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// With the extension of its files.
+fn format(arguments: &Run) -> (Format, &'static str) {
+    let default =
+        if arguments.output.is_some() { arguments::Format::Csv } else { arguments::Format::Facts };
+    match arguments.format.unwrap_or(default) {
+        arguments::Format::Facts => (Format::Facts, "facts"),
+        arguments::Format::Meld => (Format::Meld, "txt"),
+        arguments::Format::Csv => (Format::Csv, "csv"),
+        arguments::Format::Jsonl => (Format::JsonLines, "jsonl"),
+    }
+}
+
+fn targets(
+    program: &Program,
+    options: &Options,
+    arguments: &Run,
+    resumed: Option<&Checkpoint>,
+) -> Targets {
+    let mut read = options.files_read.clone();
+    read.extend(resumed.and_then(Checkpoint::files_read).into_iter().flatten().cloned());
+    read.extend(arguments.resume.clone());
+    #[cfg(feature = "cluster")]
+    read.extend(arguments.spread.hosts.iter().chain(&arguments.spread.secret_file).cloned());
+    Targets::new(program, &read)
+}
+
+impl<'a> Output<'a> {
     /// Whatever can be refused is refused here, before the run.
-    pub fn new(arguments: &Run, options: &Options, selection: Selection) -> Result<Self, Status> {
-        let default = if arguments.output.is_some() {
-            arguments::Format::Csv
-        } else {
-            arguments::Format::Facts
-        };
-        let (format, extension) = match arguments.format.unwrap_or(default) {
-            arguments::Format::Facts => (Format::Facts, "facts"),
-            arguments::Format::Meld => (Format::Meld, "txt"),
-            arguments::Format::Csv => (Format::Csv, "csv"),
-            arguments::Format::Jsonl => (Format::JsonLines, "jsonl"),
-        };
+    pub fn new(
+        arguments: &'a Run,
+        options: &Options,
+        program: &Program,
+        resumed: Option<&Checkpoint>,
+    ) -> Result<Self, Status> {
+        let (selection, (format, extension)) =
+            (arguments.shown.select(program)?, format(arguments));
         if Language::of(&arguments.source.file) == Some(Language::Agents)
             && (format != Format::Facts || arguments.output.is_some())
         {
@@ -38,27 +83,32 @@ impl Output {
                 "the store of an agent is only printed, so it takes no other `--format` and no `--output`",
             ));
         }
-        let extension = match options.cluster.as_ref().filter(|cluster| cluster.processes() > 1) {
-            Some(cluster) => {
-                format!("{}-of-{}.{extension}", cluster.process(), cluster.processes())
-            }
-            None => extension.to_owned(),
-        };
-        let files = arguments
-            .output
-            .as_deref()
-            .map(|folder| files(arguments, folder, &selection, &extension));
-        let files = files.transpose()?;
-        if let Some(folder) = arguments.output.as_deref().filter(|_| is_first(options)) {
-            let processes = options.cluster.as_ref().map_or(1, Cluster::processes);
-            warn_of_other_parts(folder, &selection, processes);
+        let mut targets = targets(program, options, arguments, resumed);
+        let folder =
+            |path| Folder::new(path, Naming::new(&selection, extension, options), &mut targets);
+        let folder = arguments.output.as_deref().map(folder).transpose()?;
+        if let Some(folder) = folder.as_ref().filter(|_| !arguments.overwrite) {
+            let is_unknown = resumed.is_some_and(|checkpoint| checkpoint.files_read().is_none());
+            folder.spare_likely_inputs(is_unknown && arguments.source.inputs.is_empty())?;
+        }
+        let log = targets.add(&LOG, arguments.log.as_deref())?.map(|log| Log(log, Arc::default()));
+        let report = targets.add(&REPORT, arguments.report.as_deref())?;
+        // The library checks all else about a checkpoint, which may well replace the one that was read.
+        if let Some(Ok(checkpoint)) = arguments.checkpoint.as_deref().map(Destination::new)
+            && !targets.has_read(&checkpoint)
+        {
+            targets.reserve("--checkpoint", &checkpoint)?;
         }
         let printed = match () {
             () if !is_first(options) => None,
             () if arguments.count => Some(Format::Counts),
-            () => (files.is_none() && !arguments.quiet).then_some(format),
+            () => (folder.is_none() && !arguments.quiet).then_some(format),
         };
-        Ok(Self { format, selection, files, printed })
+        Ok(Self { arguments, format, selection, printed, targets, folder, report, log })
+    }
+
+    pub fn has_folder(&self) -> bool {
+        self.folder.is_some()
     }
 
     pub fn print(&self, execution: &Execution) -> Result<(), Status> {
@@ -66,54 +116,57 @@ impl Output {
             .map_or(Ok(()), |format| print(|out| execution.write(out, format, &self.selection)))
     }
 
-    pub fn fill_files(&self, execution: &Execution) -> Result<(), Status> {
-        for (selection, path) in self.files.iter().flatten().filter(|_| execution.has_state()) {
-            replace(path, |file| {
-                let mut out = BufWriter::with_capacity(1 << 16, file);
-                execution.write(&mut out, self.format, selection).and_then(|()| out.flush())
-            })?;
+    /// Replaces all the files of the run together, in all its processes, or none of them.
+    pub fn write_files(&mut self, execution: &Execution) -> Result<(), Status> {
+        let Some(folder) = self.folder.take() else { return commit(self.records(execution)?) };
+        execution.dismiss()?;
+        let earlier = folder.earlier();
+        let would_spoil = execution.has_state()
+            && !(execution.is_finished() || self.arguments.overwrite)
+            && folder.whole_result(&earlier).is_some();
+        let is_diverted = execution.holds_anywhere(would_spoil)?;
+        let mut diversion = None;
+        let mut changes = || {
+            let mut changes = self.records(execution)?;
+            if is_diverted {
+                let partial = diversion.insert(folder.for_partial(&mut self.targets)?);
+                changes.extend(partial.fill(
+                    execution,
+                    self.format,
+                    &partial.earlier(),
+                    &self.targets,
+                )?);
+            } else if execution.has_state() {
+                changes.extend(folder.fill(execution, self.format, &earlier, &self.targets)?);
+            }
+            Ok::<_, Status>(changes)
+        };
+        let changes = changes();
+        let (has_failed, folder) =
+            (execution.holds_anywhere(changes.is_err()), folder.path().display());
+        let changes = changes?;
+        if has_failed? {
+            tell(format_args!(
+                "error: another process could not write its part, so `{folder}` is as it was"
+            ));
+            return Err(Status::Lost);
+        }
+        commit(changes)?;
+        if let Some(partial) = diversion {
+            tell(format_args!(
+                "warning: the partial results are in `{}`, since `{folder}` has whole ones; `--overwrite` would replace those",
+                partial.path().display()
+            ));
         }
         Ok(())
     }
-}
 
-/// Whoever reads all the parts of a predicate would get those too.
-fn warn_of_other_parts(folder: &Path, selection: &Selection, processes: usize) {
-    let is_other = |file: &String| {
-        let [name, part, _] = file.split('.').collect::<Vec<_>>()[..] else { return false };
-        let count = part.split_once("-of-").and_then(|(_, count)| count.parse::<usize>().ok());
-        count.is_some_and(|count| count != processes)
-            && selection.each().any(|(own, _)| own == name)
-    };
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let files = entries.filter_map(|entry| entry.file_name().into_string().ok());
-    if let Some(file) = files.filter(is_other).min() {
-        let folder = folder.display();
-        tell(format_args!("warning: `{folder}` keeps parts of an earlier run, such as `{file}`"));
+    /// The log and the report.
+    fn records(&self, execution: &Execution) -> Result<Vec<Change>, Status> {
+        let title = self.arguments.source.file.display().to_string();
+        let log = self.log.iter().filter_map(|log| log.1.lock().take()).map(Draft::finish);
+        let report =
+            self.report.iter().map(|page| page.fill(|out| execution.write_report(out, &title)));
+        log.chain(report).collect::<Result<_, _>>().map_err(unwritable)
     }
-}
-
-fn files(
-    arguments: &Run,
-    folder: &Path,
-    selection: &Selection,
-    extension: &str,
-) -> Result<Vec<(Selection, PathBuf)>, Status> {
-    let unwritable =
-        |error| refuse(format_args!("cannot write to the folder `{}`: {error}", folder.display()));
-    std::fs::create_dir_all(folder).map_err(unwritable)?;
-    tempfile::tempfile_in(folder).map_err(unwritable)?;
-    let inputs: Vec<PathBuf> =
-        arguments.source.inputs.paths().filter_map(|path| path.canonicalize().ok()).collect();
-    let file = |(name, one): (&str, Selection)| {
-        let path = folder.join(format!("{name}.{extension}"));
-        match path.canonicalize() {
-            Ok(existing) if inputs.contains(&existing) => Err(refuse(format_args!(
-                "will not write to `{}`, which is an input of the run",
-                path.display()
-            ))),
-            _ => Ok((one, path)),
-        }
-    };
-    selection.each().map(file).collect()
 }

@@ -2,17 +2,18 @@
 
 use crate::arguments::{self, Run};
 use crate::console::{
-    Ending, Status, is_first, load_as, load_with, refuse, refuse_several, tell, warn,
+    Ending, Status, answer, is_first, load_as, load_with, quoted, refuse, refuse_several, tell,
+    warn,
 };
+use crate::lines::{Lines, OnFailure};
 use crate::output::Output;
-use crate::progress::{Above, Ticker};
+use crate::progress::Ticker;
+use crate::signals::{self, Phase};
 use crate::stats::{self, Phases};
-use crate::target::Target;
+use crate::targets::input_files;
 use seethe::internal::{Checkpoint, Engine, Execution, Recording};
-use seethe::{Options, Outcome, Program, Watch};
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::iterator::Signals;
-use std::io::{self, Write};
+use seethe::{ErrorKind, Options, Outcome, Program};
+use std::io;
 use std::path::Path;
 
 pub fn options(arguments: &Run) -> Options {
@@ -30,6 +31,8 @@ pub fn options(arguments: &Run) -> Options {
     options.max_memory = arguments.max_memory;
     options.checkpoint.clone_from(&arguments.checkpoint);
     options.checkpoint_every = arguments.checkpoint_every;
+    options.overwrite = arguments.overwrite;
+    options.files_read = input_files(&arguments.source.inputs);
     options.count_by_rule = arguments.stats || arguments.report.is_some();
     options.keep_history = arguments.report.is_some();
     options.restless = arguments.restless;
@@ -37,57 +40,20 @@ pub fn options(arguments: &Run) -> Options {
     options
 }
 
-/// The first signal stops the run between firings, and a second ends the process.
-pub fn stop_on_signals(watch: &Watch) -> Result<(), Status> {
-    let unable = |error| refuse(format_args!("cannot handle signals: {error}"));
-    let (mut signals, watch) = (Signals::new([SIGINT, SIGTERM]).map_err(unable)?, watch.clone());
-    let heed = move || {
-        let mut signals = signals.forever();
-        signals.next().inspect(|_| watch.interrupt());
-        let first = std::time::Instant::now();
-        // `timeout` and some shells send one signal to the process and another to its group.
-        signals.find(|_| first.elapsed().as_millis() > 200).inspect(|_| {
-            tell("stopped: the run was interrupted again");
-            std::process::exit(Status::Stopped as i32)
-        });
-    };
-    std::thread::Builder::new().spawn(heed).map(drop).map_err(unable)
-}
-
-/// The same as a closed pipe does to the result.
-pub struct StopWhenClosed<W>(pub W);
-
-impl<W: Write> Write for StopWhenClosed<W> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match self.0.write(bytes) {
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
-                std::process::exit(Status::Success as i32)
-            }
-            written => written,
-        }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
-    }
-}
-
-fn recording(arguments: &Run) -> Result<Recording, Status> {
+fn recording(arguments: &Run, output: &Output) -> Recording {
+    let files = [&arguments.output, &arguments.checkpoint, &arguments.log, &arguments.report];
+    let has_files = files.iter().any(|path| path.is_some());
+    let on_failure = if has_files { OnFailure::GoOn } else { OnFailure::Exit };
     let mut recording = Recording::default();
-    let has_files = [&arguments.output, &arguments.checkpoint, &arguments.log, &arguments.report]
-        .iter()
-        .any(|path| path.is_some());
-    let lines = Above(io::stdout());
-    recording.output =
-        Some(if has_files { Box::new(lines) } else { Box::new(StopWhenClosed(lines)) });
-    recording.notices = Some(Box::new(Above(io::stderr())));
-    if let Some(path) = &arguments.log {
-        recording.log = Some(Box::new(Target::log(path)?));
+    recording.output = Some(Box::new(Lines::new(io::stdout(), on_failure)));
+    recording.notices = Some(Box::new(Lines::new(io::stderr(), OnFailure::GoOn)));
+    if let Some(log) = &output.log {
+        recording.log = Some(Box::new(log.clone()));
     }
     if arguments.trace {
-        recording.trace = Some(Box::new(Above(io::stderr())));
+        recording.trace = Some(Box::new(Lines::new(io::stderr(), on_failure)));
     }
-    Ok(recording)
+    recording
 }
 
 /// What is left out is taken from the checkpoint, and what is given must agree with it.
@@ -136,20 +102,12 @@ fn reopen(
 struct Preparation {
     phases: Phases,
     ticker: Ticker,
-    report: Option<Target>,
-    recording: Recording,
     checkpoint: Option<Checkpoint>,
 }
 
 impl Preparation {
-    fn new(arguments: &Run, options: &Options) -> Result<Self, Status> {
-        Ok(Self {
-            phases: Phases::start(),
-            ticker: Ticker::start(&options.watch),
-            report: arguments.report.as_deref().map(Target::report).transpose()?,
-            recording: recording(arguments)?,
-            checkpoint: None,
-        })
+    fn new(options: &Options) -> Self {
+        Self { phases: Phases::start(), ticker: Ticker::start(&options.watch), checkpoint: None }
     }
 }
 
@@ -166,7 +124,7 @@ pub fn run(arguments: &Run) -> Ending {
 }
 
 fn run_here(arguments: &Run, options: &Options) -> Ending {
-    let first = Preparation::new(arguments, options)?;
+    let first = Preparation::new(options);
     let (program, checkpoint) = match &arguments.resume {
         Some(path) => {
             reopen(arguments, path, options).map(|(program, saved)| (program, Some(saved)))?
@@ -177,11 +135,9 @@ fn run_here(arguments: &Run, options: &Options) -> Ending {
     if [&arguments.output, &arguments.log, &arguments.report].iter().any(|path| path.is_some()) {
         refuse_several(&directives, "writes a file")?;
     }
-    // Until here there is nothing to lose, and a read may be waiting for ever.
-    stop_on_signals(&options.watch)?;
     let mut first = Some(Preparation { checkpoint, ..first });
     while let Some(program) = directives.next() {
-        let preparation = first.take().map_or_else(|| Preparation::new(arguments, options), Ok)?;
+        let preparation = first.take().unwrap_or_else(|| Preparation::new(options));
         match run_one(arguments, options, program, preparation, directives.len() == 0)? {
             Status::Success => {}
             status => return Ok(status),
@@ -197,49 +153,63 @@ fn run_one(
     preparation: Preparation,
     is_last: bool,
 ) -> Ending {
-    let Preparation { mut phases, ticker, report, recording, checkpoint } = preparation;
-    let output = Output::new(arguments, options, arguments.shown.select(&program)?)?;
+    let Preparation { mut phases, ticker, checkpoint } = preparation;
+    let mut output = Output::new(arguments, options, &program, checkpoint.as_ref())?;
+    let (recording, unchecked) = (recording(arguments, &output), program.unchecked_properties());
     let questions =
         arguments.why_not.iter().map(|name| program.label(name)).collect::<Result<Vec<_>, _>>()?;
     phases.end("check");
+    signals::enter(Phase::Running(options.watch.clone()));
     let mut execution = match checkpoint {
         Some(checkpoint) => Execution::resume(program, options, recording, checkpoint)?,
         None => Execution::new(program, options, recording)?,
     };
     phases.end("compile");
     let outcome = execution.run();
+    signals::enter(Phase::Writing);
     drop(ticker);
     phases.end("run");
 
+    let write_files = |output: &mut Output| match &outcome {
+        // The log is cut off, or the other processes are.
+        Err(error) if matches!(error.kind(), ErrorKind::System | ErrorKind::Cluster) => Ok(()),
+        _ => output.write_files(&execution),
+    };
+    // The files come first, since a reader may take its time. But each process writes a folder from its own facts,
+    // and from then on the first cannot see the others'.
+    let early = (!output.has_folder()).then(|| write_files(&mut output));
     let printed = output.print(&execution);
-    questions
-        .iter()
-        .filter(|_| is_first(options))
-        .filter_map(|rule| execution.why_not(rule))
-        .for_each(tell);
-    execution.leave()?;
-    let written = output.fill_files(&execution).and(printed);
-    let title = arguments.source.file.display().to_string();
-    let reported =
-        report.map_or(Ok(()), |report| report.fill(|out| execution.write_report(out, &title)));
+    let answers =
+        questions.iter().filter(|_| is_first(options)).filter_map(|rule| execution.why_not(rule));
+    answers.for_each(|text| answer(text, OnFailure::GoOn));
+    let written = early.unwrap_or_else(|| write_files(&mut output)).and(printed);
+    // Once the files are in place, it does not matter what becomes of the others.
+    execution
+        .leave()
+        .or_else(|loss| if arguments.output.is_some() { Ok(()) } else { Err(loss) })?;
     let saved = execution.saved().map(|saved| saved.map_err(Status::from));
     phases.end("output");
     let statistics = execution.statistics();
     if arguments.stats {
-        tell(stats::describe(&statistics, &phases));
+        answer(stats::describe(&statistics, &phases), OnFailure::GoOn);
     }
+    let is_quiescent = execution.is_quiescent();
     // The process is about to end, which frees a large store sooner than dropping it would.
     if is_last {
         std::mem::forget(execution);
     }
 
-    let status = explain(outcome?, statistics.firings);
+    let ending = outcome.map(|outcome| explain(outcome, statistics.firings)).map_err(Status::from);
+    if !is_quiescent && !matches!(ending, Err(Status::Lost)) {
+        unchecked.into_iter().for_each(tell);
+    }
+    let status = ending?;
     if let (Status::Stopped, Some(Ok(())), Some(path)) = (status, saved, &arguments.checkpoint) {
-        tell(format_args!("saved in `{0}`: go on with `--resume {0}`", path.display()));
+        tell(format_args!("saved in `{}`: go on with `--resume {}`", path.display(), quoted(path)));
     }
     match status {
         Status::Failed => Ok(status),
-        _ => written.and(reported).and(saved.unwrap_or(Ok(()))).and(Ok(status)),
+        _ => written.and(saved.unwrap_or(Ok(()))).and(Ok(status)),
     }
 }
 

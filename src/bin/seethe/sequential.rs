@@ -1,8 +1,10 @@
 //! `run` and `check` for the languages without rules, to which few options apply.
 
 use crate::arguments::{Engine, Run, Source};
-use crate::console::{Ending, Status, print, refuse, tell, warn_of};
-use crate::run::{StopWhenClosed, options, stop_on_signals};
+use crate::console::{Ending, Status, answer, print, refuse, tell, warn_of};
+use crate::lines::{Lines, OnFailure};
+use crate::run::options;
+use crate::signals::{self, Phase};
 use seethe::internal::{Answers, Clauses, Dill, Evaluation, Language, Strategy};
 use seethe::{Error, Options, Outcome};
 use std::io::{self, BufWriter};
@@ -107,9 +109,13 @@ fn load_clauses(source: &Source) -> Result<Clauses, Status> {
 
 fn run_clauses(arguments: &Run) -> Result<Outcome, Status> {
     let (program, options) = (load_clauses(&arguments.source)?, options(arguments));
-    stop_on_signals(&options.watch)?;
+    signals::enter(Phase::Running(options.watch.clone()));
     let answers = if arguments.shown.all { Answers::All } else { Answers::First };
-    Ok(program.run(answers, &options, &mut BufWriter::new(StopWhenClosed(io::stdout())))?)
+    Ok(program.run(
+        answers,
+        &options,
+        &mut BufWriter::new(Lines::new(io::stdout(), OnFailure::Exit)),
+    )?)
 }
 
 fn load_terms(source: &Source) -> Result<Dill, Status> {
@@ -132,7 +138,6 @@ pub fn state_of(evaluation: &Evaluation) -> String {
 /// The limits hold for all the expressions together.
 fn run_terms(arguments: &Run) -> Result<Outcome, Status> {
     let (dill, whole, start) = (load_terms(&arguments.source)?, options(arguments), Instant::now());
-    stop_on_signals(&whole.watch)?;
     let mut steps = 0;
     let mut advance = |evaluation: &mut Evaluation| -> Result<Option<Outcome>, Error> {
         let (mut options, before): (Options, u64) = (whole.clone(), evaluation.steps());
@@ -140,7 +145,7 @@ fn run_terms(arguments: &Run) -> Result<Outcome, Status> {
         options.timeout = whole.timeout.map(|timeout| timeout.saturating_sub(start.elapsed()));
         options.max_steps = left.into_iter().chain(arguments.trace.then_some(1)).min();
         if arguments.trace {
-            tell(state_of(evaluation));
+            answer(state_of(evaluation), OnFailure::Exit);
         }
         let outcome = evaluation.run(&options)?;
         steps += evaluation.steps() - before;
@@ -149,16 +154,18 @@ fn run_terms(arguments: &Run) -> Result<Outcome, Status> {
     };
     let mut outcome = Outcome::Quiescent;
     for mut evaluation in dill.evaluations(strategy(arguments.call_by_name)) {
+        signals::enter(Phase::Running(whole.watch.clone()));
         outcome = loop {
             if let Some(outcome) = advance(&mut evaluation)? {
                 break outcome;
             }
         };
-        let Some(answer) = evaluation.answer() else { break };
-        print(|out| writeln!(out, "{answer}"))?;
+        signals::enter(Phase::Writing);
+        let Some(value) = evaluation.answer() else { break };
+        print(|out| writeln!(out, "{value}"))?;
     }
     if arguments.stats {
-        tell(format_args!("steps: {steps}"));
+        answer(format_args!("steps: {steps}"), OnFailure::GoOn);
     }
     Ok(outcome)
 }

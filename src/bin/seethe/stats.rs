@@ -20,12 +20,16 @@ impl Phases {
     }
 }
 
-/// Known only where there is a `/proc`.
-fn peak_megabytes() -> Option<f64> {
+/// A line of what the system says of this process. It is known only where there is a `/proc`.
+pub fn process_status(key: &str) -> Option<String> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes =
-        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB"))?;
-    Some(kilobytes.parse::<f64>().ok()? / 1024.0)
+    status
+        .lines()
+        .find_map(|line| Some(line.strip_prefix(key)?.strip_prefix(':')?.trim().to_owned()))
+}
+
+fn peak_megabytes() -> Option<f64> {
+    Some(process_status("VmHWM")?.strip_suffix(" kB")?.parse::<f64>().ok()? / 1024.0)
 }
 
 pub fn describe(statistics: &Statistics, phases: &Phases) -> String {

@@ -2,9 +2,12 @@
 
 use crate::arguments::{Explore, Replay, Source, Stress};
 use crate::console::{
-    Ending, Status, for_each_directive, load, load_as, print, refuse, refuse_several, tell,
+    Ending, Status, answer, for_each_directive, load, load_as, print, quoted, refuse,
+    refuse_several, tell,
 };
-use crate::target::Target;
+use crate::lines::{Lines, OnFailure};
+use crate::targets::{GRAPH, LOG, Targets, commit, input_files, unwritable};
+use seethe::internal::files::{Change, Destination};
 use seethe::internal::{ExploreOptions, Finding, Log, StressOptions};
 use seethe::{Options, Program};
 use std::io::{self, Write};
@@ -38,10 +41,17 @@ fn write_schedule(out: &mut dyn Write, finding: &Finding) -> io::Result<()> {
     finding.state.iter().try_for_each(|facts| writeln!(out, "state: {}", one_line(facts)))
 }
 
-fn save(finding: &Finding, program: &Path, log: Target) -> Result<(), Status> {
-    let again =
-        format!("to see it again: seethe replay {} {}", program.display(), log.path().display());
-    log.fill(|out| finding.write_log(out)).map(|()| tell(again))
+/// Writes the log of a failure, and commits it with the `others`.
+fn save(
+    finding: &Finding,
+    program: &Path,
+    log: &Destination,
+    mut others: Vec<Change>,
+) -> Result<(), Status> {
+    others.push(log.fill(|out| finding.write_log(out)).map_err(unwritable)?);
+    commit(others)?;
+    tell(format_args!("to see it again: seethe replay {} {}", quoted(program), quoted(log.name())));
+    Ok(())
 }
 
 pub fn stress(arguments: &Stress) -> Ending {
@@ -52,7 +62,10 @@ fn stress_one(arguments: &Stress, program: &Program) -> Ending {
     let file = &arguments.source.file;
     let beside =
         || PathBuf::from(file.file_name().unwrap_or_default()).with_extension("failure.log");
-    let log = Target::log(&arguments.log.clone().unwrap_or_else(beside))?;
+    let mut targets = Targets::new(program, &input_files(&arguments.source.inputs));
+    // A test that finds nothing may well run in a folder that it cannot write to.
+    let log = targets.add(&LOG, arguments.log.as_deref())?;
+    let log = log.map_or_else(|| targets.add_untried(&LOG, &beside()), Ok)?;
     let (mut options, mut settings) = (Options::default(), StressOptions::default());
     options.threads = arguments
         .threads
@@ -84,7 +97,7 @@ fn stress_one(arguments: &Stress, program: &Program) -> Ending {
     })?;
     let Some(finding) = stress.finding else { return Ok(Status::Success) };
     tell(&finding.report);
-    save(&finding, file, log).and(Ok(Status::Failed))
+    save(&finding, file, &log, Vec::new()).and(Ok(Status::Failed))
 }
 
 pub fn explore(arguments: &Explore) -> Ending {
@@ -97,16 +110,10 @@ pub fn explore(arguments: &Explore) -> Ending {
 
 fn explore_one(arguments: &Explore, program: &Program) -> Ending {
     let start = Instant::now();
-    let log = arguments.log.as_deref().map(Target::log).transpose()?;
-    let drawing = arguments
-        .dot
-        .as_deref()
-        .filter(|path| *path != Path::new("-"))
-        .map(Target::graph)
-        .transpose()?;
-    if log.is_some() && arguments.log == arguments.dot {
-        return Err(refuse("`--log` and `--dot` name the same file"));
-    }
+    let mut targets = Targets::new(program, &input_files(&arguments.source.inputs));
+    let log = targets.add(&LOG, arguments.log.as_deref())?;
+    let drawing =
+        targets.add(&GRAPH, arguments.dot.as_deref().filter(|path| *path != Path::new("-")))?;
     let (mut options, mut settings) = (Options::default(), ExploreOptions::default());
     options.threads = arguments.threads.unwrap_or(options.threads);
     options.arguments.clone_from(&arguments.source.arguments);
@@ -130,24 +137,28 @@ fn explore_one(arguments: &Explore, program: &Program) -> Ending {
             .try_for_each(|facts| writeln!(out, "  {}", facts.join(" ")))?;
         found.finding.iter().try_for_each(|finding| write_schedule(out, finding))
     };
+    let mut changes = Vec::new();
     match (drawing, &found.graph) {
         (None, Some(graph)) => {
             print(|out| out.write_all(graph.as_bytes()))?;
-            // As with `tell`, there is nowhere to say that this failed.
-            let _ = describe(&mut io::stderr());
+            // It deals with its own errors.
+            let _ = describe(&mut Lines::new(io::stderr(), OnFailure::GoOn));
         }
         (Some(drawing), Some(graph)) => {
             print(describe)?;
-            drawing.fill(|out| out.write_all(graph.as_bytes()))?;
+            changes.push(drawing.fill(|out| out.write_all(graph.as_bytes())).map_err(unwritable)?);
         }
         _ => print(describe)?,
     }
     if arguments.stats {
         let (megabytes, each) = (found.memory as f64 / 1e6, found.memory / found.states.max(1));
-        tell(format_args!(
-            "time: {:.3} s\nmemory of the search: {megabytes:.1} MB, {each} bytes a state",
-            start.elapsed().as_secs_f64()
-        ));
+        let time = start.elapsed().as_secs_f64();
+        answer(
+            format_args!(
+                "time: {time:.3} s\nmemory of the search: {megabytes:.1} MB, {each} bytes a state"
+            ),
+            OnFailure::GoOn,
+        );
     }
     let is_too_large = arguments.dot.is_some() && found.graph.is_none() && found.limit.is_none();
     let undrawn = is_too_large.then(|| {
@@ -156,9 +167,12 @@ fn explore_one(arguments: &Explore, program: &Program) -> Ending {
             ExploreOptions::MAX_DRAWN
         ))
     });
-    if let Some(finding) = &found.finding {
-        tell(&finding.report);
-        log.into_iter().try_for_each(|log| save(finding, &arguments.source.file, log))?;
+    found.finding.iter().for_each(|finding| tell(&finding.report));
+    match (&found.finding, log) {
+        (Some(finding), Some(log)) => save(finding, &arguments.source.file, &log, changes)?,
+        _ => commit(changes)?,
+    }
+    if found.finding.is_some() {
         return Ok(Status::Failed);
     }
     let stopped =
@@ -188,10 +202,9 @@ pub fn replay(arguments: &Replay) -> Ending {
     let program = load_as(log.edition(), &source, &Options::default()).map_err(|status| {
         if source.constants.is_empty() { status } else { foreign("set constants, and the program does not load with them; is it the log of another program?".to_owned()) }
     })?;
-    let replay = log.replay(
-        &program,
-        arguments.trace.then_some(&mut io::stderr()).map(|out| out as &mut dyn Write),
-    )?;
+    let mut trace = Lines::new(io::stderr(), OnFailure::Exit);
+    let replay = log
+        .replay(&program, arguments.trace.then_some(&mut trace).map(|out| out as &mut dyn Write))?;
     if let Some(finding) = &replay.finding {
         print(|out| write_schedule(out, finding))?;
         tell(&finding.report);
@@ -206,5 +219,6 @@ pub fn replay(arguments: &Replay) -> Ending {
             replay.firings, replay.deliveries
         )
     })?;
+    program.unchecked_properties().filter(|_| !replay.is_quiescent).into_iter().for_each(tell);
     Ok(Status::Success)
 }

@@ -1,5 +1,6 @@
 //! Strings and numbers as the page shows them.
 
+use crate::io::terminal::is_command;
 use std::borrow::Cow;
 use std::fmt::{self, Display, Formatter, Write};
 use std::time::Duration;
@@ -47,8 +48,7 @@ impl Display for Text<'_> {
             '>' => out.write_str("&gt;"),
             '"' => out.write_str("&quot;"),
             '\'' => out.write_str("&#39;"),
-            '\n' | '\t' => out.write_char(character),
-            _ if character.is_control() => out.write_char(char::REPLACEMENT_CHARACTER),
+            _ if is_command(character) => out.write_char(char::REPLACEMENT_CHARACTER),
             _ => out.write_char(character),
         })
     }

@@ -150,3 +150,33 @@ fn facts_outlive_interrupts() {
     screen.interrupt("so nothing was done");
     screen.enter(":facts", &["left(10).", "right(0).", "stuck.", "rules> "]);
 }
+
+#[test]
+fn an_interrupt_ends_the_printing() {
+    let long = "x".repeat(1000);
+    let source = format!(r#"type linear n(int, string). {{I | I in 0..50000 | n(I, "{long}")}}."#);
+    let folder = Folder::with("main.seethe", source);
+    let mut screen = Screen::open(&folder, "repl main.seethe", "rules> ");
+    screen.enter(":facts", &["n(0, "]);
+    screen.keys(CONTROL_C, &[]);
+    let (mut tail, start) = (String::new(), std::time::Instant::now());
+    while !tail.ends_with("it was interrupted") {
+        assert!(start.elapsed().as_millis() < PATIENCE_MS.into());
+        tail.extend(screen.0.try_read());
+    }
+}
+
+#[test]
+fn the_history_keeps_its_link_and_its_mode() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let folder = Folder::with("kept", "#V2\nolder\n");
+    let kept = folder.path().join("kept");
+    std::fs::set_permissions(&kept, std::fs::Permissions::from_mode(0o640)).unwrap();
+    std::fs::create_dir(folder.path().join("seethe")).unwrap();
+    symlink(&kept, folder.path().join("seethe/history")).unwrap();
+    let mut screen = Screen::open(&folder, "repl", "dill> ");
+    screen.enter("(\\x:Int.", &["    | "]);
+    screen.enter("x) 2;", &["2 :: Int", "dill> "]);
+    assert_eq!(folder.read("kept"), b"#V2\nolder\n(\\\\x:Int.\\nx) 2;\n");
+    assert_eq!(kept.metadata().unwrap().permissions().mode() & 0o777, 0o640);
+}

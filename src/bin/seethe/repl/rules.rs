@@ -2,7 +2,9 @@
 
 use super::commands::RuleCommand;
 use super::say;
+use super::terminal::Interruptible;
 use crate::console::{Status, print, refuse, tell};
+use crate::lines::{Lines, OnFailure};
 use seethe::internal::{Recording, Session};
 use seethe::{ErrorKind, Options, Outcome};
 use std::io;
@@ -11,9 +13,9 @@ const MOST_LISTED: usize = 100;
 
 pub fn recording(shows_firings: bool) -> Recording {
     let mut recording = Recording::default();
-    recording.output = Some(Box::new(io::stdout()));
+    recording.output = Some(Box::new(Lines::new(io::stdout(), OnFailure::Exit)));
     if shows_firings {
-        recording.trace = Some(Box::new(io::stdout()));
+        recording.trace = Some(Box::new(Lines::new(io::stdout(), OnFailure::Exit)));
     }
     recording
 }
@@ -42,7 +44,7 @@ pub fn obey(
             let named =
                 if names.is_empty() { program.select_all() } else { program.select(&names)? };
             let selection = if command == RuleCommand::All { named.with_private() } else { named };
-            return print(|out| session.write(out, &selection));
+            return print(|out| session.write(&mut Interruptible(out), &selection));
         }
         RuleCommand::Enabled => return list(session, argument, &options),
         RuleCommand::Fire => {
@@ -58,6 +60,7 @@ pub fn obey(
         1 => "1 firing".to_owned(),
         count => format!("{count} firings"),
     };
+    let has_halted = matches!(outcome, Ok(Outcome::Halted));
     match outcome {
         Ok(Outcome::StepLimit) => {}
         Ok(Outcome::Quiescent) => say(format_args!("no rule can fire, after {firings}"))?,
@@ -68,6 +71,7 @@ pub fn obey(
         }
         Err(error) => return Err(error.into()),
     }
+    session.program().unchecked_properties().filter(|_| has_halted).into_iter().for_each(tell);
     Ok(())
 }
 

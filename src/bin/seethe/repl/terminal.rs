@@ -3,15 +3,37 @@
 use crate::console::{Status, refuse, tell};
 use parking_lot::Mutex;
 use rustyline::error::ReadlineError;
+use rustyline::history::{FileHistory, History};
 use rustyline::{Config, DefaultEditor};
 use seethe::Watch;
+use seethe::internal::files::{self, Destination};
 use signal_hook::consts::SIGINT;
 use signal_hook::iterator::Signals;
-use std::io::{self, BufRead, IsTerminal};
-use std::path::PathBuf;
+use std::io::{self, BufRead, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 const HISTORY_LINES: usize = 1000;
+
+/// Whether Ctrl-C has been pressed during the command in hand.
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Fails once Ctrl-C has been pressed.
+pub struct Interruptible<W>(pub W);
+
+impl<W: Write> Write for Interruptible<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if IS_INTERRUPTED.load(Ordering::Relaxed) {
+            return Err(io::Error::other("it was interrupted"));
+        }
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
 
 pub enum Typed {
     Line(String),
@@ -34,13 +56,33 @@ fn history_file() -> Option<PathBuf> {
     std::fs::create_dir_all(&folder).ok().map(|()| folder.join("history"))
 }
 
+/// The file is read again, since another session may have added to it. The editor's own way to save it would
+/// rewrite it in place, and change its mode.
+fn add_to_history(path: &Path, entry: &str) -> Result<(), ReadlineError> {
+    let (destination, mut history) = (Destination::new(path)?.private(), FileHistory::new());
+    history.set_max_len(HISTORY_LINES)?;
+    if path.is_file() {
+        history.load(path)?;
+    }
+    history.add(entry)?;
+    let line = |entry: &String| entry.replace('\\', r"\\").replace('\n', r"\n") + "\n";
+    let lines: String = history.iter().map(line).collect();
+    Destination::prepare([&destination])?;
+    Ok(files::commit(vec![destination.fill(|out| write!(out, "#V2\n{lines}"))?])?)
+}
+
 impl Terminal {
     pub fn new() -> Result<Self, Status> {
         let unable = |error| refuse(format_args!("cannot handle signals: {error}"));
         let (mut signals, watch) =
             (Signals::new([SIGINT]).map_err(unable)?, Arc::<Mutex<Watch>>::default());
         let mut terminal = Self { editor: None, history: None, watch: Arc::clone(&watch) };
-        let heed = move || signals.forever().for_each(|_| watch.lock().interrupt());
+        let heed = move || {
+            for _ in signals.forever() {
+                watch.lock().interrupt();
+                IS_INTERRUPTED.store(true, Ordering::Relaxed);
+            }
+        };
         std::thread::Builder::new().spawn(heed).map_err(unable)?;
         if io::stdin().is_terminal() {
             let config = Config::builder().max_history_size(HISTORY_LINES);
@@ -63,6 +105,7 @@ impl Terminal {
     pub fn new_watch(&self) -> Watch {
         let mut watch = self.watch.lock();
         *watch = Watch::default();
+        IS_INTERRUPTED.store(false, Ordering::Relaxed);
         watch.clone()
     }
 
@@ -87,7 +130,7 @@ impl Terminal {
         let Some(editor) = &mut self.editor else { return };
         // The work goes on whether or not its history can be kept.
         let _ = editor.add_history_entry(entry);
-        self.history.iter().for_each(|path| _ = editor.append_history(path));
+        self.history.iter().for_each(|path| _ = add_to_history(path, entry));
     }
 }
 

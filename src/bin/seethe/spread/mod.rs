@@ -4,7 +4,7 @@ mod children;
 mod hosts;
 
 use crate::arguments::Run;
-use crate::console::{Ending, Status, refuse, tell};
+use crate::console::{Ending, Status, exit, refuse, tell};
 use children::Children;
 use seethe::internal::{Cluster, Listener};
 use seethe::{Error, ErrorKind, Options};
@@ -94,7 +94,7 @@ fn guarded(cluster: &Cluster, children: &Children, job: impl FnOnce() -> Ending)
         if let Some(loss) = looks.filter_map(|_| cluster.failure()).nth(LAST_LOOK) {
             let status = explain(Some(loss), children);
             children.kill();
-            std::process::exit(status as i32);
+            exit(status);
         }
     };
     std::thread::scope(|scope| {
