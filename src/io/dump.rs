@@ -3,7 +3,7 @@
 //!
 //! Only the lines themselves can be sorted so. If they are many, that takes temporary files.
 
-use crate::ir::{PredicateId, Program, State};
+use crate::ir::{Order, PredicateId, Program, State};
 use crate::value::{Contents, Field, NodeId, Notation, Printer};
 use grenad::{ChunkCreator, MergeFunction, SortAlgorithm, Sorter};
 use std::borrow::Cow;
@@ -95,7 +95,7 @@ pub fn write_meld_dump(
     let (mut line, mut key) = (String::new(), Vec::new());
     for (rank, &id) in (0u32..).zip(shown) {
         let predicate = &program.predicates[id];
-        state.visit(program, id, &mut |row| {
+        state.visit(program, id, Order::Any, &mut |row| {
             // A fresh node without facts is listed as long as a fact refers to it.
             let mut added = Ok(());
             for field in &row[1..] {

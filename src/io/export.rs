@@ -1,7 +1,7 @@
 //! Facts as CSV and as JSON Lines, in the forms that [`input`](super::input) reads back.
 
 use super::input::spelling::{self, NodeCell, PREDICATE_KEY};
-use crate::ir::{NodeLabel, Nodes, PredicateId, Program, State};
+use crate::ir::{NodeLabel, Nodes, Order, PredicateId, Program, State};
 use crate::value::{Contents, Field, Notation, Pieces, Printer, Sink, Type};
 use std::borrow::Cow;
 use std::fmt::Write as _;
@@ -29,7 +29,7 @@ pub fn write_csv(
     let cells = CsvCells { header: &header, nodes: &program.nodes };
     for &id in shown {
         let predicate = &program.predicates[id];
-        state.visit(program, id, &mut |row| {
+        state.visit(program, id, Order::ByValue, &mut |row| {
             let fields = &row[predicate.first_written()..];
             if is_tagged {
                 cells.push_text(&mut lines, &predicate.name);
@@ -129,7 +129,7 @@ pub fn write_json_lines(
         let start = format!("{{{}:{}", quoted(PREDICATE_KEY), quoted(&predicate.name));
         let names = spelling::field_names(predicate);
         let keys: Vec<String> = names.iter().map(|name| format!(",{}:", quoted(name))).collect();
-        state.visit(program, id, &mut |row| {
+        state.visit(program, id, Order::ByValue, &mut |row| {
             lines.text.push_str(&start);
             for (key, field) in keys.iter().zip(&row[predicate.first_written()..]) {
                 lines.text.push_str(key);

@@ -1,6 +1,6 @@
 //! The output formats. Each takes the predicates to show, in order of name.
 
-use crate::ir::{Fact, PredicateId, Program, State};
+use crate::ir::{Fact, Order, PredicateId, Program, State};
 use crate::value::{Notation, Pieces, Printer};
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -32,7 +32,7 @@ pub fn write_facts(
         Printer { notation: Notation::Source, node: &|id, out| nodes.write_label(id, out) };
     let mut lines = Pieces::new(|text| out.write_all(text.as_bytes()));
     for &predicate in shown {
-        state.visit(program, predicate, &mut |row| {
+        state.visit(program, predicate, Order::ByValue, &mut |row| {
             program.predicates[predicate].write_fact(&mut lines, &printer, row);
             lines.text.push('.');
             lines.end_line()

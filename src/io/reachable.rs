@@ -1,6 +1,6 @@
 //! Leaves out the instances that are garbage, whether or not a collection has come to them.
 
-use crate::ir::{PredicateId, Program, State, Visitor};
+use crate::ir::{Order, PredicateId, Program, State, Visitor};
 use crate::value::{Field, NodeId, Type, Value};
 use rustc_hash::FxHashSet;
 use std::io;
@@ -34,7 +34,7 @@ impl<'a> Reachable<'a> {
         // Each edge leads from an instance to a node that one of its facts mentions.
         let (mut live, mut edges) = (FxHashSet::default(), Vec::new());
         for id in program.predicate_ids().filter(|id| has_instances && has_nodes(id)) {
-            state.for_each_row(program, id, |row| {
+            state.for_each_row(program, id, Order::Any, |row| {
                 let is_root = anchors(program, id, row).next().is_none();
                 let mut mention = |node: NodeId| match () {
                     () if node.0 < program.nodes.first_fresh() => {}
@@ -70,7 +70,7 @@ impl State for Reachable<'_> {
             return self.state.count(predicate);
         }
         let mut count = 0;
-        self.state.for_each_row(self.program, predicate, |row| {
+        self.state.for_each_row(self.program, predicate, Order::Any, |row| {
             count += u64::from(self.keeps(predicate, row))
         });
         count
@@ -84,9 +84,15 @@ impl State for Reachable<'_> {
         all.chunks_exact(columns.len()).filter(is_kept).flatten().cloned().collect()
     }
 
-    fn visit(&self, program: &Program, predicate: PredicateId, visit: Visitor) -> io::Result<()> {
+    fn visit(
+        &self,
+        program: &Program,
+        predicate: PredicateId,
+        order: Order,
+        visit: Visitor,
+    ) -> io::Result<()> {
         let visit_kept =
             &mut |row: &[Field]| if self.keeps(predicate, row) { visit(row) } else { Ok(()) };
-        self.state.visit(program, predicate, visit_kept)
+        self.state.visit(program, predicate, order, visit_kept)
     }
 }

@@ -55,7 +55,7 @@ pub use sheet::{Batch, Cells, Column, Mention, Sheet};
 pub use slab::Slab;
 pub use source::{SourceFile, Sources, Span};
 pub use steering::{Command, Directives, Sensor, Sight, Standing, Turn};
-pub use visit::Visitor;
+pub use visit::{Order, Visitor};
 
 /// Positions in the vectors of a [`Program`], a [`Rule`] or a [`Function`].
 macro_rules! identifiers {

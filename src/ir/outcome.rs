@@ -1,6 +1,8 @@
 //! What any engine reports of a run.
 
-use super::{Diagnostic, Fact, PredicateId, Program, Role, RuleId, Span, VariableId, Visitor};
+use super::{
+    Diagnostic, Fact, Order, PredicateId, Program, Role, RuleId, Span, VariableId, Visitor,
+};
 use crate::value::{Fault, NodeId, Value};
 use std::io;
 use std::time::Duration;
@@ -114,8 +116,14 @@ pub trait State {
         Box::new(std::iter::once(self.rows(predicate)))
     }
 
-    /// Visits them in order of value.
-    fn visit(&self, program: &Program, predicate: PredicateId, visit: Visitor) -> io::Result<()>;
+    /// Goes through them without copying them all.
+    fn visit(
+        &self,
+        program: &Program,
+        predicate: PredicateId,
+        order: Order,
+        visit: Visitor,
+    ) -> io::Result<()>;
 
     /// Those at one node, if there is such a node. The predicate has so many columns.
     fn rows_at(&self, predicate: PredicateId, width: usize, node: NodeId) -> Vec<Value> {

@@ -1,8 +1,15 @@
-//! Goes through the facts of a predicate in order, for output.
+//! Goes through the facts of a predicate, for output.
 
 use super::{Fact, PredicateId, Program, State};
 use crate::value::{Field, Value};
 use std::io;
+
+/// In which order rows are visited.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Order {
+    ByValue,
+    Any,
+}
 
 /// It gets each row, which starts with the fact's place. An error ends the visit.
 pub type Visitor<'a> = &'a mut dyn FnMut(&[Field]) -> io::Result<()>;
@@ -13,9 +20,10 @@ impl dyn State + '_ {
         &self,
         program: &Program,
         predicate: PredicateId,
+        order: Order,
         mut visit: impl FnMut(&[Field]),
     ) {
-        let visited = self.visit(program, predicate, &mut |row| {
+        let visited = self.visit(program, predicate, order, &mut |row| {
             visit(row);
             Ok(())
         });
@@ -28,30 +36,39 @@ impl Program {
         Field::row(&fact.fields, &self.predicates[fact.predicate].columns).collect()
     }
 
-    /// Visits some rows of a predicate in order of value.
+    /// Visits some rows of a predicate.
     pub fn visit_rows<'a>(
         &self,
         predicate: PredicateId,
-        rows: impl Iterator<Item = &'a [Value]>,
+        order: Order,
+        mut rows: impl Iterator<Item = &'a [Value]>,
         visit: Visitor,
     ) -> io::Result<()> {
         let (columns, mut fields) = (&self.predicates[predicate].columns, Vec::new());
-        self.nodes.in_order(rows, columns).into_iter().try_for_each(|row| {
+        let visit_one = |row| {
             fields.clear();
             fields.extend(Field::row(row, columns));
             visit(&fields)
-        })
+        };
+        match order {
+            Order::ByValue => {
+                self.nodes.in_order(rows, columns).into_iter().try_for_each(visit_one)
+            }
+            Order::Any => rows.try_for_each(visit_one),
+        }
     }
 
     /// The same for rows that lie one after another.
     pub fn visit_part(
         &self,
         predicate: PredicateId,
+        order: Order,
         part: &[Value],
         visit: Visitor,
     ) -> io::Result<()> {
         self.visit_rows(
             predicate,
+            order,
             part.chunks_exact(self.predicates[predicate].columns.len()),
             visit,
         )

@@ -1,6 +1,6 @@
 //! The facts that nodes hold.
 
-use crate::ir::{Fact, PredicateId, Program, RuleId, State, Visitor};
+use crate::ir::{Fact, Order, PredicateId, Program, RuleId, State, Visitor};
 use crate::value::{NodeId, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -217,7 +217,13 @@ impl State for Facts {
         self.all(predicate).flat_map(|fact| fact.fields.iter()).cloned().collect()
     }
 
-    fn visit(&self, program: &Program, id: PredicateId, visit: Visitor) -> std::io::Result<()> {
-        program.visit_rows(id, self.all(id).map(|fact| &*fact.fields), visit)
+    fn visit(
+        &self,
+        program: &Program,
+        id: PredicateId,
+        order: Order,
+        visit: Visitor,
+    ) -> std::io::Result<()> {
+        program.visit_rows(id, order, self.all(id).map(|fact| &*fact.fields), visit)
     }
 }

@@ -7,7 +7,7 @@ use super::team::Team;
 use super::worker::{Stop, Worker};
 use super::{Engine, Shared};
 use crate::ir::{
-    Load, NodeLabel, Nodes, PredicateId, Program, State, Tally, Traffic, Visitor, rows_at,
+    self, Load, NodeLabel, Nodes, PredicateId, Program, State, Tally, Traffic, Visitor, rows_at,
 };
 use crate::value::{Decoder, Encoder, NodeId, Value};
 use std::cmp::Reverse;
@@ -188,16 +188,23 @@ impl State for Engine {
         shard.unwrap_or_else(|| rows_at(&self.rows(predicate), width, node))
     }
 
-    fn visit(&self, program: &Program, predicate: PredicateId, visit: Visitor) -> io::Result<()> {
+    fn visit(
+        &self,
+        program: &Program,
+        predicate: PredicateId,
+        order: ir::Order,
+        visit: Visitor,
+    ) -> io::Result<()> {
         let store = &self.shared.store;
         // SAFETY: a run borrows the engine uniquely.
         if let Some(rows) = unsafe { store.variable_rows(predicate) } {
-            program.visit_part(predicate, &rows, visit)
+            program.visit_part(predicate, order, &rows, visit)
         } else if self.shared.holders(predicate).is_some() {
-            self.parts(predicate).try_for_each(|part| program.visit_part(predicate, &part, visit))
+            self.parts(predicate)
+                .try_for_each(|part| program.visit_part(predicate, order, &part, visit))
         } else {
             // SAFETY: the same.
-            unsafe { store.visit(predicate, visit) }
+            unsafe { store.visit(predicate, order, visit) }
         }
     }
 

@@ -1,8 +1,8 @@
 //! Reads facts in order of value, without copying a table.
 
-use super::sort::sorted;
+use super::sort::arranged;
 use super::{Store, Table, TableLayout};
-use crate::ir::{PredicateId, Visitor};
+use crate::ir::{Order, PredicateId, Visitor};
 use crate::sync::Row;
 use crate::value::{Exporter, Field, Type, Value, Word, word};
 use std::io;
@@ -45,10 +45,11 @@ impl Store {
     ///
     /// # Safety
     /// No run is going on while they are read.
-    unsafe fn rows_in_order<'a>(
+    unsafe fn rows_of<'a>(
         &'a self,
         record: usize,
         layout: &'a TableLayout,
+        order: Order,
     ) -> impl Iterator<Item = &'a [Word]> {
         // SAFETY: the caller's promise.
         let (counted, table) = unsafe {
@@ -68,16 +69,21 @@ impl Store {
                     .map(|(word, ty)| unsafe { Field::live(*word, ty) })
             };
             let compare = move |a, b| self.nodes.compare_rows(|| fields(a).zip(fields(b)));
-            sorted(table.rows(), compare).map(move |row| table.fields(row))
+            arranged(order, table.rows(), compare).map(move |row| table.fields(row))
         });
         std::iter::repeat_n(&[][..], counted).chain(rows)
     }
 
-    /// Visits the stored facts of a predicate in order of value.
+    /// Visits the stored facts of a predicate.
     ///
     /// # Safety
     /// No run is going on.
-    pub unsafe fn visit(&self, predicate: PredicateId, visit: Visitor) -> io::Result<()> {
+    pub unsafe fn visit(
+        &self,
+        predicate: PredicateId,
+        order: Order,
+        visit: Visitor,
+    ) -> io::Result<()> {
         let (layout, mut row) = (&self.layout.tables[predicate.0], Vec::new());
         if let Some(table) = self.shared.get(predicate.0) {
             let shape = &table.shape;
@@ -89,18 +95,17 @@ impl Store {
             };
             let compare = |a, b| self.nodes.compare_rows(|| fields(a).zip(fields(b)));
             row.resize(shape.first_column, Field::owned(&Value::Int(0), &Type::Nothing));
-            return sorted(table.rows().map(|row| row.address() as usize), compare).try_for_each(
-                |address| {
+            return arranged(order, table.rows().map(|row| row.address() as usize), compare)
+                .try_for_each(|address| {
                     row.truncate(shape.first_column);
                     row.extend(fields(address));
                     visit(&row)
-                },
-            );
+                });
         }
         // SAFETY: the caller's promise. A record is a live node, and the fields of live rows are live.
         unsafe {
             self.records_by_label(layout).try_for_each(|record| {
-                self.rows_in_order(record, layout).try_for_each(|words| {
+                self.rows_of(record, layout, order).try_for_each(|words| {
                     row.clear();
                     row.push(Field::live(record as Word, &Type::NODE));
                     row.extend(
@@ -127,7 +132,7 @@ impl Store {
                 return Box::new(std::iter::once(self.rows(predicate)));
             }
             Box::new(self.records_by_label(layout).flat_map(move |record| {
-                let mut rows = self.rows_in_order(record, layout);
+                let mut rows = self.rows_of(record, layout, Order::ByValue);
                 std::iter::from_fn(move || {
                     let (mut part, mut exporter, mut limit) =
                         (Vec::new(), Exporter::default(), None);

@@ -3,6 +3,7 @@
 //!
 //! Rows that lie close together form a *run*, which is sorted as a list of short offsets. The runs are then merged.
 
+use crate::ir::Order;
 use crate::value::word::WORD_BYTES;
 use smallvec::{SmallVec, smallvec};
 use std::cmp::Ordering;
@@ -44,7 +45,22 @@ impl<C: Fn(usize, usize) -> Ordering> PartialEq for Run<C> {
 impl<C: Fn(usize, usize) -> Ordering> Eq for Run<C> {}
 
 /// The places of `rows` are in bytes, are whole words apart, and mostly ascend.
-pub fn sorted(
+pub fn arranged(
+    order: Order,
+    rows: impl Iterator<Item = usize>,
+    compare: impl Fn(usize, usize) -> Ordering + Copy,
+) -> impl Iterator<Item = usize> {
+    let (mut merged, mut plain) = match order {
+        Order::ByValue => (Some(sorted(rows, compare)), None),
+        Order::Any => (None, Some(rows)),
+    };
+    std::iter::from_fn(move || match &mut merged {
+        Some(merged) => merged.next(),
+        None => plain.as_mut()?.next(),
+    })
+}
+
+fn sorted(
     rows: impl Iterator<Item = usize>,
     compare: impl Fn(usize, usize) -> Ordering + Copy,
 ) -> impl Iterator<Item = usize> {

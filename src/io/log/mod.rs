@@ -7,7 +7,7 @@ pub use decode::Reader;
 pub use encode::Writer;
 
 use super::frames::Format;
-use crate::ir::{Division, Ending, Environment, PredicateId, Program, State};
+use crate::ir::{Division, Ending, Environment, Order, PredicateId, Program, State};
 use crate::lang::Edition;
 use crate::value::Value;
 use xxhash_rust::xxh3::Xxh3;
@@ -161,7 +161,7 @@ pub fn digests(program: &Program, state: &dyn State) -> Vec<Digest> {
     let digest = |id: PredicateId| match &program.predicates[id] {
         predicate if predicate.anchors().is_empty() => {
             let mut all = Digest::default();
-            state.for_each_row(program, id, |row| {
+            state.for_each_row(program, id, Order::Any, |row| {
                 let row = Vec::from_iter(row.iter().map(|field| field.to_value()));
                 let Digest { count, hash } = encode::digest([row].into_iter());
                 all = Digest { count: all.count + count, hash: all.hash.wrapping_add(hash) };

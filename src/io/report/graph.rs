@@ -2,7 +2,7 @@
 //! node to each other one.
 
 use super::Report;
-use crate::ir::{Fact, PredicateId, State};
+use crate::ir::{Fact, Order, PredicateId, State};
 use crate::value::{NodeId, Value};
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -53,7 +53,7 @@ impl Graph {
 
         let mut facts = Vec::new();
         for predicate in drawn.filter(|id| state.count(*id) > 0) {
-            state.for_each_row(program, predicate, |row| {
+            state.for_each_row(program, predicate, Order::ByValue, |row| {
                 facts.push(Fact {
                     predicate,
                     fields: row.iter().map(|field| field.excerpt()).collect(),
