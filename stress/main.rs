@@ -115,6 +115,7 @@ fn suite_of(name: &str, subject: &dyn Subject) {
         {
             let actors = ACTORS[random.next_u32() as usize % ACTORS.len()];
             let mut options = Options::default();
+            options.oversubscribes = true;
             // A restless worker does not withdraw from conflicts.
             (options.threads, options.restless) = (threads, random.next_u32().is_multiple_of(2));
             (options.seed, options.timeout) = (random.next_u64(), Some(PATIENCE));

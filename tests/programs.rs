@@ -28,7 +28,7 @@ use std::process::{Command, ExitStatus};
 use std::time::Duration;
 use wait_timeout::ChildExt;
 
-const NATIVE: [&str; 4] = ["-j 1", "-j 2", "-j 8", "-j 3 --restless"];
+const NATIVE: [&str; 4] = ["-j 1", "-j 2", "-j 8 --oversubscribe", "-j 3 --restless"];
 const REFERENCE: &str = "--engine reference";
 const DETERMINISTIC: &str = "-j 3 --restless --deterministic";
 /// The path of a log comes after it.

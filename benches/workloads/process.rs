@@ -37,7 +37,11 @@ impl Invocation {
     pub fn statistics(&self) -> Result<String> {
         let (subcommand, rest) = self.arguments.split_at(1);
         let mut command = Command::new(&self.program);
-        command.args(subcommand).arg("--stats").args(rest).stdout(Stdio::null());
+        command
+            .args(subcommand)
+            .args(["--stats", "--oversubscribe"])
+            .args(rest)
+            .stdout(Stdio::null());
         let output = command.output().map_err(|error| format!("{command:?}: {error}"))?;
         if !output.status.success() {
             return Err(format!("{command:?}: {}", output.status).into());

@@ -161,11 +161,15 @@ impl Checkpoint {
         Ok(())
     }
 
-    /// The next steps are to make an engine with its schema, and to restore that. `program` is bound.
-    pub(super) fn prepare(&self, program: &ir::Program) -> Result<Resumption, Error> {
+    /// The next steps are to make an engine with its schema, and to restore that. `program` folds the run's
+    /// constants into the rules as they were written.
+    pub(super) fn prepare(
+        &self,
+        program: impl FnOnce() -> Result<ir::Program, Error>,
+    ) -> Result<Resumption, Error> {
         let is_deterministic = self.header().is_deterministic;
         if let Some(splits_matches) = self.saved.splits_matches {
-            let migration = Migration::new(program, is_deterministic, splits_matches);
+            let migration = Migration::new(&program()?, is_deterministic, splits_matches);
             return Ok(Resumption {
                 schema: migration.schema(),
                 mark: 0,

@@ -179,7 +179,12 @@ impl Execution {
 
     fn stopped_by(&self, limit: Option<Limit>) -> Outcome {
         let suspects = |machine: &Machine| {
-            Growth::suspects(&machine.bound, &machine.first_counts, &machine.counts())
+            Growth::suspects(
+                &machine.bound,
+                machine.subjects(),
+                &machine.first_counts,
+                &machine.counts(),
+            )
         };
         match limit {
             Some(Limit::Memory) => Outcome::MemoryLimit {

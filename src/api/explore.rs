@@ -92,7 +92,7 @@ impl Program {
             return Ok(Exploration { limit: Some(TIMEOUT.to_owned()), ..Exploration::default() });
         };
         let scope = Scope {
-            threads: options.threads,
+            threads: options.busy_workers()?,
             max_states: settings.max_states,
             max_bytes: settings.max_memory,
             timeout: deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())),

@@ -121,7 +121,7 @@ impl Syntax {
                 path,
                 source,
                 constants,
-                &GraphFiles,
+                &GraphFiles(edition),
             )))),
             language @ (Language::Ordered | Language::LiterateOrdered) => {
                 let (script, sources, report) =

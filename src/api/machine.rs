@@ -1,5 +1,6 @@
 //! A bound program in an engine: how it is set up, and how it is run and saved.
 
+use super::pace::SavingPace;
 use super::program::Inputs;
 use super::recording::Recorder;
 use super::saver::Saver;
@@ -8,7 +9,7 @@ use crate::io::checkpoint;
 use crate::io::log::{self, Closing, Header};
 use crate::ir::{
     self, Admission, Bound, Diagnostic, Ending, Environment, Listener, Load, Role, Sample, State,
-    Tally,
+    Subject, Tally,
 };
 use crate::reference;
 use crate::runtime::{self, Limit, Limits, Unassembled, Verdict, supervise};
@@ -17,9 +18,6 @@ use crate::value::NodeId;
 use std::io::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-
-/// A run gets at least so long between two checkpoints.
-const LEAST_INTERVAL: Duration = Duration::from_millis(10);
 
 enum Running {
     Native(Box<runtime::Engine>),
@@ -35,6 +33,7 @@ pub struct Machine {
     notices: Option<Box<dyn Write + Send>>,
     /// Whether it was restored from a run that had stopped itself.
     has_halted: bool,
+    assembly_time: Duration,
     /// The facts of each predicate when it had been loaded, if there can be a memory limit.
     pub first_counts: Vec<u64>,
     /// How the last checkpoint went, if the run has come to one.
@@ -113,6 +112,7 @@ impl Machine {
         mut recording: Recording,
         resumed: Option<Checkpoint>,
     ) -> Result<Result<Self, Limit>, Error> {
+        let start = Instant::now();
         if program.inputs == Inputs::Read {
             Arc::make_mut(&mut program.core).take_slabs();
         }
@@ -151,11 +151,18 @@ impl Machine {
         });
         let (saver, has_halted) =
             (saver.transpose()?, earlier.is_some_and(|earlier| earlier.has_halted));
+        let as_written =
+            || program.core.fold(&environment, oversight.0).map_err(|it| program.error(&it));
         let prepare =
-            |checkpoint: Checkpoint| checkpoint.prepare(&bound).map(|how| (checkpoint, how));
+            |checkpoint: Checkpoint| checkpoint.prepare(as_written).map(|how| (checkpoint, how));
         let resumed = resumed.map(prepare).transpose()?;
         let settings = runtime::Settings {
-            threads: options.threads,
+            // A function of the host may wait for something other than a core.
+            threads: if bound.externs.is_empty() {
+                options.busy_workers()?
+            } else {
+                options.threads
+            },
             seen_threads: environment.threads,
             seed: options.seed,
             max_steps: options.max_steps,
@@ -220,10 +227,21 @@ impl Machine {
             saver,
             notices,
             has_halted,
+            assembly_time: start.elapsed(),
             first_counts,
             saved: None,
             verdict: None,
         }))
+    }
+
+    /// What each of the [counts](Self::counts) is of.
+    pub fn subjects(&self) -> Vec<Subject> {
+        match &self.engine {
+            Running::Native(engine) => {
+                engine.schema().relations.iter().map(|it| it.subject.clone()).collect()
+            }
+            Running::Reference(..) => self.bound.predicate_ids().map(Subject::Facts).collect(),
+        }
     }
 
     pub fn state(&self) -> &dyn State {
@@ -352,30 +370,41 @@ impl Machine {
             (Some(Ending::Stopped), Some(axiom)) => Some(Ending::Torn(*axiom)),
             (early, _) => early.or(self.has_halted.then_some(Ending::Halted)),
         };
-        let interval = options.checkpoint_every.filter(|_| self.saver.is_some());
+        let mut pace = SavingPace::new(options, self.assembly_time);
         let ending = loop {
-            let next_save = interval
-                .and_then(|interval| Instant::now().checked_add(interval.max(LEAST_INTERVAL)));
+            let next_save = self.saver.as_ref().and_then(|_| pace.next());
             let advance = || early.take().unwrap_or_else(|| engine.advance());
             let (ending, reached) =
                 supervise(signal, &Limits { next_save, ..limits.clone() }, advance)?;
             limit = limit.or(reached).or(engine.limit_elsewhere());
-            let saver = self.saver.as_ref().filter(|_| !matches!(ending, Ending::Failed(_)));
-            let saved = saver.map(|saver| saver.save(program, engine, &ending));
-            if next_save.is_none()
-                || limit.is_some()
-                || options.loss().is_err()
-                || !matches!(ending, Ending::Stopped)
-            {
-                self.saved = saved;
-                break ending;
+            let Some(saver) = &mut self.saver else { break ending };
+            let is_over = limit.is_some() || options.loss().is_err() || next_save.is_none();
+            match ending {
+                Ending::Failed(_) => saver.give_up(),
+                Ending::Stopped if !is_over => {
+                    let start = Instant::now();
+                    if options.checkpoint_every.is_none() {
+                        saver.keep(program, engine, &ending);
+                    } else if let (Err(error), Some(notices)) =
+                        (saver.save(program, engine, &ending), &mut self.notices)
+                        // A run that has lost a process is about to end, and says so.
+                        && error.kind() != ErrorKind::Cluster
+                    {
+                        // The run is worth more than the notice.
+                        let _ = notices.write_all(format!("{error}; the run goes on\n").as_bytes());
+                    }
+                    pace.follow_save(start.elapsed());
+                    continue;
+                }
+                _ => self.saved = Some(saver.save(program, engine, &ending)),
             }
-            if let (Some(Err(error)), Some(notices)) = (saved, &mut self.notices) {
-                // The run is worth more than the notice.
-                let _ = notices.write_all(format!("{error}; the run goes on\n").as_bytes());
-            }
+            break ending;
         };
         let (ending, reached) = supervise(signal, limits, || engine.conclude(ending))?;
-        Ok((ending, engine.tally(), limit.or(reached).or(engine.limit_elsewhere())))
+        let mut tally = engine.tally();
+        if options.cluster.is_none() {
+            tally.loads.resize_with(options.threads.max(tally.loads.len()), Load::default);
+        }
+        Ok((ending, tally, limit.or(reached).or(engine.limit_elsewhere())))
     }
 }

@@ -33,7 +33,8 @@ pub struct Options {
     /// What runs the rules.
     #[doc(hidden)]
     pub engine: Engine,
-    /// The number of workers, from 1 to [`Options::MAX_THREADS`]. The default is one for each core.
+    /// The number of workers, from 1 to [`Options::MAX_THREADS`]. The default is one for each core. Those beyond
+    /// the cores stay idle, unless the program has `extern` functions.
     pub threads: usize,
     /// The values of `@arg1`, `@arg2` and so on.
     pub arguments: Vec<String>,
@@ -72,6 +73,9 @@ pub struct Options {
     /// for testing the engine.
     #[doc(hidden)]
     pub restless: bool,
+    /// Give every worker a thread, though there are fewer cores. This is slow, and is for testing the engine.
+    #[doc(hidden)]
+    pub oversubscribes: bool,
     /// Obey the priority and placement facts of the program. This is the default.
     pub priorities: bool,
     /// Share the run with other processes, each of which has the same program and settings. That makes it
@@ -141,7 +145,13 @@ impl Options {
     }
 
     pub(super) fn pool(&self) -> Result<Pool, Error> {
-        Pool::new(self.workers()?, 0).map_err(Error::system)
+        Pool::new(self.busy_workers()?, 0).map_err(Error::system)
+    }
+
+    /// More threads than cores would only wait for each other.
+    pub(super) fn busy_workers(&self) -> Result<usize, Error> {
+        let most = if self.oversubscribes || self.restless { Self::MAX_THREADS } else { cores() };
+        Ok(self.workers()?.min(most))
     }
 
     pub(super) fn workers(&self) -> Result<usize, Error> {
@@ -206,19 +216,22 @@ impl Options {
             seed: self.seed,
             rehearsal: false,
             ignores_hints: !self.priorities,
+            redraws: false,
             host: self.host.clone(),
             division,
         })
     }
 }
 
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from).min(Options::MAX_THREADS)
+}
+
 impl Default for Options {
     fn default() -> Self {
         Self {
             engine: Engine::default(),
-            threads: std::thread::available_parallelism()
-                .map_or(1, usize::from)
-                .min(Self::MAX_THREADS),
+            threads: cores(),
             arguments: Vec::new(),
             seed: 0,
             deterministic: false,
@@ -233,6 +246,7 @@ impl Default for Options {
             watch: Watch::default(),
             count_by_rule: false,
             restless: false,
+            oversubscribes: false,
             priorities: true,
             cluster: None,
             host: Host::default(),

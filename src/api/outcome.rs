@@ -1,13 +1,10 @@
 //! How a run has ended.
 
-use super::{Error, ErrorKind, Program};
-use crate::ir::{self, Ending, Failure, Origin, Role, Rule, RuleId};
+use super::{Error, ErrorKind, Growth, Program};
+use crate::ir::{Ending, Failure, Role, Rule, RuleId};
 use crate::runtime::Limit;
-use crate::value::{Fault, Type};
+use crate::value::Fault;
 use std::fmt;
-
-/// Of the predicates that grew, so many are named.
-const NAMED: usize = 5;
 
 /// Why a run ended. It displays as that reason, in words.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,47 +44,6 @@ pub enum Outcome {
         /// What was going on, in words.
         during: String,
     },
-}
-
-/// How the facts of one predicate have changed since the program was loaded.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Growth {
-    /// The predicate's name.
-    pub predicate: String,
-    /// How many facts it had.
-    pub before: u64,
-    /// How many it has.
-    pub after: u64,
-    /// Whether they hold lists, strings or other values, which may have grown instead.
-    pub holds_values: bool,
-}
-
-impl Growth {
-    /// Those that have gained the most facts, and then those whose values may have grown. If there are none,
-    /// the largest.
-    pub(super) fn suspects(program: &ir::Program, before: &[u64], after: &[u64]) -> Vec<Self> {
-        let growth = |(predicate, (before, after)): (&ir::Predicate, (&u64, &u64))| Self {
-            predicate: predicate.name.clone(),
-            before: *before,
-            after: *after,
-            holds_values: predicate.columns.iter().any(Type::is_boxed),
-        };
-        let counted = program.predicates.iter().zip(before.iter().zip(after));
-        let shown = counted.filter(|(predicate, (before, after))| {
-            **after > 0 && (predicate.origin != Origin::Generated || after > before)
-        });
-        let mut all: Vec<Self> = shown.map(growth).collect();
-        let is_suspect = |growth: &Self| growth.after > growth.before || growth.holds_values;
-        if all.iter().any(is_suspect) {
-            all.retain(is_suspect);
-        }
-        all.sort_by_key(|growth| {
-            std::cmp::Reverse((growth.after.saturating_sub(growth.before), growth.after))
-        });
-        all.truncate(NAMED);
-        all
-    }
 }
 
 impl Outcome {
@@ -161,19 +117,6 @@ impl Program {
             "warning: the `finally` {noun} {} {verb} not checked, since the run ended before quiescence",
             names.join(", ")
         ))
-    }
-}
-
-impl fmt::Display for Growth {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { predicate, before, after, holds_values } = self;
-        let facts = if *after == 1 { "fact" } else { "facts" };
-        if after > before {
-            write!(f, "`{predicate}` grew from {before} to {after} {facts}")?;
-        } else {
-            write!(f, "`{predicate}` has {after} {facts}")?;
-        }
-        f.write_str(if *holds_values { ", whose values may be large" } else { "" })
     }
 }
 

@@ -242,7 +242,7 @@ impl Program {
             rehearsal: true,
             ..Environment::default()
         };
-        self.core.fold(&environment, &Signal::default()).map_err(|failure| self.error(&failure))
+        self.core.settle(&environment, &Signal::default()).map_err(|failure| self.error(&failure))
     }
 
     pub(super) fn error(&self, failure: &Failure) -> Error {

@@ -2,7 +2,7 @@
 
 use super::{Checkpoint, Error, ErrorKind, Language, Options, Program};
 use crate::io::checkpoint::{self, Header};
-use crate::io::files::{self, Destination, FileId};
+use crate::io::files::{self, Change, Destination, FileId};
 use crate::io::log::source_digest;
 use crate::ir::Ending;
 use crate::runtime::{Engine, Unsaved};
@@ -15,6 +15,8 @@ use std::path::{Path, PathBuf};
 pub(super) struct Saver {
     destination: Destination,
     header: Header,
+    /// An earlier state, with the firings before it.
+    fallback: Option<(u64, Change)>,
 }
 
 fn unsaved(kind: ErrorKind, path: &Path, reason: impl Display) -> Error {
@@ -106,23 +108,58 @@ impl Saver {
                 header.files_read.into_iter().flatten().chain(input_paths(options)).collect();
             header.files_read = Some(all.into_iter().collect());
         }
-        Ok(Self { destination, header })
+        Ok(Self { destination, header, fallback: None })
     }
 
+    /// A run that did not stop between firings is saved as it was at the last [`Saver::keep`], if there was one.
     pub fn save(
-        &self,
+        &mut self,
         program: &Program,
         engine: &mut Engine,
         ending: &Ending,
     ) -> Result<(), Error> {
-        let name = self.destination.name();
-        if !engine.can_save(ending) {
-            return Err(unsaved(
-                ErrorKind::Stopped,
-                name,
-                "the run did not stop between firings, so the file is as it was",
-            ));
+        let commit = |change| {
+            files::commit(vec![change]).map_err(|error| unwritable(ErrorKind::System, &error))
+        };
+        let fallback = self.fallback.take();
+        if engine.can_save(ending) {
+            drop(fallback);
+            return commit(self.draft(program, engine, ending)?);
         }
+        let name = self.destination.name();
+        let Some((firings, change)) = fallback else {
+            let reason = "the run did not stop between firings, so the file is as it was";
+            return Err(unsaved(ErrorKind::Stopped, name, reason));
+        };
+        commit(change)?;
+        let text = format!(
+            "the run did not stop between firings, so `{0}` has it as it was after {firings} firings: go on with `--resume {0}`",
+            name.display()
+        );
+        Err(Error::new(ErrorKind::Stopped, text))
+    }
+
+    /// Writes the run beside its file, in case a later firing is abandoned. If that fails, only that case is lost.
+    pub fn keep(&mut self, program: &Program, engine: &mut Engine, ending: &Ending) {
+        if let Some(Ok(change)) =
+            engine.can_save(ending).then(|| self.draft(program, engine, ending))
+        {
+            self.fallback = Some((engine.tally().firings, change));
+        }
+    }
+
+    /// Follows a run in which a rule has failed, which leaves the file as it was.
+    pub fn give_up(&mut self) {
+        self.fallback = None;
+    }
+
+    fn draft(
+        &self,
+        program: &Program,
+        engine: &mut Engine,
+        ending: &Ending,
+    ) -> Result<Change, Error> {
+        let name = self.destination.name();
         let header = Header {
             has_halted: matches!(ending, Ending::Halted),
             is_finished: matches!(ending, Ending::Halted | Ending::Quiescent),
@@ -132,7 +169,6 @@ impl Saver {
         let nodes = &program.core.nodes;
         self.destination
             .fill(|out| checkpoint::write(out, &header, nodes, |write| engine.save(write)))
-            .and_then(|change| Ok(files::commit(vec![change])?))
             .map_err(|error| match error {
                 Unsaved::Lost => unsaved(
                     ErrorKind::Cluster,

@@ -108,6 +108,9 @@ impl<'a> Assembler<'a> {
             }
             Op::Note(remark) => self.note(remark, operands),
             Op::Ask(question) => self.ask(*question, expr),
+            Op::Seeded { .. } => self.seeded(operands),
+            Op::NewLot => self.new_lot(),
+            Op::LotOf(_) => unreachable!("a plan has it in a column"),
             Op::Generator if self.target.plan.program.asks() => self.open_lot(),
             Op::Generator => self.load_frame(offset_of!(Frame, random)),
             Op::Call(function) => {
@@ -254,7 +257,7 @@ impl<'a> Assembler<'a> {
         self.ins().band_imm_u(node, word::ADDRESS_MASK as i64)
     }
 
-    fn node_id(&mut self, node: Value) -> Value {
+    pub fn node_id(&mut self, node: Value) -> Value {
         let record = self.record_of(node);
         self.load(record, 0)
     }
@@ -308,7 +311,8 @@ impl<'a> Assembler<'a> {
             }
             _ => {
                 let result = self.call_builtin(builtin, any, &arguments);
-                if builtin.signature().behaviour != Behaviour::Total {
+                // The memory limit may refuse any large result.
+                if builtin.signature().behaviour != Behaviour::Total || expr.ty.is_boxed() {
                     self.fail_if_failed(Some(expr.span));
                 }
                 result

@@ -347,11 +347,11 @@ impl<'a> Assembler<'a> {
                 };
                 self.store_fact(node, fact, Some(WOKEN));
             } else {
+                let record = self.record_of(node);
+                self.alert(record, &plan.sensitive_rules());
                 if number == layout.notice(Notice::Farewell) {
                     self.call_rarely(helpers::end_visit as _, node, node);
                 }
-                let record = self.record_of(node);
-                self.alert(record, &plan.sensitive_rules());
                 self.enqueue(node, WOKEN);
             }
             let following = self.plus(message, words * WORD_BYTES);

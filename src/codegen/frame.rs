@@ -96,6 +96,7 @@ pub struct Frame {
     /// The totals of each piece of a sweep.
     pub parts: WordBuffer,
     pub random: Random,
+    pub contest: super::contest::Contest,
     pub(super) runner: Option<NonNull<Runner<'static>>>,
     pub(super) scratch: Word,
     /// The address of the signal's request word.
@@ -145,6 +146,7 @@ impl Frame {
             bindings: Exposed::new(most_variables.unwrap_or(0)),
             fault: Fault::Interrupted,
             random,
+            contest: Default::default(),
         }
     }
 

@@ -83,6 +83,11 @@ impl Groups {
         alerts
     }
 
+    /// For each group, the bits of all its rules.
+    pub fn all_alerts(&self) -> Vec<u32> {
+        self.alerts(&self.ranges.iter().cloned().flatten().collect::<Vec<_>>())
+    }
+
     /// For each group, the bits of the rules that read thread facts.
     pub fn thread_alerts(&self, plan: &Plan) -> Vec<u32> {
         let relations = plan.relations.iter().filter(|relation| relation.is_of_thread);

@@ -2,10 +2,10 @@
 
 use super::assembler::{Assembler, Odds, machine_type};
 use super::faults::Binding;
-use super::helpers;
 use super::rules::Running;
 use super::shared_loops::SharedLoop;
 use super::table_loops::TableLoop;
+use super::{Frame, helpers};
 use crate::ir::{Condition, VariableId};
 use crate::plan::{Check, RowId, Rows, Slot, Step, Visit};
 use crate::value::Type;
@@ -14,6 +14,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use rustc_hash::FxHashMap;
+use std::mem::offset_of;
 
 /// A loop that has been opened and not yet closed.
 pub struct Level<'a> {
@@ -168,6 +169,8 @@ impl<'a> Assembler<'a> {
         nest: &mut Nest<'a>,
     ) {
         let (fallback, (done, [doubt])) = (self.block(Odds::Rare), self.junction([I32]));
+        let own_random =
+            check.condition.is_seeded().then(|| self.load_frame(offset_of!(Frame, random)));
         if let Some(inherited) = inherited {
             self.leave_if(inherited, fallback);
         }
@@ -178,6 +181,8 @@ impl<'a> Assembler<'a> {
         let sure = self.ins().iconst(I32, 0);
         self.jump(done, &[sure]);
         self.enter(fallback);
+        // The fault has left the test's generator in place of the worker's.
+        own_random.inspect(|own| self.store_frame(offset_of!(Frame, random), *own));
         for variable in check.condition.outputs() {
             let nothing = self.word(0);
             self.set(variable, nothing);

@@ -6,6 +6,8 @@
 
 mod assembler;
 mod attempts;
+mod contest;
+mod draws;
 mod expressions;
 mod facts;
 mod faults;
@@ -63,6 +65,8 @@ pub enum Status {
     Conflict,
     /// The code was entered with no fuel, and has found a match.
     OutOfSteps,
+    /// A local rule has a match, and asks whether an earlier spanning rule wants its facts.
+    Contested,
 }
 
 /// The code of a search, or of the pieces of a sweep.
@@ -363,6 +367,7 @@ impl Code {
                     status if status == Status::Proceed as u32 => group = 0,
                     status if status == Status::Yield as u32 => return Status::Yield,
                     status if status == Status::OutOfSteps as u32 => return Status::OutOfSteps,
+                    status if status == Status::Contested as u32 => return Status::Contested,
                     _ => return Status::Fault,
                 }
             }

@@ -70,7 +70,7 @@ impl Assembler<'_> {
     pub fn note_delivery(&mut self, node: Value, fact: Fact) {
         let Some(label) = fact.label else { return };
         let mut types = self.target.plan.program.predicates[fact.predicate].columns.clone();
-        types.truncate(types.len() - usize::from(self.layout(fact.predicate).is_numbered));
+        types.truncate(1 + self.layout(fact.predicate).written());
         let words = self.spill(&[&[node], fact.fields].concat());
         let site = self.keep(Site(fact.predicate, types));
         self.call_with_frame(note_delivery as _, &[site, words, label]);

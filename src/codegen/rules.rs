@@ -321,6 +321,8 @@ impl<'a> Assembler<'a> {
     /// Does what changes nothing, and returns the rest. A firing that is interrupted here has not happened.
     fn bind_head(&mut self, rule: &Running<'a>, steps: &[Step]) -> &'a [Action] {
         self.bind_late_fields(rule, steps);
+        self.ask_if_contested(rule);
+        self.note_risk(rule);
         let actions = &rule.plan.actions[..];
         let (bindings, changes) = actions.split_at(
             actions.iter().take_while(|action| matches!(action, Action::Let(..))).count(),

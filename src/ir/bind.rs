@@ -19,6 +19,8 @@ pub struct Environment {
     /// Nothing will run. What needs a missing argument, has an effect or takes long is left as it is.
     pub rehearsal: bool,
     pub ignores_hints: bool,
+    /// A random test is drawn at each attempt, as in the runs of log format 1.
+    pub redraws: bool,
     pub host: Host,
     pub division: Division,
 }
@@ -49,9 +51,19 @@ const CONSTANTS_STREAM: u64 = u64::MAX;
 impl Program {
     pub fn bind(&self, environment: &Environment, signal: &Signal) -> Result<Bound, Failure> {
         assert!(!environment.rehearsal);
-        let mut program = self.fold(environment, signal)?;
+        let mut program = self.settle(environment, signal)?;
         program.place_birth_tokens(environment.division);
         Ok(Bound(program))
+    }
+
+    /// A copy as the engines need it, but for its tokens.
+    pub fn settle(&self, environment: &Environment, signal: &Signal) -> Result<Self, Failure> {
+        let mut program = self.fold(environment, signal)?;
+        program.anchor_rules_of_instances();
+        if !environment.redraws {
+            program.seed_random_tests(environment.seed);
+        }
+        Ok(program)
     }
 
     /// A copy with all that `environment` settles folded in.

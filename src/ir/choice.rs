@@ -64,6 +64,14 @@ impl ForEach {
 }
 
 impl Condition {
+    /// Whether it, or a test inside it, has a generator of its own.
+    pub fn is_seeded(&self) -> bool {
+        match self {
+            Self::Aggregate { fold, .. } => fold.body.conditions.iter().any(Self::is_seeded),
+            _ => self.expr().is_some_and(|expr| matches!(expr.op, Op::Seeded { .. })),
+        }
+    }
+
     /// Whether it can come out differently on the same facts.
     pub fn is_chancy(&self, functions: &[Function]) -> bool {
         match self {

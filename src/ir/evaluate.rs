@@ -146,6 +146,11 @@ impl<'p> Evaluator<'p> {
                 let argument = self.environment.arguments.get(number - 1);
                 Value::string(argument.ok_or(Fault::MissingArgument(*number))?)
             }
+            // Whoever decides the condition has seeded the dice.
+            Op::Seeded { .. } => {
+                self.tasks.push(Task::Evaluate(&expr.operands[0]));
+                return Ok(());
+            }
             Op::Threads => Value::Int(self.environment.threads as i64),
             op => {
                 let first = if matches!(op, Op::If | Op::Let(_)) { 1 } else { expr.operands.len() };

@@ -54,6 +54,15 @@ pub enum Op {
     Builtin(Builtin, Type),
     Call(FunctionId),
     Ask(Question),
+    /// A value, and then what seeds the generator for it. It is always the whole expression of a condition. The
+    /// planner marks it as pure if it asks nothing, since its facts then settle it.
+    Seeded {
+        is_pure: bool,
+    },
+    /// The lot of the linear fact at this atom of the body. It is always the whole value of a `Let` there.
+    LotOf(usize),
+    /// That of a fact which is being made. It is only in plans.
+    NewLot,
     /// Works on the logic variables. It is always the whole value of a `Let` in a head.
     Solve(Operation),
     /// Reports its operands to the journal. This and the next are only in the plan of a logged run.
@@ -68,6 +77,18 @@ pub struct Expr {
     pub operands: Vec<Expr>,
     pub ty: Type,
     pub span: Span,
+}
+
+impl Op {
+    /// Whether it can give another result on the same operands.
+    pub fn is_impure(&self, functions: &[Function]) -> bool {
+        match self {
+            Self::Builtin(builtin, _) => builtin.signature().behaviour == Behaviour::Impure,
+            Self::Call(function) => functions[function.0].impure,
+            Self::Ask(_) | Self::NewLot => true,
+            _ => false,
+        }
+    }
 }
 
 impl Expr {
@@ -144,12 +165,7 @@ impl Expr {
 
     /// Whether two evaluations with the same bindings can differ.
     pub fn is_impure(&self, functions: &[Function]) -> bool {
-        self.any(&|expr| match &expr.op {
-            Op::Builtin(builtin, _) => builtin.signature().behaviour == Behaviour::Impure,
-            Op::Call(function) => functions[function.0].impure,
-            Op::Ask(_) => true,
-            _ => false,
-        })
+        self.op != Op::Seeded { is_pure: true } && self.any(&|expr| expr.op.is_impure(functions))
     }
 
     /// Whether the two are the same but for their places.

@@ -1,11 +1,13 @@
 //! The core that every language lowers to: predicates and flat, typed rules with source spans.
 
 mod agents;
+mod anchors;
 mod answer;
 mod bind;
 mod choice;
 mod diagnostic;
 mod dictionary;
+mod draws;
 mod evaluate;
 mod event;
 mod expr;
@@ -14,6 +16,7 @@ mod nodes;
 mod order;
 mod outcome;
 mod placement;
+mod precedence;
 mod print;
 mod program;
 mod reception;
@@ -41,6 +44,7 @@ pub use host::{Extern, Host, LineWriter, Panel, Question};
 pub use nodes::{InitialNode, NodeLabel, Nodes};
 pub use outcome::{Ending, Failure, Load, Sample, State, Tally, Traffic, rows_at};
 pub use placement::{Division, Placement};
+pub use precedence::{Precedence, taken};
 pub use print::Scope;
 pub use program::{Birth, Constant, Function, Inlet, Nature, Origin, Predicate, Program};
 pub use reception::{Admission, Reception};

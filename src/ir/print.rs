@@ -243,6 +243,8 @@ impl Scope<'_> {
             Op::Builtin(builtin, _) => call(builtin.signature().name),
             Op::Solve(operation) => call(&format!("{operation:?}").to_lowercase()),
             Op::Note(_) => call("note"),
+            Op::Seeded { .. } => self.expr(&expr.operands[0]),
+            Op::LotOf(_) | Op::NewLot => call("lot"),
             Op::Generator => call("generator"),
             Op::ThreadNodes => "@threads".to_owned(),
             Op::Ask(Question::Sense(Sensor::RunningThread)) => "@thread".to_owned(),

@@ -18,6 +18,8 @@ pub struct Predicate {
     pub linear: bool,
     pub origin: Origin,
     pub nature: Nature,
+    /// Whether its facts keep their instance alive, since a rule may yet join them with facts from outside.
+    pub is_root: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,7 +65,8 @@ pub enum Origin {
 
 impl Predicate {
     pub fn new(name: String, columns: Vec<Type>, linear: bool, origin: Origin) -> Self {
-        Self { name, columns, field_names: Vec::new(), linear, origin, nature: Nature::Plain }
+        let (field_names, nature) = (Vec::new(), Nature::Plain);
+        Self { name, columns, field_names, linear, origin, nature, is_root: false }
     }
 
     /// Whether it is linear to the user too, so that one fact matches just one atom.
@@ -94,6 +97,7 @@ impl Predicate {
     /// If there are any, a fact is garbage unless something live refers to an instance in one of these columns.
     pub fn anchors(&self) -> &[usize] {
         match &self.origin {
+            _ if self.is_root => &[],
             _ if self.columns[0].is_instance() => &[0],
             Origin::Waiting { instances, .. } | Origin::Attached { instances } => instances,
             _ => &[],

@@ -233,10 +233,13 @@ impl Body {
     /// How many atoms must have their facts before a condition is evaluated. One that draws at
     /// random does so once for each match of the atoms written before it.
     pub fn awaited_atoms(&self, condition: &Condition, functions: &[Function]) -> usize {
-        let Some(expr) = condition.expr().filter(|expr| expr.is_impure(functions)) else {
-            return 0;
-        };
-        self.atoms.iter().filter(|atom| atom.span.end <= expr.span.start).count()
+        match condition.expr() {
+            Some(Expr { op: Op::LotOf(atom), .. }) => atom + 1,
+            Some(expr) if expr.is_impure(functions) => {
+                self.atoms.iter().filter(|atom| atom.span.end <= expr.span.start).count()
+            }
+            _ => 0,
+        }
     }
 
     /// The variables of the ranges that a random condition is drawn again for.

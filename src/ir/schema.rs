@@ -30,7 +30,7 @@ pub struct Schema {
 #[derive(Clone, Debug, PartialEq)]
 pub struct SavedRelation {
     pub subject: Subject,
-    /// Whether the fields of each row are followed by a [lot](super::Draw), and by a serial number.
+    /// Whether the fields of each row are followed by a [lot](super::Op::LotOf), and by a serial number.
     pub has_lots: bool,
     pub has_serials: bool,
     /// Whether each shared row says when it was first tried, and when it was told.

@@ -9,6 +9,7 @@ use super::{Action, Add, Known, Planner, Route, RowId, Slot, Update};
 use crate::ir::{
     Body, Condition, Emit, Expr, Op, PredicateId, Replacement, Rule, Statement, Usage, VariableId,
 };
+use crate::value::Builtin;
 
 /// Where in a head a statement stands.
 #[derive(Clone, Default)]
@@ -41,6 +42,11 @@ impl Context {
 pub fn walked_by(statements: &[Statement]) -> Vec<PredicateId> {
     let bodies = Statement::loops(statements).into_iter().flat_map(|each| each.body.with_inner());
     bodies.flat_map(|body| &body.atoms).map(|atom| atom.predicate).collect()
+}
+
+/// Whether it may take any time, or any memory whatever its arguments take.
+fn may_be_stopped(expr: &Expr) -> bool {
+    matches!(expr.op, Op::Call(_) | Op::Builtin(Builtin::ArrayInit | Builtin::SketchNew, _))
 }
 
 impl Planner<'_> {
@@ -122,7 +128,7 @@ impl Planner<'_> {
                 _ => continue,
             };
             for expr in exprs {
-                if expr.any(&|part| matches!(part.op, Op::Call(_)))
+                if expr.any(&may_be_stopped)
                     && expr.inputs().iter().all(|input| known.contains(input))
                 {
                     let variable = self.rule.add_variable(expr.ty.clone());

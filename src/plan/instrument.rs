@@ -2,8 +2,8 @@
 //! they take any of their matches.
 
 use crate::ir::{
-    Atom, AtomShape, Body, Condition, Expr, ForEach, Op, Origin, Predicate, Preference, Program,
-    Remark, Role, Rule, RuleId, Selector, Span, Statement, Usage,
+    Atom, AtomShape, Body, Condition, Expr, ForEach, Op, Origin, Predicate, PredicateId,
+    Preference, Program, Remark, Role, Rule, RuleId, Selector, Span, Statement, Usage,
 };
 use crate::value::Type;
 
@@ -28,12 +28,12 @@ pub fn shuffle(rules: &mut [Rule], predicates: &mut [Predicate]) {
 }
 
 /// Adds the notes of a firing to a rule of `source`, whose atoms have been given their serial numbers.
-pub fn take_notes(id: RuleId, rule: &mut Rule, source: &Program) {
+pub fn take_notes(id: RuleId, rule: &mut Rule, source: &Program, numbered: &[PredicateId]) {
     if rule.role.is_property() {
         return;
     }
     let (mut body, head) = (std::mem::take(&mut rule.body), std::mem::take(&mut rule.head));
-    let mut scribe = Scribe { rule, source };
+    let mut scribe = Scribe { rule, source, numbered };
     let mut noted = vec![scribe.note(Remark::Begin(id), Vec::new()), scribe.note_match(&mut body)];
     noted.extend(scribe.statements(head));
     noted.push(scribe.note(Remark::End, Vec::new()));
@@ -43,6 +43,7 @@ pub fn take_notes(id: RuleId, rule: &mut Rule, source: &Program) {
 struct Scribe<'a> {
     rule: &'a mut Rule,
     source: &'a Program,
+    numbered: &'a [PredicateId],
 }
 
 fn generator(span: Span) -> Expr {
@@ -65,13 +66,16 @@ impl Scribe<'_> {
             AtomShape {
                 predicate: atom.predicate,
                 columns,
-                has_serial: atom.arguments.len() > columns,
+                has_serial: self.numbered.contains(&atom.predicate),
                 is_consumed: atom.usage == Usage::Consumed,
             }
         };
-        let atoms = body.atoms.iter().map(shape).collect();
-        let matched =
-            body.atoms.iter().flat_map(|atom| atom.arguments.iter().copied()).chain(body.ranges());
+        let atoms: Vec<AtomShape> = body.atoms.iter().map(shape).collect();
+        let noted = |(atom, shape): (&Atom, &AtomShape)| {
+            let serial = atom.arguments.last().filter(|_| shape.has_serial);
+            Vec::from_iter(atom.arguments[..shape.columns].iter().chain(serial).copied())
+        };
+        let matched = body.atoms.iter().zip(&atoms).flat_map(noted).chain(body.ranges());
         let (mut operands, mut lots): (Vec<Expr>, _) =
             (matched.map(|variable| self.rule.read(variable)).collect(), Vec::new());
         for mut condition in std::mem::take(&mut body.conditions) {
@@ -90,9 +94,13 @@ impl Scribe<'_> {
                     };
                     operands.push(field(0));
                     lots.push(None);
-                    let parts = vec![generator(span), std::mem::replace(expr, field(1))];
-                    body.conditions
-                        .push(Condition::Let(pair, Expr::new(Op::Struct, parts, ty, span)));
+                    let mut whole = std::mem::replace(expr, field(1));
+                    // The state that counts is the one with which the value is drawn.
+                    let is_seeded = matches!(whole.op, Op::Seeded { .. });
+                    let value = if is_seeded { &mut whole.operands[0] } else { &mut whole };
+                    let parts = vec![generator(span), value.clone()];
+                    *value = Expr::new(Op::Struct, parts, ty.clone(), span);
+                    body.conditions.push(Condition::Let(pair, Expr { ty, ..whole }));
                 }
                 (true, aggregate) => {
                     operands

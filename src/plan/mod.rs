@@ -6,9 +6,11 @@
 //! has a search for each atom that is a *trigger*, which starts from one fact that has arrived.
 
 mod actions;
+mod contests;
 mod explain;
 mod instrument;
 mod loops;
+mod lots;
 mod once;
 mod ordering;
 mod relations;
@@ -23,7 +25,7 @@ pub use screen::{Needs, ScreenPlan};
 pub use shape::*;
 pub use sharing::{SharedIndex, Sharing};
 
-use crate::ir::{PredicateId, Program, Role, Rule, RuleId, Schema, VariableId};
+use crate::ir::{Expr, PredicateId, Program, Role, Rule, RuleId, Schema, VariableId};
 use rustc_hash::FxHashSet;
 
 type Known = FxHashSet<VariableId>;
@@ -38,6 +40,8 @@ pub struct Options {
     pub is_deterministic: bool,
     /// Whether firings and deliveries are reported to a journal.
     pub takes_notes: bool,
+    /// Whether any rule may have a fact that several want, as in a stress test.
+    pub ignores_precedence: bool,
     /// Whether a rule takes a random match where it would take the first.
     pub shuffles: bool,
 }
@@ -63,6 +67,7 @@ pub struct Staged {
     pub exhausts: bool,
     /// If such a rule spans nodes and goes on from a checkpoint, the triggers that it had there.
     pub saved_triggers: Vec<usize>,
+    pub contest: contests::Contest,
 }
 
 /// Plans one rule.
@@ -93,6 +98,7 @@ impl Plan {
             let plan = |position: usize| {
                 let mut rule = staged[position].rule.clone();
                 let mut read = Known::from_iter(rule.inputs());
+                read.extend(staged[position].contest.is_at_risk.iter().flat_map(Expr::inputs));
                 read.extend(
                     rule.atoms().filter(|_| rule.home.is_none()).map(|atom| atom.arguments[0]),
                 );
@@ -199,6 +205,12 @@ impl Planner<'_> {
         };
         let staged = Staged { rule: self.rule, ..staged.clone() };
         RulePlan { staged, rows: self.rows, needs, searches, actions, restart }
+    }
+
+    /// Whether adding or removing a fact that the body does not match can enable it. To remember a match only
+    /// ever disables it.
+    fn observes(&self, body: &crate::ir::Body) -> bool {
+        body.observed().any(|atom| self.relations[atom.predicate.0].matches.is_none())
     }
 
     fn is_local(&self) -> bool {

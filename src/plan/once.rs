@@ -7,10 +7,12 @@
 //! - a *sweeper* drops the tokens that are left.
 //!
 //! Where a match can come about without a new fact, or the engine cannot tell which facts are new,
-//! the rule instead *remembers* each match in a persistent fact, and tests that there is none.
+//! the rule instead *remembers* each match in a persistent fact, and tests that there is none. So does a spanning
+//! rule that must be tried again before a later one uses up its facts.
 
+use super::contests::{Contest, contests};
 use super::sharing::shared_predicates;
-use super::{Options, Staged, instrument};
+use super::{Options, Staged, instrument, lots};
 use crate::ir::{
     Atom, Body, Condition, Emit, MatchField, Matches, Origin, Predicate, PredicateId, Program,
     Role, Rule, RuleId, Schema, Statement, Usage, VariableId,
@@ -21,7 +23,8 @@ pub struct Rewritten {
     pub program: Program,
     /// The local rules come first.
     pub staged: Vec<Staged>,
-    /// The predicates that have been given a column for a serial number.
+    /// The predicates that have been given a column for a lot, and then one for a serial number.
+    pub with_lots: Vec<PredicateId>,
     pub numbered: Vec<PredicateId>,
     /// For each of the predicates that have been added after the program's own.
     pub matches: Vec<Matches>,
@@ -39,7 +42,7 @@ enum Method {
 fn method(
     (id, rule): (RuleId, &Rule),
     program: &Program,
-    is_shared: &[bool],
+    (is_shared, precedes): (&[bool], bool),
     (options, saved): (Options, Option<&Schema>),
 ) -> Method {
     let is_guarded = |atom: &Atom| {
@@ -51,10 +54,16 @@ fn method(
     } else {
         rule.selector.is_some()
     };
+    let is_tried_again =
+        rule.home.is_none() && saved.map_or(precedes, |saved| saved.lists_matches(id, true));
     let fires_together = rule.role == Role::Derivation && !options.splits_matches;
     if !rule.body.only_reads() || rule.role == Role::Start || rule.role.is_property() {
         Method::Unneeded
-    } else if has_no_news || rule.role == Role::Quiet || rule.body.aggregates().next().is_some() {
+    } else if has_no_news
+        || is_tried_again
+        || rule.role == Role::Quiet
+        || rule.body.aggregates().next().is_some()
+    {
         Method::Remember
     } else if rule.selector.is_some()
         || rule.body.has_many_matches() && !fires_together
@@ -73,7 +82,15 @@ pub fn rewrite(source: &Program, options: Options, saved: Option<&Schema>) -> Re
         instrument::shuffle(&mut rules, &mut program.predicates);
     }
     let is_shared = shared_predicates(source, rules.iter());
-    let method = |rule| method(rule, source, &is_shared, (options, saved));
+    let contests = contests(source, options);
+    let method = |(id, rule): (RuleId, &Rule)| {
+        method(
+            (id, rule),
+            source,
+            (&is_shared, !contests[id.0].precedes.is_empty()),
+            (options, saved),
+        )
+    };
     let methods: Vec<Method> = (0..).map(RuleId).zip(&rules).map(method).collect();
     let read = rules
         .iter()
@@ -88,27 +105,31 @@ pub fn rewrite(source: &Program, options: Options, saved: Option<&Schema>) -> Re
         read.map(|atom| atom.predicate).filter(|p| program.predicates[*p].linear).collect();
     numbered.sort_unstable();
     numbered.dedup();
-    for predicate in &numbered {
+    let with_lots = lots::predicates_with_lots(&rules);
+    for predicate in with_lots.iter().chain(&numbered) {
         program.predicates[predicate.0].columns.push(Type::Int);
     }
-    let mut rewritten = Rewritten { program, staged: Vec::new(), numbered, matches: Vec::new() };
+    let mut rewritten =
+        Rewritten { program, staged: Vec::new(), with_lots, numbered, matches: Vec::new() };
     for ((mut rule, method), origin) in rules.into_iter().zip(methods).zip((0..).map(RuleId)) {
+        lots::match_lots(&mut rule, &rewritten.with_lots);
         add_serial_variables(&mut rule, &rewritten.numbered);
         if options.takes_notes {
-            instrument::take_notes(origin, &mut rule, source);
+            instrument::take_notes(origin, &mut rule, source, &rewritten.numbered);
         }
+        lots::draw_lots(&mut rule, &rewritten.with_lots, source);
         let stage = |rule: Rule, counted: bool, exhausts: bool| {
             let saved = saved.filter(|_| exhausts).into_iter();
             let mut saved_triggers: Vec<usize> =
                 saved.flat_map(|saved| saved.leading_atoms(origin)).collect();
             saved_triggers.retain(|atom| *atom < rule.body.atoms.len());
-            Staged {
-                counted: counted && rule.role.is_counted(),
-                rule,
-                origin,
-                exhausts,
-                saved_triggers,
-            }
+            // A search that must be made just once cannot be made again for a later rule.
+            let contest = match method {
+                Method::Unneeded | Method::Remember => contests[origin.0].clone(),
+                Method::Exhaust | Method::Tokens => Contest::default(),
+            };
+            let counted = counted && rule.role.is_counted();
+            Staged { counted, rule, origin, exhausts, saved_triggers, contest }
         };
         let stages = match method {
             Method::Unneeded => vec![stage(rule, true, false)],

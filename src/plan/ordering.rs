@@ -291,8 +291,8 @@ impl Ordering<'_> {
         sides.filter(|(key, value)| is_key(key) && is_open(value)).find_map(|(key, value)| {
             let (mut wanted, mut conditions) = (value.inputs(), Vec::new());
             for condition in self.goal.body.conditions.iter().rev() {
-                let is_pure =
-                    condition.expr().is_none_or(|expr| !expr.is_impure(&planner.program.functions));
+                let draws = |part: &Expr| part.op.is_impure(&planner.program.functions);
+                let is_pure = condition.expr().is_none_or(|expr| !expr.any(&draws));
                 let outputs = condition.outputs();
                 if matches!(condition, Condition::Let(..) | Condition::Unpack { .. })
                     && is_pure

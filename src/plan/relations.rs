@@ -134,7 +134,7 @@ impl Staged {
 }
 
 pub fn describe(rewritten: &Rewritten, options: Options) -> Vec<Relation> {
-    let Rewritten { program, staged, numbered, matches } = rewritten;
+    let Rewritten { program, staged, with_lots, numbered, matches } = rewritten;
     let first_added = program.predicates.len() - matches.len();
     let is_shared = sharing::shared_predicates(program, staged.iter().map(|staged| &staged.rule));
     let start = |id: PredicateId| {
@@ -144,6 +144,7 @@ pub fn describe(rewritten: &Rewritten, options: Options) -> Vec<Relation> {
             sharing: is_shared[id.0].then(|| Sharing::new(predicate)),
             is_of_thread: predicate.is_of_thread(),
             is_counter: !is_shared[id.0] && predicate.is_scarce() && predicate.columns.len() == 1,
+            has_lots: with_lots.contains(&id),
             is_numbered: numbered.contains(&id),
             matches: id.0.checked_sub(first_added).map(|at| matches[at].clone()),
             ..Relation::default()

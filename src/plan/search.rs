@@ -101,7 +101,7 @@ impl Planner<'_> {
             sharing_of(self.relations, body.atoms[atom].predicate).is_stamped = true;
         }
         let is_repeatable = !staged.searches_everything(self.program);
-        let looks = triggers.is_empty() || !is_repeatable || body.aggregates().next().is_some();
+        let looks = triggers.is_empty() || !is_repeatable || self.observes(body);
         let search = |trigger: Option<usize>| {
             let rows = |atom: usize| match trigger {
                 Some(trigger) if atom == trigger => Rows::Trigger,
@@ -146,7 +146,7 @@ impl Planner<'_> {
             let predicate = &self.program.predicates[self.rows[visit.row].predicate];
             visit.rows != Rows::Trigger && predicate.nature == Nature::Dated
         });
-        self.rule.body.aggregates().next().is_none()
+        !self.observes(&self.rule.body)
             && !visits_asks
             && (loops < 2 || !Action::any(actions, makes_match))
     }

@@ -148,6 +148,10 @@ pub fn describe(
         }
         let matched = rule.body.atoms.iter().filter(|_| staged.searches_everything(program));
         for atom in matched.chain(rule.body.observed()) {
+            if relations[atom.predicate.0].matches.is_some() && !staged.searches_everything(program)
+            {
+                continue;
+            }
             let lookers = &mut sharing_of(relations, atom.predicate).lookers;
             lookers.extend((lookers.last() != Some(&position)).then_some(position));
         }
@@ -211,13 +215,14 @@ impl Planner<'_> {
                 .flat_map(|sharing| &sharing.watchers)
         };
         let is_trigger = |atom: &usize| {
-            watchers(*atom).any(|watcher| {
-                if watcher.rule == self.position {
-                    watcher.atom == *atom && watcher.is_renewed
-                } else {
-                    watcher.rule > self.position && is_consumer(self.staged, watcher)
-                }
-            })
+            staged.contest.precedes.contains(&atoms[*atom].predicate)
+                || watchers(*atom).any(|watcher| {
+                    if watcher.rule == self.position {
+                        watcher.atom == *atom && watcher.is_renewed
+                    } else {
+                        watcher.rule > self.position && is_consumer(self.staged, watcher)
+                    }
+                })
         };
         let mut triggers: Vec<usize> = (0..atoms.len()).filter(is_trigger).collect();
         // Repeats of an atom without arguments would have the same search.
@@ -263,8 +268,8 @@ impl super::Plan {
         let search = |watcher: &Watcher| {
             let searches = &self.rules[watcher.rule].searches;
             let triggered = searches.iter().position(|search| search.trigger == Some(watcher.atom));
-            let has_rival =
-                watchers.iter().any(|later| later.rule > watcher.rule && consumes(later));
+            let has_rival = self.rules[watcher.rule].staged.contest.precedes.contains(&predicate)
+                || watchers.iter().any(|later| later.rule > watcher.rule && consumes(later));
             let look = searches.iter().position(|search| search.trigger.is_none() && has_rival);
             Some((watcher.rule, triggered.or(look)?))
         };

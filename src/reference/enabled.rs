@@ -56,7 +56,7 @@ impl<'p> Stepper<'p> {
     }
 
     /// The first match that passes a test.
-    fn find(
+    pub(super) fn find(
         &mut self,
         id: RuleId,
         node: Option<NodeId>,

@@ -23,8 +23,11 @@ pub struct Facts {
     /// The places of each fact, if facts are to be looked up by value.
     copies: Option<FxHashMap<Fact, BTreeSet<u64>>>,
     persistent: FxHashSet<Fact>,
-    /// The matches on which rules that use nothing up have fired, by identities.
-    history: FxHashSet<(RuleId, Vec<u64>)>,
+    /// The matches on which rules that use nothing up have fired, by identities, each with how many of those
+    /// are of facts. The rest are the values of ranges.
+    history: FxHashMap<(RuleId, Vec<u64>), usize>,
+    /// With more matches than this, those of facts that are gone are forgotten.
+    history_allowance: usize,
     /// The identity of each copy that has been named by a serial number, and the reverse.
     identities: FxHashMap<u64, u64>,
     serials: FxHashMap<u64, u64>,
@@ -181,17 +184,29 @@ impl Facts {
     }
 
     pub(super) fn has_fired(&self, rule: RuleId, identity: Vec<u64>) -> bool {
-        self.history.contains(&(rule, identity))
+        self.history.contains_key(&(rule, identity))
     }
 
-    pub(super) fn note_fired(&mut self, rule: RuleId, identity: Vec<u64>) {
+    pub(super) fn note_fired(&mut self, rule: RuleId, identity: Vec<u64>, facts: usize) {
+        if self.history.len() > self.history_allowance {
+            let all = self.tables.values().flat_map(BTreeMap::values);
+            let live: FxHashSet<u64> = all.map(|stored| stored.identity).collect();
+            self.history.retain(|(_, identity), facts| {
+                identity[..*facts].iter().all(|it| live.contains(it))
+            });
+            self.history_allowance = 2 * self.history.len() + live.len();
+        }
         self.note(|| Change::Fired(rule, identity.clone()));
-        self.history.insert((rule, identity));
+        self.history.insert((rule, identity), facts);
     }
 
     /// Carries the history over to a program with more rules.
     pub fn renumber_rules(&mut self, new: impl Fn(RuleId) -> RuleId) {
-        self.history = self.history.drain().map(|(rule, identity)| (new(rule), identity)).collect();
+        self.history = self
+            .history
+            .drain()
+            .map(|((rule, identity), facts)| ((new(rule), identity), facts))
+            .collect();
     }
 
     /// Those that hold facts, in order.

@@ -68,7 +68,7 @@ impl<'p> Stepper<'p> {
     ) -> (Effects, Result<(), Failure>) {
         let rule = &self.program.rules[id];
         if rule.body.only_reads() {
-            self.facts.note_fired(id, found.identity(&rule.body));
+            self.facts.note_fired(id, found.identity(&rule.body), found.facts.len());
         }
         let mut progress = Progress { guide, matched: found.facts.clone(), ..Progress::default() };
         let kept = self.take_out(&rule.body, &found, &mut progress);

@@ -3,8 +3,8 @@
 use super::Stepper;
 use super::facts::Stored;
 use super::firing::Progress;
-use crate::ir::{Body, Condition, Failure, Lot, Matched, Span, VariableId};
-use crate::value::{Fault, NodeId, Value};
+use crate::ir::{Body, Condition, Expr, Failure, Lot, Matched, Op, Span, VariableId};
+use crate::value::{Dice, Fault, NodeId, Random, Value};
 use std::ops::ControlFlow;
 
 pub type Bindings = Vec<Option<Value>>;
@@ -219,12 +219,19 @@ impl<'p> Stepper<'p> {
                 continue;
             }
             partial.decided[position] = true;
+            if let Condition::Let(variable, Expr { op: Op::LotOf(atom), .. }) = condition {
+                partial.bindings[variable.0] =
+                    Some(Value::Int(partial.facts[*atom].identity as i64));
+                continue;
+            }
+            let own_dice = self.seed_dice(condition, &partial.bindings);
             let is_witnessed = self.takes_notes || query.wanted.is_some();
             let decision = if is_witnessed && condition.is_chancy(&self.program.functions) {
                 self.decide_by_lot(query, position, partial)
             } else {
                 self.decide(condition, &mut partial.bindings)
             };
+            own_dice.into_iter().for_each(|dice| self.evaluator.dice = dice);
             match decision {
                 Ok(true) => {}
                 Ok(false) => return false,
@@ -236,6 +243,19 @@ impl<'p> Stepper<'p> {
             }
         }
         true
+    }
+
+    /// Gives a random condition the dice of its match, and returns those that it replaces. Scripted dice stay,
+    /// since they go through every outcome.
+    fn seed_dice(&mut self, condition: &Condition, bindings: &Bindings) -> Option<Dice> {
+        let expr = condition.expr().filter(|expr| matches!(expr.op, Op::Seeded { .. }))?;
+        matches!(self.evaluator.dice, Dice::Seeded(_)).then_some(())?;
+        let bound = |variable: VariableId| bindings[variable.0].as_ref();
+        let key = expr.operands[1..]
+            .iter()
+            .filter_map(|it| it.as_literal().or_else(|| bound(it.as_variable()?)));
+        let random = key.fold(Random(0), |random, part| random.stirred(part.stable_bits()));
+        Some(std::mem::replace(&mut self.evaluator.dice, Dice::Seeded(random)))
     }
 
     pub(super) fn decide(

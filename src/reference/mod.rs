@@ -12,6 +12,7 @@ mod firing;
 mod leftmost;
 mod matching;
 mod notes;
+mod precedence;
 mod schedule;
 mod steering;
 mod variables;

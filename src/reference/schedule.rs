@@ -6,8 +6,8 @@
 
 use super::{Facts, Match, Stepper};
 use crate::ir::{
-    Bound, Ending, Environment, Event, Fact, Failure, Firing, Host, Listener, Role, Rule, RuleId,
-    Tally,
+    Bound, Ending, Environment, Event, Fact, Failure, Firing, Host, Listener, Precedence, Role,
+    Rule, RuleId, Tally,
 };
 use crate::sync::Signal;
 use crate::value::{Fault, NodeId};
@@ -27,6 +27,7 @@ pub(super) struct Machine<'p> {
     pub has_halted: bool,
     /// If so, a firing that fails leaves the facts as they were, and no rule is tried after the last step.
     pub is_by_hand: bool,
+    precedence: Precedence,
     listener: Option<Listener>,
     /// Nodes in the order of their next turns, and what has been sent to each since its last.
     pub waiting: VecDeque<NodeId>,
@@ -70,6 +71,7 @@ impl<'p> Machine<'p> {
             is_ranked: program.is_ranked(),
             has_halted: false,
             is_by_hand: false,
+            precedence: Precedence::new(program),
             listener,
             waiting: VecDeque::new(),
             in_flight: FxHashMap::default(),
@@ -187,7 +189,21 @@ impl<'p> Machine<'p> {
         node: Option<NodeId>,
         is_wanted: impl Fn(&Rule) -> bool,
     ) -> Result<bool, Ending> {
-        let Some((rule, matches)) = self.enabled(node, is_wanted)? else { return Ok(false) };
+        let Some((mut rule, mut matches)) = self.enabled(node, is_wanted)? else {
+            return Ok(false);
+        };
+        while let Some((earlier, place)) = self.rival(rule, &matches[0])? {
+            let wanted = &self.program.rules[earlier];
+            let Some(instead) = self.enabled(place, |rule| {
+                rule.role == wanted.role && (place.is_some() || std::ptr::eq(rule, wanted))
+            })?
+            else {
+                break;
+            };
+            (rule, matches) = instead;
+            // A local rule may now fire outside a turn of its node.
+            place.inspect(|node| _ = self.wake(*node));
+        }
         for found in matches {
             if self.program.rules[rule].role.is_counted() {
                 if Some(self.tally.firings) == self.max_steps {
@@ -202,6 +218,16 @@ impl<'p> Machine<'p> {
             self.fire(rule, found)?;
         }
         Ok(true)
+    }
+
+    fn rival(
+        &mut self,
+        id: RuleId,
+        found: &Match,
+    ) -> Result<Option<(RuleId, Option<NodeId>)>, Ending> {
+        let rival = self.stepper.rival(&self.precedence, id, found);
+        rival
+            .map_err(|failure| ending(failure.clone(), failure.rule.unwrap_or(id), Ending::Stopped))
     }
 
     /// Delivers all that is in flight, and places the axioms of nodes that have had no turn.

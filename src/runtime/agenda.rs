@@ -191,6 +191,10 @@ impl Agenda {
         !self.suspended.is_empty()
     }
 
+    pub fn has_only_suspended(&self, workspace: &Workspace) -> bool {
+        self.len(workspace) == self.suspended.len()
+    }
+
     pub fn waiting<'a>(&'a self, workspace: &'a Workspace) -> [&'a [Word]; 6] {
         let (older, younger) = self.suspended.as_slices();
         [

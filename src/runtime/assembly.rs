@@ -8,6 +8,7 @@ use super::ledger::Ledger;
 use super::lockstep::{Lockstep, lane_count};
 use super::peers::Peers;
 use super::perturbation::Perturber;
+use super::precedence::LocalClaims;
 use super::survey::Survey;
 use super::worker::Worker;
 use super::{Engine, Limit, Limits, Pool, Settings, Shared};
@@ -40,6 +41,7 @@ impl Settings {
             splits_matches: self.splits_matches,
             is_deterministic: self.is_deterministic,
             takes_notes,
+            ignores_precedence: self.perturbation.is_some(),
             shuffles: self.perturbation.is_some_and(|plan| plan.shuffles),
         }
     }
@@ -48,6 +50,7 @@ impl Settings {
         let workers = self.threads;
         Sizing {
             workers,
+            seed: self.seed,
             division: self.network.as_ref().map(|network| network.division()).unwrap_or_default(),
             partitions: match workers {
                 _ if self.is_deterministic => lane_count(plan),
@@ -201,6 +204,7 @@ impl<'a> Site<'a> {
             outline: plan.outline(),
             survey: Survey::new(plan, &settings.gauges, settings.keeps_history),
             attempts: Attempts::new(plan, &code, &store.shared),
+            local_claims: LocalClaims::new(plan, &groups),
             store,
             signal: Arc::clone(signal),
             thread_alerts: groups.thread_alerts(plan),

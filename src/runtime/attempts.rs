@@ -2,6 +2,7 @@
 
 use super::seniority::{Rivals, with_rivals};
 use crate::codegen::{Code, Routine};
+use crate::ir::{RuleId, Usage};
 use crate::plan::{Action, AfterMatch, Plan};
 use crate::store::shared::{Arrival, Screen, SharedTables};
 use std::sync::Arc;
@@ -19,12 +20,21 @@ pub struct Attempt {
     /// Whether it finds an ask, which competes with others by its age.
     pub is_ranked: bool,
     pub rivals: Option<Rivals>,
+    /// Its rule in the source, and whether that has facts before a later one does.
+    pub rule: RuleId,
+    pub precedes: bool,
+    /// Whether it must leave some fact to an earlier rule, and whether that can be so though the earlier searches
+    /// have just been made from its trigger.
+    pub yields: bool,
+    pub always_yields: bool,
+    /// The predicate of its trigger, if it uses that up and each of those rules needs such a fact.
+    pub token: Option<u32>,
 }
 
 pub struct Attempts {
     /// For each predicate.
     pub on_arrival: Vec<Vec<Attempt>>,
-    /// Whether any of those has rivals.
+    /// Whether any of those has rivals, or yields.
     pub has_rivals: bool,
     pub screens: Vec<Option<Screen>>,
     /// For each rule.
@@ -41,7 +51,21 @@ impl Attempts {
                 Action::Add(add) => plan.relations[add.predicate.0].is_numbered,
                 action => matches!(action, Action::Fresh(_)),
             });
+            let (staged, trigger) = (&rule.staged, rule.searches[search].trigger);
+            let yields = !staged.contest.yields.is_empty();
+            let is_unsearched = |atom: &usize| {
+                trigger != Some(*atom) || plan.relations[rule.rows[*atom].predicate.0].is_guarded()
+            };
             Attempt {
+                rule: staged.origin,
+                precedes: !staged.contest.precedes.is_empty(),
+                yields,
+                token: trigger
+                    .filter(|atom| staged.rule.body.atoms[*atom].usage == Usage::Consumed)
+                    .map(|atom| rule.rows[atom].predicate)
+                    .filter(|predicate| staged.contest.needed_by_all.contains(predicate))
+                    .map(|predicate| predicate.0 as u32),
+                always_yields: staged.contest.yields.iter().any(is_unsearched),
                 routine: code.attempt(position, search),
                 counts_for: rule.staged.counted.then_some(rule.staged.origin.0),
                 after_match: rule.searches[search].after_match,
@@ -49,6 +73,7 @@ impl Attempts {
                 is_ranked,
                 rivals: contested.map(|atom| Rivals::ForToken(rule.rows[atom].predicate.0 as u32)),
                 is_foreseeable: !(plan.program.asks()
+                    || yields
                     || is_ranked
                     || contested.is_some()
                     || rule.staged.rule.solves()
@@ -66,7 +91,10 @@ impl Attempts {
             |id| with_rivals(id, plan.arrival_searches(id).into_iter().map(attempt).collect());
         let on_arrival: Vec<Vec<Attempt>> = plan.program.predicate_ids().map(on_arrival).collect();
         Self {
-            has_rivals: on_arrival.iter().flatten().any(|attempt| attempt.rivals.is_some()),
+            has_rivals: on_arrival
+                .iter()
+                .flatten()
+                .any(|attempt| attempt.rivals.is_some() || attempt.yields),
             on_arrival,
             screens: plan
                 .program

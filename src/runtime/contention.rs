@@ -158,6 +158,10 @@ impl Worker {
     ) -> Result<(), Stop> {
         let verdict = match setback {
             Setback::Stop => return Err(Stop),
+            Setback::Waiting => {
+                self.switch_to(self.frame.random.0.wrapping_add(self.firings) as usize);
+                return Ok(());
+            }
             Setback::Refused(verdict @ (Verdict::Conflict | Verdict::Barred)) => verdict,
             Setback::Fault | Setback::Refused(_) => return self.attempt_alone(shared, crew),
         };

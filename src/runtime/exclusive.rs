@@ -124,6 +124,10 @@ impl Worker {
             Errand::Fetch(_) => unreachable!("a free run is in one process"),
         };
         let has_fired = self.fire_first_quiet(shared, &runner)?;
+        if shared.local_claims.is_some() {
+            // Spanning rules must see which local ones the firing has alerted.
+            self.exchange(shared);
+        }
         self.put_oldest_first();
         if has_fired && had_help.get() {
             self.deal_out_partitions(shared, crew);
@@ -163,7 +167,7 @@ impl Worker {
         self.frame.workspace.bulk_births = None;
         match status {
             Status::Matched => {}
-            Status::Proceed | Status::Conflict => return Ok(false),
+            Status::Proceed | Status::Conflict | Status::Contested => return Ok(false),
             Status::Yield | Status::OutOfSteps => {
                 shared.end(Ending::OutOfSteps);
                 return Err(Stop);

@@ -219,10 +219,11 @@ impl Team<'_, '_> {
         if reader.counters.has_halted {
             workspace.steering.as_mut()?.has_halted = true;
         }
+        let every_rule = shared.groups.all_alerts();
         for node in reader.take_all(record::WAITING) {
             if store.owns(node) && enqueue(node).is_some() {
                 // SAFETY: no run has begun, and the process has a record for each of its nodes.
-                unsafe { Store::alert_all(node, shared.groups.ranges()) };
+                unsafe { Store::alert(node, &every_rule) };
                 workspace.woken.push(node);
             }
         }

@@ -20,6 +20,7 @@ mod pause;
 mod peers;
 mod perturbation;
 mod pool;
+mod precedence;
 mod readout;
 mod seniority;
 mod sharing;
@@ -105,6 +106,7 @@ struct Shared {
     /// The first reason that a worker had to stop the run.
     ending: Mutex<Option<Ending>>,
     attempts: Attempts,
+    local_claims: Option<precedence::LocalClaims>,
     exclusives: Exclusives,
     contention: Contention,
     ledger: Option<Mutex<Ledger>>,
@@ -296,6 +298,10 @@ impl Engine {
         let mut left: Vec<_> = others.iter().map(|worker| worker.lock().give_up(shared)).collect();
         left.extend(crew.take_offers().into_iter().filter_map(|offer| offer.into_share(0)));
         self.pool.install(|| first.lock().take_over(shared, left)).unwrap_or(ending)
+    }
+
+    pub fn schema(&self) -> &Schema {
+        &self.shared.schema
     }
 
     /// See [`Plan::outline`](crate::plan::Plan::outline).

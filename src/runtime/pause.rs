@@ -57,9 +57,10 @@ impl Worker {
                 || {
                     has_led = true;
                     shared.survey.count_if_due(store);
+                    store.prune_large_histories();
                     let moves = store.shared.begin_upkeep();
                     shared.contention.review(&moves);
-                    let roots = store.heap.is_collection_due().then(|| store.begin_collection());
+                    let roots = store.is_collection_due().then(|| store.begin_collection());
                     if let Some(roots) = &roots {
                         shared
                             .contention

@@ -53,6 +53,8 @@ pub enum Setback {
     Refused(Verdict),
     /// It may have come from facts that never were together, so the attempt is repeated alone.
     Fault,
+    /// A node must first have its turn, since an earlier local rule may want a fact.
+    Waiting,
     /// The run is to end.
     Stop,
 }
@@ -103,6 +105,7 @@ impl Worker {
             self.try_hand::<RIVALS>(shared, predicate)?;
             return Ok(true);
         }
+        let is_next = self.pursuit.quarry.is_none();
         let arrival = match &self.pursuit.quarry {
             Some(Quarry::Arrival(arrival)) => *arrival,
             &Some(Quarry::Look(rule)) => return self.try_look(shared, rule).map(|()| true),
@@ -114,6 +117,9 @@ impl Worker {
                 }
             },
         };
+        if RIVALS {
+            self.is_trigger_new = is_next && arrival.searched == 0;
+        }
         self.try_arrival::<RIVALS>(shared, arrival).map(|()| true)
     }
 
@@ -142,6 +148,9 @@ impl Worker {
         predicate: usize,
     ) -> Result<(), Setback> {
         let row = self.stock().hand.address();
+        if RIVALS {
+            self.is_trigger_new = true;
+        }
         let (attempts, mut position) = (&shared.attempts.on_arrival[predicate], 0);
         loop {
             // SAFETY: the hand has the form of a row, and a pause stores it.
@@ -162,7 +171,13 @@ impl Worker {
 
     /// The first search from this one on that is worth trying on the fact in a row, which has just been seen there.
     #[inline(always)]
-    fn screened(&mut self, shared: &Shared, predicate: usize, row: Row, from: u32) -> u32 {
+    pub(super) fn screened(
+        &mut self,
+        shared: &Shared,
+        predicate: usize,
+        row: Row,
+        from: u32,
+    ) -> u32 {
         let Some(screen) = &shared.attempts.screens[predicate] else { return from };
         // SAFETY: see above.
         unsafe { screen.next(row, from, self.stock().claimant) }
@@ -211,7 +226,7 @@ impl Worker {
 
     #[inline(never)]
     fn try_look(&mut self, shared: &Shared, rule: usize) -> Result<(), Setback> {
-        self.pursuit.quarry = Some(Quarry::Look(rule));
+        (self.pursuit.quarry, self.is_trigger_new) = (Some(Quarry::Look(rule)), false);
         let attempt = shared.attempts.look(rule).expect("the rule has a look");
         if !self.resume::<true>(shared, attempt, [0; 2])? {
             self.pursuit.quarry = None;
@@ -243,7 +258,7 @@ impl Worker {
 
     /// Returns whether the rule fired.
     #[inline(always)]
-    fn attempt<const RIVALS: bool>(
+    pub(super) fn attempt<const RIVALS: bool>(
         &mut self,
         shared: &Shared,
         attempt: &Attempt,
@@ -252,7 +267,22 @@ impl Worker {
         if RIVALS && let Some(rivals) = attempt.rivals {
             return self.attempt_youngest(shared, attempt, rivals, trigger);
         }
+        if RIVALS && attempt.yields && (attempt.always_yields || !self.is_trigger_new) {
+            let before = (self.frame.place, self.frame.random.clone());
+            let status = self.search(shared, attempt, trigger);
+            if status == Status::Matched && self.may_have_rival(shared, attempt, trigger[0]) {
+                return self.commit_or_yield(shared, attempt, trigger[0], before);
+            }
+            return self.conclude_attempt(shared, attempt, status, before.1);
+        }
         self.attempt_as_is(shared, attempt, trigger)
+    }
+
+    #[inline(always)]
+    fn search(&mut self, shared: &Shared, attempt: &Attempt, trigger: [Word; 2]) -> Status {
+        self.work_since_poll += 1;
+        // SAFETY: the row is the hand or that of an arrival, which each upkeep has forwarded.
+        unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) }
     }
 
     #[inline(always)]
@@ -262,10 +292,8 @@ impl Worker {
         attempt: &Attempt,
         trigger: [Word; 2],
     ) -> Result<bool, Setback> {
-        self.work_since_poll += 1;
         let random = self.frame.random.clone();
-        // SAFETY: the row is the hand or that of an arrival, which each upkeep has forwarded.
-        let status = unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) };
+        let status = self.search(shared, attempt, trigger);
         self.conclude_attempt(shared, attempt, status, random)
     }
 
@@ -292,7 +320,7 @@ impl Worker {
             // SAFETY: the code has just filled the transaction, in the company that the worker still has.
             Status::Matched => unsafe { self.frame.workspace.committer.commit() },
             Status::Conflict => Verdict::Conflict,
-            Status::Fault | Status::Yield | Status::OutOfSteps => {
+            Status::Fault | Status::Yield | Status::OutOfSteps | Status::Contested => {
                 return Err(self.give_up_attempt(shared, Setback::Fault, random));
             }
         };
@@ -315,17 +343,14 @@ impl Worker {
 
     /// Undoes an attempt, so that the next draws the same random numbers and conflicts bias nothing.
     #[cold]
-    fn give_up_attempt(
+    pub(super) fn give_up_attempt(
         &mut self,
         shared: &Shared,
         mut setback: Setback,
         random: Random,
     ) -> Setback {
+        let entries = self.clear_attempt();
         let workspace = &mut self.frame.workspace;
-        workspace.deferred.clear();
-        let entries = std::mem::take(&mut workspace.committer.transaction.entries);
-        workspace.committer.transaction.abandon();
-        workspace.committer.stock.hand.drop_next();
         if setback == Setback::Fault
             && (workspace.committer.is_alone() || shared.signal.is_aborting())
         {
@@ -346,9 +371,30 @@ impl Worker {
         setback
     }
 
+    /// Drops what a search has left in the workspace, and returns what it has reported.
+    fn clear_attempt(&mut self) -> Vec<Entry> {
+        let workspace = &mut self.frame.workspace;
+        workspace.deferred.clear();
+        workspace.committer.transaction.abandon();
+        workspace.committer.stock.hand.drop_next();
+        std::mem::take(&mut workspace.committer.transaction.entries)
+    }
+
+    /// Undoes a search that was made only to see whether it finds something.
+    pub(super) fn discard_attempt(&mut self, random: Random) {
+        self.clear_attempt();
+        self.frame.dismiss_mishap();
+        (self.frame.random, self.frame.matches) = (random, 0);
+    }
+
     /// Sends what a committed firing has deferred, and after it the end of each of its visits.
     #[inline(never)]
     pub(super) fn send_deferred(&mut self, shared: &Shared) {
+        if let Some(claims) =
+            shared.local_claims.as_ref().filter(|_| shared.settings.is_deterministic)
+        {
+            self.alert_ahead(shared, claims);
+        }
         self.hold_back(shared, None, |frame| &mut frame.workspace.deferred);
         let (workspace, farewell) =
             (&mut self.frame.workspace, shared.store.layout.notice(Notice::Farewell));

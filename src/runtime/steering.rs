@@ -4,10 +4,10 @@ use super::Shared;
 use super::sharing::Offer;
 use super::worker::{POLL_WORK, Stop, Worker};
 use crate::ir::Ending;
-use crate::store::Steering;
-use crate::store::layout::{Notice, record};
+use crate::store::layout::Notice;
+use crate::store::{Steering, Store};
 use crate::sync::Crew;
-use crate::value::{Word, word};
+use crate::value::Word;
 
 /// What it counts for to find a thread's facts in use. Their user may be waiting for this worker to poll.
 const REBUFF_WORK: u64 = POLL_WORK / 16;
@@ -30,11 +30,9 @@ impl Worker {
             self.work_since_poll += REBUFF_WORK;
             return Ok(());
         }
-        for (group, bits) in shared.thread_alerts.iter().enumerate() {
+        if !shared.thread_alerts.iter().all(|bits| *bits == 0) {
             // SAFETY: the worker holds the node, whose record has a word for each group.
-            unsafe {
-                *word::node_record(node).add(record::ALERTS).cast::<u32>().add(group) |= bits
-            };
+            unsafe { Store::alert(node, &shared.thread_alerts) };
         }
         let (thread, mut is_cut_short) = (self.steering().turn.thread, false);
         let result = self.take_turn(shared, crew, node, |worker, is_finished| {

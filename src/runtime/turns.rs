@@ -114,7 +114,12 @@ impl Worker {
         let fuel = at_most.min(self.steps_in_hand(shared)) as i64;
         self.frame.fuel = fuel;
         // SAFETY: a node is on the agenda of the worker that holds its partition, and lives while it is.
-        let status = unsafe { shared.code.fire(&mut self.frame, node, shared.groups.count()) };
+        let mut status = unsafe { shared.code.fire(&mut self.frame, node, shared.groups.count()) };
+        while status == Status::Contested && !self.yields_match(shared) {
+            let node = self.frame.node;
+            // SAFETY: the same, and the turn is that of the node in the frame.
+            status = unsafe { shared.code.fire(&mut self.frame, node, shared.groups.count()) };
+        }
         let fired = (fuel - self.frame.fuel) as u64;
         self.count(fired);
         self.work_since_poll += fired + 1;
@@ -150,6 +155,7 @@ impl Worker {
                     shared.end(Ending::OutOfSteps);
                     return (false, Err(Stop));
                 }
+                Status::Contested => return (false, Ok(())),
                 Status::Yield => {}
             }
             if self.heed_signal(shared, crew).is_err() {

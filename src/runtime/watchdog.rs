@@ -36,6 +36,12 @@ impl Limits {
         Self { deadline, ..Self::default() }
     }
 
+    /// How much more memory a firing may take.
+    fn room(&self) -> Option<u64> {
+        let limit = self.max_memory?;
+        Some(limit.saturating_add(limit / OVERDRAFT).saturating_sub(resident_bytes()?))
+    }
+
     /// A limit that some process has reached, and whether it has been passed so far that nothing may wait.
     pub fn reached(&self, now: Instant) -> Option<(Limit, bool)> {
         let memory =
@@ -67,6 +73,8 @@ pub fn supervise<T>(
 ) -> std::io::Result<(T, Option<Limit>)> {
     let (running, finished) = mpsc::channel::<()>();
     let grace = if limits.saves { GRACE_TO_SAVE } else { GRACE };
+    let refusals = signal.refusals();
+    signal.set_room(limits.room());
     let watch = move || {
         let mut first: Option<(Limit, Instant)> = None;
         loop {
@@ -82,9 +90,11 @@ pub fn supervise<T>(
             } else if first.is_some() || limits.next_save.is_some_and(|time| time <= now) {
                 signal.stop();
             }
+            signal.set_room(limits.room());
             signal.tick();
             if finished.recv_timeout(TICK) != Err(RecvTimeoutError::Timeout) {
-                return first.map(|(limit, _)| limit);
+                let refused = (signal.refusals() > refusals).then_some(Limit::Memory);
+                return first.map(|(limit, _)| limit).or(refused);
             }
         }
     };

@@ -4,6 +4,7 @@ use super::Shared;
 use super::agenda::Agenda;
 use super::contention::Friction;
 use super::perturbation::Perturber;
+use super::precedence::SetAside;
 use super::sharing::{Holding, Offer, Share};
 use super::spanning::Pursuit;
 use super::turns::TURN_FIRINGS;
@@ -33,6 +34,9 @@ pub struct Worker {
     pub(super) agenda: Agenda,
     pub(super) holding: Holding,
     pub(super) pursuit: Pursuit,
+    /// Whether the searches of the fact that is being tried have been made from the first, and none has fired.
+    pub(super) is_trigger_new: bool,
+    pub(super) set_aside: Option<Box<SetAside>>,
     pub(super) friction: Friction,
     pub(super) perturber: Option<Box<Perturber>>,
     /// A node that has fired this often in one turn lets the others have theirs.
@@ -73,6 +77,8 @@ impl Worker {
             agenda: Agenda::default(),
             holding: Holding::default(),
             pursuit: Pursuit::default(),
+            is_trigger_new: false,
+            set_aside: None,
             friction: Friction::default(),
             perturber: perturber.map(Box::new),
             turn_firings: TURN_FIRINGS,

@@ -51,13 +51,28 @@ fn anchors(shape: &Shape, row: Row) -> impl Iterator<Item = usize> {
     shape.anchors.iter().map(move |cell| word::node_record(row.get(*cell)) as usize)
 }
 
+impl Store {
+    /// An instance may take far more in shared rows than in the heap, so those count too.
+    pub fn is_collection_due(&self) -> bool {
+        let bytes: usize = self.anchored_tables().map(SharedTable::bytes).sum();
+        self.heap.is_collection_due(bytes.saturating_sub(self.anchored_bytes.get() as usize))
+    }
+
+    fn anchored_tables(&self) -> impl Iterator<Item = &SharedTable> {
+        self.shared.iter().filter(|table| !table.shape.anchors.is_empty())
+    }
+}
+
 /// These run in order, in one pause, while no other code touches the store.
 impl Store {
     /// # Safety
     /// Every workspace is told of the collection before it is used again.
     pub unsafe fn begin_collection(&self) -> Roots {
         // SAFETY: the caller's promise.
-        unsafe { self.heap.begin_collection() };
+        unsafe {
+            self.prune_histories();
+            self.heap.begin_collection();
+        }
         // A small graph can hold many facts, so it is still cut into many shares.
         let records = (self.nodes.count() / self.partitions).clamp(1, SHARE_RECORDS);
         let (mut roots, marker) =
@@ -98,12 +113,14 @@ impl Store {
         unsafe {
             self.mark_guests(&mut self.tracer(roots));
             literals.iter().for_each(|(word, ty)| marker.mark(*word, ty));
-            for table in self.shared.iter().filter(|table| !table.shape.anchors.is_empty()) {
+            for table in self.anchored_tables() {
                 table.retain(|row| {
                     anchors(&table.shape, row)
                         .any(|record| self.initial.contains(&record) || Marker::is_marked(record))
                 });
             }
+            let kept = self.anchored_tables().map(|it| it.rows().count() * it.row_bytes());
+            self.anchored_bytes.set(kept.sum::<usize>() as u64);
             self.forget_dead_nodes();
             if self.layout.has_instances {
                 self.heap

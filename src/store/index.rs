@@ -27,7 +27,7 @@ impl<'a> Table<'a> {
         (address != 0).then(|| Index { address, table: self, key: &self.layout.indexes[number] })
     }
 
-    fn set_index(self, number: usize, address: usize) {
+    pub(super) fn set_index(self, number: usize, address: usize) {
         // SAFETY: as in `existing_index`, and the access is exclusive.
         unsafe { self.word_at(self.layout.index(number)).write(address as Word) };
     }

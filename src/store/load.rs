@@ -6,22 +6,51 @@ use crate::ir::{Column, PredicateId, Program, Slab};
 use crate::plan::Plan;
 use crate::sync::Mutex;
 use crate::value::heap::release_freed_memory;
-use crate::value::{Value, Word, word};
+use crate::value::{NodeId, Random, Value, Word, word};
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// Up to so many rows are compared in pairs to find the repeats among them.
 const FEW_ROWS: usize = 32;
 const SLABS_PER_RELEASE: usize = 16;
 
+/// The lots of facts that no rule makes. Each follows from the fact's predicate, its node and its position there,
+/// so it does not matter which worker or process loads it.
+pub(super) struct InitialLots {
+    seed: u64,
+    /// How many facts have been deferred, by predicate and node.
+    deferred: Mutex<FxHashMap<(PredicateId, Option<NodeId>), u64>>,
+}
+
+impl InitialLots {
+    pub fn new(seed: u64) -> Self {
+        Self { seed, deferred: Mutex::default() }
+    }
+
+    fn of(&self, predicate: PredicateId, node: Option<NodeId>, position: u64) -> Word {
+        let key = [predicate.0 as u64, node.map_or(u64::MAX, |id| id.0), position];
+        key.into_iter().fold(Random(self.seed), Random::stirred).0
+    }
+
+    /// Those that are deferred count down from the top, apart from those that are placed.
+    fn next_deferred(&self, predicate: PredicateId, place: &Value) -> Word {
+        let node = if let Value::Node(id) = place { Some(*id) } else { None };
+        let mut deferred = self.deferred.lock();
+        let count = deferred.entry((predicate, node)).or_default();
+        *count += 1;
+        self.of(predicate, node, !*count)
+    }
+}
+
 /// The rows of one table while they are put together.
 struct Shard<'a> {
     layout: &'a TableLayout,
     /// The bits that a fact sets, for each group of rules.
     alerts: &'a [u32],
-    /// The words of a row, which has no serial number yet.
+    /// The words of a row, which has no lot or serial number yet.
     width: usize,
     words: Vec<Word>,
     rows: usize,
@@ -123,10 +152,10 @@ impl Store {
             let word = self.import(workspace, value);
             workspace.deferred.push(word);
         }
-        if self.layout.tables[predicate.0].is_numbered {
-            workspace.deferred.push(workspace.next_serial);
-            workspace.next_serial += 1;
-        }
+        let layout = &self.layout.tables[predicate.0];
+        let lot = layout.has_lots.then(|| self.initial_lots.next_deferred(predicate, &row[0]));
+        let serial = layout.is_numbered.then(|| workspace.take_serial());
+        workspace.deferred.extend(lot.into_iter().chain(serial));
     }
 
     /// The rows are in the order of their nodes.
@@ -191,8 +220,13 @@ impl Shard<'_> {
             }
             let table = workspace.new_table(record, layout, self.rows);
             for row in 0..self.rows {
-                table.push(self.row(row).iter().copied().chain([workspace.next_serial]));
-                workspace.next_serial += 1;
+                let lots = &workspace.store.initial_lots;
+                let lot = layout
+                    .has_lots
+                    .then(|| lots.of(layout.predicate, Some(word::node_id(node)), row as u64));
+                table.push(
+                    self.row(row).iter().copied().chain(lot).chain([workspace.take_serial()]),
+                );
             }
         }
         self.words.clear();

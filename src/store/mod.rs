@@ -13,12 +13,14 @@
 //! unsafe functions here ask that the caller has the only access to the node in question: by a
 //! claim on its partition, by a pause, or because no run is going on.
 
+mod alerts;
 mod buffer;
 mod census;
 mod collect;
 mod cradle;
 mod directory;
 mod guests;
+mod history;
 mod image;
 mod index;
 pub mod layout;
@@ -55,7 +57,9 @@ use crate::value::heap::Heap;
 use crate::value::{NodeId, Type, Value, Word, word};
 use directory::Directory;
 use guests::Guests;
+use history::Histories;
 use image::Kinds;
+use load::InitialLots;
 use memmap2::MmapMut;
 use std::ops::Range;
 use std::sync::Arc;
@@ -82,6 +86,10 @@ pub struct Store {
     initial: Range<usize>,
     directory: Mutex<Directory>,
     guests: Mutex<Guests>,
+    histories: Histories,
+    /// The bytes of the anchored shared rows that the last collection kept.
+    anchored_bytes: Counter,
+    initial_lots: InitialLots,
     kinds: Kinds,
     /// For the relations of its own plan.
     imports: Vec<Import>,
@@ -100,6 +108,8 @@ pub struct Sizing {
     pub division: Division,
     /// The allocation between collections while little is live.
     pub least_budget: usize,
+    /// Of the lots of the facts that are loaded.
+    pub seed: u64,
 }
 
 const STUB_BYTES: usize = size_of::<NodeId>();
@@ -157,6 +167,9 @@ impl Store {
                 .filter(|at| !plan.relations[*at].computed.is_empty())
                 .collect(),
             heap: Arc::new(Heap::new(signal, layout.record_bytes, sizing.least_budget)),
+            histories: Histories::new(plan, sizing.division.is_whole()),
+            anchored_bytes: Counter::default(),
+            initial_lots: InitialLots::new(sizing.seed),
             kinds: Kinds::new(plan, &layout),
             imports: Import::all(plan, &plan.schema()).expect("a plan fits its own schema"),
             layout,

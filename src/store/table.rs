@@ -122,6 +122,23 @@ impl<'a> Table<'a> {
         self.set(table::LIVE, self.live() + 1);
     }
 
+    /// Drops some rows of a persistent table that has no cursors. Its indexes are left to a collection.
+    pub(super) fn retain(self, is_kept: impl Fn(&[Word]) -> bool) {
+        let TableLayout { first_row, stride, .. } = *self.layout;
+        debug_assert!(!self.layout.is_linear && self.layout.cursors == 0);
+        let mut end = first_row;
+        for row in self.rows().filter(|row| is_kept(self.fields(*row))) {
+            // SAFETY: both are rows of the table, and `copy` allows for their being the same.
+            unsafe { std::ptr::copy(self.word_at(row), self.word_at(end), stride / WORD_BYTES) };
+            end += stride;
+        }
+        if end < self.end() {
+            (0..self.layout.indexes.len()).for_each(|index| self.set_index(index, 0));
+            self.set_end(end);
+            self.set(table::LIVE, (end - first_row) / stride);
+        }
+    }
+
     /// Copies the live rows to the start of `to`, which may be this table, with their cursors.
     fn compact_into(self, to: Self) {
         let TableLayout { first_row, stride, cursors, .. } = *self.layout;

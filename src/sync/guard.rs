@@ -36,7 +36,13 @@ impl Guard {
 
     /// For the node's holder.
     pub fn end_visit(&self) {
-        // Relaxed: only the holder acts on the count.
-        self.0.fetch_sub(VISIT, Relaxed);
+        // Release pairs with the Acquire in `is_idle`.
+        self.0.fetch_sub(VISIT, Release);
+    }
+
+    /// Whether no turn or visit is open. The alerts that those have set can then be seen.
+    pub fn is_idle(&self) -> bool {
+        // Acquire pairs with the Release in `end_turn` and `end_visit`.
+        self.0.load(Acquire) == 0
     }
 }

@@ -3,6 +3,7 @@
 //! Every access is `Relaxed`: a signal publishes no data. It only sends a worker to the crew's
 //! lock, which does the ordering.
 
+use super::Counter;
 use super::primitives::{AtomicU32, Ordering::Relaxed};
 use crossbeam_utils::CachePadded;
 
@@ -12,11 +13,16 @@ const ABORT: u32 = 4;
 /// A fuse has burnt down. The bits above count the ticks that are left of one that burns.
 const CUT: u32 = 8;
 const FUSE_TICK: u32 = 16;
+/// Less memory than this is left to the watchdog, which looks after it has been taken.
+const LARGE_BYTES: usize = 1 << 18;
 
 #[derive(Default)]
 pub struct Signal {
     requests: CachePadded<AtomicU32>,
     ticks: CachePadded<AtomicU32>,
+    /// One more than the bytes that a firing may still take, or zero if there is no limit.
+    room: Counter,
+    refusals: Counter,
 }
 
 impl Signal {
@@ -50,6 +56,27 @@ impl Signal {
     /// Asks the workers to end the run without finishing the firing in hand.
     pub fn abort(&self) {
         self.requests.fetch_or(STOP | ABORT, Relaxed);
+    }
+
+    /// Says how many more bytes of memory may be taken.
+    pub fn set_room(&self, bytes: Option<u64>) {
+        self.room.set(bytes.map_or(0, |bytes| bytes.saturating_add(1)));
+    }
+
+    /// Whether so many bytes may be taken at once. If not, it aborts the run.
+    #[inline]
+    pub fn has_room(&self, bytes: usize) -> bool {
+        let has_room = bytes < LARGE_BYTES || !(1..=bytes as u64).contains(&self.room.get());
+        if !has_room {
+            self.refusals.take(1);
+            self.abort();
+        }
+        has_room
+    }
+
+    /// How often there has been no room.
+    pub fn refusals(&self) -> u64 {
+        self.refusals.get()
     }
 
     /// Withdraws `stop` and `abort`, between runs.

@@ -219,6 +219,7 @@ impl Value {
 }
 
 /// Lexicographic order.
+#[inline]
 pub(super) fn compare_sequences<T>(
     mut left: impl Iterator<Item = T>,
     mut right: impl Iterator<Item = T>,

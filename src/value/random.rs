@@ -7,13 +7,21 @@
 pub struct Random(pub u64);
 
 impl Random {
+    pub const STEP: u64 = 0x9E37_79B9_7F4A_7C15;
+
     /// One of the independent streams of a seed.
     pub fn new(seed: u64, stream: u64) -> Self {
         Self(Self(seed).next() ^ Self(!stream).next())
     }
 
+    /// A generator that depends on this one and on `bits`, and is independent of any that other bits give.
+    #[must_use]
+    pub fn stirred(mut self, bits: u64) -> Self {
+        Self(Self(self.next() ^ bits).next())
+    }
+
     pub fn next(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9E37_79B9_7F4A_7C15);
+        self.0 = self.0.wrapping_add(Self::STEP);
         let mut bits = self.0;
         bits = (bits ^ (bits >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
         bits = (bits ^ (bits >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);

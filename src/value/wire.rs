@@ -152,3 +152,12 @@ impl<'a> Decoder<'a> {
         self.number().filter(|id| i64::try_from(*id).is_ok()).map(NodeId)
     }
 }
+
+impl Value {
+    /// A digest that is the same in every run and release.
+    pub fn stable_bits(&self) -> u64 {
+        let mut out = Encoder::default();
+        out.value(self);
+        xxhash_rust::xxh3::xxh3_64(&out.bytes)
+    }
+}

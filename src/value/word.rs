@@ -175,6 +175,12 @@ pub unsafe fn compare(a: Word, b: Word, ty: &Type) -> Ordering {
             Type::List(element) => {
                 compare_sequences(list_items(a), list_items(b), |a, b| compare(*a, *b, element))
             }
+            // The first item is the constructor's number, which settles most comparisons.
+            Type::Data(_)
+                if block_items(a)[0] != block_items(b)[0] || block_items(a).len() == 1 =>
+            {
+                (block_items(a)[0] as i64).cmp(&(block_items(b)[0] as i64))
+            }
             // Values of a datatype differ in their first items unless the others have the same types.
             Type::Array(_) | Type::Set(_) | Type::Struct(_) | Type::Data(_) => deeper(|| {
                 compare_sequences(typed_items(a, ty), typed_items(b, ty), |(a, ty), (b, _)| {
@@ -225,6 +231,15 @@ unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
             Type::Data(terms) if terms.variables().is_some() => {
                 digest_unknowns(word, 1, &mut { DIGESTED_TERMS })
             }
+            Type::Data(datatype) => match block_items(word) {
+                [] => unreachable!("the first item is the constructor's number"),
+                [number] => mix(1, *number),
+                [number, fields @ ..] => deeper(|| {
+                    let fields =
+                        fields.iter().zip(&datatype.constructors()[*number as usize].fields);
+                    fields.fold(mix(1, *number), |hash, (item, ty)| mix(hash, digest(*item, ty)))
+                }),
+            },
             _ => deeper(|| {
                 typed_items(word, ty).fold(1, |hash, (item, ty)| mix(hash, digest(item, ty)))
             }),

@@ -4,7 +4,7 @@ use super::Subject;
 use super::flights::Flights;
 use super::monitor::{self, Monitor};
 use crate::io::log::{Closing, Digest, digests};
-use crate::ir::{Bound, Event, Fact, Failure, Firing, Note, Role, Rule, RuleId};
+use crate::ir::{Bound, Event, Fact, Failure, Firing, Note, Predicate, Role, Rule, RuleId};
 use crate::reference::{Facts, Match, Query, Stepper};
 use crate::sync::Signal;
 use crate::value::{Fault, NodeId};
@@ -251,7 +251,11 @@ impl<'p> Replayer<'p> {
         let Some(state) = state else { return Ok(()) };
         let expected = digests(self.program, &self.stepper.facts);
         let mut predicates = self.program.predicates.iter().zip(expected.iter().zip(state));
-        match predicates.find(|(_, (expected, found))| expected != found) {
+        // Some of the facts of instances may have been freed, and which of them can be depends on the release.
+        let is_kept = |predicate: &Predicate| predicate.anchors().is_empty() && !predicate.is_root;
+        match predicates
+            .find(|(predicate, (expected, found))| is_kept(predicate) && expected != found)
+        {
             Some((predicate, (expected, found))) if expected.count == found.count => illegal(
                 format!("the facts of `{}` are not those that its firings leave", predicate.name),
             ),

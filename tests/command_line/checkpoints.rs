@@ -10,6 +10,7 @@ const PROGRAM: &str = include_str!("stored/saved.seethe");
 const INPUT: &str = include_str!("stored/saved.csv");
 const FREE: &[u8] = include_bytes!("stored/v1-free.checkpoint");
 const DETERMINISTIC: &[u8] = include_bytes!("stored/v1-deterministic.checkpoint");
+/// What the release that saved it went on to.
 const RESULT: &str = include_str!("stored/v1-deterministic.facts");
 
 /// It never ends, and has a coin for each node.
@@ -53,11 +54,22 @@ fn assert_goes_on(folder: &Folder, threads: usize) {
     assert!(resumed.errors.contains("after 500 firings"), "{}", resumed.errors);
 }
 
+/// Another release may draw other numbers and give other names, so each `rest` is cut down to its length.
+fn without_chance(facts: &str) -> Vec<String> {
+    let cut = |line: &str| match line.split_once('(') {
+        Some(("rest", fields)) => format!("rest of {}", fields.matches(',').count()),
+        _ => line.to_owned(),
+    };
+    facts.lines().map(cut).collect()
+}
+
 #[test]
 fn those_of_version_1_go_on() {
+    let result = stored(DETERMINISTIC).seethe("run main.seethe --resume saved").success();
+    assert_eq!(without_chance(&result), without_chance(RESULT));
     for threads in [1, 4] {
         let resume = format!("run main.seethe --resume saved -j {threads}");
-        assert_eq!(stored(DETERMINISTIC).seethe(&resume).success(), RESULT);
+        assert_eq!(stored(DETERMINISTIC).seethe(&resume).success(), result);
         let counts = "edge\t5\nfork-at\t5\ngrown\t1\nhungry\t5\npair\t10\nphase\t1\npick\t5\nreach\t16\nrest\t11\n";
         assert_eq!(stored(FREE).seethe(&format!("{resume} --count")).success(), counts);
     }
@@ -67,16 +79,25 @@ fn those_of_version_1_go_on() {
 fn one_of_several_processes_in_version_1_goes_on() {
     let folder = stored(include_bytes!("stored/v1-spread.checkpoint"))
         .and("main.seethe", include_str!("stored/spread.seethe"));
-    for options in ["", if cfg!(feature = "cluster") { "--processes 2" } else { "-j 3" }] {
-        let resumed = folder.seethe(&format!("run main.seethe --resume saved {options}"));
-        assert_eq!(resumed.success(), include_str!("stored/v1-spread.facts"));
+    let resume =
+        |options| folder.seethe(&format!("run main.seethe --resume saved {options}")).success();
+    let (result, released) = (resume(""), include_str!("stored/v1-spread.facts"));
+    assert_eq!(resume(if cfg!(feature = "cluster") { "--processes 2" } else { "-j 3" }), result);
+    for predicate in ["!edge(", "grown(", "phase(2)", "rest("] {
+        assert_eq!(result.matches(predicate).count(), released.matches(predicate).count());
     }
+    let names: std::collections::HashSet<_> =
+        result.lines().filter_map(|line| line.strip_prefix("grown(")?.rsplit(' ').next()).collect();
+    assert_eq!(names.len(), result.matches("grown(").count(), "a name was given twice");
 }
 
 #[test]
 fn the_same_command_may_be_given_again() {
     let again = "run main.seethe --resume saved --input edge=edges.csv --deterministic --seed 5";
-    assert_eq!(stored(DETERMINISTIC).seethe(again).success(), RESULT);
+    assert_eq!(
+        without_chance(&stored(DETERMINISTIC).seethe(again).success()),
+        without_chance(RESULT)
+    );
 }
 
 #[test]
@@ -94,8 +115,8 @@ fn another_program_or_run_is_refused() {
     resume(stored(FREE), "--engine reference").assert_refused("only the native engine");
     resume(stored(FREE), "--trace").assert_refused("cannot be logged or traced");
     resume(stored(PROGRAM.as_bytes()), "").assert_refused("not a Seethe checkpoint");
-    resume(stored(&[&FREE[..20], &[2], &FREE[21..]].concat()), "")
-        .assert_refused("format version 2");
+    resume(stored(&[&FREE[..20], &[3], &FREE[21..]].concat()), "")
+        .assert_refused("format version 3");
 }
 
 #[test]
@@ -131,13 +152,16 @@ fn forged(checkpoint: &[u8], position: usize, byte: u8) -> Vec<u8> {
 
 #[test]
 fn no_forgery_crashes() {
+    let today = |old: &[u8]| {
+        let folder = stored(old);
+        folder.seethe("run main.seethe --resume saved --max-steps 9 --checkpoint saved");
+        folder.read("saved")
+    };
+    let originals = [FREE.to_vec(), DETERMINISTIC.to_vec(), today(FREE), today(DETERMINISTIC)];
     let mut refusals = 0;
-    for trial in 0..160usize {
-        let checkpoint = forged(
-            [FREE, DETERMINISTIC][trial % 2],
-            trial * 7919,
-            [0, 1, 2, 9, 63, 200, 255][trial % 7],
-        );
+    for trial in 0..320usize {
+        let checkpoint =
+            forged(&originals[trial % 4], trial * 7919, [0, 1, 2, 9, 63, 200, 255][trial % 7]);
         let Finished { status, errors, .. } =
             stored(&checkpoint).seethe("run main.seethe --resume saved -j 2 --max-steps 2000");
         assert!(
@@ -146,7 +170,7 @@ fn no_forgery_crashes() {
         );
         refusals += usize::from(errors.contains("not as Seethe writes one"));
     }
-    assert!((1..160).contains(&refusals));
+    assert!((1..320).contains(&refusals));
 }
 
 #[test]

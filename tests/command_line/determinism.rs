@@ -17,7 +17,9 @@ fn scramble(number: u64) -> u64 {
 
 pub fn edges(nodes: u64, count: u64) -> String {
     let node = |number| scramble(number) % nodes * 3;
-    (0..count).map(|edge| format!("{} {}\n", node(2 * edge), node(2 * edge + 1))).collect()
+    let mut seen = std::collections::HashSet::new();
+    let pairs = (0..count).map(|edge| (node(2 * edge), node(2 * edge + 1)));
+    pairs.filter(|pair| seen.insert(*pair)).map(|(from, to)| format!("{from} {to}\n")).collect()
 }
 
 pub fn firings(errors: &str) -> u64 {

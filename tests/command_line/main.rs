@@ -12,12 +12,15 @@ mod inputs;
 mod large_output;
 mod logs;
 mod manual;
+mod memory;
 mod ordered;
 #[cfg(feature = "cluster")]
 mod processes;
 mod repl;
 mod report;
+mod schedules;
 mod statistics;
+mod stored_runs;
 mod unchecked;
 mod watching;
 

@@ -32,6 +32,7 @@ fn config() -> ProptestConfig {
 fn options(engine: Engine, threads: usize, restless: bool) -> Options {
     let mut options = Options::default();
     (options.engine, options.threads, options.restless) = (engine, threads, restless);
+    options.oversubscribes = true;
     options
 }
 

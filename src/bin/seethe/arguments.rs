@@ -158,6 +158,9 @@ pub struct Run {
     /// Collect garbage and move work between threads at every chance, to test the engine
     #[arg(long, hide = true)]
     pub restless: bool,
+    /// Give every worker a thread though there are fewer cores, to test the engine
+    #[arg(long, hide = true)]
+    pub oversubscribe: bool,
 }
 
 #[cfg(feature = "cluster")]

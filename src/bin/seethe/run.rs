@@ -36,6 +36,7 @@ pub fn options(arguments: &Run) -> Options {
     options.count_by_rule = arguments.stats || arguments.report.is_some();
     options.keep_history = arguments.report.is_some();
     options.restless = arguments.restless;
+    options.oversubscribes = arguments.oversubscribe;
     options.priorities = !arguments.no_priorities;
     options
 }

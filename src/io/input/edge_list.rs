@@ -4,6 +4,7 @@ use super::problem::Problem;
 use super::schema::Schema;
 use super::{InputError, LoadOptions, read_sheet, stream};
 use crate::ir::{Batch, Column, Dictionary, Mention, Severity, SourceFile};
+use crate::lang::Edition;
 use crate::lang::Report;
 use crate::lang::meld::{Edge, EdgeReader};
 use crate::value::Type;
@@ -11,7 +12,15 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::ControlFlow;
 
-pub struct GraphFiles;
+pub struct GraphFiles(pub Edition);
+
+impl GraphFiles {
+    /// The first edition took the banner of a Matrix Market file for a comment. Without one `%` it is one.
+    fn text_of<'a>(&self, source: &'a SourceFile) -> &'a str {
+        let is_comment = self.0 == Edition::First && source.text.starts_with("%%");
+        &source.text[usize::from(is_comment)..]
+    }
+}
 
 impl EdgeReader for GraphFiles {
     fn unpack(&self, file: File) -> io::Result<Box<dyn Read>> {
@@ -25,7 +34,7 @@ impl EdgeReader for GraphFiles {
         report: &mut Report,
     ) -> Option<Vec<Edge>> {
         let mut warnings = Vec::new();
-        let edges = read(&source.text, has_weights, &mut warnings);
+        let edges = read(self.text_of(source), has_weights, &mut warnings);
         for warning in warnings {
             report.add(warning.into_diagnostic(Severity::Warning, source));
         }

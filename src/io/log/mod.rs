@@ -117,6 +117,7 @@ impl Header {
             threads: self.threads,
             seed: self.seed,
             ignores_hints: self.ignores_hints,
+            redraws: self.edition == Edition::First,
             ..Environment::default()
         }
     }

@@ -68,6 +68,7 @@ pub fn finish(mut drafts: Vec<Draft>, sketch: &Sketch, program: &mut Program, re
         }
         rule.find_successors(&program.predicates, &program.functions);
         if !rule.body.only_reads()
+            && !rule.body.is_impure(&program.functions)
             && rule.body.atoms.iter().all(|atom| atom.usage != Usage::Consumed)
         {
             let warning = Diagnostic::warning(

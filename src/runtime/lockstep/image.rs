@@ -10,7 +10,7 @@ use crate::runtime::Shared;
 use crate::runtime::agenda::enqueue;
 use crate::runtime::spanning::Quarry;
 use crate::runtime::turns::TURN_FIRINGS;
-use crate::runtime::worker::Worker;
+use crate::runtime::worker::{RELIEF_WORK, Worker};
 use crate::store::shared::{Arrival, entries};
 use crate::store::{Cradle, SnapshotReader, SnapshotWriter};
 use crate::sync::Mutex;
@@ -54,9 +54,16 @@ impl Lane {
         first.save_agenda(writer);
         self.exchange(first);
         save_cradle(writer, self.cradle());
-        [self.work_left, self.turns_left.map_or(0, |turns| turns + 1), self.work_since_relief]
-            .into_iter()
-            .for_each(|work| writer.place.number(work));
+        [
+            self.work_left,
+            self.turns_left.map_or(0, |turns| turns + 1),
+            self.work_since_relief,
+            self.work_done,
+            self.has_looped.into(),
+            self.rest,
+        ]
+        .into_iter()
+        .for_each(|work| writer.place.number(work));
         writer.place.size(self.turn.is_some().into());
         if let Some((node, fired)) = self.turn {
             let Turn { proved, consumed, .. } =
@@ -93,6 +100,9 @@ impl Lane {
         self.work_left = reader.place.number().filter(|work| *work <= ROUND_WORK)?;
         self.turns_left = reader.place.tally()?.checked_sub(1);
         self.work_since_relief = reader.place.tally()?;
+        let place = &mut reader.place;
+        (self.work_done, self.has_looped, self.rest) =
+            (place.tally()?, place.flag()?, place.tally()?);
         if reader.place.flag()? {
             let (node, input) = (
                 reader.list(WAITING)?.pop().filter(|node| is_own(*node) && self.work_left > 0)?,
@@ -118,9 +128,15 @@ impl Lane {
 
 impl Queue {
     unsafe fn save(&self, writer: &mut SnapshotWriter, first: &mut Worker) {
-        [self.tasks, self.work_since_round, self.work_since_relief]
-            .into_iter()
-            .for_each(|number| writer.place.number(number));
+        [
+            self.tasks,
+            self.work,
+            self.work_since_round,
+            self.work_since_relief,
+            self.has_light_lane.into(),
+        ]
+        .into_iter()
+        .for_each(|number| writer.place.number(number));
         writer.arrivals(self.backlog.iter());
         writer.place.tag(self.chain.is_some().into());
         if let Some((random, fired)) = &self.chain {
@@ -129,27 +145,16 @@ impl Queue {
             // SAFETY: as for the writer's own methods, which the caller has promised.
             unsafe { writer.pending(&first.stock().held()) };
         }
-        let is_pending =
-            |task: &&Task| task.quarry.arrival().is_none_or(|arrival| writer.is_pending(arrival));
-        let present: Vec<&Task> = self.batch.iter().filter(is_pending).collect();
-        writer.place.size(present.len());
-        for task in present {
-            match &task.quarry {
-                Quarry::Arrival(arrival) => {
-                    writer.place.number(0);
-                    writer.arrival(arrival);
-                }
-                Quarry::Look(rule) => writer.place.size(1 + rule),
-            }
-            writer.place.word(task.random.0);
-            writer.place.number(task.fired);
-        }
+        let tasks = self.batch.iter().map(|task| (&task.quarry, [task.random.0, task.fired]));
+        save_quarries(writer, tasks);
+        save_quarries(writer, self.put_off.iter().map(|(due, quarry)| (quarry, [*due])));
     }
 
     fn restore(shared: &Shared, reader: &mut SnapshotReader, first: &mut Worker) -> Option<Self> {
         let input = &mut reader.place;
-        let (tasks, work_since_round, work_since_relief) =
-            (input.tally()?, input.tally()?, input.tally()?);
+        let (tasks, work, work_since_round, work_since_relief) =
+            (input.tally()?, input.tally()?, input.tally()?, input.tally()?);
+        let has_light_lane = input.flag()?;
         let (backlog, mut chain) = (reader.arrivals()?.into(), None);
         if reader.place.flag()? {
             chain = Some((Random(reader.place.word()?), reader.place.tally()?));
@@ -159,21 +164,63 @@ impl Queue {
                 unsafe { entries(&inserts) }.next().filter(|(table, _)| table.shape.can_be_held)?;
             first.stock().hold(table, entry);
         }
-        let count = reader.place.count()?;
-        let mut task = || {
-            let quarry = match reader.place.below(usize::MAX)?.checked_sub(1) {
-                None => Quarry::Arrival(reader.arrival()?),
-                Some(rule) => shared.attempts.look(rule).map(|_| Quarry::Look(rule))?,
-            };
-            Some(Task {
-                quarry,
-                random: Random(reader.place.word()?),
-                fired: reader.place.tally()?,
-            })
+        let task = |(quarry, [random, fired]): (Quarry, [u64; 2])| Task {
+            quarry,
+            random: Random(random),
+            fired: fired.min(RELIEF_WORK),
         };
-        let batch = (0..count).map(|_| task()).collect::<Option<_>>()?;
-        Some(Self { backlog, batch, chain, tasks, work_since_round, work_since_relief })
+        let batch = restore_quarries(shared, reader)?.into_iter().map(task).collect();
+        let put_off =
+            restore_quarries(shared, reader)?.into_iter().map(|(it, [due])| (due, it)).collect();
+        Some(Self {
+            backlog,
+            put_off,
+            batch,
+            chain,
+            tasks,
+            work,
+            has_light_lane,
+            work_since_round,
+            work_since_relief,
+        })
     }
+}
+
+/// Each comes with some numbers.
+fn save_quarries<'a, const N: usize>(
+    writer: &mut SnapshotWriter,
+    all: impl Iterator<Item = (&'a Quarry, [u64; N])>,
+) {
+    let is_pending =
+        |quarry: &Quarry| quarry.arrival().is_none_or(|arrival| writer.is_pending(arrival));
+    let pending: Vec<_> = all.filter(|(quarry, _)| is_pending(quarry)).collect();
+    writer.place.size(pending.len());
+    for (quarry, numbers) in pending {
+        match quarry {
+            Quarry::Arrival(arrival) => {
+                writer.place.number(0);
+                writer.arrival(arrival);
+            }
+            Quarry::Look(rule) => writer.place.size(1 + rule),
+        }
+        numbers.into_iter().for_each(|number| writer.place.number(number));
+    }
+}
+
+fn restore_quarries<const N: usize>(
+    shared: &Shared,
+    reader: &mut SnapshotReader,
+) -> Option<Vec<(Quarry, [u64; N])>> {
+    let count = reader.place.count()?;
+    let mut one = || {
+        let quarry = match reader.place.below(usize::MAX)?.checked_sub(1) {
+            None => Quarry::Arrival(reader.arrival()?),
+            Some(rule) => shared.attempts.look(rule).map(|_| Quarry::Look(rule))?,
+        };
+        let numbers: Vec<u64> = (0..N).map(|_| reader.place.number()).collect::<Option<_>>()?;
+        Some((quarry, numbers.try_into().ok()?))
+    };
+    (0..count).map(|_| one()).collect()
 }
 
 impl Lockstep {

@@ -10,7 +10,7 @@ use crate::runtime::worker::{RELIEF_WORK, Worker};
 use crate::store::shared::Detour;
 use crate::store::{CROWD, Cradle, Effort, Steering, Tracer, WordBuffer};
 use crate::value::{Random, Word, word};
-use std::mem::swap;
+use std::mem::{swap, take};
 
 /// The firings and turns after which a lane begins no more turns in a round.
 pub const ROUND_WORK: u64 = 1 << 16;
@@ -20,6 +20,11 @@ pub const ROUND_WORK: u64 = 1 << 16;
 const LEAST_TURNS: u64 = 32;
 const URGENT_PART: u64 = 4;
 const TURNS_PER_BIRTH: u64 = 4;
+/// A lane that does less than this in a round is *light*. Its work may be a long chain of short rounds, each of which
+/// would have to wait for a node that loops. So while there is one, a lane that has looped leaves its suspended nodes
+/// alone for some rounds.
+const LIGHT_WORK: u64 = ROUND_WORK / 64;
+const REST_ROUNDS: u64 = 256;
 /// A turn that makes more nodes than this is building a large structure.
 const FEW_BIRTHS: u64 = 64;
 
@@ -44,6 +49,11 @@ pub struct Lane {
     /// Known once it has taken in its mail.
     pub turns_left: Option<u64>,
     pub work_since_relief: u64,
+    /// In this round: its work, and whether a turn has been cut short.
+    pub work_done: u64,
+    pub has_looped: bool,
+    /// For so many more rounds its suspended nodes get no turn.
+    pub rest: u64,
     /// How many nodes waited when it last ran.
     pub waiting: usize,
     /// Why the run must end after this round.
@@ -73,6 +83,9 @@ impl Lane {
             work_left: 0,
             turns_left: None,
             work_since_relief: 0,
+            work_done: 0,
+            has_looped: false,
+            rest: 0,
             waiting: 0,
             ending: None,
         }
@@ -80,6 +93,20 @@ impl Lane {
 
     pub fn begin_round(&mut self) {
         (self.work_left, self.turns_left) = (ROUND_WORK, None);
+    }
+
+    /// Follows a round. Returns whether it was light in it.
+    pub fn review_round(&mut self) -> bool {
+        let (work, has_looped) = (take(&mut self.work_done), take(&mut self.has_looped));
+        // A lane without work sits out the next reviews, so it must have no rest to count down.
+        self.rest = if self.waiting == 0 {
+            0
+        } else if has_looped && work >= ROUND_WORK {
+            REST_ROUNDS
+        } else {
+            self.rest.saturating_sub(1)
+        };
+        (1..LIGHT_WORK).contains(&work)
     }
 
     pub fn cradle(&mut self) -> &mut Cradle {
@@ -223,7 +250,8 @@ impl Worker {
     #[inline]
     fn carry_turn(&mut self, shared: &Shared, lane: &mut Lane) -> bool {
         let is_new = lane.turn.is_none();
-        let Some((node, before)) = lane.turn.take().or_else(|| Some((self.begin_turn()?, 0)))
+        let Some((node, before)) =
+            lane.turn.take().or_else(|| Some((self.begin_turn(lane.rest > 0)?, 0)))
         else {
             lane.work_left = 0;
             return false;
@@ -234,6 +262,7 @@ impl Worker {
             lane.turns_left = lane.turns_left.map(|turns| turns - spent.turns);
             lane.work_left -= spent.work;
             lane.work_since_relief += spent.work;
+            lane.work_done += spent.work;
             last
         } else {
             self.fire(shared, node, TURN_FIRINGS - before)
@@ -251,7 +280,14 @@ impl Worker {
             }
             Status::Yield if fired < TURN_FIRINGS => lane.turn = Some((node, fired)),
             _ => {
-                self.end_turn(shared, lane, node, status != Status::Yield, fired + 1);
+                let is_finished = !matches!(status, Status::Yield | Status::Contested);
+                lane.has_looped |= status == Status::Yield;
+                if status == Status::Contested {
+                    // Another turn would find the same, until the spanning rules have had a whole phase.
+                    lane.rest = lane.rest.max(1);
+                    lane.work_done += LIGHT_WORK;
+                }
+                self.end_turn(shared, lane, node, is_finished, fired + 1);
                 return !had_steps || self.steps_in_hand > 0;
             }
         }
@@ -268,8 +304,11 @@ impl Worker {
     }
 
     #[inline]
-    fn begin_turn(&mut self) -> Option<Word> {
+    fn begin_turn(&mut self, is_resting: bool) -> Option<Word> {
         let workspace = &mut self.frame.workspace;
+        if is_resting && self.agenda.has_only_suspended(workspace) {
+            return None;
+        }
         let cradle = workspace.cradle.as_mut()?;
         cradle.staying = FEW_BIRTHS;
         // The oldest has the largest subtrees to give away.
@@ -308,6 +347,7 @@ impl Worker {
         (lane.turns_left, lane.work_left) =
             (Some(turns), if turns == 0 { 0 } else { lane.work_left.saturating_sub(work) });
         lane.work_since_relief += work;
+        lane.work_done += work;
         if lane.work_since_relief >= RELIEF_WORK
             && lane.work_since_relief >= workspace.newborn.len() as u64
         {

@@ -179,7 +179,7 @@ impl Lockstep {
         if shared.signal.is_pausing() {
             shared.signal.unpause();
             self.keep_up(team);
-            if team.shared.store.heap.is_collection_due() {
+            if team.shared.store.is_collection_due() {
                 self.collect(team);
             }
         }
@@ -188,7 +188,10 @@ impl Lockstep {
 
     fn keep_up(&mut self, Team { shared, first, .. }: &mut Team) {
         // SAFETY: the helpers have no job and no arrivals, and catch up before their next.
-        let moves = unsafe { shared.store.shared.begin_upkeep() };
+        let moves = unsafe {
+            shared.store.prune_large_histories();
+            shared.store.shared.begin_upkeep()
+        };
         if moves.any() {
             first.stock().forward(&moves);
             self.queue.forward(&moves);

@@ -32,6 +32,8 @@ pub struct News {
     /// Whether the program has stopped itself.
     pub has_stop: bool,
     pub has_many_pins: bool,
+    /// Whether some lane did little in the last round.
+    pub has_light_lane: bool,
 }
 
 impl Outgoing {
@@ -96,8 +98,9 @@ impl Lockstep {
         self.awake.extend(&news.busy);
         self.awake.sort_unstable();
         self.awake.dedup();
+        self.queue.follow_round(news.has_light_lane && !self.awake.is_empty());
         if opens_round {
-            self.open_round(shared, &news.busy);
+            self.open_round(shared, &news);
         }
         if news.has_many_pins {
             self.collect_everywhere(team)?;
@@ -112,6 +115,7 @@ impl Lockstep {
         for sender in self.own_awake().iter().copied().chain(desks) {
             let lane = &mut *self.lanes[sender].lock();
             lane.cradle().vacancies.clear();
+            news.has_light_lane |= lane.review_round();
             news.busy.extend((lane.waiting > 0).then_some(sender));
             sent.push((sender, std::mem::take(&mut lane.outgoing)));
         }

@@ -1,6 +1,7 @@
 //! The exclusive rules of a deterministic run, which the first worker fires while no lane runs.
 
 use super::paging::remove_consumed;
+use super::passes::Pass;
 use super::{Lockstep, Team};
 use crate::codegen::{Errand, Frame, Runner};
 use crate::runtime::worker::{Stop, Worker};
@@ -33,7 +34,13 @@ impl Lockstep {
         }
         self.heed_signal(team)?;
         self.grant_steps(team)?;
-        self.with_all_facts(team, |first, runner| first.fire_first_quiet(shared, runner))?
+        let has_fired =
+            self.with_all_facts(team, |first, runner| first.fire_first_quiet(shared, runner))??;
+        if has_fired && shared.local_claims.is_some() {
+            // Spanning rules must see which local ones the firing has alerted.
+            self.circulate(team, Pass::Deliver)?;
+        }
+        Ok(has_fired)
     }
 
     /// Runs a job that fires at most one exclusive rule. It fails if the network does.

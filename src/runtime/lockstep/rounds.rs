@@ -2,6 +2,7 @@
 
 use super::lane::ROUND_WORK;
 use super::passes::Pass;
+use super::post::News;
 use super::{Lockstep, Team};
 use crate::ir::Ending;
 use crate::runtime::Shared;
@@ -18,9 +19,13 @@ impl Lockstep {
         Ok(self.is_in_round)
     }
 
-    /// Gives the lanes that are awake their shares, and the `busy` ones the idle lanes for their newborn.
-    pub(super) fn open_round(&mut self, shared: &Shared, busy: &[usize]) {
-        self.awake.iter().for_each(|lane| self.lanes[*lane].lock().begin_round());
+    /// Gives the lanes that are awake their shares, and the busy ones the idle lanes for their newborn.
+    pub(super) fn open_round(&mut self, shared: &Shared, news: &News) {
+        let News { busy, has_light_lane, .. } = news;
+        for mut lane in self.awake.iter().map(|lane| self.lanes[*lane].lock()) {
+            lane.begin_round();
+            lane.rest *= u64::from(*has_light_lane);
+        }
         if shared.store.makes_nodes() && !busy.is_empty() {
             let idle = (0..self.count()).filter(|lane| self.awake.binary_search(lane).is_err());
             for (vacancy, lane) in

@@ -59,7 +59,7 @@ impl Lockstep {
         Ok(())
     }
 
-    fn circulate(&mut self, team: &mut Team, pass: Pass) -> Result<(), Stop> {
+    pub(super) fn circulate(&mut self, team: &mut Team, pass: Pass) -> Result<(), Stop> {
         self.route(team, false)?;
         self.visit_all(team, pass)
     }

@@ -222,7 +222,9 @@ impl Lockstep {
         for lanes in [&self.awake, &news.busy] {
             out.many(lanes, |out, lane| out.size(*lane));
         }
-        out.tag(news.has_stop.into()).tag(news.has_many_pins.into());
+        out.tag(news.has_stop.into())
+            .tag(news.has_many_pins.into())
+            .tag(news.has_light_lane.into());
     }
 
     fn read_news(&mut self, news: &mut News, input: &mut Decoder) -> Option<()> {
@@ -232,6 +234,7 @@ impl Lockstep {
         }
         news.has_stop |= input.flag()?;
         news.has_many_pins |= input.flag()?;
+        news.has_light_lane |= input.flag()?;
         Some(())
     }
 

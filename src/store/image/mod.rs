@@ -18,12 +18,7 @@ pub use scribe::Scribe;
 pub use snapshot_reader::SnapshotReader;
 pub use snapshot_writer::SnapshotWriter;
 
-use super::layout::record;
 use std::ops::Range;
 
 /// The local rules of each group.
 pub type Groups<'a> = &'a [Range<usize>];
-
-fn alerts(record: usize, group: usize) -> *mut u32 {
-    ((record + record::ALERTS) as *mut u32).wrapping_add(group)
-}

@@ -1,6 +1,7 @@
 //! How far the local rules of one plan have got at a node: its alerts and its cursors.
 
-use super::{Groups, alerts};
+use super::Groups;
+use crate::store::alerts::alerts;
 use crate::store::{Store, Table, TableLayout};
 use crate::value::{Decoder, Encoder, Word, word};
 
@@ -75,18 +76,6 @@ impl Store {
             }
         }
         Some(())
-    }
-
-    /// Has every local rule tried at a node's next turn.
-    ///
-    /// # Safety
-    /// The caller has the only access to the node, which has a record.
-    pub unsafe fn alert_all(node: Word, groups: Groups) {
-        for (group, rules) in groups.iter().enumerate() {
-            let all = u32::MAX >> (u32::BITS as usize - rules.len());
-            // SAFETY: a record has a word for each group.
-            unsafe { alerts(word::node_record(node) as usize, group).write(all) };
-        }
     }
 }
 

@@ -12,6 +12,7 @@ const STRIPES: usize = u64::BITS as usize;
 const FIRST_ALLOWANCE: usize = if cfg!(feature = "loom") { 4 } else { 256 };
 /// The rows for each worker that a busy table may use between upkeeps, however few are live.
 const CHURN_ROWS: usize = 4096;
+const GLANCE_ROWS: usize = 8;
 const BLOCK_ROWS: Range<usize> = if cfg!(feature = "loom") { 2..2 } else { 16..4096 };
 
 struct Blocks {
@@ -198,8 +199,22 @@ impl SharedTable {
         self.blocks.lock().generation
     }
 
+    /// Whether the next upkeep will look at it.
+    pub fn is_due(&self) -> bool {
+        self.blocks.lock().is_due
+    }
+
+    /// How many rows it has, with or without facts.
+    pub fn capacity(&self) -> usize {
+        self.blocks.lock().rows
+    }
+
     pub fn bytes(&self) -> usize {
-        self.blocks.lock().rows * self.shape.stride() * Row::CELL_BYTES
+        self.capacity() * self.row_bytes()
+    }
+
+    pub fn row_bytes(&self) -> usize {
+        self.shape.stride() * Row::CELL_BYTES
     }
 
     /// The rows that hold facts, oldest first as far as one worker made them.
@@ -207,6 +222,20 @@ impl SharedTable {
         let stride = self.shape.stride();
         std::iter::successors(Some(self.start()), move |row| row.successor(stride))
             .filter(|row| row.observe().is_some())
+    }
+
+    /// Whether a glance shows that no row has a fact, but perhaps the one at this address.
+    #[inline]
+    pub fn has_only(&self, address: Word) -> bool {
+        let (stride, mut row) = (self.shape.stride(), self.start());
+        for _ in 0..GLANCE_ROWS {
+            if row.address() != address && row.observe().is_some() {
+                return false;
+            }
+            let Some(next) = row.successor(stride) else { return true };
+            row = next;
+        }
+        false
     }
 
     /// In the order of a scan.
@@ -275,6 +304,7 @@ impl SharedTable {
         let garbage: Vec<Row> = self.rows().filter(|row| !is_live(*row)).collect();
         garbage.iter().for_each(|row| row.bury(row.after(self.shape.stride())));
         if !garbage.is_empty() {
+            self.report_burials(garbage.len());
             // SAFETY: the caller's promise.
             unsafe {
                 self.rebuild(self.active_indexes().next().map_or(0, |_| self.chain_count()), false)

@@ -81,6 +81,18 @@ impl Transaction {
         !(self.claims.is_empty() && self.inserts.is_empty())
     }
 
+    /// The facts that it consumes or changes, each with its predicate.
+    ///
+    /// # Safety
+    /// Generated code has filled it since the last pause.
+    pub unsafe fn claimed(&self) -> impl Iterator<Item = (usize, Row)> {
+        // SAFETY: the caller's promise.
+        let fact = |[row, _, table]: &[Word; 3]| unsafe {
+            (untag(*table).0.shape.predicate, Row::at(*row))
+        };
+        self.claims.words().as_chunks::<3>().0.iter().map(fact)
+    }
+
     /// Gives the firing up. The visits that it has opened remain, and so do its entries.
     pub fn abandon(&mut self) {
         self.visits.truncate(self.opened);

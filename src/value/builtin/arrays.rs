@@ -4,11 +4,14 @@ use super::lists::{gather, sorted_distinct};
 use super::{Outcome, Realm, checked_index, checked_length};
 
 pub fn init<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    Ok(realm.make_block(checked_length(R::int(&args[0]))?, |_| args[1].clone()))
+    let length = checked_length(R::int(&args[0]))?;
+    realm.reserve(length)?;
+    Ok(realm.make_block(length, |_| args[1].clone()))
 }
 
 pub fn from_list<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let items = gather::<R>(&args[0]);
+    realm.reserve(items.len())?;
     Ok(realm.make_block(items.len(), |at| items[at].clone()))
 }
 
@@ -20,6 +23,7 @@ pub fn get<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
 pub fn set<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let items = R::block(&args[0]);
     let changed = checked_index(R::int(&args[1]), items.len())?;
+    realm.reserve(items.len())?;
     let replacement = args[2].clone();
     Ok(realm.make_block(items.len(), |at| {
         let item = items[at].clone();
@@ -27,15 +31,21 @@ pub fn set<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     }))
 }
 
-fn insert<R: Realm>(realm: &mut R, items: &[R::Value], place: usize, item: &R::Value) -> R::Value {
-    realm.make_block(items.len() + 1, |at| {
+fn insert<R: Realm>(
+    realm: &mut R,
+    items: &[R::Value],
+    place: usize,
+    item: &R::Value,
+) -> Outcome<R> {
+    realm.reserve(items.len())?;
+    Ok(realm.make_block(items.len() + 1, |at| {
         if at == place { item.clone() } else { items[at - usize::from(at > place)].clone() }
-    })
+    }))
 }
 
 pub fn add<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let items = R::block(&args[0]);
-    Ok(insert(realm, items, items.len(), &args[1]))
+    insert(realm, items, items.len(), &args[1])
 }
 
 pub fn size<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
@@ -48,6 +58,7 @@ pub fn contains<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
 
 pub fn set_from_list<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let items = sorted_distinct(realm, &args[0]);
+    realm.reserve(items.len())?;
     Ok(realm.make_block(items.len(), |at| items[at].clone()))
 }
 
@@ -58,7 +69,7 @@ fn search<R: Realm>(realm: &R, set: &R::Value, wanted: &R::Value) -> Result<usiz
 pub fn set_add<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     Ok(match search(realm, &args[0], &args[1]) {
         Ok(_) => args[0].clone(),
-        Err(place) => insert(realm, R::block(&args[0]), place, &args[1]),
+        Err(place) => insert(realm, R::block(&args[0]), place, &args[1])?,
     })
 }
 

@@ -18,6 +18,13 @@ pub(super) fn sorted_distinct<R: Realm>(realm: &R, list: &R::Value) -> Items<R> 
     items
 }
 
+/// Puts items before a tail, if there is room for their cells.
+fn prepend<R: Realm>(realm: &mut R, items: Items<R>, tail: R::Value) -> Outcome<R> {
+    // The items were gathered too lately to have been counted.
+    realm.reserve((R::CELL_VALUES + 1) * items.len())?;
+    Ok(realm.prepend(items.into_iter(), tail))
+}
+
 fn has<R: Realm>(realm: &R, list: &R::Value, wanted: &R::Value) -> bool {
     R::list(list).any(|item| realm.equal(item, wanted))
 }
@@ -44,12 +51,16 @@ pub fn last<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
 }
 
 pub fn reverse<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    let push = |tail, item: &R::Value| realm.prepend(std::iter::once(item.clone()), tail);
-    Ok(R::list(&args[0]).fold(R::nil(), push))
+    let mut items = R::list(&args[0]).enumerate();
+    items.try_fold(R::nil(), |tail, (count, item)| {
+        // The length is not known beforehand, so room is asked for as it doubles.
+        realm.reserve(if count.is_power_of_two() { R::CELL_VALUES * count } else { 0 })?;
+        Ok(realm.prepend(std::iter::once(item.clone()), tail))
+    })
 }
 
 pub fn append<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    Ok(realm.prepend(gather::<R>(&args[0]).into_iter(), args[1].clone()))
+    prepend(realm, gather::<R>(&args[0]), args[1].clone())
 }
 
 pub fn contains<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
@@ -75,36 +86,36 @@ pub fn count<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
 pub fn remove<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let mut items = gather::<R>(&args[0]);
     items.retain(|item| !realm.equal(item, &args[1]));
-    Ok(realm.make_list(items.into_iter()))
+    prepend(realm, items, R::nil())
 }
 
 pub fn sort<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let mut items = gather::<R>(&args[0]);
     items.sort_by(|a, b| realm.compare(a, b));
-    Ok(realm.make_list(items.into_iter()))
+    prepend(realm, items, R::nil())
 }
 
 pub fn distinct<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let items = sorted_distinct(realm, &args[0]);
-    Ok(realm.make_list(items.into_iter()))
+    prepend(realm, items, R::nil())
 }
 
 pub fn take<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let items: Items<R> = R::list(&args[0]).take(count_or_zero::<R>(&args[1])).cloned().collect();
-    Ok(realm.make_list(items.into_iter()))
+    prepend(realm, items, R::nil())
 }
 
 pub fn difference<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let unwanted = sorted_distinct(realm, &args[1]);
     let mut items = gather::<R>(&args[0]);
     items.retain(|item| unwanted.binary_search_by(|other| realm.compare(other, item)).is_err());
-    Ok(realm.make_list(items.into_iter()))
+    prepend(realm, items, R::nil())
 }
 
 pub fn slice<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     let (from, before) = (count_or_zero::<R>(&args[1]), count_or_zero::<R>(&args[2]));
     let items: Items<R> = R::list(&args[0]).take(before).skip(from).cloned().collect();
-    Ok(realm.make_list(items.into_iter()))
+    prepend(realm, items, R::nil())
 }
 
 pub fn same<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {

@@ -81,6 +81,7 @@ pub fn new_sketch<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
     if !(2..=64).contains(&bits) {
         return Err(Fault::invalid(format!("a mask has 2 to 64 bits, not {bits}")));
     }
+    realm.reserve(3 * masks)?;
     let highest = bits as u32 - 2;
     let mut mask = || 1 << highest.saturating_sub(realm.below(u64::MAX).leading_zeros());
     let masks: Vec<i64> = (0..masks).map(|_| mask()).collect();

@@ -2,12 +2,14 @@
 
 use crate::sync::Signal;
 use crate::value::heap::Allocator;
-use crate::value::{Dice, List, NodeId, Random, Type, Value, Word, word};
+use crate::value::{Dice, Fault, List, NodeId, Random, Type, Value, Word, word};
 use std::cmp::Ordering;
 
 /// Reads and makes values. A reader is only given a value of the type that it reads.
 pub trait Realm {
     type Value: Clone;
+    /// The size of a cell of a list, in values.
+    const CELL_VALUES: usize = 2;
 
     fn int(value: &Self::Value) -> i64;
     fn float(value: &Self::Value) -> f64;
@@ -34,6 +36,13 @@ pub trait Realm {
     fn uniform(&mut self) -> f64;
     fn signal(&self) -> &Signal;
 
+    /// Comes before making so many values' worth of something at once, which the memory limit may forbid.
+    #[inline]
+    fn reserve(&self, values: usize) -> Result<(), Fault> {
+        let has_room = self.signal().has_room(values * size_of::<Self::Value>());
+        if has_room { Ok(()) } else { Err(Fault::Interrupted) }
+    }
+
     fn equal(&self, a: &Self::Value, b: &Self::Value) -> bool {
         self.compare(a, b).is_eq()
     }
@@ -50,6 +59,7 @@ pub struct OwnedRealm<'a> {
 
 impl Realm for OwnedRealm<'_> {
     type Value = Value;
+    const CELL_VALUES: usize = 3;
 
     fn int(value: &Value) -> i64 {
         value.as_int()

@@ -33,7 +33,10 @@ pub fn show_float<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
 }
 
 pub fn concatenate<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    Ok(realm.make_text(&[R::text(&args[0]), R::text(&args[1])].concat()))
+    let parts = [R::text(&args[0]), R::text(&args[1])];
+    // It is put together first, and then copied.
+    realm.reserve(2 * (parts[0].len() + parts[1].len()) / size_of::<R::Value>())?;
+    Ok(realm.make_text(&parts.concat()))
 }
 
 /// The number of words in one file of a folder. Files count from zero, in order of name.

@@ -134,9 +134,10 @@ impl Heap {
         }
     }
 
-    pub fn is_collection_due(&self) -> bool {
+    /// `outside` is what has been allocated elsewhere that only a collection can free.
+    pub fn is_collection_due(&self, outside: usize) -> bool {
         let pool = self.pool.lock();
-        pool.handed_out >= pool.budget
+        pool.handed_out + outside >= pool.budget
     }
 
     /// Counts all that was allocated so far as live, which is true after loading.

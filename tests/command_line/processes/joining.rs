@@ -160,12 +160,3 @@ fn the_first_alone_may_ask_for_the_counts_of_all() {
     let errors = first.finish().errors;
     assert!(errors.contains("firings: 5\n") && errors.contains(" 5  main.seethe:2\n"), "{errors}");
 }
-
-#[test]
-fn parts_of_an_earlier_run_get_a_warning() {
-    let folder = Folder::with("main.seethe", BALL);
-    let run =
-        |processes| folder.seethe(&format!("run main.seethe --output out --processes {processes}"));
-    assert_eq!([run(3).success(), run(3).success()], ["", ""]);
-    assert!(run(2).errors.contains("keeps parts of an earlier run, such as `ball.0-of-3.csv`"));
-}

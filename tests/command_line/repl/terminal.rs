@@ -1,9 +1,11 @@
 //! What needs a terminal: prompts, editing, history and Ctrl-C.
 
 use crate::folder::Folder;
-use rexpect::process::WaitStatus;
+use rexpect::process::{PtyProcess, WaitStatus};
 use rexpect::reader::Options;
 use rexpect::session::{PtySession, spawn_with_options};
+use std::io::{BufRead, BufReader, Write};
+use std::process::Command;
 
 /// Far more than any answer needs.
 const PATIENCE_MS: u64 = 120_000;
@@ -14,10 +16,15 @@ const CONTROL_C: &str = "\x03";
 
 struct Screen(PtySession);
 
+fn at_terminal(folder: &Folder, arguments: &str) -> Command {
+    let mut command = folder.command(arguments);
+    command.env("TERM", "xterm").env("XDG_STATE_HOME", folder.path());
+    command
+}
+
 impl Screen {
     fn open(folder: &Folder, arguments: &str, prompt: &str) -> Self {
-        let mut command = folder.command(arguments);
-        command.env("TERM", "xterm").env("XDG_STATE_HOME", folder.path());
+        let command = at_terminal(folder, arguments);
         let options = Options::new().timeout_ms(Some(PATIENCE_MS)).strip_ansi_escape_codes(false);
         let mut screen = Self(spawn_with_options(command, options).unwrap());
         screen.sees(&[prompt]);
@@ -156,14 +163,17 @@ fn an_interrupt_ends_the_printing() {
     let long = "x".repeat(1000);
     let source = format!(r#"type linear n(int, string). {{I | I in 0..50000 | n(I, "{long}")}}."#);
     let folder = Folder::with("main.seethe", source);
-    let mut screen = Screen::open(&folder, "repl main.seethe", "rules> ");
-    screen.enter(":facts", &["n(0, "]);
-    screen.keys(CONTROL_C, &[]);
-    let (mut tail, start) = (String::new(), std::time::Instant::now());
-    while !tail.ends_with("it was interrupted") {
-        assert!(start.elapsed().as_millis() < PATIENCE_MS.into());
-        tail.extend(screen.0.try_read());
-    }
+    // A screen reads all that comes. Here the printing waits for the reader.
+    let process = PtyProcess::new(at_terminal(&folder, "repl main.seethe")).unwrap();
+    let mut keys = process.get_file_handle().unwrap();
+    let mut screen = BufReader::new(process.get_file_handle().unwrap());
+    screen.skip_until(b'>').unwrap();
+    keys.write_all(b":facts\r").unwrap();
+    let mut lines = screen.lines().map(Result::unwrap);
+    lines.find(|line| line.contains("n(0, ")).unwrap();
+    keys.write_all(CONTROL_C.as_bytes()).unwrap();
+    let last = lines.find(|it| it.contains("it was interrupted") || it.contains("n(49999, "));
+    assert!(last.unwrap().contains("it was interrupted"));
 }
 
 #[test]

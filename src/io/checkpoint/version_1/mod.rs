@@ -16,7 +16,7 @@ pub struct Migration {
 }
 
 impl Migration {
-    /// `program` is bound. The flags are those of the header.
+    /// `program` has its constants folded in. The flags are those of the header.
     pub fn new(program: &Program, is_deterministic: bool, splits_matches: bool) -> Self {
         Self {
             nodes: Arc::clone(&program.nodes),

@@ -48,7 +48,9 @@ pub fn translate(run: &Migration, saved: Division, lanes: usize, bytes: &[u8]) -
         this.arrivals()?;
         this.arrivals()?;
         this.input().many(Decoder::number)?;
-        run.is_deterministic.then(|| this.schedule(lanes)).unwrap_or(Some(()))?;
+        if run.is_deterministic {
+            this.schedule(lanes)?;
+        }
     }
     this.input().0.is_empty().then_some(())?;
     let blocks = this.births.div_ceil(ID_BLOCK).checked_mul(2 * lanes as u64 + 1)?;
@@ -179,7 +181,8 @@ impl<'a> Translator<'a> {
     }
 
     fn lane(&mut self) -> Option<()> {
-        let (_length, mark) = (self.input().word()?, self.copier.mark());
+        let _length = self.input().word()?;
+        self.copier.begin_lane();
         self.agenda()?;
         self.cradle()?;
         self.skip(3)?;
@@ -190,7 +193,7 @@ impl<'a> Translator<'a> {
         self.messages(record::SENT_LATER)?;
         self.messages(record::SENT_EARLIER)?;
         self.outgoing()?;
-        self.copier.forget_since(&mark);
+        self.copier.end_lane();
         Some(())
     }
 

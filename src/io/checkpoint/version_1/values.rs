@@ -15,6 +15,8 @@ pub struct Copier<'a> {
 struct Numbers {
     /// For each old number that is still known, the new one.
     known: Vec<usize>,
+    /// How many of those outlast the lane.
+    kept: usize,
     given: usize,
 }
 
@@ -52,7 +54,7 @@ impl<'a> Copier<'a> {
     }
 
     fn remember(&mut self, ty: &Type) {
-        let Numbers { known, given } = self.numbers(ty);
+        let Numbers { known, given, .. } = self.numbers(ty);
         *given += 1;
         known.push(*given);
     }
@@ -83,14 +85,12 @@ impl<'a> Copier<'a> {
         Some(())
     }
 
-    /// How many old numbers each type has, to be [gone back to](Self::forget_since).
-    pub fn mark(&self) -> FxHashMap<Type, usize> {
-        self.types.iter().map(|(ty, numbers)| (ty.clone(), numbers.known.len())).collect()
+    /// Keeps the old numbers so far.
+    pub fn begin_lane(&mut self) {
+        self.types.values_mut().for_each(|numbers| numbers.kept = numbers.known.len());
     }
 
-    pub fn forget_since(&mut self, mark: &FxHashMap<Type, usize>) {
-        for (ty, numbers) in &mut self.types {
-            numbers.known.truncate(mark.get(ty).copied().unwrap_or(0));
-        }
+    pub fn end_lane(&mut self) {
+        self.types.values_mut().for_each(|numbers| numbers.known.truncate(numbers.kept));
     }
 }
