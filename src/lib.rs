@@ -36,29 +36,29 @@
 mod api;
 #[cfg(feature = "cluster")]
 mod cluster;
+mod data;
+mod dill;
 #[allow(unsafe_code)]
-mod codegen;
+mod engine;
 mod io;
 mod ir;
 mod lang;
+mod mclp;
 mod plan;
 mod reference;
-mod resolution;
-#[allow(unsafe_code)]
-mod runtime;
-#[allow(unsafe_code)]
-mod store;
+mod run;
+mod source;
 #[allow(unsafe_code)]
 mod sync;
 #[allow(unsafe_code)]
 mod value;
 mod verify;
-mod xlin;
 
 pub use api::{
-    Error, ErrorKind, Format, Growth, LoadOptions, Node, Options, Outcome, Program, Progress,
-    Runtime, Value, Watch,
+    Error, ErrorKind, Format, Growth, Node, Options, Outcome, Program, Progress, Runtime, Value,
+    Watch,
 };
+pub use io::input::LoadOptions;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
@@ -71,13 +71,15 @@ pub mod internal {
     #[cfg(feature = "cluster")]
     pub use crate::api::Listener;
     pub use crate::api::{
-        Answers, Checkpoint, Clauses, Cluster, Dill, Engine, Evaluation, Execution, Exploration,
-        ExploreOptions, Finding, FindingKind, Input, Label, Language, Log, Recording, Replay,
-        Selection, Session, Statistics, Stress, StressOptions,
+        Checkpoint, Cluster, Engine, Execution, Exploration, ExploreOptions, Finding, FindingKind,
+        Input, Label, Language, Log, Recording, Replay, Selection, Session, Statistics, Stress,
+        StressOptions,
     };
+
+    pub use crate::dill::{Dill, Evaluation, Strategy};
     pub use crate::io::{Escaping, files};
-    pub use crate::ir::Traffic;
     pub use crate::lang::Edition;
-    pub use crate::lang::text::Decoded;
-    pub use crate::xlin::Strategy;
+    pub use crate::mclp::{Answers, Clauses};
+    pub use crate::run::Traffic;
+    pub use crate::source::text::Decoded;
 }

@@ -3,14 +3,14 @@
 use super::language::Syntax;
 use super::program::Inputs;
 use super::{Error, Options, Program};
+use crate::data::{Batch, Cells, Column, Dictionary, NodeLabel, Roster, Sheet};
+use crate::engine::Engine;
 use crate::io::FileError;
 use crate::io::checkpoint::{self, Header, Migration, Saved, Sections};
 use crate::io::log::{self, source_digest};
-use crate::ir::{
-    self, Batch, Cells, Column, Dictionary, Division, NodeLabel, Roster, Schema, Sheet,
-};
+use crate::ir;
 use crate::lang::{Edition, Given};
-use crate::runtime::{Engine, Pool};
+use crate::run::{Division, Pool, Schema};
 use crate::value::{Decoder, Type};
 use std::path::{Path, PathBuf};
 

@@ -1,9 +1,9 @@
 //! The processes of a run, and what they cannot run.
 
 use super::{Engine, Error, ErrorKind, Options, Program, Recording};
-use crate::ir::{Diagnostic, Division};
-use crate::runtime::Network;
-use crate::store::Workspace;
+use crate::engine::{Network, Workspace};
+use crate::run::Division;
+use crate::source::Diagnostic;
 use std::fmt;
 use std::sync::Arc;
 

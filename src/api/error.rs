@@ -1,7 +1,6 @@
 //! The one error type.
 
-use crate::ir::{Diagnostic, Severity, Sources};
-use crate::lang::Report;
+use crate::source::{Diagnostic, Report, Severity, Sources};
 use std::fmt;
 
 /// Whose fault an [`Error`] is.
@@ -41,7 +40,7 @@ pub struct Error {
 }
 
 impl Error {
-    pub(super) fn new(kind: ErrorKind, text: String) -> Self {
+    pub(crate) fn new(kind: ErrorKind, text: String) -> Self {
         Self { kind, text }
     }
 
@@ -53,11 +52,11 @@ impl Error {
         Self::plain(ErrorKind::Input, message)
     }
 
-    pub(super) fn reported(report: &Report, sources: &Sources) -> Self {
+    pub(crate) fn reported(report: &Report, sources: &Sources) -> Self {
         Self::new(ErrorKind::Input, report.render(Severity::Error, sources).join("\n\n"))
     }
 
-    pub(super) fn system(error: impl ToString) -> Self {
+    pub(crate) fn system(error: impl ToString) -> Self {
         Self::plain(ErrorKind::System, error)
     }
 

@@ -5,8 +5,8 @@ use super::{
     Checkpoint, Error, ErrorKind, Format, Growth, Label, Options, Outcome, Program, Recording,
     Selection, ordered, saver,
 };
-use crate::ir::{Admission, Ending, Rule, Tally, Traffic};
-use crate::runtime::{Limit, Limits};
+use crate::ir::Rule;
+use crate::run::{Admission, Ending, Limit, Limits, Tally, Traffic};
 use crate::sync::Signal;
 use crate::{io, verify};
 use std::io::Write;

@@ -2,9 +2,9 @@
 
 use super::{Error, ErrorKind, Finding, Options, Program, Selection};
 use crate::io::log::Header;
-use crate::ir::Diagnostic;
 use crate::reference::Obstacle;
-use crate::runtime::Limits;
+use crate::run::Limits;
+use crate::source::Diagnostic;
 use crate::sync::Signal;
 use crate::verify::Subject;
 use crate::verify::explore::{Limit, Refusal, Scope, explore};

@@ -2,7 +2,8 @@
 
 use super::Selection;
 use crate::io;
-use crate::ir::{Program, State};
+use crate::ir::Program;
+use crate::run::State;
 use std::io::Write;
 
 /// How facts are written.

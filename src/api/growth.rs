@@ -1,6 +1,7 @@
 //! Which facts are to blame when a run comes to its memory limit.
 
-use crate::ir::{self, Origin, PredicateId, Role, Rule, Statement, Subject};
+use crate::ir::{self, Origin, PredicateId, Role, Rule, Statement};
+use crate::run::Subject;
 use crate::value::Type;
 use std::fmt;
 

@@ -2,11 +2,12 @@
 
 use super::program::Share;
 use super::{Error, ErrorKind, Options, Program};
+use crate::data::{Batch, Dictionary, Roster, Sheet, Slab};
 use crate::io::input::{self, InputError, LoadOptions, Spill, repeats};
 use crate::io::log;
-use crate::ir::{self, Batch, Dictionary, Division, Predicate, PredicateId, Roster, Sheet, Slab};
+use crate::ir::{self, Predicate, PredicateId};
 use crate::lang::Given;
-use crate::runtime::resident_bytes;
+use crate::run::{Division, resident_bytes};
 use crate::value::Type;
 use crate::value::heap::release_freed_memory;
 use rustc_hash::FxHashMap;
@@ -254,7 +255,7 @@ pub(super) fn pack(
     }
     let pack = |(id, batches): (PredicateId, _)| {
         let predicate = &program.predicates[id];
-        (predicate.name.clone(), Slab::pack(batches, predicate, &roster))
+        (predicate.name.clone(), Slab::pack(batches, &predicate.columns, &roster))
     };
     let slabs = batches.into_iter().map(pack).collect();
     release_freed_memory();

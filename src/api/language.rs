@@ -3,7 +3,8 @@
 use super::Error;
 use crate::io::input::GraphFiles;
 use crate::lang::ordered::Script;
-use crate::lang::{Edition, Given, Loaded, Report, lcc, meld};
+use crate::lang::{Edition, Given, Loaded, lcc, meld};
+use crate::source::Report;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -23,9 +24,9 @@ pub enum Language {
     LiterateOrdered,
     /// An agent of linear concurrent constraints.
     Agents,
-    /// Modular clauses, which [`Clauses`](super::Clauses) runs.
+    /// Modular clauses, which [`Clauses`](crate::mclp::Clauses) runs.
     Clauses,
-    /// The linear lambda calculus, which [`Dill`](super::Dill) evaluates.
+    /// The linear lambda calculus, which [`Dill`](crate::dill::Dill) evaluates.
     Dill,
 }
 

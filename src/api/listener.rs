@@ -2,8 +2,8 @@
 
 use super::{Cluster, Error, ErrorKind, Watch};
 use crate::cluster::{self, Meeting, Mesh};
-use crate::ir::Division;
-use crate::runtime::Network;
+use crate::engine::Network;
+use crate::run::Division;
 use std::net::{SocketAddr, TcpListener};
 use std::ops::RangeInclusive;
 use std::sync::Arc;

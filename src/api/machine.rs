@@ -5,14 +5,16 @@ use super::program::Inputs;
 use super::recording::Recorder;
 use super::saver::Saver;
 use super::{Checkpoint, Engine, Error, ErrorKind, Options, Program, Recording};
+use crate::engine::{self, Unassembled, Verdict};
 use crate::io::checkpoint;
 use crate::io::log::{self, Closing, Header};
-use crate::ir::{
-    self, Admission, Bound, Diagnostic, Ending, Environment, Listener, Load, Role, Sample, State,
-    Subject, Tally,
-};
+use crate::ir::{self, Listener, Role};
 use crate::reference;
-use crate::runtime::{self, Limit, Limits, Unassembled, Verdict, supervise};
+use crate::run::{
+    Admission, Bound, Ending, Environment, Limit, Limits, Load, Sample, State, Subject, Tally,
+    supervise,
+};
+use crate::source::Diagnostic;
 use crate::sync::Signal;
 use crate::value::NodeId;
 use std::io::Write;
@@ -20,7 +22,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 enum Running {
-    Native(Box<runtime::Engine>),
+    Native(Box<engine::Engine>),
     Reference(Option<Listener>, Box<reference::Facts>),
 }
 
@@ -156,7 +158,7 @@ impl Machine {
         let prepare =
             |checkpoint: Checkpoint| checkpoint.prepare(as_written).map(|how| (checkpoint, how));
         let resumed = resumed.map(prepare).transpose()?;
-        let settings = runtime::Settings {
+        let settings = engine::Settings {
             // A function of the host may wait for something other than a core.
             threads: if bound.externs.is_empty() {
                 options.busy_workers()?
@@ -182,7 +184,7 @@ impl Machine {
             _ if is_traced(&bound) => Running::Reference(None, Box::default()),
             Engine::Reference => Running::Reference(listener, Box::default()),
             Engine::Native => {
-                let engine = runtime::Engine::new(
+                let engine = engine::Engine::new(
                     &mut bound,
                     settings,
                     &environment.host,
@@ -266,7 +268,7 @@ impl Machine {
         matches!(&self.engine, Running::Native(engine) if engine.makes_nodes())
     }
 
-    /// See [`runtime::Engine::invite`].
+    /// See [`engine::Engine::invite`].
     pub fn invite(&mut self, node: NodeId) -> bool {
         match &mut self.engine {
             Running::Native(engine) => engine.invite(node),
@@ -274,12 +276,12 @@ impl Machine {
         }
     }
 
-    /// See [`runtime::Engine::admit`].
+    /// See [`engine::Engine::admit`].
     pub fn admit(&mut self, admission: &Admission, steps: Option<u64>) {
         self.native().admit(admission, steps);
     }
 
-    fn native(&mut self) -> &mut runtime::Engine {
+    fn native(&mut self) -> &mut engine::Engine {
         let Running::Native(engine) = &mut self.engine else {
             unreachable!("the caller has looked")
         };

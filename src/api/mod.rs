@@ -2,10 +2,8 @@
 
 mod agreement;
 mod checkpoint;
-mod clauses;
 mod cluster;
 mod conversions;
-mod dill;
 mod error;
 mod execution;
 mod explore;
@@ -13,7 +11,6 @@ mod finding;
 mod format;
 mod growth;
 mod input;
-mod intake;
 mod language;
 #[cfg(feature = "cluster")]
 mod listener;
@@ -22,6 +19,7 @@ mod options;
 mod ordered;
 mod outcome;
 mod pace;
+mod pending_facts;
 mod program;
 mod recording;
 mod replay;
@@ -32,11 +30,8 @@ mod stress;
 mod value;
 mod watch;
 
-pub use crate::io::input::LoadOptions;
 pub use checkpoint::Checkpoint;
-pub use clauses::{Answers, Clauses};
 pub use cluster::Cluster;
-pub use dill::{Dill, Evaluation};
 pub use error::{Error, ErrorKind};
 pub use execution::{Execution, Statistics};
 pub use explore::{Exploration, ExploreOptions};

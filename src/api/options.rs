@@ -1,8 +1,10 @@
 //! How to run a program.
 
 use super::{Cluster, Error, ErrorKind, Node, Program, Value, Watch};
-use crate::ir::{Diagnostic, Division, Environment, Extern, Host, Nodes};
-use crate::runtime::{Limits, Pool};
+use crate::data::Nodes;
+use crate::ir::Extern;
+use crate::run::{Division, Environment, Host, Limits, Pool};
+use crate::source::Diagnostic;
 use crate::value;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
@@ -164,7 +166,7 @@ impl Options {
     }
 
     /// The time counts from now.
-    pub(super) fn limits(&self) -> Limits {
+    pub(crate) fn limits(&self) -> Limits {
         Limits {
             max_memory: self.max_memory,
             gauges: Arc::clone(&self.watch.0),

@@ -2,7 +2,8 @@
 
 use super::language::{Choice, DIRECTIVE, STEPWISE};
 use super::{Outcome, Program};
-use crate::ir::{self, Fact, FreshNames, Sequence, State, Tally};
+use crate::ir::{self, Fact, FreshNames, Sequence};
+use crate::run::{State, Tally};
 use std::io::{self, Write};
 use std::sync::Arc;
 

@@ -1,8 +1,8 @@
 //! How a run has ended.
 
 use super::{Error, ErrorKind, Growth, Program};
-use crate::ir::{Ending, Failure, Role, Rule, RuleId};
-use crate::runtime::Limit;
+use crate::ir::{Role, Rule, RuleId};
+use crate::run::{Ending, Failure, Limit};
 use crate::value::Fault;
 use std::fmt;
 
@@ -48,7 +48,7 @@ pub enum Outcome {
 
 impl Outcome {
     /// It names no suspects.
-    pub(super) fn of_limit(limit: Option<Limit>) -> Self {
+    pub(crate) fn of_limit(limit: Option<Limit>) -> Self {
         match limit {
             Some(Limit::Memory) => Self::MemoryLimit { suspects: Vec::new() },
             Some(Limit::Time) => Self::Timeout,

@@ -3,14 +3,12 @@
 use super::input::{self, Reading};
 use super::language::Syntax;
 use super::{Error, ErrorKind, Input, Options};
-use crate::ir::{
-    self, Bound, Diagnostic, Division, Environment, Failure, Meaning, Origin, Predicate,
-    PredicateId, Severity,
-};
+use crate::ir::{self, Meaning, Origin, Predicate, PredicateId};
 use crate::lang::ordered::Script;
 use crate::lang::{Edition, Given, Loaded};
 use crate::plan::{self, Plan};
-use crate::runtime::{Limit, Limits, supervise};
+use crate::run::{Bound, Division, Environment, Failure, Limit, Limits, supervise};
+use crate::source::{Diagnostic, Severity};
 use crate::sync::Signal;
 use crate::value::{Fault, on_ample_stack};
 use std::fmt;

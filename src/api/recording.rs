@@ -2,7 +2,8 @@
 
 use super::Error;
 use crate::io::log::{Closing, Header, Writer};
-use crate::ir::{self, Event, LineWriter, Listener};
+use crate::ir::{self, Event, Listener};
+use crate::run::LineWriter;
 use crate::sync::Mutex;
 use std::io::{self, Write};
 use std::ops::ControlFlow;

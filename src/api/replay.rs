@@ -5,7 +5,7 @@ use super::{Error, Finding, Program};
 use crate::io::FileError;
 use crate::io::log::{Closing, Header, Reader, source_digest};
 use crate::lang::Edition;
-use crate::runtime::Limits;
+use crate::run::Limits;
 use crate::sync::Signal;
 use crate::verify::{Narrator, Subject};
 use std::fs::File;

@@ -1,12 +1,14 @@
 //! A program that a host gives facts, runs and asks, again and again.
 
-use super::intake::{Doorkeeper, Intake};
 use super::machine::Machine;
+use super::pending_facts::{Doorkeeper, Intake};
 use super::{
-    Error, ErrorKind, Execution, Format, LoadOptions, Node, Options, Outcome, Program, Recording,
-    Value, Watch,
+    Error, ErrorKind, Execution, Format, Node, Options, Outcome, Program, Recording, Value, Watch,
 };
-use crate::ir::{NodeLabel, PredicateId, Reception};
+use crate::data::NodeLabel;
+use crate::io::input::LoadOptions;
+use crate::ir::PredicateId;
+use crate::run::Reception;
 use crate::value::{self, on_ample_stack};
 use std::fmt::{self, Display};
 use std::io::Write;

@@ -1,11 +1,11 @@
 //! Saves a run in its checkpoint.
 
 use super::{Checkpoint, Error, ErrorKind, Language, Options, Program};
+use crate::engine::{Engine, Unsaved};
 use crate::io::checkpoint::{self, Header};
 use crate::io::files::{self, Change, Destination, FileId};
 use crate::io::log::source_digest;
-use crate::ir::Ending;
-use crate::runtime::{Engine, Unsaved};
+use crate::run::Ending;
 use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io;

@@ -1,6 +1,6 @@
 //! Values as the host sees them.
 
-use crate::ir::{Mention, NodeLabel, Nodes};
+use crate::data::{Mention, NodeLabel, Nodes};
 use crate::value::{self, NodeId, Printer, Type, deeper};
 use std::fmt;
 

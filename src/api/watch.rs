@@ -1,6 +1,6 @@
 //! A view of a run from another thread.
 
-use crate::runtime::{Gauges, resident_bytes};
+use crate::run::{Gauges, resident_bytes};
 use std::fmt;
 use std::sync::Arc;
 

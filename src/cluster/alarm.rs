@@ -1,9 +1,9 @@
 //! Ends all connections, and the run, when one of them fails.
 
+use super::Meeting;
 use super::heartbeat::Message;
-use super::meeting::Meeting;
 use super::records::RecordWriter;
-use crate::runtime::Gauges;
+use crate::run::Gauges;
 use crate::sync::Mutex;
 use std::net::{Shutdown, TcpStream};
 use std::sync::Arc;

@@ -6,8 +6,8 @@
 use super::alarm::Alarm;
 use super::records::Connection;
 use super::socket::Socket;
-use crate::ir::Division;
-use crate::runtime::Letter;
+use crate::engine::Letter;
+use crate::run::Division;
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use serde_bytes::ByteBuf;
 use std::cell::RefCell;

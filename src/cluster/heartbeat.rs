@@ -2,7 +2,7 @@
 
 use super::alarm::Alarm;
 use super::records::{RECORD_BYTES, ReceiveError, RecordReader};
-use crate::runtime::Gauges;
+use crate::run::Gauges;
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use serde::{Deserialize, Serialize};
 use std::io;

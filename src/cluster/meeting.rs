@@ -2,8 +2,7 @@
 
 use super::handshake::{Greeting, HandshakeError, Key, Purpose};
 use super::records::Connection;
-use crate::ir::Division;
-use crate::runtime::Gauges;
+use crate::run::{Division, Gauges};
 use crate::sync::Mutex;
 use std::collections::{BTreeMap, VecDeque};
 use std::io;

@@ -14,8 +14,8 @@ mod socket;
 pub use handshake::{LEAST_SECRET_BYTES, random_bytes};
 pub use meeting::Meeting;
 
-use crate::ir::Division;
-use crate::runtime::{Gauges, Letter, Network};
+use crate::engine::{Letter, Network};
+use crate::run::{Division, Gauges};
 use crate::sync::Mutex;
 use alarm::Alarm;
 use dataflow::Dataflow;

@@ -3,7 +3,8 @@
 //!
 //! Only the lines themselves can be sorted so. If they are many, that takes temporary files.
 
-use crate::ir::{Order, PredicateId, Program, State};
+use crate::ir::{PredicateId, Program};
+use crate::run::{Order, State};
 use crate::value::{Contents, Field, NodeId, Notation, Printer};
 use grenad::{ChunkCreator, MergeFunction, SortAlgorithm, Sorter};
 use std::borrow::Cow;

@@ -1,7 +1,9 @@
 //! Facts as CSV and as JSON Lines, in the forms that [`input`](super::input) reads back.
 
 use super::input::spelling::{self, NodeCell, PREDICATE_KEY};
-use crate::ir::{NodeLabel, Nodes, Order, PredicateId, Program, State};
+use crate::data::{NodeLabel, Nodes};
+use crate::ir::{PredicateId, Program};
+use crate::run::{Order, State};
 use crate::value::{Contents, Field, Notation, Pieces, Printer, Sink, Type};
 use std::borrow::Cow;
 use std::fmt::Write as _;

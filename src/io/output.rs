@@ -1,6 +1,7 @@
 //! The output formats. Each takes the predicates to show, in order of name.
 
-use crate::ir::{Fact, Order, PredicateId, Program, State};
+use crate::ir::{Fact, PredicateId, Program};
+use crate::run::{Order, State};
 use crate::value::{Notation, Pieces, Printer};
 use std::collections::BTreeMap;
 use std::io::{self, Write};

@@ -1,6 +1,7 @@
 //! Leaves out the instances that are garbage, whether or not a collection has come to them.
 
-use crate::ir::{Order, PredicateId, Program, State, Visitor};
+use crate::ir::{PredicateId, Program};
+use crate::run::{Order, State, Visitor};
 use crate::value::{Field, NodeId, Type, Value};
 use rustc_hash::FxHashSet;
 use std::io;

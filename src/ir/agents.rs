@@ -4,7 +4,8 @@
 //! match the terms as they are stored, which is sound since bindings only add to what is entailed. So that nothing is
 //! missed, a fact *watches* the variables that bodies look at, and is told anew when one is bound.
 
-use super::{PredicateId, Span};
+use super::PredicateId;
+use crate::source::Span;
 use crate::value::Datatype;
 
 #[derive(Clone, Debug)]

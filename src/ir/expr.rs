@@ -1,6 +1,7 @@
 //! Typed expressions.
 
-use super::{ConstantId, Function, FunctionId, Question, Remark, Span, VariableId};
+use super::{ConstantId, Function, FunctionId, Question, Remark, VariableId};
+use crate::source::Span;
 use crate::value::builtin::Behaviour;
 use crate::value::solver::Operation;
 use crate::value::{Builtin, Type, Value};
@@ -29,7 +30,7 @@ pub enum Comparison {
 pub enum Op {
     Literal(Value),
     Variable(VariableId),
-    /// This and the next three are gone from a [`Bound`](super::Bound) program.
+    /// This and the next three are gone from a [`Bound`](crate::run::Bound) program.
     Constant(ConstantId),
     /// A command-line argument, from one.
     Argument(usize),

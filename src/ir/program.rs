@@ -1,9 +1,10 @@
 //! A checked program.
 
 use super::{
-    Agents, Command, Directives, Expr, Extern, Fact, Nodes, Op, PredicateId, Rule, Sequence, Slab,
-    Sources, Span, Variable,
+    Agents, Command, Directives, Expr, Extern, Fact, Op, PredicateId, Rule, Sequence, Variable,
 };
+use crate::data::{Nodes, Slab};
+use crate::source::{Sources, Span};
 use crate::value::{NodeKind, Type, Value};
 use std::borrow::Cow;
 use std::sync::Arc;

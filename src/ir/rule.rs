@@ -1,6 +1,7 @@
 //! Rules: a body that matches facts, and a head of statements.
 
-use super::{Expr, Function, Op, PredicateId, Span, VariableId};
+use super::{Expr, Function, Op, PredicateId, VariableId};
+use crate::source::Span;
 use crate::value::{Type, Value};
 
 #[derive(Clone, Debug)]

@@ -5,7 +5,6 @@ use super::{
     Body, Condition, Emit, Expr, Function, Op, Predicate, Replacement, Rule, Statement, Usage,
     VariableId,
 };
-
 use crate::value::Value;
 
 impl Rule {

@@ -1,9 +1,10 @@
 //! Builds rules over facts that have no node.
 
 use crate::ir::{
-    Atom, Body, Emit, Expr, Origin, Predicate, PredicateId, Program, Role, Rule, Span, Statement,
-    Usage, VariableId,
+    Atom, Body, Emit, Expr, Origin, Predicate, PredicateId, Program, Role, Rule, Statement, Usage,
+    VariableId,
 };
+use crate::source::Span;
 use crate::value::{Type, Value};
 use std::sync::Arc;
 

@@ -1,21 +1,16 @@
 //! The front ends: each parses and checks one language, and lowers it to `ir`.
 
-pub mod decode;
-pub mod dill;
 mod elaborate;
 mod flat;
 pub mod lcc;
-pub mod mclp;
 pub mod meld;
 mod order;
 pub mod ordered;
 pub mod prolog;
-mod report;
-pub mod text;
 
-pub use report::Report;
-
-use crate::ir::{Nodes, Program, Slab, Sources};
+use crate::data::{Nodes, Slab};
+use crate::ir::Program;
+use crate::source::{Report, Sources};
 use std::sync::Arc;
 
 /// Which meaning a Meld program has. A stored run needs the one that it began with.
@@ -48,8 +43,6 @@ pub struct Loaded {
 /// The stated limits on programs. Each is far above real use, and keeps a later stage from running
 /// out of stack or time.
 pub mod limits {
-    /// Of one file, and so of one line.
-    pub const SOURCE_BYTES: usize = 1 << 28;
     /// Of expressions, types, heads and includes.
     pub const NESTING: usize = 256;
     pub const TYPE_SIZE: usize = 10_000;
@@ -69,5 +62,5 @@ pub mod limits {
     pub const PROGRAM_COPIES: usize = 20_000;
     /// Unused node numbers that become empty nodes when the source's numbers are kept.
     pub const EMPTY_NODES: u64 = 1 << 24;
-    pub const NODE_NUMBER: u64 = crate::ir::Mention::GREATEST;
+    pub const NODE_NUMBER: u64 = crate::data::Mention::GREATEST;
 }

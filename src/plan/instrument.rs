@@ -3,8 +3,9 @@
 
 use crate::ir::{
     Atom, AtomShape, Body, Condition, Expr, ForEach, Op, Origin, Predicate, PredicateId,
-    Preference, Program, Remark, Role, Rule, RuleId, Selector, Span, Statement, Usage,
+    Preference, Program, Remark, Role, Rule, RuleId, Selector, Statement, Usage,
 };
+use crate::source::Span;
 use crate::value::Type;
 
 /// Has each rule choose among its matches at random, where the language leaves the choice open.

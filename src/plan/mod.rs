@@ -25,7 +25,8 @@ pub use screen::{Needs, ScreenPlan};
 pub use shape::*;
 pub use sharing::{SharedIndex, Sharing};
 
-use crate::ir::{Expr, PredicateId, Program, Role, Rule, RuleId, Schema, VariableId};
+use crate::ir::{Expr, PredicateId, Program, Role, Rule, RuleId, VariableId};
+use crate::run::Schema;
 use rustc_hash::FxHashSet;
 
 type Known = FxHashSet<VariableId>;

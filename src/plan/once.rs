@@ -14,9 +14,10 @@ use super::contests::{Contest, contests};
 use super::sharing::shared_predicates;
 use super::{Options, Staged, instrument, lots};
 use crate::ir::{
-    Atom, Body, Condition, Emit, MatchField, Matches, Origin, Predicate, PredicateId, Program,
-    Role, Rule, RuleId, Schema, Statement, Usage, VariableId,
+    Atom, Body, Condition, Emit, Origin, Predicate, PredicateId, Program, Role, Rule, RuleId,
+    Statement, Usage, VariableId,
 };
+use crate::run::{MatchField, Matches, Schema};
 use crate::value::Type;
 
 pub struct Rewritten {

@@ -2,9 +2,8 @@
 
 use super::once::Rewritten;
 use super::{Options, Planner, Sharing, Staged, sharing};
-use crate::ir::{
-    Condition, Expr, Matches, PredicateId, Program, Statement, Usage, Variable, VariableId,
-};
+use crate::ir::{Condition, Expr, PredicateId, Program, Statement, Usage, Variable, VariableId};
+use crate::run::Matches;
 use crate::value::Value;
 
 #[derive(Clone, Default, PartialEq)]

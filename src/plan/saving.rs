@@ -1,7 +1,8 @@
 //! How the tables of a plan appear in a checkpoint.
 
 use super::Plan;
-use crate::ir::{AtomId, Nature, PredicateId, SavedRelation, Schema, Subject};
+use crate::ir::{Nature, PredicateId};
+use crate::run::{AtomId, SavedRelation, Schema, Subject};
 use crate::value::Encoder;
 use xxhash_rust::xxh3::xxh3_64;
 

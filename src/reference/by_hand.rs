@@ -2,9 +2,8 @@
 
 use super::schedule::Machine;
 use super::{Facts, Match, Query, Stepper};
-use crate::ir::{
-    Bound, Ending, Environment, Failure, Firing, Listener, Matched, Note, Panel, Role, Rule, RuleId,
-};
+use crate::ir::{Firing, Listener, Matched, Note, Role, Rule, RuleId};
+use crate::run::{Bound, Ending, Environment, Failure, Panel};
 use crate::sync::Signal;
 use crate::value::{Dice, NodeId, Random};
 use std::collections::VecDeque;

@@ -3,7 +3,8 @@
 use super::enabled::prefers;
 use super::firing::{Looping, Progress};
 use super::{Effects, Match, Query, Stepper};
-use crate::ir::{Failure, ForEach, Matched, RuleId, Usage};
+use crate::ir::{ForEach, Matched, RuleId, Usage};
+use crate::run::Failure;
 use crate::value::{Dice, Fault, NodeId, Script};
 use rustc_hash::FxHashSet;
 use std::ops::ControlFlow;

@@ -2,7 +2,8 @@
 
 use super::matching::{Bindings, Flow, Visit, with_bindings};
 use super::{Match, Query, Stepper};
-use crate::ir::{Atom, Failure, Preference, Role, RuleId, Selector};
+use crate::ir::{Atom, Preference, Role, RuleId, Selector};
+use crate::run::Failure;
 use crate::value::{Fault, NodeId, Value};
 use std::ops::ControlFlow;
 

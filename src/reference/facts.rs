@@ -1,6 +1,7 @@
 //! The facts that nodes hold.
 
-use crate::ir::{Fact, Order, PredicateId, Program, RuleId, State, Visitor};
+use crate::ir::{Fact, PredicateId, Program, RuleId};
+use crate::run::{Order, State, Visitor};
 use crate::value::{NodeId, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};

@@ -4,9 +4,8 @@ use super::facts::Stored;
 use super::matching::{Bindings, with_bindings};
 use super::notes::Guide;
 use super::{Match, Query, Stepper};
-use crate::ir::{
-    Body, Emit, Expr, Fact, Failure, ForEach, Note, Op, RuleId, Statement, Usage, Used,
-};
+use crate::ir::{Body, Emit, Expr, Fact, ForEach, Note, Op, RuleId, Statement, Usage, Used};
+use crate::run::Failure;
 use crate::value::Value;
 use crate::value::solver::Draft;
 use rustc_hash::FxHashSet;

@@ -1,9 +1,8 @@
 //! The schedule of a traced ordered program: saturate, and then take a step at the leftmost place that has one.
 
 use super::{Facts, Match, Query, Stepper};
-use crate::ir::{
-    Bound, Ending, Environment, Fact, Failure, FreshNames, RuleId, Sequence, StepRule, Tally,
-};
+use crate::ir::{Fact, FreshNames, RuleId, Sequence, StepRule};
+use crate::run::{Bound, Ending, Environment, Failure, Tally};
 use crate::sync::Signal;
 use crate::value::Fault;
 use std::ops::ControlFlow;

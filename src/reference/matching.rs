@@ -3,7 +3,9 @@
 use super::Stepper;
 use super::facts::Stored;
 use super::firing::Progress;
-use crate::ir::{Body, Condition, Expr, Failure, Lot, Matched, Op, Span, VariableId};
+use crate::ir::{Body, Condition, Expr, Lot, Matched, Op, VariableId};
+use crate::run::Failure;
+use crate::source::Span;
 use crate::value::{Dice, Fault, NodeId, Random, Value};
 use std::ops::ControlFlow;
 

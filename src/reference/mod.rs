@@ -25,7 +25,7 @@ pub use leftmost::trace;
 pub use matching::{Match, Query};
 pub use schedule::run;
 
-use crate::ir::{Bound, Environment, Evaluator};
+use crate::run::{Bound, Environment, Evaluator};
 use crate::sync::Signal;
 use crate::value::Random;
 

@@ -5,9 +5,10 @@ use super::firing::{Looping, Progress};
 use super::matching::Bindings;
 use super::{Effects, Match, Query, Stepper};
 use crate::ir::{
-    Atom, Body, Condition, Expr, Fact, Failure, Firing, ForEach, Lot, Matched, Note, Op, Span,
-    Usage, Used,
+    Atom, Body, Condition, Expr, Fact, Firing, ForEach, Lot, Matched, Note, Op, Usage, Used,
 };
+use crate::run::Failure;
+use crate::source::Span;
 use crate::value::{Dice, Fault, NodeId, Random, Script, Value};
 
 /// What settles the choices in a head.

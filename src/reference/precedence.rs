@@ -1,7 +1,8 @@
 //! Finds the earlier rule to which a match must leave one of its facts.
 
 use super::{Match, Query, Stepper};
-use crate::ir::{Failure, Precedence, RuleId, Usage, taken};
+use crate::ir::{Precedence, RuleId, Usage, taken};
+use crate::run::Failure;
 use crate::value::NodeId;
 
 impl Stepper<'_> {

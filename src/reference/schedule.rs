@@ -5,10 +5,8 @@
 //! spanning rule fires, and a quiet one when nothing else can.
 
 use super::{Facts, Match, Stepper};
-use crate::ir::{
-    Bound, Ending, Environment, Event, Fact, Failure, Firing, Host, Listener, Precedence, Role,
-    Rule, RuleId, Tally,
-};
+use crate::ir::{Event, Fact, Firing, Listener, Precedence, Role, Rule, RuleId};
+use crate::run::{Bound, Ending, Environment, Failure, Host, Tally};
 use crate::sync::Signal;
 use crate::value::{Fault, NodeId};
 

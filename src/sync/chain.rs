@@ -7,8 +7,9 @@
 //! A chain that is youngest first grows at its head instead, and all changes to its links are
 //! compare-and-swaps.
 
-use super::primitives::{AtomicU64, Ordering::*};
-use super::row::{Claimant, Row, cells};
+use super::primitives::AtomicU64;
+use super::primitives::Ordering::*;
+use super::{Claimant, Row, cells};
 
 /// The cell that leads to a row: the head of a chain, or the link of the row before.
 #[derive(Clone, Copy)]

@@ -1,7 +1,8 @@
 //! Shared numbers. All accesses are `Relaxed`: none publishes other data, and what must be exact
 //! is so because each change is one read-modify-write.
 
-use super::primitives::{AtomicU64, Ordering::Relaxed};
+use super::primitives::AtomicU64;
+use super::primitives::Ordering::Relaxed;
 use crossbeam_utils::CachePadded;
 
 /// Hands out disjoint ranges of numbers, or holds a hint.

@@ -8,8 +8,9 @@
 //! with private deques. The weak point is theirs too: a holder that the operating system has
 //! descheduled answers no request.
 
-use super::primitives::{AtomicU32, Condvar, Mutex, MutexGuard, Ordering::Relaxed, spin_until};
-use super::signal::Signal;
+use super::primitives::Ordering::Relaxed;
+use super::primitives::{AtomicU32, Condvar, MutexGuard, spin_until};
+use super::{Mutex, Signal};
 use crossbeam_utils::CachePadded;
 use std::collections::VecDeque;
 

@@ -4,7 +4,8 @@
 //! visit ends only when the node's holder has been delivered the firing's last message. A turn
 //! starts only when no visit is open, and no visit starts during one or while one is wanted.
 
-use super::primitives::{AtomicU64, Ordering::*};
+use super::primitives::AtomicU64;
+use super::primitives::Ordering::*;
 
 const TURN: u64 = 1;
 const VISIT: u64 = 2;

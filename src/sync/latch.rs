@@ -1,7 +1,8 @@
 //! Gives the facts of a thread to one turn at a time. Nobody waits for it, since its holder may be in
 //! a pause that waits for everybody.
 
-use super::primitives::{AtomicU64, Ordering::*};
+use super::primitives::AtomicU64;
+use super::primitives::Ordering::*;
 use crossbeam_utils::CachePadded;
 
 #[derive(Default)]

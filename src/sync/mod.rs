@@ -1,5 +1,5 @@
 //! Every atomic and lock of our own. `docs/concurrency.md` gives the arguments, and the loom
-//! models here and in `store::shared` run this code.
+//! models here and in `engine::store::shared` run this code.
 
 mod chain;
 mod counter;

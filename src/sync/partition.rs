@@ -4,7 +4,8 @@
 //! posting to one claims it, and a holder cannot release one that has mail. So when no claim is
 //! out, nothing is in flight.
 
-use super::primitives::{AtomicU32, Mutex, Ordering};
+use super::Mutex;
+use super::primitives::{AtomicU32, Ordering};
 use crossbeam_utils::CachePadded;
 
 const FREE: u32 = 0;

@@ -14,7 +14,8 @@
 //! others, 2013). A version comes round again after 2^36 changes, which a firing must not sleep
 //! through.
 
-use super::primitives::{AtomicU64, Ordering::*, fence};
+use super::primitives::Ordering::*;
+use super::primitives::{AtomicU64, fence};
 
 /// The bits of a claim word that generated code tests.
 pub mod word {

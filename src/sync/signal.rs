@@ -4,7 +4,8 @@
 //! lock, which does the ordering.
 
 use super::Counter;
-use super::primitives::{AtomicU32, Ordering::Relaxed};
+use super::primitives::AtomicU32;
+use super::primitives::Ordering::Relaxed;
 use crossbeam_utils::CachePadded;
 
 const PAUSE: u32 = 1;

@@ -3,8 +3,9 @@
 //! A fact is stamped after it is published and before its matches are sought. Whoever has a stamp
 //! sees every fact that has an earlier one.
 
-use super::primitives::{AtomicU64, Ordering::*, relax};
-use super::row::Row;
+use super::primitives::AtomicU64;
+use super::primitives::Ordering::*;
+use super::{Row, relax};
 use crossbeam_utils::CachePadded;
 
 /// The stamp of a fact that will get a later one than any given so far.

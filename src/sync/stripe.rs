@@ -1,6 +1,8 @@
 //! Versions that stand for many rows, so that a commit can validate that a fact was absent.
 
-use super::primitives::{AtomicU64, Ordering::*, relax};
+use super::primitives::AtomicU64;
+use super::primitives::Ordering::*;
+use super::relax;
 use super::row::word::BUSY;
 use crossbeam_utils::CachePadded;
 

@@ -1,7 +1,7 @@
 //! Turns words into owned values.
 
-use super::word::{self, NIL, WORD_BYTES, Word};
-use super::{List, Type, Value, deeper};
+use super::word::{self, NIL, WORD_BYTES};
+use super::{List, Type, Value, Word, deeper};
 use rustc_hash::FxHashMap;
 
 /// A value of more words is remembered. Most are smaller, and cost no entry.

@@ -1,8 +1,7 @@
 //! A look at a value in either form, without a copy. A list in the heap takes a quarter of what a copy would.
 
 use super::owned::{compare_floats, compare_sequences};
-use super::word::{self, Word};
-use super::{NodeId, Type, Value, deeper, export};
+use super::{NodeId, Type, Value, Word, deeper, export, word};
 use std::cmp::Ordering;
 
 /// A field of a fact, or a value within one, with its type.

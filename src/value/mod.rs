@@ -6,7 +6,6 @@
 
 pub mod builtin;
 mod datatype;
-mod dice;
 mod export;
 mod fault;
 mod field;
@@ -15,6 +14,7 @@ mod list;
 pub mod logic;
 mod owned;
 mod random;
+mod random_source;
 mod sink;
 pub mod solver;
 mod stack;
@@ -27,13 +27,13 @@ pub mod word;
 
 pub use builtin::Builtin;
 pub use datatype::{Constructor, Datatype};
-pub use dice::{Dice, Script};
 pub use export::{Exporter, export};
 pub use fault::Fault;
 pub use field::{Contents, Field};
 pub use list::List;
 pub use owned::{NodeId, Value, canonical_bits};
 pub use random::Random;
+pub use random_source::{Dice, Script};
 pub use sink::{Pieces, Sink};
 pub use stack::{deeper, on_ample_stack};
 pub use text::{Notation, Printer};

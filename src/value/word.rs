@@ -13,8 +13,8 @@
 //! That is all that the unsafe functions here ask for.
 
 use super::heap::Allocator;
-use super::owned::{canonical_bits, compare_floats, compare_sequences};
-use super::{NodeId, Type, Value, deeper, term, unknowns};
+use super::owned::{compare_floats, compare_sequences};
+use super::{NodeId, Type, Value, canonical_bits, deeper, term, unknowns};
 use std::cmp::Ordering;
 
 pub type Word = u64;

@@ -16,7 +16,7 @@ pub use replay::Breach;
 pub use why_not::why_not;
 pub use witness::{Finding, Narrator, Witness};
 
-use crate::ir::{Bound, Environment};
+use crate::run::{Bound, Environment};
 
 /// A program as one run has it, and what counts as its failure.
 #[derive(Clone, Copy)]

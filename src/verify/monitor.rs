@@ -1,8 +1,9 @@
 //! Checks `never` and `always` as facts come and go. Facts in flight count, so it keeps its own.
 
 use super::{Breach, Subject};
-use crate::ir::{Bound, Fact, Role, RuleId, Statement};
+use crate::ir::{Fact, Role, RuleId, Statement};
 use crate::reference::{Effects, Facts, Stepper};
+use crate::run::Bound;
 use crate::sync::Signal;
 
 pub struct Monitor<'p> {

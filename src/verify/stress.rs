@@ -3,10 +3,11 @@
 use super::portrait::anonymous_portrait;
 use super::shrink::shrink;
 use super::{Finding, Subject, Witness};
+use crate::engine::{Engine, Perturbation, Settings, Unassembled};
 use crate::io::Reachable;
 use crate::io::log::Closing;
-use crate::ir::{Bound, Ending, Environment, Event, Failure, PredicateId, Program, State};
-use crate::runtime::{Engine, Limits, Perturbation, Settings, Unassembled, supervise};
+use crate::ir::{Event, PredicateId, Program};
+use crate::run::{Bound, Ending, Environment, Failure, Limits, State, supervise};
 use crate::sync::{Mutex, Signal};
 use crate::value::Random;
 use rustc_hash::FxHashMap;

@@ -1,7 +1,9 @@
 //! Says which premise keeps a rule from firing in some state.
 
-use crate::ir::{Bound, Condition, Diagnostic, Environment, Fact, Role, RuleId, Span, State};
+use crate::ir::{Condition, Fact, Role, RuleId};
 use crate::reference::{Facts, Match, Query, Stepper};
+use crate::run::{Bound, Environment, State};
+use crate::source::{Diagnostic, Span};
 use crate::sync::Signal;
 
 /// An atom with the tests that its arguments make, or a test that stands alone.

@@ -4,7 +4,9 @@ use super::portrait::portrait;
 use super::replay::{Replayer, home};
 use super::{Breach, Subject};
 use crate::io::log::Closing;
-use crate::ir::{Bound, Diagnostic, Event, Fact, Failure, Firing, Origin, PredicateId};
+use crate::ir::{Event, Fact, Firing, Origin, PredicateId};
+use crate::run::{Bound, Failure};
+use crate::source::Diagnostic;
 use crate::sync::Signal;
 use std::collections::VecDeque;
 

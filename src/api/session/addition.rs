@@ -1,11 +1,14 @@
 //! Adds facts to a run. The program is checked again with them as its last axioms, so they may use all that an
 //! axiom can. The run goes on under that program, if it has the same predicates and rules.
 
-use super::{Session, bind};
-use crate::api::{Error, ErrorKind, Options, Program, Recording};
-use crate::ir::{self, Bound, Diagnostic, Fact, NodeLabel, Nodes, Role, RuleId, Span, Statement};
-use crate::lang::{Given, Loaded, Report, meld};
+use super::bind;
+use crate::api::{Error, ErrorKind, Options, Program, Recording, Session};
+use crate::data::{NodeLabel, Nodes};
+use crate::ir::{self, Fact, Role, RuleId, Statement};
+use crate::lang::{Given, Loaded, meld};
 use crate::reference::Facts;
+use crate::run::Bound;
+use crate::source::{Diagnostic, Report, Span};
 use crate::value::{Datatype, NodeId, Type};
 use rustc_hash::FxHashSet;
 use std::ops::Range;

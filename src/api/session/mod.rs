@@ -7,9 +7,9 @@ use super::recording::Tracer;
 use super::{
     Error, ErrorKind, Format, Input, Label, Options, Outcome, Program, Recording, Selection,
 };
-use crate::ir::{Bound, Ending, Environment, Event, Fact, FreshNames, Listener, Rule, State};
+use crate::ir::{Event, Fact, FreshNames, Listener, Rule};
 use crate::reference::{Offer, Situation, Stretch};
-use crate::runtime::supervise;
+use crate::run::{Bound, Ending, Environment, State, supervise};
 use crate::sync::Signal;
 use addition::Additions;
 use std::io::{self, Write};

@@ -4,10 +4,11 @@ mod version_1;
 
 pub use version_1::Migration;
 
-use super::frames::{FileError, Format, FrameReader, FrameWriter};
-use super::log;
-use crate::ir::{Division, Mention, NodeLabel, Nodes};
+use super::frames::{Format, FrameReader, FrameWriter};
+use super::{FileError, log};
+use crate::data::{Mention, NodeLabel, Nodes};
 use crate::lang::Edition;
+use crate::run::Division;
 use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder};
 use std::fs::File;

@@ -6,7 +6,7 @@ use super::numbers::{self, Mark, Shown};
 use super::problem::{Place, Problem, Result, excerpt};
 use super::schema::Schema;
 use super::spelling::{self, NodeCell};
-use crate::ir::{Batch, Cells, Column, Mention, NodeLabel};
+use crate::data::{Batch, Cells, Column, Mention, NodeLabel};
 use crate::lang::meld::unquote;
 use crate::value::{NodeId, Type, Value};
 

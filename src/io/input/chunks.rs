@@ -5,7 +5,7 @@ use super::problem::{Place, Problem, Result};
 use super::records::{self, Records, Separator};
 use super::stream::{self, Stream};
 use super::{InputError, Spill};
-use crate::lang::text::Decoded;
+use crate::source::text::Decoded;
 use crate::sync::Counter;
 use rayon::prelude::*;
 use std::io::{self, Read};

@@ -4,7 +4,7 @@
 use super::numbers::Mark;
 use super::problem::{Place, Problem, Result};
 use super::records::Record;
-use crate::lang::text::WINDOWS_1252_WARNING;
+use crate::source::text::WINDOWS_1252_WARNING;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Doubt {

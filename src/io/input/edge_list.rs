@@ -3,10 +3,10 @@
 use super::problem::Problem;
 use super::schema::Schema;
 use super::{InputError, LoadOptions, read_sheet, stream};
-use crate::ir::{Batch, Column, Dictionary, Mention, Severity, SourceFile};
+use crate::data::{Batch, Column, Dictionary, Mention};
 use crate::lang::Edition;
-use crate::lang::Report;
 use crate::lang::meld::{Edge, EdgeReader};
+use crate::source::{Report, Severity, SourceFile};
 use crate::value::Type;
 use std::fs::File;
 use std::io::{self, Read};

@@ -8,7 +8,7 @@ use super::records::{self, Record, Records, Separator};
 use super::schema::Schema;
 use super::spelling::is_error_cell;
 use super::{dimacs, numbers};
-use crate::ir::Mention;
+use crate::data::Mention;
 use crate::lang::limits;
 use crate::sync::Counter;
 use crate::value::Value;

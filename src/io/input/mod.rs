@@ -19,7 +19,7 @@ mod problem;
 mod records;
 pub mod repeats;
 mod schema;
-pub(super) mod spelling;
+pub mod spelling;
 mod spill;
 mod stream;
 mod table;
@@ -29,7 +29,8 @@ pub use edge_list::GraphFiles;
 pub use options::LoadOptions;
 pub use spill::Spill;
 
-use crate::ir::{Dictionary, Predicate, Sheet};
+use crate::data::{Dictionary, Sheet};
+use crate::ir::Predicate;
 use annotate_snippets::Level;
 use chunks::{Progress, Start, Text};
 use doubts::{Context, Doubt, Doubts};

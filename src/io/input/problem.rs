@@ -1,6 +1,6 @@
 //! Errors and warnings about a fact file, and how they are shown.
 
-use crate::ir::{Diagnostic, Severity, SourceFile, Span};
+use crate::source::{Diagnostic, Severity, SourceFile, Span};
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use std::ops::Range;
 

@@ -4,9 +4,9 @@
 
 use super::problem::counted;
 use super::{Spill, undirected};
-use crate::ir::{
-    Batch, Cells, Column, Diagnostic, Nature, Predicate, Severity, Sheet, Slab, Sources,
-};
+use crate::data::{Batch, Cells, Column, Sheet, Slab};
+use crate::ir::{Nature, Predicate};
+use crate::source::{Diagnostic, Severity, Sources};
 use rayon::prelude::*;
 use std::hash::{Hash, Hasher};
 use std::io;

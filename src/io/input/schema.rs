@@ -2,7 +2,8 @@
 
 use super::problem::{Problem, Result, counted, excerpt};
 use super::{LoadOptions, spelling};
-use crate::ir::{Dictionary, Predicate};
+use crate::data::Dictionary;
+use crate::ir::Predicate;
 use crate::value::Type;
 
 pub struct Schema<'a> {

@@ -1,7 +1,8 @@
 //! What the readers and the writers of fact files agree on.
 
 use super::numbers;
-use crate::ir::{Mention, Predicate};
+use crate::data::Mention;
+use crate::ir::Predicate;
 
 /// The column or key that says which predicate a row belongs to.
 pub const PREDICATE_KEY: &str = "_predicate";

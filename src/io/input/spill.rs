@@ -1,7 +1,7 @@
 //! Keeps the rows of input files on the disk until all nodes are known. Only then can a process tell which rows
 //! are its own, and it may have no room for the others.
 
-use crate::ir::{Batch, Cells, Column, Sheet};
+use crate::data::{Batch, Cells, Column, Sheet};
 use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder, NodeId, Type};
 use rayon::prelude::*;
@@ -20,7 +20,7 @@ struct Shelf {
     file: File,
     /// For each batch, its position in the input and its bytes in the file.
     batches: Vec<(usize, Range<u64>)>,
-    /// For each 64 words, a bit for those that are [`Mention`](crate::ir::Mention)s in some row.
+    /// For each 64 words, a bit for those that are [`Mention`](crate::data::Mention)s in some row.
     mentions: FxHashMap<u64, u64>,
 }
 

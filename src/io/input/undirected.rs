@@ -1,6 +1,6 @@
 //! Rows that stand for an edge in both directions.
 
-use crate::ir::{Batch, Cells, Column};
+use crate::data::{Batch, Cells, Column};
 
 fn is_loop(batch: &Batch, row: usize) -> bool {
     match &batch.columns[..] {

@@ -1,7 +1,8 @@
 //! Reads a log. What comes out is well typed for the program, whatever the bytes.
 
 use super::{Closing, Digest, FORMAT, Fingerprint, Header, note, record};
-use crate::io::frames::{FileError, FrameReader};
+use crate::io::FileError;
+use crate::io::frames::FrameReader;
 use crate::ir::{Event, Fact, Firing, Lot, Matched, Note, PredicateId, Program, RuleId, Used};
 use crate::lang::Edition;
 use crate::value::Decoder;

@@ -7,8 +7,9 @@ pub use decode::Reader;
 pub use encode::Writer;
 
 use super::frames::Format;
-use crate::ir::{Division, Ending, Environment, Order, PredicateId, Program, State};
+use crate::ir::{PredicateId, Program};
 use crate::lang::Edition;
+use crate::run::{Division, Ending, Environment, Order, State};
 use crate::value::Value;
 use xxhash_rust::xxh3::Xxh3;
 

@@ -1,11 +1,11 @@
 //! The final graph as SVG.
 
-use super::Report;
 use super::chart::PALETTE;
 use super::graph::{Edge, Graph, MOST_FACTS, MOST_NODES, TooLarge, Vertex};
 use super::layout::{self, Layout, Point};
 use super::paint::Paint;
 use super::text::{Count, Counted, Name, Text, shortened};
+use crate::io::Report;
 use crate::ir::{PredicateId, Program};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

@@ -1,9 +1,11 @@
 //! The number of facts of each predicate as the run went on: which share a chart, and a table of all.
 
 use super::chart::{self, GREY, Line, Moments, PALETTE};
+use super::table;
 use super::text::{Count, Name};
-use super::{Report, table};
-use crate::ir::{PredicateId, Sample};
+use crate::io::Report;
+use crate::ir::PredicateId;
+use crate::run::Sample;
 use std::cmp::Reverse;
 use std::io::{self, Write};
 

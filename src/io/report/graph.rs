@@ -1,8 +1,9 @@
 //! The final state as a graph. A fact belongs to the first node among its arguments, and links that
 //! node to each other one.
 
-use super::Report;
-use crate::ir::{Fact, Order, PredicateId, State};
+use crate::io::Report;
+use crate::ir::{Fact, PredicateId};
+use crate::run::{Order, State};
 use crate::value::{NodeId, Value};
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -13,7 +13,8 @@ mod table;
 mod text;
 mod work;
 
-use crate::ir::{PredicateId, Program, State, Tally};
+use crate::ir::{PredicateId, Program};
+use crate::run::{State, Tally};
 use std::io::{self, Write};
 use std::time::Duration;
 use text::{Count, Name, Seconds, Text};

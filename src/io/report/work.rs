@@ -3,7 +3,7 @@
 use super::chart::{self, Line, Moments, PALETTE};
 use super::table;
 use super::text::{Count, Counted, Name, Percent, Seconds, share};
-use crate::ir::{Load, Tally};
+use crate::run::{Load, Tally};
 use std::cmp::Reverse;
 use std::io::{self, Write};
 use std::time::Duration;

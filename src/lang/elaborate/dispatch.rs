@@ -2,10 +2,10 @@
 
 use super::{Choices, Draft, Elaborator, Form, Hole, Target};
 use crate::ir::{
-    Body, Comparison, Condition, Diagnostic, Emit, Expr, ForEach, Op, Rule, Span, Statement,
-    VariableId,
+    Body, Comparison, Condition, Emit, Expr, ForEach, Op, Rule, Statement, VariableId,
 };
 use crate::lang::limits;
+use crate::source::{Diagnostic, Span};
 use crate::value::{Type, Value};
 
 /// An item of a value: its tag at zero, and then what it holds.

@@ -1,11 +1,9 @@
 //! Gives flat rules their homes, their roles and their order.
 
 use super::{Draft, Sketch, commands, retraction, routes, threads, upkeep};
-use crate::ir::{
-    Birth, Diagnostic, Emit, Expr, Program, Role, Rule, Span, Statement, Usage, Variable,
-    VariableId,
-};
-use crate::lang::{Report, limits};
+use crate::ir::{Birth, Emit, Expr, Program, Role, Rule, Statement, Usage, Variable, VariableId};
+use crate::lang::limits;
+use crate::source::{Diagnostic, Report, Span};
 use crate::value::Type;
 
 /// The node of a local rule: one whose every atom, in every body, is there or at its thread.

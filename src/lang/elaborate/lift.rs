@@ -4,8 +4,9 @@ use super::dispatch::{if_tagged, item, nowhere};
 use super::finish::common_home;
 use super::{Activation, Choices, Draft, Elaborator, ModuleFacts, Nested};
 use crate::ir::{
-    Atom, Emit, Expr, Origin, Predicate, PredicateId, Role, Span, Statement, Usage, VariableId,
+    Atom, Emit, Expr, Origin, Predicate, PredicateId, Role, Statement, Usage, VariableId,
 };
+use crate::source::Span;
 use crate::value::Type;
 
 impl Elaborator<'_> {

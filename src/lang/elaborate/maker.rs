@@ -2,9 +2,10 @@
 
 use super::Draft;
 use crate::ir::{
-    Atom, Body, Emit, Expr, Origin, Predicate, PredicateId, Program, Role, Rule, Span, Statement,
-    Usage, VariableId,
+    Atom, Body, Emit, Expr, Origin, Predicate, PredicateId, Program, Role, Rule, Statement, Usage,
+    VariableId,
 };
+use crate::source::Span;
 use crate::value::Type;
 
 pub fn hidden(program: &mut Program, name: String, columns: &[Type], linear: bool) -> PredicateId {

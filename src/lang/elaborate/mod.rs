@@ -18,8 +18,8 @@ mod upkeep;
 
 pub use upkeep::{AggregateField, Aggregation};
 
-use super::Report;
-use crate::ir::{Expr, PredicateId, Program, Rule, Span, Statement, VariableId};
+use crate::ir::{Expr, PredicateId, Program, Rule, Statement, VariableId};
+use crate::source::{Report, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 

@@ -12,10 +12,9 @@ use super::maker::{Making, hidden};
 use super::upkeep::{Support, Upkeep};
 use super::{Draft, Sketch};
 use crate::ir::{
-    Atom, Diagnostic, Emit, Inlet, Nature, Origin, PredicateId, Program, Role, Rule, Statement,
-    VariableId,
+    Atom, Emit, Inlet, Nature, Origin, PredicateId, Program, Role, Rule, Statement, VariableId,
 };
-use crate::lang::Report;
+use crate::source::{Diagnostic, Report};
 use crate::value::Type;
 use std::collections::{BTreeMap, BTreeSet};
 

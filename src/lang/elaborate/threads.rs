@@ -7,10 +7,10 @@ use super::Draft;
 use super::finish::common_home;
 use super::maker::{Making, draft, empty_rule, hidden};
 use crate::ir::{
-    Atom, Birth, Body, Command, Comparison, Condition, Diagnostic, Emit, Expr, Nature, Op,
-    PredicateId, Program, Question, Role, Rule, Sensor, Span, Statement, Usage, VariableId,
+    Atom, Birth, Body, Command, Comparison, Condition, Emit, Expr, Nature, Op, PredicateId,
+    Program, Question, Role, Rule, Sensor, Statement, Usage, VariableId,
 };
-use crate::lang::Report;
+use crate::source::{Diagnostic, Report, Span};
 use crate::value::{Builtin, Type, Value};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;

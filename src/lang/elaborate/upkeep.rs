@@ -11,8 +11,9 @@
 use super::maker::{Making, empty_rule, hidden};
 use crate::ir::{
     Accumulator, Arithmetic, Body, Comparison, Condition, Expr, ForEach, Nature, Op, Origin,
-    Predicate, PredicateId, Program, Role, Rule, Span, Statement, Usage, VariableId,
+    Predicate, PredicateId, Program, Role, Rule, Statement, Usage, VariableId,
 };
+use crate::source::Span;
 use crate::value::{Builtin, Type};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

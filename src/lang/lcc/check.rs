@@ -3,9 +3,9 @@
 use super::guard;
 use super::operands::{Frame, Scopes, comparison, is_arithmetic, is_operation, split};
 use super::script::{Agent, Ask, Checked, Formula, Operand, Script, Sort, Step, Token};
-use crate::ir::{Diagnostic, Span};
+use crate::lang::limits;
 use crate::lang::prolog::{Kind, Quantifier, Term};
-use crate::lang::{Report, limits};
+use crate::source::{Diagnostic, Report, Span};
 use crate::value::deeper;
 use crate::value::unknowns::Relation;
 

@@ -3,9 +3,9 @@
 use super::check::{conjuncts, token_sort};
 use super::operands::{Scopes, comparison, is_arithmetic, split};
 use super::script::{Checked, Formula, Operand, Slot, Step, Token};
-use crate::ir::{Diagnostic, Span};
 use crate::lang::limits;
 use crate::lang::prolog::{Kind, Term};
+use crate::source::{Diagnostic, Span};
 use crate::value::logic::{CONS, NIL};
 use crate::value::unknowns::Relation;
 

@@ -10,9 +10,10 @@ mod lower;
 mod operands;
 mod script;
 
+use super::Loaded;
 use super::prolog::{self, Dialect};
-use super::{Loaded, Report, decode};
-use crate::ir::{Diagnostic, Program, Sources, Span};
+use crate::ir::Program;
+use crate::source::{Diagnostic, Report, Sources, Span, decode};
 use std::path::Path;
 use std::sync::Arc;
 

@@ -1,9 +1,9 @@
 //! The scopes of variables, and terms and arithmetic as steps that make them.
 
 use super::script::{Checked, Formula, Operand, Script, Slot, SlotInfo, Sort, Step};
-use crate::ir::{Diagnostic, Span};
 use crate::lang::limits;
 use crate::lang::prolog::{Kind, Term};
+use crate::source::{Diagnostic, Span};
 use crate::value::builtin::OwnedRealm;
 use crate::value::builtin::unknowns::number;
 use crate::value::deeper;

@@ -1,6 +1,6 @@
 //! A checked program. Its terms are flat: each compound with a variable in it has a slot of its own.
 
-use crate::ir::{Diagnostic, Span};
+use crate::source::{Diagnostic, Span};
 use crate::value::Value;
 use crate::value::logic::Function;
 use crate::value::unknowns::{FIRST_FUNCTOR, Relation};

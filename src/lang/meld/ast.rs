@@ -1,7 +1,9 @@
 //! The syntax tree. A name is kept as its span.
 
-use crate::ir::{Arithmetic, Comparison, NodeLabel, Preference, Span};
+use crate::data::NodeLabel;
+use crate::ir::{Arithmetic, Comparison, Preference};
 use crate::lang::elaborate::Aggregation;
+use crate::source::Span;
 use crate::value::{Type, Value};
 use std::path::PathBuf;
 

@@ -1,11 +1,11 @@
 //! Reads a program's files: the main one, what it includes, and its graph files.
 
 use super::ast::{Expr, File};
-use super::graph_file::{self, EdgeReader, Graph};
+use super::graph_file::{self, Graph};
 use super::numbering::{self, Mentions};
-use super::{library, parser};
-use crate::ir::{Diagnostic, Sources, Span};
-use crate::lang::{Report, decode, limits};
+use super::{EdgeReader, library, parser};
+use crate::lang::limits;
+use crate::source::{Diagnostic, Report, Sources, Span, decode};
 use rustc_hash::FxHashSet;
 use std::path::{Path, PathBuf};
 

@@ -1,8 +1,7 @@
 //! The edge lists that `data` directives name, and the facts that each format makes of them.
 
 use super::ast::DataDirective;
-use crate::ir::{Diagnostic, SourceFile, Sources, Span};
-use crate::lang::{Report, decode};
+use crate::source::{Diagnostic, Report, SourceFile, Sources, Span, decode};
 use crate::value::{NodeId, Random, Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::fs::File;

@@ -1,7 +1,6 @@
 //! Tokens.
 
-use crate::ir::{Diagnostic, Span};
-use crate::lang::Report;
+use crate::source::{Diagnostic, Report, Span};
 use logos::{FilterResult, Lexer, Logos};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]

@@ -12,8 +12,9 @@ mod parser;
 pub use graph_file::{Edge, EdgeReader};
 pub use lexer::unquote;
 
-use super::{Edition, Given, Loaded, Report, decode};
-use crate::ir::{Diagnostic, NodeLabel, Sources, Span};
+use super::{Edition, Given, Loaded};
+use crate::data::NodeLabel;
+use crate::source::{Diagnostic, Report, Sources, Span, decode};
 use std::path::Path;
 use std::sync::Arc;
 

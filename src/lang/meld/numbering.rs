@@ -3,8 +3,9 @@
 
 use super::ast::{ExprKind, ItemKind};
 use super::files::Unit;
-use crate::ir::{Diagnostic, InitialNode, NodeLabel, Nodes, Sources, Span};
-use crate::lang::{Report, limits};
+use crate::data::{InitialNode, NodeLabel, Nodes};
+use crate::lang::limits;
+use crate::source::{Diagnostic, Report, Sources, Span};
 use crate::value::{NodeId, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;

@@ -2,13 +2,13 @@
 
 use super::inference::{Inference, Referent};
 use super::lexer::Token;
-use super::parser::{Declaration, Heading, Node, NodeId};
+use super::parser::{self, Declaration, Heading, Node, NodeId};
 use super::patterns::strict_variables;
-use super::script::{Atom, Clause, Directive, Predicate, Script, Way};
+use super::script::{Atom, Clause, Directive, Predicate, Way};
 use super::types::TypeId;
-use super::{parser, strata};
-use crate::ir::{Diagnostic, Sources, Span};
-use crate::lang::{Report, limits};
+use super::{Script, strata};
+use crate::lang::limits;
+use crate::source::{Diagnostic, Report, Sources, Span};
 use crate::value::deeper;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;

@@ -1,6 +1,6 @@
 //! Cuts a file into tokens. A word is any run of characters that are not spaces or separators.
 
-use crate::ir::{Diagnostic, Span};
+use crate::source::{Diagnostic, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Token {

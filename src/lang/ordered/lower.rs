@@ -3,13 +3,16 @@
 //! Where it can show whether the persistent facts were saturated before a step, steps pass a *gate*: each takes
 //! the permit, which a quiet rule gives out again.
 
+use super::Script;
 use super::patterns::Patterns;
-use super::script::{Atom, Clause, Directive, Script, Way};
+use super::script::{Atom, Clause, Directive, Way};
+use crate::data::Nodes;
 use crate::ir::{
-    Arithmetic, Body, Comparison, Condition, Expr, Nodes, Op, Origin, PredicateId, Program, Role,
-    Rule, RuleId, Sequence, Span, StepRule, Usage, VariableId,
+    Arithmetic, Body, Comparison, Condition, Expr, Op, Origin, PredicateId, Program, Role, Rule,
+    RuleId, Sequence, StepRule, Usage, VariableId,
 };
 use crate::lang::flat::{add_axiom, atom, blank, declare, premise, produce};
+use crate::source::Span;
 use crate::sync::Signal;
 use crate::value::builtin::OwnedRealm;
 use crate::value::{Builtin, Dice, NodeId, Random, Type, Value};

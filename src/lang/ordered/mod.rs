@@ -12,8 +12,7 @@ mod types;
 
 pub use script::Script;
 
-use super::{Report, decode};
-use crate::ir::{Diagnostic, Sources, Span};
+use crate::source::{Diagnostic, Report, Sources, Span, decode};
 use std::path::Path;
 use std::sync::Arc;
 

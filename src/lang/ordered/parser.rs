@@ -1,8 +1,7 @@
 //! Reads declarations. Terms and propositions share one grammar, and the checker tells them apart.
 
 use super::lexer::Token;
-use crate::ir::{Diagnostic, Span};
-use crate::lang::Report;
+use crate::source::{Diagnostic, Report, Span};
 use crate::value::deeper;
 
 /// A position in [`File::nodes`]. Nodes do not own each other, so a term of any depth is dropped without recursion.

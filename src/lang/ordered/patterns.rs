@@ -3,10 +3,9 @@
 use super::check::Checked;
 use super::inference::under_lambdas;
 use super::script::Clause;
-use crate::ir::{
-    Comparison, Condition, Diagnostic, Expr, Op, Rule, Sequence, Span, Statement, VariableId,
-};
+use crate::ir::{Comparison, Condition, Expr, Op, Rule, Sequence, Statement, VariableId};
 use crate::lang::limits;
+use crate::source::{Diagnostic, Span};
 use crate::value::term::{DETAIL, NAME, View, first_part};
 use crate::value::{Builtin, Type, Value};
 

@@ -2,7 +2,7 @@
 //!
 //! In a clause's terms, its variables lie outside all binders: the one numbered `n` has the index `n` at the top.
 
-use crate::ir::{Sources, Span};
+use crate::source::{Sources, Span};
 use crate::value::{Datatype, Value};
 use std::sync::Arc;
 

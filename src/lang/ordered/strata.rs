@@ -2,8 +2,8 @@
 
 use super::check::Checked;
 use super::script::{Clause, Predicate};
-use crate::ir::Diagnostic;
 use crate::lang::order::by_dependency;
+use crate::source::Diagnostic;
 
 /// A number for each predicate, which is greater than that of any that it depends on, unless in a cycle.
 pub fn stratify(rules: &[Clause], predicates: &[Predicate]) -> Checked<Vec<usize>> {

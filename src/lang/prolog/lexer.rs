@@ -1,6 +1,6 @@
 //! Cuts a file into Prolog's tokens.
 
-use crate::ir::{Diagnostic, Span};
+use crate::source::{Diagnostic, Span};
 use crate::value::logic::operators::{is_in_word, is_symbol, starts_atom};
 
 #[derive(Clone, Debug, PartialEq)]

@@ -7,8 +7,7 @@ mod reader;
 #[cfg(test)]
 mod tests;
 
-use super::Report;
-use crate::ir::{Sources, Span};
+use crate::source::{Report, Sources, Span};
 use crate::value::logic::Number;
 use crate::value::logic::operators::{self, Operator};
 

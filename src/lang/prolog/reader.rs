@@ -2,9 +2,8 @@
 
 use super::lexer::Token;
 use super::{Dialect, Kind, Quantifier, Term};
-use crate::ir::{Diagnostic, Sources, Span};
-use crate::lang::Report;
 use crate::lang::limits::NESTING;
+use crate::source::{Diagnostic, Report, Sources, Span};
 use crate::value::deeper;
 use crate::value::logic::operators::Operator;
 use crate::value::logic::{NIL, Number};

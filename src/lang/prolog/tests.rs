@@ -1,6 +1,5 @@
 use super::{Dialect, Kind, Term, read};
-use crate::ir::Severity;
-use crate::lang::{Report, decode};
+use crate::source::{Report, Severity, decode};
 use crate::value::logic::{CONS, NIL, Style, View, write_term};
 
 fn terms(text: &str, dialect: Dialect) -> Result<Vec<Term>, String> {

@@ -1,7 +1,7 @@
 //! Marking what a word leads to, with an explicit stack.
 
-use super::SizeClass;
-use super::block::{Block, Large};
+use super::block::Large;
+use super::{Block, SizeClass};
 use crate::value::word::{self, NIL};
 use crate::value::{Type, Word};
 use std::ops::Range;

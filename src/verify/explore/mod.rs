@@ -19,8 +19,9 @@ mod visited;
 pub use search::explore;
 
 use super::Witness;
-use crate::ir::{PredicateId, RuleId, Span};
+use crate::ir::{PredicateId, RuleId};
 use crate::reference::Obstacle;
+use crate::source::Span;
 use std::time::Duration;
 
 /// How far to go, and what to bring back.

@@ -6,8 +6,9 @@
 
 use super::analysis::Analysis;
 use super::packing::Change;
-use crate::ir::{Bound, Fact, Failure, Firing, Matched, PredicateId, RuleId, Used};
+use crate::ir::{Fact, Firing, Matched, PredicateId, RuleId, Used};
 use crate::reference::{Attempt, Facts, Obstacle, Prospect, Query, Stepper};
+use crate::run::{Bound, Failure};
 use crate::sync::Signal;
 use crate::value::NodeId;
 use crate::verify::Subject;

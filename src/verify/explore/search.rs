@@ -7,7 +7,7 @@ use super::packing::unpack;
 use super::visited::{Batch, Place, Visited};
 use super::{Exploration, Limit, Refusal, Scope};
 use crate::reference::Obstacle;
-use crate::runtime::{Limits, Pool, supervise};
+use crate::run::{Limits, Pool, supervise};
 use crate::sync::{Mutex, Signal};
 use crate::verify::Subject;
 use crate::verify::items::{Bag, Catalogue};

@@ -5,7 +5,9 @@ mod numbering;
 mod part;
 mod values;
 
-use crate::ir::{Division, Nodes, Placement, Program, Schema};
+use crate::data::Nodes;
+use crate::ir::Program;
+use crate::run::{Division, Placement, Schema};
 use numbering::Numbering;
 use std::sync::Arc;
 

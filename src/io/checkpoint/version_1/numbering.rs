@@ -1,9 +1,10 @@
 //! The tables that version 1 gave a program, with their cursors and searches.
 
 use crate::ir::{
-    Atom, AtomId, Body, Condition, Emit, Expr, MatchField, Matches, Nature, PredicateId, Program,
-    Role, Rule, RuleId, SavedRelation, Statement, Subject, Usage, VariableId,
+    Atom, Body, Condition, Emit, Expr, Nature, PredicateId, Program, Role, Rule, RuleId, Statement,
+    Usage, VariableId,
 };
+use crate::run::{AtomId, MatchField, Matches, SavedRelation, Subject};
 use crate::value::Type;
 
 pub struct Numbering {

@@ -1,10 +1,10 @@
 //! Goes through the part of one process, and writes a record for all in it that the program can see.
 //! `docs/checkpoint-format.md` has the grammar, whose terms name the methods here.
 
-use super::Migration;
 use super::numbering::Table;
 use super::values::Copier;
-use crate::ir::{Counters, Division, Placement, record};
+use crate::io::checkpoint::Migration;
+use crate::run::{Counters, Division, Placement, record};
 use crate::value::{Decoder, Encoder};
 
 /// So many ids in a row were given by one lane.

@@ -12,7 +12,7 @@ use super::doubts::Doubt;
 use super::problem::{Problem, Result, counted};
 use super::records::{self, Cell, Record, Records, Separator};
 use super::schema::Schema;
-use crate::io::input::spelling;
+use super::spelling;
 use crate::value::Type;
 use std::borrow::Cow;
 

@@ -2,10 +2,11 @@
 
 use super::Lowering;
 use crate::ir::{
-    Comparison, Condition, Expr, Op, PredicateId, Role, Rule, Span, Statement, Usage, VariableId,
+    Comparison, Condition, Expr, Op, PredicateId, Role, Rule, Statement, Usage, VariableId,
 };
 use crate::lang::flat::{blank, premise};
 use crate::lang::lcc::script::{Formula, Operand, Slot};
+use crate::source::Span;
 use crate::value::logic::Number;
 use crate::value::unknowns::{self, OPEN, function_tag};
 use crate::value::{Builtin, Type, Value};

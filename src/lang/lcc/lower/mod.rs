@@ -11,12 +11,11 @@ mod tables;
 
 use super::flow::Flow;
 use super::script::{Ask, Checked, Formula, Operand, Script, Slot, Step, Token};
-use crate::ir::{
-    Agents, Diagnostic, Nodes, Origin, Predicate, PredicateId, Program, Role, Rule, Sources, Span,
-    Usage, VariableId,
-};
+use crate::data::Nodes;
+use crate::ir::{Agents, Origin, Predicate, PredicateId, Program, Role, Rule, Usage, VariableId};
 use crate::lang::flat::{add_axiom, declare, produce};
 use crate::lang::limits;
+use crate::source::{Diagnostic, Sources, Span};
 use crate::value::builtin::OwnedRealm;
 use crate::value::builtin::unknowns::node;
 use crate::value::unknowns::{self, Relation};

@@ -1,9 +1,10 @@
 //! The predicates that hold tokens and asks, and the columns that the lowering adds to them.
 
-use crate::ir::{Meaning, Nature, Origin, PredicateId, Program, Span};
+use crate::ir::{Meaning, Nature, Origin, PredicateId, Program};
 use crate::lang::flat::declare;
 use crate::lang::lcc::flow::{Flow, looks};
 use crate::lang::lcc::script::{Ask, Operand, Script, Slot};
+use crate::source::Span;
 use crate::value::Type;
 
 /// The fields are the terms, and then those of these that it has: a key, an identity, a ticket and an anchor.

@@ -6,10 +6,11 @@ use super::patterns::{equation, has_aggregate, range, term};
 use super::predicates::{Naming, Written};
 use super::scope::Scope;
 use crate::ir::{
-    Atom, Birth, Body, ForEach, Op, Origin, Predicate, Role, Span, Statement, Usage, VariableId,
+    Atom, Birth, Body, ForEach, Op, Origin, Predicate, Role, Statement, Usage, VariableId,
 };
 use crate::lang::meld::ast::{self, Clause, ExprKind, Item, ItemKind, Name};
 use crate::lang::meld::graph_file::Graph;
+use crate::source::Span;
 use crate::value::{NodeKind, Type, Value};
 use std::sync::Arc;
 

@@ -6,9 +6,10 @@ use super::patterns::Pending;
 use super::predicates::{Naming, Written};
 use super::scope::Scope;
 use super::symbols::Access;
-use crate::ir::{Atom, Body, Diagnostic, Predicate, Span, Usage, VariableId};
+use crate::ir::{Atom, Body, Predicate, Usage, VariableId};
 use crate::lang::limits;
 use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark};
+use crate::source::{Diagnostic, Span};
 use crate::value::Type;
 
 impl<'a> Checker<'a> {

@@ -3,8 +3,9 @@
 use super::coercion::join;
 use super::coordination::sensor;
 use super::{Checker, FunctionSignature, placeholder};
-use crate::ir::{Diagnostic, Expr, Op, Span};
+use crate::ir::{Expr, Op};
 use crate::lang::meld::ast::Name;
+use crate::source::{Diagnostic, Span};
 use crate::value::builtin::Shape;
 use crate::value::{Builtin, Type};
 use std::sync::Arc;

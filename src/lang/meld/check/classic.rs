@@ -2,9 +2,10 @@
 
 use super::Checker;
 use super::declarations::defined_twice;
-use crate::ir::{Expr, Extern, Op, PredicateId, Question, Span};
+use crate::ir::{Expr, Extern, Op, PredicateId, Question};
 use crate::lang::elaborate::{AggregateField, Aggregation};
 use crate::lang::meld::ast::{ExternDeclaration, Name, PredicateDeclaration};
+use crate::source::Span;
 use crate::value::{Builtin, Type};
 
 impl Checker<'_> {

@@ -4,10 +4,11 @@ use super::Checker;
 use super::axioms::Endowments;
 use super::patterns::{has_aggregate, term};
 use super::scope::Scope;
-use crate::ir::{Body, Diagnostic, Emit, Role, Rule, Selector, Span, Statement, Usage, VariableId};
+use crate::ir::{Body, Emit, Role, Rule, Selector, Statement, Usage, VariableId};
 use crate::lang::elaborate::{Draft, Hole, ModuleFacts, Nested};
 use crate::lang::meld::ast::{Clause, Item, Misspelling, Name, Property};
 use crate::lang::meld::files::Unit;
+use crate::source::{Diagnostic, Span};
 
 impl<'a> Checker<'a> {
     pub(super) fn clauses(&mut self, unit: &Unit) {

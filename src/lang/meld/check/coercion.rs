@@ -1,8 +1,9 @@
 //! Which types fit where, and the one conversion that is made unasked: from int to float.
 
 use super::Checker;
-use crate::ir::{Diagnostic, Expr, Op, Span};
+use crate::ir::{Expr, Op};
 use crate::lang::limits;
+use crate::source::{Diagnostic, Span};
 use crate::value::{Builtin, Type, Value};
 use std::sync::Arc;
 

@@ -4,10 +4,11 @@ use super::Checker;
 use super::coercion::{fits, join};
 use super::declarations::announce;
 use super::scope::Scope;
-use crate::ir::{Arithmetic, Constant, ConstantId, Diagnostic, Expr, Op, Span};
+use crate::ir::{Arithmetic, Constant, ConstantId, Expr, Op};
 use crate::lang::Edition;
 use crate::lang::meld::ast::{ExprKind, Ground};
 use crate::lang::meld::files::{Setting, Unit};
+use crate::source::{Diagnostic, Span};
 use crate::value::{Type, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 

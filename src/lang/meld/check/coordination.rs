@@ -5,10 +5,11 @@ use super::predicates::{Naming, Written};
 use super::scope::Scope;
 use crate::ir::{
     Body, Command, Condition, Directives, Emit, Expr, ForEach, Nature, Op, Origin, Predicate,
-    Question, Role, Sensor, Span, Statement,
+    Question, Role, Sensor, Statement,
 };
 use crate::lang::meld::ast::{self, ExprKind, Name, PriorityDirective};
 use crate::lang::meld::files::Unit;
+use crate::source::Span;
 use crate::value::{Type, Value};
 
 /// The fields after the node of a fact that is carried out, and its command. One for a display has none.

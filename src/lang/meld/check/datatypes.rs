@@ -3,9 +3,10 @@
 use super::Checker;
 use super::declarations::{defined_twice, is_base_type};
 use super::modules::OWN_INSTANCE;
-use crate::ir::{Diagnostic, Expr, Op, Span, VariableId};
+use crate::ir::{Expr, Op, VariableId};
 use crate::lang::meld::ast::{self, DatatypeDeclaration, ExprKind, Name};
 use crate::lang::meld::files::Unit;
+use crate::source::{Diagnostic, Span};
 use crate::value::{Constructor, Datatype, Type, Value};
 use std::hash::{DefaultHasher, Hash, Hasher};
 

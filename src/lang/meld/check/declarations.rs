@@ -3,13 +3,12 @@
 use super::scope::Scope;
 use super::symbols::{Sort, listed};
 use super::{Checker, Definitions, FunctionSignature};
-use crate::ir::{
-    Diagnostic, Function, FunctionId, Nature, Op, Origin, Predicate, PredicateId, Severity, Span,
-};
+use crate::ir::{Function, FunctionId, Nature, Op, Origin, Predicate, PredicateId};
+use crate::lang::limits;
 use crate::lang::meld::ast::{self, Name, TypeExpr};
 use crate::lang::meld::files::Unit;
 use crate::lang::order::by_dependency;
-use crate::lang::{Report, limits};
+use crate::source::{Diagnostic, Report, Severity, Span};
 use crate::value::Type;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;

@@ -3,9 +3,10 @@
 use super::Checker;
 use super::coercion::join;
 use super::scope::Scope;
-use crate::ir::{Arithmetic, Comparison, Diagnostic, Expr, Op, Sensor, Span, VariableId};
+use crate::ir::{Arithmetic, Comparison, Expr, Op, Sensor, VariableId};
 use crate::lang::limits;
 use crate::lang::meld::ast::{self, Binary, ExprKind, Name};
+use crate::source::{Diagnostic, Span};
 use crate::value::{Builtin, List, NodeId, Type, Value};
 
 pub(super) fn empty_list(ty: Type, span: Span) -> Expr {

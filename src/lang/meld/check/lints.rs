@@ -1,10 +1,10 @@
 //! Warns of aggregates that do not do what they seem to, which only all rules together can show.
 
 use crate::ir::{
-    Atom, Body, Comparison, Condition, Diagnostic, Expr, ForEach, Op, Origin, PredicateId, Program,
-    Role, Rule, Span, Statement, Usage, VariableId,
+    Atom, Body, Comparison, Condition, Expr, ForEach, Op, Origin, PredicateId, Program, Role, Rule,
+    Statement, Usage, VariableId,
 };
-use crate::lang::Report;
+use crate::source::{Diagnostic, Report, Span};
 use crate::value::Value;
 use rustc_hash::FxHashSet;
 

@@ -4,10 +4,9 @@ use super::expressions::empty_list;
 use super::patterns::range;
 use super::scope::{Names, Scope};
 use super::{Checker, placeholder};
-use crate::ir::{
-    Accumulator, Arithmetic, Condition, Diagnostic, Expr, ForEach, Op, Span, Statement, Usage,
-};
+use crate::ir::{Accumulator, Arithmetic, Condition, Expr, ForEach, Op, Statement, Usage};
 use crate::lang::meld::ast::{self, ItemKind, Loop, Mark, Name, Operation};
+use crate::source::{Diagnostic, Span};
 use crate::value::{Builtin, Type, Value};
 
 const OPERATIONS: [&str; 6] = ["count", "sum", "min", "max", "collect", "custom"];

@@ -25,14 +25,13 @@ mod scope;
 mod signatures;
 mod symbols;
 
-use super::ast;
 use super::files::Unit;
-use super::numbering;
-use crate::ir::{
-    ConstantId, Diagnostic, Expr, FunctionId, NodeLabel, PredicateId, Program, Sources, Span,
-};
+use super::{ast, numbering};
+use crate::data::NodeLabel;
+use crate::ir::{ConstantId, Expr, FunctionId, PredicateId, Program};
 use crate::lang::elaborate::{Sketch, elaborate};
-use crate::lang::{Edition, Given, Report};
+use crate::lang::{Edition, Given};
+use crate::source::{Diagnostic, Report, Sources, Span};
 use crate::value::{NodeId, Type, Value};
 use rustc_hash::FxHashMap;
 use std::cell::OnceCell;

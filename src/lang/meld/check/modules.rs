@@ -8,12 +8,12 @@ use super::signatures::{self, Module};
 use super::symbols::Sort;
 use super::{Checker, placeholder};
 use crate::ir::{
-    Arithmetic, Atom, Body, Emit, Expr, Op, Origin, PredicateId, Role, Span, Statement, Usage,
-    VariableId,
+    Arithmetic, Atom, Body, Emit, Expr, Op, Origin, PredicateId, Role, Statement, Usage, VariableId,
 };
 use crate::lang::elaborate::{Hole, ModuleFacts};
 use crate::lang::meld::ast::{self, ExprKind, Item, Name};
 use crate::lang::meld::files::Unit;
+use crate::source::Span;
 use crate::value::{Type, Value};
 
 /// In a module's rules, the variable that holds the instance.

@@ -6,9 +6,10 @@ use super::scope::Scope;
 use super::signatures::Member;
 use super::symbols::{Access, Restriction, Sort, predicate_family};
 use super::{Checker, placeholder};
-use crate::ir::{Diagnostic, Expr, Origin, PredicateId, Span, VariableId};
+use crate::ir::{Expr, Origin, PredicateId, VariableId};
 use crate::lang::elaborate::{Form, Hole};
 use crate::lang::meld::ast::{self, ExprKind, Item, ItemKind, Mark, Mode, Name, TypeExpr};
+use crate::source::{Diagnostic, Span};
 use crate::value::Type;
 
 /// What an atom's name is.

@@ -1,7 +1,8 @@
 //! Finds the int divisions whose results become floats, which have lost their fractions by then.
 
 use super::scope::Scope;
-use crate::ir::{Arithmetic, ConstantId, Diagnostic, Expr, Op, Span, VariableId};
+use crate::ir::{Arithmetic, ConstantId, Expr, Op, VariableId};
+use crate::source::{Diagnostic, Span};
 use crate::value::{Builtin, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 

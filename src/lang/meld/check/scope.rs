@@ -1,6 +1,7 @@
 //! The variables of one rule, function or constant.
 
-use crate::ir::{Expr, ForEach, PredicateId, Span, Variable, VariableId};
+use crate::ir::{Expr, ForEach, PredicateId, Variable, VariableId};
+use crate::source::Span;
 use crate::value::Type;
 use rustc_hash::FxHashMap;
 

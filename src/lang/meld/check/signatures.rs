@@ -8,11 +8,12 @@ use super::datatypes::Case;
 use super::declarations::defined_twice;
 use super::symbols::{Sort, listed};
 use super::{Checker, Definitions};
-use crate::ir::{Diagnostic, Origin, Predicate, PredicateId, Span};
+use crate::ir::{Origin, Predicate, PredicateId};
 use crate::lang::elaborate::Form;
 use crate::lang::limits;
 use crate::lang::meld::ast::{self, Mode, Name};
 use crate::lang::meld::files::Unit;
+use crate::source::{Diagnostic, Span};
 use crate::value::Type;
 
 #[derive(Clone, Copy)]

@@ -5,10 +5,11 @@
 //! variable can stand for, and whether any of them came with a mode that forbids its use.
 
 use super::Checker;
-use crate::ir::{Diagnostic, PredicateId, Span};
+use crate::ir::PredicateId;
 use crate::lang::elaborate::{Form, Target};
 use crate::lang::limits;
 use crate::lang::meld::ast::Mode;
+use crate::source::{Diagnostic, Span};
 use crate::value::{Constructor, Datatype, Type};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;

@@ -1,11 +1,12 @@
 //! Axioms and rules.
 
 use super::{Parsed, Parser};
-use crate::ir::{Diagnostic, Preference};
+use crate::ir::Preference;
 use crate::lang::meld::ast::{
     Clause, ExprKind, Item, ItemKind, Loop, Mark, Name, Operation, Property,
 };
 use crate::lang::meld::lexer::Token;
+use crate::source::Diagnostic;
 
 impl Parser<'_> {
     pub(super) fn clause(&mut self) -> Parsed<Clause> {

@@ -1,13 +1,14 @@
 //! Includes, declarations and directives.
 
 use super::{Parsed, Parser};
-use crate::ir::Diagnostic;
 use crate::lang::elaborate::Aggregation;
 use crate::lang::meld::ast::{
     DataDirective, DatatypeDeclaration, ExternDeclaration, FunctionDeclaration, Name,
     PredicateDeclaration, PriorityDirective, TypeDeclaration, TypeExpr,
 };
-use crate::lang::meld::lexer::{Token, unquote};
+use crate::lang::meld::lexer::Token;
+use crate::lang::meld::unquote;
+use crate::source::Diagnostic;
 
 const PRIORITY_DIRECTIVES: [&str; 7] = [
     "@order",

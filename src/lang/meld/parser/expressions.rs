@@ -1,10 +1,13 @@
 //! Expressions, by precedence climbing.
 
 use super::{Parsed, Parser};
-use crate::ir::{Arithmetic, Comparison, Diagnostic, NodeLabel, Span};
+use crate::data::NodeLabel;
+use crate::ir::{Arithmetic, Comparison};
 use crate::lang::limits;
 use crate::lang::meld::ast::{Binary, Expr, ExprKind, Ground};
-use crate::lang::meld::lexer::{Token, unquote};
+use crate::lang::meld::lexer::Token;
+use crate::lang::meld::unquote;
+use crate::source::{Diagnostic, Span};
 use crate::value::{List, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -8,8 +8,9 @@ mod slips;
 
 use super::ast::{Expr, File, Name};
 use super::lexer::{self, Token};
-use crate::ir::{Diagnostic, NodeLabel, Span};
-use crate::lang::{Report, limits};
+use crate::data::NodeLabel;
+use crate::lang::limits;
+use crate::source::{Diagnostic, Report, Span};
 
 /// The error has been reported.
 struct Failed;

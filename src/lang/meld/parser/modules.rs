@@ -1,11 +1,11 @@
 //! Modules, interfaces, and the types of predicates and modules.
 
 use super::{Parsed, Parser};
-use crate::ir::Diagnostic;
 use crate::lang::meld::ast::{
     Interface, Member, Mode, Module, Name, PredicateDeclaration, TypeExpr,
 };
 use crate::lang::meld::lexer::Token;
+use crate::source::Diagnostic;
 
 impl Parser<'_> {
     /// The mode that comes next, if a name or a `!` follows it.

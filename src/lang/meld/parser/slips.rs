@@ -1,9 +1,9 @@
 //! Slips of the pen: what is written as in other languages, and variables that look misspelt.
 
 use super::Parser;
-use crate::ir::Span;
 use crate::lang::meld::ast::Misspelling;
 use crate::lang::meld::lexer::Token;
+use crate::source::Span;
 use rustc_hash::FxHashMap;
 
 /// A clause with more has been generated, and comparing each pair would take long.

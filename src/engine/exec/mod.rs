@@ -1,0 +1,27 @@
+//! What a worker does under any scheduler: turns, attempts, commits, quiet rules and pauses.
+
+mod attempts;
+mod exclusive;
+mod log_merger;
+mod parallel_loops;
+mod pause;
+mod precedence;
+mod sampler;
+mod seniority;
+mod spanning;
+mod steering;
+mod team;
+mod turns;
+mod worker;
+
+pub use attempts::{Attempt, Attempts};
+pub use exclusive::{Exclusives, no_errands};
+pub use log_merger::Ledger;
+pub use parallel_loops::{Job, LEAST_PIECES, PIECE};
+pub use pause::Chores;
+pub use precedence::LocalClaims;
+pub use sampler::Survey;
+pub use spanning::{Quarry, Setback};
+pub use team::{Helpers, Tasks, Team};
+pub use turns::TURN_FIRINGS;
+pub use worker::{POLL_WORK, RELIEF_WORK, Stop, Worker};

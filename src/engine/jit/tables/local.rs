@@ -1,0 +1,268 @@
+//! Loops over private tables, and over the nodes that have them.
+
+use crate::engine::jit::abi::{Frame, helpers};
+use crate::engine::jit::asm::{Assembler, Odds};
+use crate::engine::jit::rules::{CURSOR, Kind, Level, Nest, Running, START};
+use crate::engine::store::layout::{TableLayout, index, record, row, table};
+use crate::plan::{Rows, Slot, Visit};
+use crate::value::word::{self, WORD_BYTES};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I16, I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use std::mem::offset_of;
+
+const RECORDS: usize = offset_of!(Frame, workspace.census.all);
+
+pub struct TableLoop<'a> {
+    pub visit: &'a Visit,
+    table: Value,
+    offset: Value,
+    layout: &'a TableLayout,
+    head: Block,
+    dead: Block,
+    /// The index that the loop follows, or zero while it scans.
+    index: Option<Value>,
+}
+
+impl<'a> Assembler<'a> {
+    pub fn open_private(&mut self, rule: &Running<'a>, visit: &'a Visit, nest: &mut Nest<'a>) {
+        let slot = rule.plan.rows[visit.row];
+        if rule.home.is_none() {
+            self.open_nodes(slot, visit, nest);
+        }
+        let (layout, exit, record) =
+            (self.layout(slot.predicate), nest.mismatch(), self.record(rule, visit.row));
+        let table = self.load(record, layout.slot);
+        if !nest.is_guarded {
+            self.leave_unless_table(table, exit);
+        }
+        let table_end = self.load32(table, table::END);
+        let (first, end) = match visit.rows {
+            Rows::New(cursor) => (self.load32(table, layout.cursor(cursor)), table_end),
+            Rows::Old(cursor) => {
+                (self.size(layout.first_row), self.load32(table, layout.cursor(cursor)))
+            }
+            _ => (self.size(layout.first_row), table_end),
+        };
+        let (first, index) = match visit.index {
+            Some(number) => {
+                let (start, [first_candidate, index]) = self.junction([I64, I64]);
+                let scan = self.block(Odds::Even);
+                let is_large = self.is(table_end, IntCC::UnsignedGreaterThan, layout.small_end());
+                self.leave_unless(is_large, scan);
+                if let Some(doubt) = self.must_scan(slot, visit, nest) {
+                    self.leave_if(doubt, scan);
+                }
+                let found = self.probe(slot, visit, number, table, table_end);
+                self.jump(start, &found);
+                self.enter(scan);
+                let no_index = self.word(0);
+                self.jump(start, &[first, no_index]);
+                self.enter(start);
+                (first_candidate, Some(index))
+            }
+            None => (first, None),
+        };
+
+        let (head, [offset]) = self.junction([I64]);
+        let (next, dead) = (self.block(Odds::Even), self.block(Odds::Even));
+        self.jump(head, &[first]);
+        self.builder.switch_to_block(head);
+        let is_left = self.ins().icmp(IntCC::UnsignedLessThan, offset, end);
+        self.leave_unless(is_left, exit);
+        let row = self.ins().iadd(table, offset);
+        self.builder.def_var(rule.rows[visit.row], row);
+        if layout.is_linear {
+            let skip = self.load_as(I32, row, row::SKIP);
+            self.leave_if(skip, dead);
+        }
+        let kind = Kind::Table(TableLoop { visit, table, offset, layout, head, dead, index });
+        nest.levels.push(Level { row: Some(visit.row), next, kind });
+        self.examine(rule, visit, row, nest);
+    }
+
+    /// Binds the node of an atom in an exclusive rule: to its key, or else to every node that has
+    /// such facts.
+    fn open_nodes(&mut self, slot: Slot, visit: &Visit, nest: &mut Nest<'a>) {
+        let field = visit.fields[0];
+        let doubt = self.any_doubt(nest, field.key.into_iter().collect());
+        if let (Some(key), None) = (field.key, doubt) {
+            let node = self.get(key);
+            return field.binds.into_iter().for_each(|variable| self.bind(variable, node));
+        }
+        let bytes = self.target.store.layout.record_bytes;
+        let [list, list_end] = self.list_nodes(slot, visit, nest);
+        let (head, [stretch, record, end]) = self.junction([I64, I64, I64]);
+        if let (Some(key), Some(doubt)) = (field.key, doubt) {
+            let is_sure = self.is(doubt, IntCC::Equal, 0);
+            self.divert(is_sure, Odds::Even, |this| {
+                let node = this.get(key);
+                let only = this.record_of(node);
+                let end = this.plus(only, bytes);
+                this.jump(head, &[list_end, only, end]);
+            });
+        }
+        match nest.piece.take() {
+            Some([start, end]) => self.jump(head, &[list_end, start, end]),
+            None => self.jump(head, &[list, list, list]),
+        }
+        self.builder.switch_to_block(head);
+        let is_over = self.ins().icmp(IntCC::Equal, record, end);
+        self.divert(is_over, Odds::Even, |this| {
+            let is_last = this.ins().icmp(IntCC::Equal, stretch, list_end);
+            this.leave_if(is_last, nest.mismatch());
+            let [start, end] = [0, WORD_BYTES].map(|offset| this.load(stretch, offset));
+            let following = this.plus(stretch, 2 * WORD_BYTES);
+            this.jump(head, &[following, start, end]);
+        });
+        let kind = Kind::Plain(head, vec![stretch, self.plus(record, bytes), end]);
+        nest.levels.push(Level { row: None, next: self.block(Odds::Even), kind });
+        let table = self.load(record, self.layout(slot.predicate).slot);
+        self.leave_unless_table(table, nest.mismatch());
+        let partition = self.load_as(I16, record, record::PARTITION);
+        let partition = self.ins().uextend(I64, partition);
+        let partition = self.ins().ishl_imm_u(partition, i64::from(word::PARTITION_SHIFT));
+        let node = self.ins().bor(record, partition);
+        self.bind(slot.node, node);
+    }
+
+    /// The start and end of a list of the nodes at which a visit may find a fact.
+    fn list_nodes(&mut self, slot: Slot, visit: &Visit, nest: &Nest) -> [Value; 2] {
+        let all = [START, CURSOR].map(|field| self.load_frame(RECORDS + field));
+        let Some(number) =
+            visit.index.filter(|_| visit.fields[0].key.is_none() && nest.piece.is_none())
+        else {
+            return all;
+        };
+        let (done, list) = self.junction([I64, I64]);
+        if let Some(doubt) = self.must_scan(slot, visit, nest) {
+            self.divert(doubt, Odds::Rare, |this| this.jump(done, &all));
+        }
+        let hash = self.hash_keys(
+            slot,
+            visit,
+            &self.target.plan.relations[slot.predicate.0].indexes[number],
+        );
+        let arguments = [self.address_of(self.layout(slot.predicate)), self.size(number), hash];
+        let some = [
+            self.call_with_frame(helpers::nodes_with_key as _, &arguments),
+            self.load_frame(offset_of!(Frame, result)),
+        ];
+        self.jump(done, &some);
+        self.enter(done);
+        list
+    }
+
+    /// The first row in the chain for a visit's keys, and the index.
+    fn probe(
+        &mut self,
+        slot: Slot,
+        visit: &Visit,
+        number: usize,
+        table: Value,
+        end: Value,
+    ) -> [Value; 2] {
+        let layout = self.layout(slot.predicate);
+        let (current, [index]) = self.junction([I64]);
+        let stale = self.block(Odds::Rare);
+        let known = self.load(table, layout.index(number));
+        self.leave_unless(known, stale);
+        let covered = self.load32(known, index::COVERED);
+        let is_current = self.ins().icmp(IntCC::Equal, covered, end);
+        self.leave_unless(is_current, stale);
+        self.jump(current, &[known]);
+        self.enter(stale);
+        let arguments = [table, self.address_of(layout), self.size(number)];
+        let updated = self.call_with_frame(helpers::update_index as _, &arguments);
+        self.jump(current, &[updated]);
+        self.enter(current);
+
+        let hash = self.hash_keys(
+            slot,
+            visit,
+            &self.target.plan.relations[slot.predicate.0].indexes[number],
+        );
+        let shift = self.load32(index, index::SHIFT);
+        let bucket = self.ins().ushr(hash, shift);
+        let bucket = self.ins().imul_imm_u(bucket, 2 * size_of::<u32>() as i64);
+        let bucket = self.ins().iadd(index, bucket);
+        [self.load32(bucket, index::BUCKETS), index]
+    }
+
+    /// Moves the cursor of a loop over new rows past the row in hand, and returns where it is then.
+    pub fn pass(&mut self, level: &TableLoop) -> Value {
+        let following = self.plus(level.offset, level.layout.stride);
+        if let Rows::New(cursor) = level.visit.rows {
+            self.store32(level.table, level.layout.cursor(cursor), following);
+        }
+        following
+    }
+
+    pub fn close_table(
+        &mut self,
+        level: &TableLoop,
+        after_new_row: &mut impl FnMut(&mut Self) -> bool,
+    ) {
+        if let Some(index) = level.index {
+            self.divert(index, Odds::Even, |this| {
+                let link = this.link(level, index, level.offset);
+                let following = this.load32(link, 0);
+                this.jump(level.head, &[following]);
+            });
+        }
+        let following = self.pass(level);
+        if !matches!(level.visit.rows, Rows::New(_)) || after_new_row(self) {
+            self.jump(level.head, &[following]);
+        }
+        if level.layout.is_linear {
+            self.enter(level.dead);
+            if let Some(index) = level.index {
+                self.divert(index, Odds::Even, |this| this.skip_dead_link(level, index));
+            }
+            let following = self.skip_dead_rows(level.table, level.offset);
+            self.jump(level.head, &[following]);
+        }
+        self.builder.seal_block(level.head);
+    }
+
+    /// The offset after the run of dead rows at `offset` and the run after that, which become one.
+    /// So a long stretch of dead rows is soon crossed in a step.
+    pub fn skip_dead_rows(&mut self, table: Value, offset: Value) -> Value {
+        let row = self.ins().iadd(table, offset);
+        let skip = self.load32(row, row::SKIP);
+        let landing = self.ins().iadd(row, skip);
+        let further = self.load32(landing, row::SKIP);
+        let skip = self.ins().iadd(skip, further);
+        self.store32(row, row::SKIP, skip);
+        self.ins().iadd(offset, skip)
+    }
+
+    /// The address of a row's link.
+    fn link(&mut self, level: &TableLoop, index: Value, offset: Value) -> Value {
+        let links = self.load32(index, index::LINKS);
+        let links = self.ins().iadd(index, links);
+        let position = self.ins().ushr_imm_u(offset, i64::from(level.layout.link_shift()));
+        let distance = self.ins().imul_imm_u(position, size_of::<u32>() as i64);
+        self.ins().iadd(links, distance)
+    }
+
+    /// Goes on along a chain from a dead row. If the next is dead too and not the last, unlinks it.
+    fn skip_dead_link(&mut self, level: &TableLoop, index: Value) {
+        let link = self.link(level, index, level.offset);
+        let following = self.load32(link, 0);
+        let done = self.block(Odds::Even);
+        let is_end = self.is(following, IntCC::Equal, index::NO_ROW as usize);
+        self.leave_if(is_end, done);
+        let row = self.ins().iadd(level.table, following);
+        let is_dead = self.load_as(I32, row, row::SKIP);
+        self.leave_unless(is_dead, done);
+        let its_link = self.link(level, index, following);
+        let further = self.load32(its_link, 0);
+        let is_end = self.is(further, IntCC::Equal, index::NO_ROW as usize);
+        self.leave_if(is_end, done);
+        self.store32(link, 0, further);
+        self.jump(level.head, &[further]);
+        self.enter(done);
+        self.jump(level.head, &[following]);
+    }
+}

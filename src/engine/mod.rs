@@ -1,0 +1,296 @@
+//! The native engine: workers that run local rules at the nodes of the partitions they hold, and
+//! spanning rules on the shared facts that arrive at them.
+//!
+//! A run starts with one worker holding everything, and ends so too. In between, a worker that has
+//! work in several partitions gives some of them to an idle one, and a worker that runs dry lets
+//! all of its go.
+
+mod admission;
+mod assembly;
+mod exec;
+mod jit;
+mod readout;
+mod remote;
+mod sched;
+mod snapshot;
+mod store;
+mod work;
+
+pub use assembly::Unassembled;
+#[cfg(feature = "cluster")]
+pub use remote::Letter;
+pub use remote::{Network, Verdict};
+pub use sched::Perturbation;
+pub use snapshot::Unsaved;
+pub use store::Workspace;
+
+use crate::ir::PredicateId;
+use crate::run::{Ending, Gauges, Limit, Pool, Schema};
+use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
+use exec::{Attempts, Chores, Exclusives, Helpers, Ledger, Stop, Survey, Team, Worker};
+use jit::{Code, Groups, Runner};
+use remote::Peers;
+use sched::{Contention, Lockstep};
+use std::sync::Arc;
+use std::time::Instant;
+use store::Store;
+use store::shared::entries;
+use work::Board;
+
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub threads: usize,
+    /// The number of threads that the program was bound to.
+    pub seen_threads: usize,
+    pub seed: u64,
+    pub max_steps: Option<u64>,
+    /// See [`plan::Options`](crate::plan::Options).
+    pub splits_matches: bool,
+    pub is_deterministic: bool,
+    /// Whether the run is to be [saved](Engine::save), and the schema of the state with which it is
+    /// [restored](Engine::restore) instead of being given its axioms.
+    pub saves: bool,
+    pub resumes: Option<Arc<Schema>>,
+    pub counts_by_rule: bool,
+    pub keeps_history: bool,
+    pub gauges: Arc<Gauges>,
+    /// Collect after little allocation, and hand work over at every chance, to exercise both.
+    pub restless: bool,
+    /// Only for a restless run with a listener.
+    pub perturbation: Option<Perturbation>,
+    /// For a deterministic run in several processes, whose spanning rules read no facts at nodes.
+    pub network: Option<Arc<dyn Network>>,
+}
+
+/// What the workers share.
+struct Shared {
+    settings: Settings,
+    peers: Option<Peers>,
+    store: Arc<Store>,
+    signal: Arc<Signal>,
+    groups: Groups,
+    code: Code,
+    board: Option<Arc<Board>>,
+    /// Of the plan.
+    schema: Schema,
+    outline: u64,
+    survey: Survey,
+    partitions: Partitions,
+    steps: Allowance,
+    /// The first reason that a worker had to stop the run.
+    ending: Mutex<Option<Ending>>,
+    attempts: Attempts,
+    local_claims: Option<exec::LocalClaims>,
+    exclusives: Exclusives,
+    contention: Contention,
+    ledger: Option<Mutex<Ledger>>,
+    /// The numbers of the predicates that bring nodes their axioms.
+    birth_tokens: Vec<usize>,
+    /// For each group, the rules that read thread facts, which every turn tries.
+    thread_alerts: Vec<u32>,
+    chores: Mutex<Arc<Chores>>,
+    /// How many pauses have moved shared rows.
+    upkeeps: Counter,
+    collections: Counter,
+    fresh_survivors: Counter,
+    /// How many polls a worker lets pass between handovers.
+    patience: Counter,
+    recursion_bytes: usize,
+}
+
+pub struct Engine {
+    shared: Shared,
+    workers: Vec<Mutex<Worker>>,
+    lockstep: Option<Lockstep>,
+    restoring: Option<Box<snapshot::Restoring>>,
+    has_started: bool,
+    /// Whether a run has been concluded as halted.
+    has_halted: bool,
+    pool: Pool,
+}
+
+impl Engine {
+    /// Runs until no rule can fire, the steps are used up, a rule fails or the signal stops it.
+    pub fn run(&mut self) -> Ending {
+        let ending = self.start().unwrap_or_else(|| self.advance());
+        self.conclude(ending)
+    }
+
+    fn with_team<T: Send>(
+        &mut self,
+        job: impl FnOnce(&mut Team, Option<&mut Lockstep>) -> T + Send,
+    ) -> T {
+        let Self { shared, workers, lockstep, pool, .. } = self;
+        pool.install(|| {
+            let mut locked: Vec<_> = workers.iter().map(Mutex::lock).collect();
+            let (first, others) = locked.split_first_mut().expect("there is a worker");
+            let helpers = &mut Helpers(others.iter_mut().map(|worker| &mut **worker).collect());
+            job(&mut Team { shared, first, helpers }, lockstep.as_mut())
+        })
+    }
+
+    /// Places the axioms that are left, unless the run has been restored, or else what has been admitted. Returns
+    /// the ending if that ends it.
+    pub fn start(&mut self) -> Option<Ending> {
+        let result = if self.has_started && self.shared.store.nodes().is_open() {
+            self.with_team(|team, lockstep| team.take_in(lockstep))
+        } else if self.has_started {
+            Ok(())
+        } else {
+            self.with_team(|team, lockstep| match lockstep {
+                Some(lockstep) => lockstep.start(team),
+                None => {
+                    team.first.claim_everything(team.shared);
+                    team.first.start(team.shared)
+                }
+            })
+        };
+        self.has_started = result.is_ok();
+        // SAFETY: no run is going on.
+        unsafe { self.shared.survey.count_for_history(&self.shared.store) };
+        self.shared.ending_of(result).filter(|_| !self.has_started)
+    }
+
+    /// Fires rules until something stops that. Unless a firing was cut short, the run can then be saved, and
+    /// can go on.
+    pub fn advance(&mut self) -> Ending {
+        if self.lockstep.is_some() {
+            return self.in_lockstep(Lockstep::advance);
+        }
+        match self.run_on(self.workers.len()) {
+            // Others may have had steps in hand when one ran out. The last are taken alone.
+            Ending::OutOfSteps if self.workers.len() > 1 => self.run_on(1),
+            ending => ending,
+        }
+    }
+
+    fn in_lockstep(&mut self, job: fn(&mut Lockstep, &mut Team) -> Result<(), Stop>) -> Ending {
+        self.shared.signal.restart();
+        let result = self.with_team(|team, lockstep| {
+            let start = Instant::now();
+            let result = job(lockstep.expect("the run is deterministic"), team);
+            team.first.busy += start.elapsed();
+            result
+        });
+        self.shared.ending_of(result).unwrap_or(Ending::Quiescent)
+    }
+
+    /// Whether the run, which has come to this ending, can be saved and go on exactly where it was.
+    pub fn can_save(&self, ending: &Ending) -> bool {
+        let is_exact = self.lockstep.is_none() || !self.shared.signal.is_aborting();
+        self.has_started
+            && is_exact
+            && !self.shared.is_lost()
+            && !matches!(ending, Ending::Failed(_) | Ending::Torn(_))
+    }
+
+    /// Ends the run: delivers what is in flight, and checks the properties. Returns the last word on it.
+    pub fn conclude(&mut self, mut ending: Ending) -> Ending {
+        if self.shared.is_lost() {
+            return ending;
+        }
+        // A run that goes on from its checkpoint will write them.
+        let is_saved = self.shared.settings.saves && self.can_save(&ending);
+        self.shared.board.iter().filter(|_| is_saved).for_each(|board| board.hold_lines());
+        if self.lockstep.is_some() && matches!(ending, Ending::OutOfSteps) {
+            ending = self.in_lockstep(Lockstep::probe);
+        }
+        self.has_halted |= matches!(ending, Ending::Halted);
+        let has_state = !matches!(ending, Ending::Failed(_) | Ending::Torn(_));
+        let is_quiescent = matches!(ending, Ending::Quiescent);
+        let other = self.with_team(|team, mut lockstep| {
+            let shared = team.shared;
+            let gathered = lockstep
+                .as_mut()
+                .filter(|_| has_state && !is_quiescent)
+                .and_then(|lockstep| lockstep.gather(team));
+            // Otherwise each variable that has been bound since the last collection would be read out.
+            if is_quiescent && shared.store.layout.variables.is_some() {
+                // SAFETY: no run is going on, and no worker has work left.
+                unsafe { team.collect(lockstep.as_deref_mut()) };
+            }
+            let other = gathered.or_else(|| {
+                (has_state && shared.exclusives.has_properties()).then_some(())?;
+                let check = |first: &mut Worker, runner: &Runner| {
+                    first.check_properties(shared, is_quiescent, runner)
+                };
+                match lockstep {
+                    Some(lockstep) => lockstep.with_all_facts(team, check).ok()?,
+                    None => {
+                        team.first.list_records(shared);
+                        check(team.first, &exec::no_errands)
+                    }
+                }
+            });
+            for worker in team.workers() {
+                worker.hand_in(shared);
+                worker.publish(shared);
+            }
+            // SAFETY: no run is going on.
+            unsafe { shared.survey.count_for_history(&shared.store) };
+            other
+        });
+        if !matches!(ending, Ending::OutOfSteps | Ending::Stopped) {
+            self.shared.board.iter().for_each(|board| board.release_lines());
+        }
+        self.has_halted |= matches!(other, Some(Ending::Halted));
+        other.unwrap_or(ending)
+    }
+
+    /// This process's facts of each predicate, with those that a firing which was cut short would have made.
+    pub fn counts(&self) -> Vec<u64> {
+        let store = &self.shared.store;
+        let all: Vec<PredicateId> = (0..store.layout.tables.len()).map(PredicateId).collect();
+        let mut counts = vec![0; all.len()];
+        // SAFETY: a run borrows the engine uniquely.
+        unsafe { store.recount(&all, &mut counts) };
+        for worker in &self.workers {
+            let workspace = &worker.lock().frame.workspace;
+            // SAFETY: generated code writes whole entries, for tables of the store.
+            unsafe { entries(workspace.committer.transaction.inserts.words()) }
+                .for_each(|(table, _)| counts[table.shape.predicate] += 1);
+        }
+        counts
+    }
+
+    fn run_on(&mut self, threads: usize) -> Ending {
+        let (shared, workers) = (&self.shared, &self.workers);
+        shared.signal.restart();
+        workers[0].lock().claim_everything(shared);
+        let crew = Crew::new(threads, &shared.signal);
+        self.pool.broadcast(|thread| {
+            if thread.index() < threads {
+                workers[thread.index()].lock().work(shared, &crew, thread.index() == 0);
+            }
+        });
+        let stopped = shared.signal.is_stopping().then_some(Ending::Stopped);
+        let ending = shared.ending.lock().take().or(stopped).unwrap_or(Ending::Quiescent);
+        if matches!(ending, Ending::Quiescent | Ending::Failed(_) | Ending::Torn(_)) {
+            return ending;
+        }
+        let (first, others) = workers.split_first().expect("there is a worker");
+        let mut left: Vec<_> = others.iter().map(|worker| worker.lock().give_up(shared)).collect();
+        left.extend(crew.take_offers().into_iter().filter_map(|offer| offer.into_share(0)));
+        self.pool.install(|| first.lock().take_over(shared, left)).unwrap_or(ending)
+    }
+
+    pub fn schema(&self) -> &Schema {
+        &self.shared.schema
+    }
+
+    /// See [`Plan::outline`](crate::plan::Plan::outline).
+    pub fn outline(&self) -> u64 {
+        self.shared.outline
+    }
+
+    /// The first limit that another process has come to.
+    pub fn limit_elsewhere(&self) -> Option<Limit> {
+        *self.shared.peers.as_ref()?.limit.lock()
+    }
+}
+
+impl Shared {
+    fn ending_of(&self, result: Result<(), Stop>) -> Option<Ending> {
+        self.ending.lock().take().or(result.err().map(|Stop| Ending::Stopped))
+    }
+}

@@ -1,0 +1,9 @@
+//! The scheduler of a free run, in which idle workers ask the others for work.
+
+mod contention;
+mod perturbation;
+mod sharing;
+
+pub use contention::{Contention, Friction};
+pub use perturbation::{Perturbation, Perturber};
+pub use sharing::{Holding, Offer, Share};

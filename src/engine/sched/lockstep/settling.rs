@@ -1,0 +1,96 @@
+//! Before the first round and after the last: delivers what is in flight, and places the axioms of new nodes.
+
+use super::Lockstep;
+use super::passes::Pass;
+use crate::engine::Shared;
+use crate::engine::exec::{Stop, Team};
+use crate::engine::remote::Order;
+use crate::run::Ending;
+use crate::sync::Company;
+
+impl Lockstep {
+    /// Places the axioms that the store could not load.
+    pub fn start(&mut self, team: &mut Team) -> Result<(), Stop> {
+        let shared = team.shared;
+        self.take_in(team)?;
+        for routine in &shared.exclusives.start {
+            self.with_all_facts(team, |first, runner| {
+                first.fire_exclusive(shared, *routine, runner)
+            })??;
+            self.circulate(team, Pass::Deliver)?;
+            if shared.store.makes_nodes() {
+                self.settle(team)?;
+            }
+        }
+        shared.attempts.lookers().for_each(|rule| team.first.stock().look(rule));
+        self.heed_halt(shared)
+    }
+
+    /// Delivers the facts that the store has deferred.
+    pub fn take_in(&mut self, team: &mut Team) -> Result<(), Stop> {
+        team.first.prepare(team.shared);
+        let workspace = &mut team.first.frame.workspace;
+        workspace.committer.set_company(Company::Alone, false);
+        workspace.address_deferred();
+        self.is_probing = false;
+        self.circulate(team, Pass::Deliver)?;
+        if team.shared.exclusives.needs_settling { self.settle(team) } else { Ok(()) }
+    }
+
+    pub fn heed_halt(&self, shared: &Shared) -> Result<(), Stop> {
+        match self.endings().next() {
+            None => Ok(()),
+            halt => Err(shared.end_at(halt)),
+        }
+    }
+
+    /// Places the axioms of new nodes, and of those that they make.
+    fn settle(&mut self, team: &mut Team) -> Result<(), Stop> {
+        let waiting =
+            |this: &Self| this.lanes.iter().map(|lane| lane.lock().waiting).sum::<usize>();
+        let mut settled = 0;
+        while team.shared.groups.setup() > 0
+            && std::mem::replace(&mut settled, waiting(self)) != settled
+        {
+            team.shared.go_on_settling()?;
+            self.visit_all(team, Pass::SetUp)?;
+            self.circulate(team, Pass::Deliver)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn circulate(&mut self, team: &mut Team, pass: Pass) -> Result<(), Stop> {
+        self.route(team, false)?;
+        self.visit_all(team, pass)
+    }
+
+    fn visit_all(&mut self, team: &mut Team, pass: Pass) -> Result<(), Stop> {
+        self.wake_all();
+        self.pass(team, pass)?;
+        self.store_postponed(team);
+        self.first_fault().map_or(Ok(()), |fault| Err(team.shared.end_at(Some(fault))))
+    }
+
+    /// Ends a run that has stopped. Returns another ending if that finds one.
+    pub fn gather(&mut self, team: &mut Team) -> Option<Ending> {
+        let shared = team.shared;
+        team.first.prepare(shared);
+        team.first.store_hand();
+        self.queue.chain = None;
+        let mut gather = || {
+            self.visit_all(team, Pass::Deliver)?;
+            let set_up = self.circulate(team, Pass::SetUp);
+            self.circulate(team, Pass::Deliver).and(set_up)?;
+            // Otherwise it would be a matter of timing which instances are still there.
+            if shared.store.layout.has_instances {
+                shared
+                    .followers()
+                    .map_or(Ok(()), |peers| peers.order(Order::Collect, |_, _| {}))?;
+                self.collect_everywhere(team)?;
+            }
+            Ok(())
+        };
+        let _: Result<(), Stop> = gather();
+        shared.ending.lock().take()
+    }
+}

@@ -1,0 +1,7 @@
+//! The schedulers, which decide what runs when and on which worker.
+
+mod free;
+mod lockstep;
+
+pub use free::{Contention, Friction, Holding, Offer, Perturbation, Perturber, Share};
+pub use lockstep::{Lane, Lockstep, News, Outgoing, lane_count};
