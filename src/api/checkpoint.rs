@@ -3,7 +3,7 @@
 use super::language::Syntax;
 use super::program::Inputs;
 use super::{Error, Options, Program};
-use crate::data::{Batch, Cells, Column, Dictionary, NodeLabel, Roster, Sheet};
+use crate::data::{Batch, Cells, Column, Columns, Dictionary, NodeIndex, NodeLabel};
 use crate::engine::Engine;
 use crate::io::FileError;
 use crate::io::checkpoint::{self, Header, Migration, Saved, Sections};
@@ -116,13 +116,13 @@ impl Checkpoint {
                 .and_then(|nodes| checkpoint::read_nodes(&mut Decoder(&nodes), note))
                 .ok_or(Flaw::Malformed)
         })?;
-        let sheet = Sheet {
+        let sheet = Columns {
             batches: vec![Batch { rows, columns: vec![Column::Cells(mentions)] }],
             nodes: 0..0,
         };
         let pool = Pool::new(1, 0).map_err(Error::system)?;
         let nodes = pool
-            .install(|| Roster::new(&bare.core.nodes, &[(&sheet, &[Type::NODE])], dictionary))
+            .install(|| NodeIndex::new(&bare.core.nodes, &[(&sheet, &[Type::NODE])], dictionary))
             .nodes;
         let program =
             Program::checked(&syntax, self.constants(), Some(Given { nodes, slabs: Vec::new() }))?;

@@ -6,7 +6,7 @@ use super::{
     Selection, ordered, saver,
 };
 use crate::ir::Rule;
-use crate::run::{Admission, Ending, Limit, Limits, Tally, Traffic};
+use crate::run::{Ending, InsertBatch, Limit, Limits, Tally, Traffic};
 use crate::sync::Signal;
 use crate::{io, verify};
 use std::io::Write;
@@ -169,10 +169,10 @@ impl Execution {
     /// Runs a paused machine with further facts. The options are those that it had, but for their limits.
     pub(super) fn go_on(
         &mut self,
-        admission: &Admission,
+        insert_batch: &InsertBatch,
         options: &Options,
     ) -> Result<Outcome, Error> {
-        self.paused().expect("the caller has looked").admit(admission, options.max_steps);
+        self.paused().expect("the caller has looked").admit(insert_batch, options.max_steps);
         (self.limits, self.result) = (options.limits(), None);
         self.run()
     }

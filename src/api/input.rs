@@ -2,7 +2,7 @@
 
 use super::program::Share;
 use super::{Error, ErrorKind, Options, Program};
-use crate::data::{Batch, Dictionary, Roster, Sheet, Slab};
+use crate::data::{Batch, Columns, Dictionary, NodeIndex, Slab};
 use crate::io::input::{self, InputError, LoadOptions, Spill, repeats};
 use crate::io::log;
 use crate::ir::{self, Predicate, PredicateId};
@@ -77,7 +77,7 @@ pub(super) struct Reading {
 /// Facts of a declared predicate. In a run of several processes, the rows are in the spill.
 pub(super) struct Loaded<'a> {
     pub predicate: PredicateId,
-    pub sheet: Sheet,
+    pub sheet: Columns,
     pub spill: Option<Spill<'a>>,
 }
 
@@ -123,7 +123,7 @@ pub(super) fn read_file(
     (dictionary, spill): (&Dictionary, Option<&Spill>),
     options: &Options,
     rows: u64,
-) -> Result<(Sheet, Vec<String>), Error> {
+) -> Result<(Columns, Vec<String>), Error> {
     let progress = |more| heed(options, rows + more);
     input::read(name, reader, (predicate, how), dictionary, spill, &progress).map_err(|error| {
         match error {
@@ -179,7 +179,7 @@ fn read_on_pool(
     let (mut packed, predicates) = (Vec::new(), &program.core.predicates);
     for (id, origins) in &origins {
         let (predicate, names) = (&predicates[*id], origins.iter().map(|origin| &*origin.name));
-        if !repeats::are_merged(predicate) || !division.is_conductor() {
+        if !repeats::are_merged(predicate) || !division.is_coordinator() {
             continue;
         } else if division.is_whole()
             && predicate.has_node()
@@ -211,10 +211,10 @@ fn read_on_pool(
 
 /// So many rows have been read.
 fn heed(options: &Options, rows: u64) -> ControlFlow<()> {
-    let gauges = &options.watch.0;
-    gauges.rows_read.set(rows);
+    let progress_counters = &options.watch.0;
+    progress_counters.rows_read.set(rows);
     let is_too_large = options.max_memory.is_some_and(|limit| resident_bytes() > Some(limit));
-    if is_too_large || gauges.interruptions() > 0 {
+    if is_too_large || progress_counters.interruptions() > 0 {
         ControlFlow::Break(())
     } else {
         ControlFlow::Continue(())
@@ -238,28 +238,28 @@ pub(super) fn pack(
     division: Division,
 ) -> Result<Given, Error> {
     let written = |id: PredicateId| program.predicates[id].written();
-    let mentions: Vec<Sheet> =
+    let mentions: Vec<Columns> =
         files.iter().filter_map(|file| Some(file.spill.as_ref()?.take_mentions())).collect();
     let (sheets, node) =
         (files.iter().map(|file| (&file.sheet, written(file.predicate))), [Type::NODE]);
     let sheets: Vec<_> = sheets.chain(mentions.iter().map(|sheet| (sheet, &node[..]))).collect();
-    let roster = Roster::new(&program.nodes, &sheets, dictionary);
+    let node_index = NodeIndex::new(&program.nodes, &sheets, dictionary);
     drop(mentions);
     let mut batches: FxHashMap<PredicateId, Vec<Batch>> = FxHashMap::default();
     for Loaded { predicate, sheet, spill } in files {
         let own = match spill {
-            Some(spill) => spill.map_batches(sieve(program, predicate, &roster, division)),
+            Some(spill) => spill.map_batches(sieve(program, predicate, &node_index, division)),
             None => Ok(sheet.batches),
         };
         batches.entry(predicate).or_default().extend(own.map_err(unspilled)?);
     }
     let pack = |(id, batches): (PredicateId, _)| {
         let predicate = &program.predicates[id];
-        (predicate.name.clone(), Slab::pack(batches, &predicate.columns, &roster))
+        (predicate.name.clone(), Slab::pack(batches, &predicate.columns, &node_index))
     };
     let slabs = batches.into_iter().map(pack).collect();
     release_freed_memory();
-    Ok(Given { nodes: roster.nodes, slabs })
+    Ok(Given { nodes: node_index.nodes, slabs })
 }
 
 /// Keeps the rows that a process needs: those at its nodes, or if a row can matter to any node that it names, all
@@ -267,7 +267,7 @@ pub(super) fn pack(
 fn sieve(
     program: &ir::Program,
     id: PredicateId,
-    roster: &Roster,
+    node_index: &NodeIndex,
     division: Division,
 ) -> impl Fn(Batch) -> Batch + Sync {
     let predicate = &program.predicates[id];
@@ -279,11 +279,11 @@ fn sieve(
         predicate.has_node().into()
     };
     let (keeps_all, positions) =
-        (!predicate.has_node() && division.is_conductor(), division.needs(&roster.nodes));
+        (!predicate.has_node() && division.is_coordinator(), division.needs(&node_index.nodes));
     move |batch: Batch| {
         let mut is_kept = vec![keeps_all; batch.rows];
         batch.visit_mentions(&predicate.written()[..columns], |row, word| {
-            is_kept[row] |= positions.contains(&roster.position(word))
+            is_kept[row] |= positions.contains(&node_index.position(word))
         });
         batch.sifted(&is_kept)
     }

@@ -11,7 +11,7 @@ use crate::io::log::{self, Closing, Header};
 use crate::ir::{self, Listener, Role};
 use crate::reference;
 use crate::run::{
-    Admission, Bound, Ending, Environment, Limit, Limits, Load, Sample, State, Subject, Tally,
+    Bound, Ending, Environment, InsertBatch, Limit, Limits, Load, Sample, State, Subject, Tally,
     supervise,
 };
 use crate::source::Diagnostic;
@@ -143,7 +143,7 @@ impl Machine {
             processes: division.processes,
             files_read: None,
         });
-        let path = options.checkpoint.as_ref().filter(|_| division.is_conductor());
+        let path = options.checkpoint.as_ref().filter(|_| division.is_coordinator());
         let saver = path.zip(earlier.cloned().or(first_header)).map(|(path, header)| {
             Saver::new(
                 path,
@@ -175,7 +175,7 @@ impl Machine {
             resumes: resumed.as_ref().map(|(_, how)| Arc::new(how.schema.clone())),
             counts_by_rule: options.count_by_rule,
             keeps_history: options.keep_history,
-            gauges: Arc::clone(&options.watch.0),
+            progress_counters: Arc::clone(&options.watch.0),
             restless: options.restless,
             perturbation: None,
             network: cluster.and_then(|cluster| cluster.0.clone()),
@@ -277,8 +277,8 @@ impl Machine {
     }
 
     /// See [`engine::Engine::admit`].
-    pub fn admit(&mut self, admission: &Admission, steps: Option<u64>) {
-        self.native().admit(admission, steps);
+    pub fn admit(&mut self, insert_batch: &InsertBatch, steps: Option<u64>) {
+        self.native().admit(insert_batch, steps);
     }
 
     fn native(&mut self) -> &mut engine::Engine {
@@ -307,7 +307,7 @@ impl Machine {
         limits: &Limits,
     ) -> Result<(Ending, Tally, Option<Limit>), Error> {
         let (ending, tally, limit) = match &mut self.engine {
-            Running::Native(engine) if !self.environment.division.is_conductor() => {
+            Running::Native(engine) if !self.environment.division.is_coordinator() => {
                 let verdict = engine.follow(limits).map_err(Error::system)?;
                 let stopped = Verdict { ending: Ending::Stopped, limit: None, firings: 0 };
                 let Verdict { ending, limit, firings } = verdict.unwrap_or(stopped);

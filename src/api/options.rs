@@ -169,7 +169,7 @@ impl Options {
     pub(crate) fn limits(&self) -> Limits {
         Limits {
             max_memory: self.max_memory,
-            gauges: Arc::clone(&self.watch.0),
+            progress_counters: Arc::clone(&self.watch.0),
             ..Limits::until(self.timeout.and_then(|timeout| Instant::now().checked_add(timeout)))
         }
     }

@@ -3,10 +3,10 @@
 use super::input::{self, Loaded};
 use super::program::Inputs;
 use super::{Error, Node, Options, Program, Value};
-use crate::data::{Batch, Column, Dictionary, Mention, NodeLabel, Sheet};
+use crate::data::{Batch, Column, Columns, Dictionary, NodeKey, NodeLabel};
 use crate::io::input::{LoadOptions, repeats};
 use crate::ir::PredicateId;
-use crate::run::{Admission, Bound, Division, Reception};
+use crate::run::{Bound, Division, InsertBatch, Inserter};
 use crate::value::NodeId;
 use rustc_hash::FxHashMap;
 use std::path::Path;
@@ -18,14 +18,14 @@ const BATCH_ROWS: usize = 1 << 16;
 pub type Doorkeeper<'a> = &'a mut dyn FnMut(&NodeLabel) -> Result<(), String>;
 
 #[derive(Default)]
-pub struct Intake {
+pub struct PendingFacts {
     dictionary: Dictionary,
-    sheets: Vec<(PredicateId, Sheet)>,
+    sheets: Vec<(PredicateId, Columns)>,
     /// By the name that the host has used, the sheet that single facts are added to.
     last_sheets: FxHashMap<String, usize>,
 }
 
-impl Intake {
+impl PendingFacts {
     pub fn is_empty(&self) -> bool {
         self.sheets.is_empty()
     }
@@ -61,7 +61,7 @@ impl Intake {
 
         let at = last.unwrap_or_else(|| {
             self.last_sheets.insert(name.to_owned(), self.sheets.len());
-            self.sheets.push((id, Sheet::default()));
+            self.sheets.push((id, Columns::default()));
             self.sheets.len() - 1
         });
         let batches = &mut self.sheets[at].1.batches;
@@ -100,7 +100,7 @@ impl Intake {
         let mut verdict = Ok(());
         for batch in &sheet.batches {
             batch.visit_mentions(predicate.written(), |_, word| {
-                if let (mention @ Mention::Label(_), Ok(())) = (Mention::of(word), &verdict) {
+                if let (mention @ NodeKey::Label(_), Ok(())) = (NodeKey::of(word), &verdict) {
                     verdict = doorkeeper(&self.dictionary.label(mention));
                 }
             });
@@ -131,11 +131,11 @@ impl Intake {
         Ok(program)
     }
 
-    pub fn into_admission(self, program: &Bound, reception: &mut Reception) -> Admission {
-        let mut admission = Admission::default();
+    pub fn into_insert_batch(self, program: &Bound, inserter: &mut Inserter) -> InsertBatch {
+        let mut insert_batch = InsertBatch::default();
         for (predicate, sheet) in self.sheets {
-            reception.receive(program, (predicate, &sheet), &self.dictionary, &mut admission);
+            inserter.receive(program, (predicate, &sheet), &self.dictionary, &mut insert_batch);
         }
-        admission
+        insert_batch
     }
 }

@@ -1,14 +1,14 @@
 //! A program that a host gives facts, runs and asks, again and again.
 
 use super::machine::Machine;
-use super::pending_facts::{Doorkeeper, Intake};
+use super::pending_facts::{Doorkeeper, PendingFacts};
 use super::{
     Error, ErrorKind, Execution, Format, Node, Options, Outcome, Program, Recording, Value, Watch,
 };
 use crate::data::NodeLabel;
 use crate::io::input::LoadOptions;
 use crate::ir::PredicateId;
-use crate::run::Reception;
+use crate::run::Inserter;
 use crate::value::{self, on_ample_stack};
 use std::fmt::{self, Display};
 use std::io::Write;
@@ -21,14 +21,14 @@ use std::path::Path;
 pub struct Runtime {
     program: Program,
     options: Options,
-    intake: Intake,
+    pending_facts: PendingFacts,
     stage: Stage,
 }
 
 enum Stage {
     New,
-    /// There is a reception once a run has left facts.
-    Begun(Box<Execution>, Option<Box<Reception>>),
+    /// There is an inserter once a run has left facts.
+    Begun(Box<Execution>, Option<Box<Inserter>>),
     /// It could not begin.
     Failed(Error),
 }
@@ -39,7 +39,12 @@ impl Runtime {
         options.environment(program)?;
         let mut options = options.clone();
         options.watch = Watch::default();
-        Ok(Self { program: program.clone(), options, intake: Intake::default(), stage: Stage::New })
+        Ok(Self {
+            program: program.clone(),
+            options,
+            pending_facts: PendingFacts::default(),
+            stage: Stage::New,
+        })
     }
 
     /// Adds a fact for the next run. `fields` is a tuple, or a `Vec<Value>`, with the node first if the predicate has
@@ -62,8 +67,8 @@ impl Runtime {
     /// # Ok::<(), seethe::Error>(())
     /// ```
     pub fn insert(&mut self, predicate: &str, fields: impl Into<Value>) -> Result<(), Error> {
-        self.take_facts(|intake, (program, _), doorkeeper| {
-            intake.insert(program, predicate, &fields.into(), doorkeeper)
+        self.take_facts(|pending_facts, (program, _), doorkeeper| {
+            pending_facts.insert(program, predicate, &fields.into(), doorkeeper)
         })
     }
 
@@ -107,8 +112,8 @@ impl Runtime {
         path: impl AsRef<Path>,
         options: &LoadOptions,
     ) -> Result<Vec<String>, Error> {
-        let loaded = self.take_facts(|intake, context, doorkeeper| {
-            intake.load(context, predicate, (path.as_ref(), options), doorkeeper)
+        let loaded = self.take_facts(|pending_facts, context, doorkeeper| {
+            pending_facts.load(context, predicate, (path.as_ref(), options), doorkeeper)
         });
         if loaded.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped) {
             self.options.watch.forget_interrupts();
@@ -118,18 +123,18 @@ impl Runtime {
 
     fn take_facts<T>(
         &mut self,
-        take: impl FnOnce(&mut Intake, (&Program, &Options), Doorkeeper) -> Result<T, Error>,
+        take: impl FnOnce(&mut PendingFacts, (&Program, &Options), Doorkeeper) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let context = (&self.program, &self.options);
         if self.program.syntax.is_none() {
             return Err(Error::input("facts can be added only to a .meld or .seethe program"));
         } else if let Stage::New = self.stage {
-            return take(&mut self.intake, context, &mut |_| Ok(()));
+            return take(&mut self.pending_facts, context, &mut |_| Ok(()));
         }
-        let (machine, reception) = self.stage.paused().ok_or_else(has_ended)?;
-        take(&mut self.intake, context, &mut |label| match (label, reception.made(label)) {
+        let (machine, inserter) = self.stage.paused().ok_or_else(has_ended)?;
+        take(&mut self.pending_facts, context, &mut |label| match (label, inserter.made(label)) {
             (NodeLabel::Fresh(number), Some(id))
-                if reception.id(label).is_none() || !machine.invite(id) =>
+                if inserter.id(label).is_none() || !machine.invite(id) =>
             {
                 Err(format!("the run has no node @_{number}, or no fact names it any longer"))
             }
@@ -191,39 +196,39 @@ impl Runtime {
     }
 
     fn run_on(&mut self) -> Result<Outcome, Error> {
-        let intake = std::mem::take(&mut self.intake);
-        let (execution, reception) = match &mut self.stage {
-            Stage::New => return self.begin(intake),
+        let pending_facts = std::mem::take(&mut self.pending_facts);
+        let (execution, inserter) = match &mut self.stage {
+            Stage::New => return self.begin(pending_facts),
             Stage::Failed(error) => return Err(error.clone()),
-            Stage::Begun(execution, reception) => (execution, reception),
+            Stage::Begun(execution, inserter) => (execution, inserter),
         };
         let last = execution.run()?;
         let is_over = matches!(
             last,
             Outcome::Quiescent | Outcome::Halted | Outcome::Violated { is_quiescent: true, .. }
         );
-        if is_over && intake.is_empty() {
+        if is_over && pending_facts.is_empty() {
             return Ok(last);
         } else if execution.ended().is_some_and(Machine::has_halted) {
             return Ok(if let Outcome::Violated { .. } = last { last } else { Outcome::Halted });
         }
-        let (machine, reception) =
-            execution.paused().zip(reception.as_mut()).ok_or_else(has_ended)?;
-        let admission = intake.into_admission(&machine.bound, reception);
-        execution.go_on(&admission, &self.options)
+        let (machine, inserter) =
+            execution.paused().zip(inserter.as_mut()).ok_or_else(has_ended)?;
+        let insert_batch = pending_facts.into_insert_batch(&machine.bound, inserter);
+        execution.go_on(&insert_batch, &self.options)
     }
 
-    fn begin(&mut self, intake: Intake) -> Result<Outcome, Error> {
-        let execution = intake
+    fn begin(&mut self, pending_facts: PendingFacts) -> Result<Outcome, Error> {
+        let execution = pending_facts
             .into_program(&self.program, &self.options)
             .and_then(|program| Execution::new(program, &self.options, Recording::default()));
         let mut execution =
             execution.inspect_err(|error| self.stage = Stage::Failed(error.clone()))?;
         let outcome = execution.run();
-        let reception = execution
+        let inserter = execution
             .ended()
-            .map(|machine| Box::new(Reception::new(&machine.bound.nodes, machine.makes_nodes())));
-        self.stage = Stage::Begun(Box::new(execution), reception);
+            .map(|machine| Box::new(Inserter::new(&machine.bound.nodes, machine.makes_nodes())));
+        self.stage = Stage::Begun(Box::new(execution), inserter);
         outcome
     }
 
@@ -267,8 +272,8 @@ impl Runtime {
         if !declared.has_node() {
             return Err(Error::input(format!("the facts of `{predicate}` are at no node")));
         }
-        if let Stage::Begun(_, Some(reception)) = &self.stage
-            && let Some(node) = reception.id(&node.label().map_err(Error::input)?)
+        if let Stage::Begun(_, Some(inserter)) = &self.stage
+            && let Some(node) = inserter.id(&node.label().map_err(Error::input)?)
         {
             let rows = machine.state().rows_at(id, declared.columns.len(), node);
             convert(machine, id, &rows, &mut facts)?;
@@ -349,9 +354,9 @@ impl Runtime {
 }
 
 impl Stage {
-    fn paused(&mut self) -> Option<(&mut Machine, &Reception)> {
-        let Self::Begun(execution, Some(reception)) = self else { return None };
-        Some((execution.paused()?, reception))
+    fn paused(&mut self) -> Option<(&mut Machine, &Inserter)> {
+        let Self::Begun(execution, Some(inserter)) = self else { return None };
+        Some((execution.paused()?, inserter))
     }
 
     fn ended(&self) -> Result<(&Execution, &Machine), Error> {

@@ -58,7 +58,7 @@ pub(super) fn check_replacement(
     options: &Options,
     resumed: Option<&Checkpoint>,
 ) -> Result<(), Error> {
-    let path = options.checkpoint.as_deref().filter(|_| options.division().is_conductor());
+    let path = options.checkpoint.as_deref().filter(|_| options.division().is_coordinator());
     let Some(path) = path else { return Ok(()) };
     let refuse = |reason: &str| Err(unsaved(ErrorKind::Input, path, reason));
     let bad = |error| unwritable(ErrorKind::Input, &error);

@@ -1,6 +1,6 @@
 //! Values as the host sees them.
 
-use crate::data::{Mention, NodeLabel, Nodes};
+use crate::data::{NodeKey, NodeLabel, Nodes};
 use crate::value::{self, NodeId, Printer, Type, deeper};
 use std::fmt;
 
@@ -80,8 +80,8 @@ impl Node {
 
     pub(super) fn label(&self) -> Result<NodeLabel, String> {
         match *self {
-            Self::Number(number) | Self::Fresh(number) if number > Mention::GREATEST => {
-                Err(format!("the number of `{self}` is greater than {}", Mention::GREATEST))
+            Self::Number(number) | Self::Fresh(number) if number > NodeKey::GREATEST => {
+                Err(format!("the number of `{self}` is greater than {}", NodeKey::GREATEST))
             }
             Self::Number(number) => Ok(NodeLabel::Number(number)),
             Self::Name(ref name) => Ok(NodeLabel::Name(name.as_str().into())),

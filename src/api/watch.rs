@@ -1,13 +1,13 @@
 //! A view of a run from another thread.
 
-use crate::run::{Gauges, resident_bytes};
+use crate::run::{ProgressCounters, resident_bytes};
 use std::fmt;
 use std::sync::Arc;
 
 /// Shows how far a run has got, and can stop it. It comes from [`Runtime::watch`](crate::Runtime::watch), and
 /// can be sent to any thread.
 #[derive(Clone, Default)]
-pub struct Watch(pub(super) Arc<Gauges>);
+pub struct Watch(pub(super) Arc<ProgressCounters>);
 
 /// How far a run has got. The figures lag a little.
 #[derive(Clone, Copy, Debug)]

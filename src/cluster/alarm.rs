@@ -3,7 +3,7 @@
 use super::Meeting;
 use super::heartbeat::Message;
 use super::records::RecordWriter;
-use crate::run::Gauges;
+use crate::run::ProgressCounters;
 use crate::sync::Mutex;
 use std::net::{Shutdown, TcpStream};
 use std::sync::Arc;
@@ -16,7 +16,7 @@ struct State {
 }
 
 pub struct Alarm {
-    pub gauges: Arc<Gauges>,
+    pub progress_counters: Arc<ProgressCounters>,
     names: Vec<String>,
     state: Mutex<State>,
     heartbeats: Mutex<Vec<RecordWriter>>,
@@ -26,12 +26,12 @@ pub struct Alarm {
 impl Alarm {
     pub fn new(
         meeting: &Meeting,
-        gauges: &Arc<Gauges>,
+        progress_counters: &Arc<ProgressCounters>,
         heartbeats: Vec<RecordWriter>,
         sockets: Vec<TcpStream>,
     ) -> Self {
         Self {
-            gauges: Arc::clone(gauges),
+            progress_counters: Arc::clone(progress_counters),
             names: (0..meeting.division.processes).map(|process| meeting.name(process)).collect(),
             state: Mutex::default(),
             heartbeats: Mutex::new(heartbeats),
@@ -59,7 +59,7 @@ impl Alarm {
         }
         if !state.is_disarmed {
             state.reason = Some(reason.to_owned());
-            self.gauges.interrupts_elsewhere.set(Gauges::ABANDON);
+            self.progress_counters.interrupts_elsewhere.set(ProgressCounters::ABANDON);
             self.broadcast(&Message::failure(reason));
         }
         // One that cannot be shut down is so already.
@@ -69,7 +69,8 @@ impl Alarm {
     /// Another process has been interrupted so often, and has come to these limits.
     pub fn note(&self, interrupts: u64, limits: u64) {
         let _state = self.state.lock();
-        let Gauges { interrupts_elsewhere, limits_elsewhere, .. } = &*self.gauges;
+        let ProgressCounters { interrupts_elsewhere, limits_elsewhere, .. } =
+            &*self.progress_counters;
         interrupts_elsewhere.set(interrupts_elsewhere.get().max(interrupts));
         limits_elsewhere.set(limits_elsewhere.get() | limits);
     }

@@ -2,7 +2,7 @@
 
 use super::alarm::Alarm;
 use super::records::{RECORD_BYTES, ReceiveError, RecordReader};
-use crate::run::Gauges;
+use crate::run::ProgressCounters;
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use serde::{Deserialize, Serialize};
 use std::io;
@@ -15,7 +15,7 @@ pub const INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(Serialize, Deserialize)]
 pub enum Message {
-    /// With how often the process has been interrupted, and the [limits](Gauges::limits) that it has come to.
+    /// With how often the process has been interrupted, and the [limits](ProgressCounters::limits) that it has come to.
     Beat {
         interrupts: u64,
         limits: u64,
@@ -68,7 +68,7 @@ impl Heartbeats {
         }
         this.spawn(move || {
             while ended.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                let Gauges { interrupts, limits, .. } = &*own.gauges;
+                let ProgressCounters { interrupts, limits, .. } = &*own.progress_counters;
                 own.broadcast(&Message::Beat {
                     interrupts: interrupts.get(),
                     limits: limits.get(),

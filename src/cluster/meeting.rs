@@ -2,7 +2,7 @@
 
 use super::handshake::{Greeting, HandshakeError, Key, Purpose};
 use super::records::Connection;
-use crate::run::{Division, Gauges};
+use crate::run::{Division, ProgressCounters};
 use crate::sync::Mutex;
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
@@ -74,7 +74,11 @@ impl Meeting<'_> {
     }
 
     /// The links by process. The listener is closed at the end, so nobody else gets in later.
-    pub(super) fn hold(&self, listener: TcpListener, gauges: &Gauges) -> Result<Vec<Link>, String> {
+    pub(super) fn hold(
+        &self,
+        listener: TcpListener,
+        progress_counters: &ProgressCounters,
+    ) -> Result<Vec<Link>, String> {
         let attendance = Attendance {
             meeting: self,
             key: Key::new(self.secret),
@@ -86,7 +90,7 @@ impl Meeting<'_> {
         std::thread::scope(|scope| {
             let hosted = listener.set_nonblocking(true).and_then(|()| {
                 Builder::new().spawn_scoped(scope, || attendance.call_all())?;
-                attendance.host(scope, &listener, gauges);
+                attendance.host(scope, &listener, progress_counters);
                 Ok(())
             });
             hosted.unwrap_or_else(|error| {
@@ -135,7 +139,7 @@ impl Attendance<'_> {
         &'scope self,
         scope: &'scope Scope<'scope, '_>,
         listener: &TcpListener,
-        gauges: &Gauges,
+        progress_counters: &ProgressCounters,
     ) {
         let mut callers = VecDeque::new();
         let hang_up = |(stream, is_admitted): (TcpStream, Arc<Mutex<bool>>)| {
@@ -145,7 +149,7 @@ impl Attendance<'_> {
             }
         };
         while !self.is_over() {
-            if gauges.interrupts.get() > 0 {
+            if progress_counters.interrupts.get() > 0 {
                 self.fail("the wait for the other processes was interrupted".to_owned());
             }
             // A caller that has gone again, or one too many for the system, is no reason to stop.

@@ -15,7 +15,7 @@ pub use handshake::{LEAST_SECRET_BYTES, random_bytes};
 pub use meeting::Meeting;
 
 use crate::engine::{Letter, Network};
-use crate::run::{Division, Gauges};
+use crate::run::{Division, ProgressCounters};
 use crate::sync::Mutex;
 use alarm::Alarm;
 use dataflow::Dataflow;
@@ -35,9 +35,9 @@ impl Mesh {
     pub fn join(
         listener: TcpListener,
         meeting: &Meeting,
-        gauges: &Arc<Gauges>,
+        progress_counters: &Arc<ProgressCounters>,
     ) -> Result<Self, String> {
-        let (links, division) = (meeting.hold(listener, gauges)?, meeting.division);
+        let (links, division) = (meeting.hold(listener, progress_counters)?, meeting.division);
         let start = || {
             let (mut sockets, mut data, mut readers, mut writers) =
                 (vec![], vec![], vec![], vec![]);
@@ -52,7 +52,7 @@ impl Mesh {
                 readers.push((link.process, link.heartbeat.reader));
                 writers.push(link.heartbeat.writer);
             }
-            let alarm = Arc::new(Alarm::new(meeting, gauges, writers, sockets));
+            let alarm = Arc::new(Alarm::new(meeting, progress_counters, writers, sockets));
             let heartbeats = Heartbeats::start(&alarm, readers, meeting.patience)?;
             let dataflow = Dataflow::start(&alarm, division, data)?;
             Ok(Self { division, alarm, parts: Mutex::new(Some((dataflow, heartbeats))) })

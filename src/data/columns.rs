@@ -12,15 +12,15 @@ pub enum Cells {
 
 #[derive(Clone, Debug)]
 pub enum Column {
-    /// The bits of ints, floats or bools, or [`Mention`]s of nodes.
+    /// The bits of ints, floats or bools, or [`NodeKey`]s of nodes.
     Cells(Cells),
-    /// Boxed values. The id of a node inside one is a [`Mention`], and a set may be in any order.
+    /// Boxed values. The id of a node inside one is a [`NodeKey`], and a set may be in any order.
     Values(Vec<Value>),
 }
 
 /// A node as a file names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mention {
+pub enum NodeKey {
     Number(u64),
     /// Any other label, by its number in the [`Dictionary`](super::Dictionary).
     Label(usize),
@@ -35,7 +35,7 @@ pub struct Batch {
 }
 
 #[derive(Debug, Default)]
-pub struct Sheet {
+pub struct Columns {
     /// In the order of the file.
     pub batches: Vec<Batch>,
     /// The numbers of the nodes that the file declares, which exist even if no row names them.
@@ -89,7 +89,7 @@ impl Column {
 }
 
 impl Batch {
-    /// Gives `visit` the row and the word of each [`Mention`] in the columns that `types` are given for.
+    /// Gives `visit` the row and the word of each [`NodeKey`] in the columns that `types` are given for.
     #[inline]
     pub fn visit_mentions(&self, types: &[Type], mut visit: impl FnMut(usize, u64)) {
         for (column, ty) in self.columns.iter().zip(types) {
@@ -108,7 +108,7 @@ impl Batch {
     }
 }
 
-impl Mention {
+impl NodeKey {
     /// The greatest number of a node.
     pub const GREATEST: u64 = 1 << 62;
 

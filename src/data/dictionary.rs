@@ -1,6 +1,6 @@
 //! Numbers the labels of nodes while files are read in parallel.
 
-use super::{Mention, NodeLabel};
+use super::{NodeKey, NodeLabel};
 use crate::sync::Mutex;
 use crossbeam_utils::CachePadded;
 use hashbrown::HashTable;
@@ -39,7 +39,7 @@ fn key(bytes: &[u8], last: u8) -> Key {
 }
 
 impl Dictionary {
-    pub fn name(&self, name: &str) -> Mention {
+    pub fn name(&self, name: &str) -> NodeKey {
         let (bytes, new) = (name.as_bytes(), || NodeLabel::Name(name.into()));
         if bytes.len() <= SHORT {
             return self.find(key(bytes, bytes.len() as u8), |_| true, new);
@@ -48,9 +48,9 @@ impl Dictionary {
         self.find(key(&xxh3_128(bytes).to_le_bytes(), LONG), is_it, new)
     }
 
-    pub fn mention(&self, label: &NodeLabel) -> Mention {
+    pub fn mention(&self, label: &NodeLabel) -> NodeKey {
         match *label {
-            NodeLabel::Number(number) => Mention::Number(number),
+            NodeLabel::Number(number) => NodeKey::Number(number),
             NodeLabel::Name(ref name) => self.name(name),
             NodeLabel::Fresh(number) => {
                 self.find(key(&number.to_le_bytes(), FRESH), |_| true, || label.clone())
@@ -58,10 +58,10 @@ impl Dictionary {
         }
     }
 
-    pub fn label(&self, mention: Mention) -> NodeLabel {
+    pub fn label(&self, mention: NodeKey) -> NodeLabel {
         match mention {
-            Mention::Number(number) => NodeLabel::Number(number),
-            Mention::Label(number) => {
+            NodeKey::Number(number) => NodeLabel::Number(number),
+            NodeKey::Label(number) => {
                 self.0[number % SHARDS].lock().labels[number / SHARDS].clone()
             }
         }
@@ -72,7 +72,7 @@ impl Dictionary {
         key: Key,
         is_it: impl Fn(&NodeLabel) -> bool,
         new: impl FnOnce() -> NodeLabel,
-    ) -> Mention {
+    ) -> NodeKey {
         let hash = xxh3_64(&key);
         // The table uses the lowest and the highest bits.
         let shard = (hash >> 40) as usize % SHARDS;
@@ -83,7 +83,7 @@ impl Dictionary {
             labels.push(new());
             (key, labels.len() as u32 - 1)
         });
-        Mention::Label(entry.get().1 as usize * SHARDS + shard)
+        NodeKey::Label(entry.get().1 as usize * SHARDS + shard)
     }
 
     /// Every label's number is below this.

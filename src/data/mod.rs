@@ -7,8 +7,8 @@ mod nodes;
 mod slab;
 mod sparse;
 
-pub use columns::{Batch, Cells, Column, Mention, Sheet};
+pub use columns::{Batch, Cells, Column, Columns, NodeKey};
 pub use dictionary::Dictionary;
-pub use node_index::Roster;
+pub use node_index::NodeIndex;
 pub use nodes::{InitialNode, NodeLabel, Nodes};
 pub use slab::Slab;

@@ -1,7 +1,7 @@
 //! Finds the nodes that a program and its fact files name, and gives each its position.
 
 use super::sparse::Sparse;
-use super::{Batch, Dictionary, Mention, Nodes, Sheet};
+use super::{Batch, Columns, Dictionary, NodeKey, Nodes};
 use crate::value::Type;
 use rayon::prelude::*;
 
@@ -17,7 +17,7 @@ enum Numbers {
     Sparse(Sparse<usize>),
 }
 
-pub struct Roster {
+pub struct NodeIndex {
     pub nodes: Nodes,
     numbers: Numbers,
     /// The position of each label, by its number in the dictionary.
@@ -28,7 +28,7 @@ pub struct Roster {
 struct Mentions<'a> {
     /// Each with the types of its columns.
     batches: Vec<(&'a Batch, &'a [Type])>,
-    others: Vec<Mention>,
+    others: Vec<NodeKey>,
 }
 
 impl Mentions<'_> {
@@ -36,12 +36,12 @@ impl Mentions<'_> {
     fn fold<T: Send>(
         &self,
         start: impl Fn() -> T + Sync,
-        visit: impl Fn(&mut T, Mention) + Sync,
+        visit: impl Fn(&mut T, NodeKey) + Sync,
     ) -> Vec<T> {
         let fold = |group: &[(&Batch, &[Type])]| {
             let mut result = start();
             for (batch, types) in group {
-                batch.visit_mentions(types, |_, word| visit(&mut result, Mention::of(word)));
+                batch.visit_mentions(types, |_, word| visit(&mut result, NodeKey::of(word)));
             }
             result
         };
@@ -54,7 +54,7 @@ impl Mentions<'_> {
     }
 
     /// A bit for each number below `bound` that `choose` makes of some mention.
-    fn bits(&self, bound: u64, choose: impl Fn(Mention) -> Option<u64> + Sync) -> Vec<u64> {
+    fn bits(&self, bound: u64, choose: impl Fn(NodeKey) -> Option<u64> + Sync) -> Vec<u64> {
         let set = |bits: &mut Vec<u64>, mention| {
             choose(mention).inspect(|number| bits[*number as usize / 64] |= 1 << (number % 64));
         };
@@ -64,14 +64,14 @@ impl Mentions<'_> {
 
     /// Also returns them in ascending order.
     fn numbers(&self) -> (Numbers, Vec<u64>) {
-        let raise = |bound: &mut u64, mention: Mention| {
+        let raise = |bound: &mut u64, mention: NodeKey| {
             *bound = mention.number().map_or(*bound, |number| (number + 1).max(*bound))
         };
         let bound = self.fold(|| 0, raise).into_iter().max().unwrap_or(0);
         let rows =
             self.batches.iter().map(|(batch, _)| batch.rows).sum::<usize>() + self.others.len();
         if bound / BITS_PER_ROW > rows as u64 {
-            let add = |found: &mut Sparse<()>, mention: Mention| {
+            let add = |found: &mut Sparse<()>, mention: NodeKey| {
                 _ = mention.number().inspect(|number| found.insert(*number, ()))
             };
             let groups = self.fold(|| Sparse::with_room(0), add).into_iter();
@@ -96,7 +96,7 @@ impl Mentions<'_> {
             (word, before)
         };
         let ranked = self
-            .bits(bound, Mention::number)
+            .bits(bound, NodeKey::number)
             .into_iter()
             .zip((0..).step_by(64))
             .map(rank)
@@ -105,22 +105,22 @@ impl Mentions<'_> {
     }
 }
 
-impl Roster {
+impl NodeIndex {
     /// Each sheet comes with the types of its columns. Numbered nodes keep their numbers, and the
     /// others follow in the order of their labels, so the order of the rows does not matter.
-    pub fn new(source: &Nodes, sheets: &[(&Sheet, &[Type])], dictionary: Dictionary) -> Self {
+    pub fn new(source: &Nodes, sheets: &[(&Columns, &[Type])], dictionary: Dictionary) -> Self {
         let batches = sheets
             .iter()
             .flat_map(|(sheet, types)| sheet.batches.iter().map(move |batch| (batch, *types)));
         let declared =
-            sheets.iter().flat_map(|(sheet, _)| sheet.nodes.clone()).map(Mention::Number);
+            sheets.iter().flat_map(|(sheet, _)| sheet.nodes.clone()).map(NodeKey::Number);
         let others = source.ids().map(|id| dictionary.mention(&source.label(id))).chain(declared);
         let mentions = Mentions { batches: batches.collect(), others: others.collect() };
         let (numbers, ascending) = mentions.numbers();
 
         // A reader may have tried a cell that turned out to be no node.
         let label =
-            |mention| if let Mention::Label(number) = mention { Some(number as u64) } else { None };
+            |mention| if let NodeKey::Label(number) = mention { Some(number as u64) } else { None };
         let mut positions = vec![0; dictionary.bound()];
         let used = if positions.is_empty() {
             Vec::new()
@@ -139,10 +139,10 @@ impl Roster {
     /// `mention` is a word of one of the sheets.
     #[inline]
     pub fn position(&self, mention: u64) -> usize {
-        match (Mention::of(mention), &self.numbers) {
-            (Mention::Label(number), _) => self.labels[number],
-            (Mention::Number(number), Numbers::Sparse(positions)) => positions.get(number),
-            (Mention::Number(number), Numbers::Dense(words)) => {
+        match (NodeKey::of(mention), &self.numbers) {
+            (NodeKey::Label(number), _) => self.labels[number],
+            (NodeKey::Number(number), Numbers::Sparse(positions)) => positions.get(number),
+            (NodeKey::Number(number), Numbers::Dense(words)) => {
                 let (word, before) = words[number as usize / 64];
                 before + (word & ((1 << (number % 64)) - 1)).count_ones() as usize
             }

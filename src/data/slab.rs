@@ -1,6 +1,6 @@
 //! The facts that were read from files: packed in columns, and grouped by their nodes.
 
-use super::{Batch, Cells, Column, Nodes, Roster};
+use super::{Batch, Cells, Column, NodeIndex, Nodes};
 use crate::value::{NodeId, Type, Value, deeper};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -108,10 +108,10 @@ fn settle(value: &Value, ty: &Type, id: &impl Fn(NodeId) -> NodeId) -> Value {
     }
 }
 
-/// The columns of a batch, with the roster's nodes for its mentions.
-fn locate(batch: Batch, types: &[Type], roster: &Roster) -> Vec<Column> {
-    let position = |mention: u64| roster.position(mention);
-    let id = |mention: NodeId| roster.nodes.id(position(mention.0));
+/// The columns of a batch, with the nodes that its keys stand for.
+fn locate(batch: Batch, types: &[Type], node_index: &NodeIndex) -> Vec<Column> {
+    let position = |mention: u64| node_index.position(mention);
+    let id = |mention: NodeId| node_index.nodes.id(position(mention.0));
     let located = |(column, ty): (Column, &Type)| match column {
         Column::Cells(cells) if ty.is_node() => {
             Column::Cells(cells.mapped(0..batch.rows, |mention| position(mention) as u64))
@@ -142,18 +142,18 @@ fn order(rows: usize, keys: usize, key: impl Fn(usize) -> usize) -> (Vec<usize>,
 
 impl Slab {
     /// Packs the facts of a predicate with these columns, in parallel.
-    pub fn pack(batches: Vec<Batch>, columns: &[Type], roster: &Roster) -> Vec<Arc<Self>> {
+    pub fn pack(batches: Vec<Batch>, columns: &[Type], node_index: &NodeIndex) -> Vec<Arc<Self>> {
         let has_node = columns[0].is_node();
         let types = &columns[usize::from(!has_node)..];
         let located = batches.into_par_iter().filter(|batch| batch.rows > 0);
-        let located = located.map(|batch| (batch.rows, locate(batch, types, roster)));
+        let located = located.map(|batch| (batch.rows, locate(batch, types, node_index)));
         if !has_node {
             let slab = |(rows, columns): (usize, _)| {
                 Arc::new(Self { nodes: 0..1, ends: Cells::Wide(vec![rows as u64]), columns })
             };
             return located.map(slab).collect();
         }
-        let count = roster.nodes.own();
+        let count = node_index.nodes.own();
         let shift = count.div_ceil(RANGES).next_power_of_two().ilog2();
         let by_range = |(rows, columns): (usize, Vec<Column>)| {
             let homes = columns[0].cells();

@@ -1,7 +1,7 @@
 //! The linear lambda calculus, which is evaluated and not rewritten.
 
 use super::lang::{Expression, Script};
-use super::machine::{Answer, Machine, Strategy};
+use super::xlin::{Answer, Machine, Strategy};
 use crate::api::{Error, ErrorKind, Options, Outcome};
 use crate::run::supervise;
 use crate::source::{Diagnostic, Report, Severity, Sources};

@@ -2,7 +2,7 @@
 
 mod api;
 mod lang;
-mod machine;
+mod xlin;
 
 pub use api::{Dill, Evaluation};
-pub use machine::Strategy;
+pub use xlin::Strategy;

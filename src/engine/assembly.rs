@@ -1,14 +1,14 @@
 //! Puts an engine together: plans and compiles a program, and loads its axioms.
 
-use super::exec::{Attempts, Exclusives, Ledger, LocalClaims, Survey, Worker};
+use super::exec::{Attempts, Exclusives, LocalClaims, LogMerger, Sampler, Worker};
 use super::jit::{Code, Frame, Groups, Rivalry, Target};
 use super::remote::Peers;
 use super::sched::{Contention, Lockstep, Perturber, lane_count};
 use super::snapshot::{Import, Restoring};
 use super::store::shared::{Jitter, Journal, Scales};
 use super::store::{Sizing, Store, Workspace};
-use super::work::{Board, Steering};
-use super::{Engine, Settings, Shared};
+use super::work::{PriorityState, PriorityTable};
+use super::{Engine, EngineContext, Settings};
 use crate::ir::{Listener, PredicateId};
 use crate::plan::{self, Plan};
 use crate::run::{Bound, Host, Limit, Limits, Pool};
@@ -65,7 +65,7 @@ impl Settings {
         &self,
         plan: &Plan,
         store: &Arc<Store>,
-        board: Option<Arc<Board>>,
+        priority_table: Option<Arc<PriorityTable>>,
         signal: &Arc<Signal>,
     ) -> impl Fn(usize) -> Frame {
         let Self { threads, perturbation, is_deterministic, .. } = *self;
@@ -79,7 +79,9 @@ impl Settings {
         });
         move |index: usize| {
             let mut workspace = Workspace::new(store, signal, index);
-            workspace.steering = board.as_ref().map(|board| Box::new(Steering::new(board, index)));
+            workspace.steering = priority_table
+                .as_ref()
+                .map(|priority_table| Box::new(PriorityState::new(priority_table, index)));
             let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
             workspace.committer.jitter = (self.restless && !is_deterministic)
                 .then(|| Jitter { random: Random::new(!self.seed, index as u64), longest_spin });
@@ -124,7 +126,7 @@ struct Site<'a> {
     signal: &'a Arc<Signal>,
     groups: Groups,
     store: Arc<Store>,
-    board: Option<Arc<Board>>,
+    priority_table: Option<Arc<PriorityTable>>,
     partitions: usize,
 }
 
@@ -138,10 +140,24 @@ impl<'a> Site<'a> {
         let (groups, sizing) = (Groups::new(plan), settings.sizing(plan));
         let store = Store::new(plan, groups.count(), Arc::clone(signal), &sizing);
         let store = Arc::new(store.map_err(|error| format!("cannot make the store: {error}"))?);
-        let board = store.layout.standing.map(|offset| {
-            Arc::new(Board::new(program, host, offset, sizing.partitions, settings.seen_threads))
+        let priority_table = store.layout.standing.map(|offset| {
+            Arc::new(PriorityTable::new(
+                program,
+                host,
+                offset,
+                sizing.partitions,
+                settings.seen_threads,
+            ))
         });
-        Ok(Self { settings, host, signal, groups, store, board, partitions: sizing.partitions })
+        Ok(Self {
+            settings,
+            host,
+            signal,
+            groups,
+            store,
+            priority_table,
+            partitions: sizing.partitions,
+        })
     }
 
     /// Runs on the current pool. Literals are made in `workspace`.
@@ -184,20 +200,20 @@ impl<'a> Site<'a> {
         })
     }
 
-    fn into_shared(
+    fn into_context(
         self,
         (program, plan): (&Bound, &Plan),
         code: Code,
         listener: Option<Listener>,
-    ) -> Shared {
-        let Self { settings, signal, groups, store, board, partitions, .. } = self;
-        Shared {
+    ) -> EngineContext {
+        let Self { settings, signal, groups, store, priority_table, partitions, .. } = self;
+        EngineContext {
             settings: settings.clone(),
             peers: settings.network.clone().map(Peers::new),
-            board,
+            priority_table,
             schema: plan.schema(),
             outline: plan.outline(),
-            survey: Survey::new(plan, &settings.gauges, settings.keeps_history),
+            sampler: Sampler::new(plan, &settings.progress_counters, settings.keeps_history),
             attempts: Attempts::new(plan, &code, &store.shared),
             local_claims: LocalClaims::new(plan, &groups),
             store,
@@ -215,10 +231,10 @@ impl<'a> Site<'a> {
             }),
             ending: Mutex::new(None),
             contention: Contention::new(settings.perturbation.is_none_or(|plan| plan.is_biased)),
-            ledger: listener.map(|listener| Mutex::new(Ledger::new(listener))),
+            log_merger: listener.map(|listener| Mutex::new(LogMerger::new(listener))),
             birth_tokens: program.births.iter().map(|birth| birth.token.0).collect(),
             chores: Mutex::default(),
-            upkeeps: Counter::default(),
+            compactions: Counter::default(),
             collections: Counter::default(),
             fresh_survivors: Counter::default(),
             patience: Counter::default(),
@@ -246,7 +262,7 @@ impl Engine {
         let plan = Plan::new(program, settings.plan_options(program, listener.is_some()), saved);
         let site = Site::new((program, &plan), &settings, host, signal)?;
 
-        let frame = settings.frames(&plan, &site.store, site.board.clone(), signal);
+        let frame = settings.frames(&plan, &site.store, site.priority_table.clone(), signal);
         let mut frames: Vec<Frame> = (0..settings.threads).map(&frame).collect();
         let imports = saved.map(|saved| Import::all(&plan, saved).ok_or(Unassembled::Misfit));
         let restoring =
@@ -269,13 +285,13 @@ impl Engine {
         // What parsing and compiling took.
         release_freed_memory();
 
-        let shared = site.into_shared((program, &plan), code, listener);
+        let context = site.into_context((program, &plan), code, listener);
         let workers = settings.workers(frames);
         let lockstep = settings
             .is_deterministic
-            .then(|| Lockstep::new(program, &plan, &shared, &mut workers[0].lock()));
+            .then(|| Lockstep::new(program, &plan, &context, &mut workers[0].lock()));
         Ok(Self {
-            shared,
+            context,
             workers,
             lockstep,
             restoring,

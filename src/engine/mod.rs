@@ -5,10 +5,10 @@
 //! work in several partitions gives some of them to an idle one, and a worker that runs dry lets
 //! all of its go.
 
-mod admission;
 mod assembly;
 mod exec;
 mod jit;
+mod open_runs;
 mod readout;
 mod remote;
 mod sched;
@@ -25,9 +25,9 @@ pub use snapshot::Unsaved;
 pub use store::Workspace;
 
 use crate::ir::PredicateId;
-use crate::run::{Ending, Gauges, Limit, Pool, Schema};
+use crate::run::{Ending, Limit, Pool, ProgressCounters, Schema};
 use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
-use exec::{Attempts, Chores, Exclusives, Helpers, Ledger, Stop, Survey, Team, Worker};
+use exec::{Attempts, Chores, Exclusives, Helpers, LogMerger, Sampler, Stop, Team, Worker};
 use jit::{Code, Groups, Runner};
 use remote::Peers;
 use sched::{Contention, Lockstep};
@@ -35,7 +35,7 @@ use std::sync::Arc;
 use std::time::Instant;
 use store::Store;
 use store::shared::entries;
-use work::Board;
+use work::PriorityTable;
 
 #[derive(Clone, Default)]
 pub struct Settings {
@@ -53,7 +53,7 @@ pub struct Settings {
     pub resumes: Option<Arc<Schema>>,
     pub counts_by_rule: bool,
     pub keeps_history: bool,
-    pub gauges: Arc<Gauges>,
+    pub progress_counters: Arc<ProgressCounters>,
     /// Collect after little allocation, and hand work over at every chance, to exercise both.
     pub restless: bool,
     /// Only for a restless run with a listener.
@@ -63,18 +63,18 @@ pub struct Settings {
 }
 
 /// What the workers share.
-struct Shared {
+struct EngineContext {
     settings: Settings,
     peers: Option<Peers>,
     store: Arc<Store>,
     signal: Arc<Signal>,
     groups: Groups,
     code: Code,
-    board: Option<Arc<Board>>,
+    priority_table: Option<Arc<PriorityTable>>,
     /// Of the plan.
     schema: Schema,
     outline: u64,
-    survey: Survey,
+    sampler: Sampler,
     partitions: Partitions,
     steps: Allowance,
     /// The first reason that a worker had to stop the run.
@@ -83,14 +83,14 @@ struct Shared {
     local_claims: Option<exec::LocalClaims>,
     exclusives: Exclusives,
     contention: Contention,
-    ledger: Option<Mutex<Ledger>>,
+    log_merger: Option<Mutex<LogMerger>>,
     /// The numbers of the predicates that bring nodes their axioms.
     birth_tokens: Vec<usize>,
     /// For each group, the rules that read thread facts, which every turn tries.
     thread_alerts: Vec<u32>,
     chores: Mutex<Arc<Chores>>,
     /// How many pauses have moved shared rows.
-    upkeeps: Counter,
+    compactions: Counter,
     collections: Counter,
     fresh_survivors: Counter,
     /// How many polls a worker lets pass between handovers.
@@ -99,7 +99,7 @@ struct Shared {
 }
 
 pub struct Engine {
-    shared: Shared,
+    context: EngineContext,
     workers: Vec<Mutex<Worker>>,
     lockstep: Option<Lockstep>,
     restoring: Option<Box<snapshot::Restoring>>,
@@ -120,19 +120,19 @@ impl Engine {
         &mut self,
         job: impl FnOnce(&mut Team, Option<&mut Lockstep>) -> T + Send,
     ) -> T {
-        let Self { shared, workers, lockstep, pool, .. } = self;
+        let Self { context, workers, lockstep, pool, .. } = self;
         pool.install(|| {
             let mut locked: Vec<_> = workers.iter().map(Mutex::lock).collect();
             let (first, others) = locked.split_first_mut().expect("there is a worker");
             let helpers = &mut Helpers(others.iter_mut().map(|worker| &mut **worker).collect());
-            job(&mut Team { shared, first, helpers }, lockstep.as_mut())
+            job(&mut Team { context, first, helpers }, lockstep.as_mut())
         })
     }
 
     /// Places the axioms that are left, unless the run has been restored, or else what has been admitted. Returns
     /// the ending if that ends it.
     pub fn start(&mut self) -> Option<Ending> {
-        let result = if self.has_started && self.shared.store.nodes().is_open() {
+        let result = if self.has_started && self.context.store.nodes().is_open() {
             self.with_team(|team, lockstep| team.take_in(lockstep))
         } else if self.has_started {
             Ok(())
@@ -140,15 +140,15 @@ impl Engine {
             self.with_team(|team, lockstep| match lockstep {
                 Some(lockstep) => lockstep.start(team),
                 None => {
-                    team.first.claim_everything(team.shared);
-                    team.first.start(team.shared)
+                    team.first.claim_everything(team.context);
+                    team.first.start(team.context)
                 }
             })
         };
         self.has_started = result.is_ok();
         // SAFETY: no run is going on.
-        unsafe { self.shared.survey.count_for_history(&self.shared.store) };
-        self.shared.ending_of(result).filter(|_| !self.has_started)
+        unsafe { self.context.sampler.count_for_history(&self.context.store) };
+        self.context.ending_of(result).filter(|_| !self.has_started)
     }
 
     /// Fires rules until something stops that. Unless a firing was cut short, the run can then be saved, and
@@ -165,33 +165,37 @@ impl Engine {
     }
 
     fn in_lockstep(&mut self, job: fn(&mut Lockstep, &mut Team) -> Result<(), Stop>) -> Ending {
-        self.shared.signal.restart();
+        self.context.signal.restart();
         let result = self.with_team(|team, lockstep| {
             let start = Instant::now();
             let result = job(lockstep.expect("the run is deterministic"), team);
             team.first.busy += start.elapsed();
             result
         });
-        self.shared.ending_of(result).unwrap_or(Ending::Quiescent)
+        self.context.ending_of(result).unwrap_or(Ending::Quiescent)
     }
 
     /// Whether the run, which has come to this ending, can be saved and go on exactly where it was.
     pub fn can_save(&self, ending: &Ending) -> bool {
-        let is_exact = self.lockstep.is_none() || !self.shared.signal.is_aborting();
+        let is_exact = self.lockstep.is_none() || !self.context.signal.is_aborting();
         self.has_started
             && is_exact
-            && !self.shared.is_lost()
+            && !self.context.is_lost()
             && !matches!(ending, Ending::Failed(_) | Ending::Torn(_))
     }
 
     /// Ends the run: delivers what is in flight, and checks the properties. Returns the last word on it.
     pub fn conclude(&mut self, mut ending: Ending) -> Ending {
-        if self.shared.is_lost() {
+        if self.context.is_lost() {
             return ending;
         }
         // A run that goes on from its checkpoint will write them.
-        let is_saved = self.shared.settings.saves && self.can_save(&ending);
-        self.shared.board.iter().filter(|_| is_saved).for_each(|board| board.hold_lines());
+        let is_saved = self.context.settings.saves && self.can_save(&ending);
+        self.context
+            .priority_table
+            .iter()
+            .filter(|_| is_saved)
+            .for_each(|priority_table| priority_table.hold_lines());
         if self.lockstep.is_some() && matches!(ending, Ending::OutOfSteps) {
             ending = self.in_lockstep(Lockstep::probe);
         }
@@ -199,39 +203,42 @@ impl Engine {
         let has_state = !matches!(ending, Ending::Failed(_) | Ending::Torn(_));
         let is_quiescent = matches!(ending, Ending::Quiescent);
         let other = self.with_team(|team, mut lockstep| {
-            let shared = team.shared;
+            let context = team.context;
             let gathered = lockstep
                 .as_mut()
                 .filter(|_| has_state && !is_quiescent)
                 .and_then(|lockstep| lockstep.gather(team));
             // Otherwise each variable that has been bound since the last collection would be read out.
-            if is_quiescent && shared.store.layout.variables.is_some() {
+            if is_quiescent && context.store.layout.variables.is_some() {
                 // SAFETY: no run is going on, and no worker has work left.
                 unsafe { team.collect(lockstep.as_deref_mut()) };
             }
             let other = gathered.or_else(|| {
-                (has_state && shared.exclusives.has_properties()).then_some(())?;
+                (has_state && context.exclusives.has_properties()).then_some(())?;
                 let check = |first: &mut Worker, runner: &Runner| {
-                    first.check_properties(shared, is_quiescent, runner)
+                    first.check_properties(context, is_quiescent, runner)
                 };
                 match lockstep {
                     Some(lockstep) => lockstep.with_all_facts(team, check).ok()?,
                     None => {
-                        team.first.list_records(shared);
+                        team.first.list_records(context);
                         check(team.first, &exec::no_errands)
                     }
                 }
             });
             for worker in team.workers() {
-                worker.hand_in(shared);
-                worker.publish(shared);
+                worker.hand_in(context);
+                worker.publish(context);
             }
             // SAFETY: no run is going on.
-            unsafe { shared.survey.count_for_history(&shared.store) };
+            unsafe { context.sampler.count_for_history(&context.store) };
             other
         });
         if !matches!(ending, Ending::OutOfSteps | Ending::Stopped) {
-            self.shared.board.iter().for_each(|board| board.release_lines());
+            self.context
+                .priority_table
+                .iter()
+                .for_each(|priority_table| priority_table.release_lines());
         }
         self.has_halted |= matches!(other, Some(Ending::Halted));
         other.unwrap_or(ending)
@@ -239,7 +246,7 @@ impl Engine {
 
     /// This process's facts of each predicate, with those that a firing which was cut short would have made.
     pub fn counts(&self) -> Vec<u64> {
-        let store = &self.shared.store;
+        let store = &self.context.store;
         let all: Vec<PredicateId> = (0..store.layout.tables.len()).map(PredicateId).collect();
         let mut counts = vec![0; all.len()];
         // SAFETY: a run borrows the engine uniquely.
@@ -254,42 +261,42 @@ impl Engine {
     }
 
     fn run_on(&mut self, threads: usize) -> Ending {
-        let (shared, workers) = (&self.shared, &self.workers);
-        shared.signal.restart();
-        workers[0].lock().claim_everything(shared);
-        let crew = Crew::new(threads, &shared.signal);
+        let (context, workers) = (&self.context, &self.workers);
+        context.signal.restart();
+        workers[0].lock().claim_everything(context);
+        let crew = Crew::new(threads, &context.signal);
         self.pool.broadcast(|thread| {
             if thread.index() < threads {
-                workers[thread.index()].lock().work(shared, &crew, thread.index() == 0);
+                workers[thread.index()].lock().work(context, &crew, thread.index() == 0);
             }
         });
-        let stopped = shared.signal.is_stopping().then_some(Ending::Stopped);
-        let ending = shared.ending.lock().take().or(stopped).unwrap_or(Ending::Quiescent);
+        let stopped = context.signal.is_stopping().then_some(Ending::Stopped);
+        let ending = context.ending.lock().take().or(stopped).unwrap_or(Ending::Quiescent);
         if matches!(ending, Ending::Quiescent | Ending::Failed(_) | Ending::Torn(_)) {
             return ending;
         }
         let (first, others) = workers.split_first().expect("there is a worker");
-        let mut left: Vec<_> = others.iter().map(|worker| worker.lock().give_up(shared)).collect();
+        let mut left: Vec<_> = others.iter().map(|worker| worker.lock().give_up(context)).collect();
         left.extend(crew.take_offers().into_iter().filter_map(|offer| offer.into_share(0)));
-        self.pool.install(|| first.lock().take_over(shared, left)).unwrap_or(ending)
+        self.pool.install(|| first.lock().take_over(context, left)).unwrap_or(ending)
     }
 
     pub fn schema(&self) -> &Schema {
-        &self.shared.schema
+        &self.context.schema
     }
 
     /// See [`Plan::outline`](crate::plan::Plan::outline).
     pub fn outline(&self) -> u64 {
-        self.shared.outline
+        self.context.outline
     }
 
     /// The first limit that another process has come to.
     pub fn limit_elsewhere(&self) -> Option<Limit> {
-        *self.shared.peers.as_ref()?.limit.lock()
+        *self.context.peers.as_ref()?.limit.lock()
     }
 }
 
-impl Shared {
+impl EngineContext {
     fn ending_of(&self, result: Result<(), Stop>) -> Option<Ending> {
         self.ending.lock().take().or(result.err().map(|Stop| Ending::Stopped))
     }

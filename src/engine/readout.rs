@@ -3,8 +3,8 @@
 //! If the network fails, they are cut short. It is for the caller to look.
 
 use super::exec::{Stop, Team, Worker};
-use super::remote::{Order, Peers};
-use super::{Engine, Shared};
+use super::remote::{PeerCommand, Peers};
+use super::{Engine, EngineContext};
 use crate::data::{NodeLabel, Nodes};
 use crate::ir::{PredicateId, Program};
 use crate::run::{self, Load, State, Tally, Traffic, Visitor, rows_at};
@@ -26,15 +26,18 @@ pub fn stream_of_bytes<'a>(bytes: Vec<u8>) -> Stream<'a> {
     Box::new(starts.map(move |start| bytes[start..bytes.len().min(start + CHUNK_BYTES)].to_vec()))
 }
 
-fn predicate(shared: &Shared, mut input: Decoder) -> Option<PredicateId> {
-    input.below(shared.store.layout.tables.len()).map(PredicateId)
+fn predicate(context: &EngineContext, mut input: Decoder) -> Option<PredicateId> {
+    input.below(context.store.layout.tables.len()).map(PredicateId)
 }
 
 /// # Safety
 /// No run is going on while it is read.
-pub unsafe fn stream_of_facts<'a>(shared: &'a Shared, input: Decoder) -> Option<Stream<'a>> {
+pub unsafe fn stream_of_facts<'a>(
+    context: &'a EngineContext,
+    input: Decoder,
+) -> Option<Stream<'a>> {
     // SAFETY: the caller's promise.
-    let mut parts = unsafe { shared.store.parts(predicate(shared, input)?) }.fuse();
+    let mut parts = unsafe { context.store.parts(predicate(context, input)?) }.fuse();
     Some(Box::new(std::iter::from_fn(move || {
         let mut out = Encoder::default();
         while out.bytes.len() < CHUNK_BYTES
@@ -46,14 +49,14 @@ pub unsafe fn stream_of_facts<'a>(shared: &'a Shared, input: Decoder) -> Option<
     })))
 }
 
-pub fn write_count(shared: &Shared, input: Decoder, out: &mut Encoder) -> Option<()> {
+pub fn write_count(context: &EngineContext, input: Decoder, out: &mut Encoder) -> Option<()> {
     // SAFETY: a follower obeys one order at a time.
-    out.number(unsafe { shared.store.count(predicate(shared, input)?) });
+    out.number(unsafe { context.store.count(predicate(context, input)?) });
     Some(())
 }
 
 pub fn write_tally(team: &mut Team, out: &mut Encoder) {
-    let tally = team.shared.own_tally(team.workers().map(|worker| &*worker));
+    let tally = team.context.own_tally(team.workers().map(|worker| &*worker));
     let Traffic { sent_facts, sent_bytes, .. } = tally.traffic;
     [tally.collections, tally.handovers, sent_facts, sent_bytes]
         .into_iter()
@@ -83,7 +86,7 @@ fn add_tally(tally: &mut Tally, mut input: Decoder) -> Option<()> {
 impl Peers {
     /// The next chunk of a follower's stream. It is empty at the end.
     pub(super) fn more(&self, follower: usize) -> Result<Vec<u8>, Stop> {
-        self.order(Order::More, |process, out| out.size((process == follower).into()))?;
+        self.order(PeerCommand::More, |process, out| out.size((process == follower).into()))?;
         Ok(self.exchange(Vec::new())?.pop().map(|(_, bytes)| bytes).unwrap_or_default())
     }
 
@@ -123,12 +126,12 @@ fn merge<'a>(nodes: &'a Nodes, mut sources: Vec<Parts<'a>>) -> Parts<'a> {
     }))
 }
 
-impl Shared {
+impl EngineContext {
     fn own_tally(
         &self,
         workers: impl Iterator<Item = impl std::ops::Deref<Target = Worker>>,
     ) -> Tally {
-        let (collections, history) = (self.collections.get(), self.survey.history());
+        let (collections, history) = (self.collections.get(), self.sampler.history());
         let mut tally = Tally { collections, history, ..Tally::default() };
         workers.for_each(|worker| worker.add_to(&mut tally));
         if self.settings.is_deterministic {
@@ -152,9 +155,9 @@ impl Shared {
 
 impl Engine {
     pub fn tally(&self) -> Tally {
-        let mut tally = self.shared.own_tally(self.workers.iter().map(|worker| worker.lock()));
-        if let Some(peers) = self.shared.followers() {
-            let asked = peers.order(Order::Tally, |_, _| {});
+        let mut tally = self.context.own_tally(self.workers.iter().map(|worker| worker.lock()));
+        if let Some(peers) = self.context.followers() {
+            let asked = peers.order(PeerCommand::Tally, |_, _| {});
             let _ = asked.and_then(|()| peers.hear(|_, input| add_tally(&mut tally, input)));
         }
         tally
@@ -164,9 +167,9 @@ impl Engine {
 impl State for Engine {
     fn count(&self, predicate: PredicateId) -> u64 {
         // SAFETY: a run borrows the engine uniquely.
-        let mut count = unsafe { self.shared.store.count(predicate) };
-        if let Some(peers) = self.shared.holders(predicate) {
-            let asked = peers.order(Order::Count, |_, out| out.size(predicate.0));
+        let mut count = unsafe { self.context.store.count(predicate) };
+        if let Some(peers) = self.context.holders(predicate) {
+            let asked = peers.order(PeerCommand::Count, |_, out| out.size(predicate.0));
             let _ = asked
                 .and_then(|()| peers.hear(|_, mut input| input.number().map(|more| count += more)));
         }
@@ -174,16 +177,16 @@ impl State for Engine {
     }
 
     fn rows(&self, predicate: PredicateId) -> Vec<Value> {
-        if self.shared.holders(predicate).is_some() {
+        if self.context.holders(predicate).is_some() {
             return self.parts(predicate).flatten().collect();
         }
         // SAFETY: a run borrows the engine uniquely.
-        unsafe { self.shared.store.rows(predicate) }
+        unsafe { self.context.store.rows(predicate) }
     }
 
     fn rows_at(&self, predicate: PredicateId, width: usize, node: NodeId) -> Vec<Value> {
         // SAFETY: a run borrows the engine uniquely.
-        let shard = unsafe { self.shared.store.shard(predicate, node) };
+        let shard = unsafe { self.context.store.shard(predicate, node) };
         shard.unwrap_or_else(|| rows_at(&self.rows(predicate), width, node))
     }
 
@@ -194,11 +197,11 @@ impl State for Engine {
         order: run::Order,
         visit: Visitor,
     ) -> io::Result<()> {
-        let store = &self.shared.store;
+        let store = &self.context.store;
         // SAFETY: a run borrows the engine uniquely.
         if let Some(rows) = unsafe { store.variable_rows(predicate) } {
             program.visit_part(predicate, order, &rows, visit)
-        } else if self.shared.holders(predicate).is_some() {
+        } else if self.context.holders(predicate).is_some() {
             self.parts(predicate)
                 .try_for_each(|part| program.visit_part(predicate, order, &part, visit))
         } else {
@@ -210,11 +213,11 @@ impl State for Engine {
     /// A follower has one stream, so nothing else may be asked of the engine until they have been read.
     fn parts(&self, predicate: PredicateId) -> Parts<'_> {
         // SAFETY: the same, and the parts borrow the engine.
-        let own = unsafe { self.shared.store.parts(predicate) };
-        let Some(peers) = self.shared.holders(predicate) else { return own };
-        let asked = peers.order(Order::Read, |_, out| out.size(predicate.0));
+        let own = unsafe { self.context.store.parts(predicate) };
+        let Some(peers) = self.context.holders(predicate) else { return own };
+        let asked = peers.order(PeerCommand::Read, |_, out| out.size(predicate.0));
         let _ = asked.and_then(|()| peers.hear(|_, _| None));
         let others = peers.division.others().map(|follower| peers.parts_of(follower));
-        merge(self.shared.store.nodes(), others.chain([own]).collect())
+        merge(self.context.store.nodes(), others.chain([own]).collect())
     }
 }

@@ -23,7 +23,7 @@ pub struct Used {
 
 /// What settled something that the facts leave open.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Lot {
+pub enum Choice {
     /// The state of the generator before the random numbers of an expression were drawn.
     Seed(u64),
     /// Those numbers.
@@ -31,7 +31,7 @@ pub enum Lot {
     /// The results of an aggregate in a body.
     Totals(Vec<Value>),
     /// One of the first two, and the answers that sensors and extern functions gave.
-    Answered(Box<Lot>, Vec<Value>),
+    Answered(Box<Choice>, Vec<Value>),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -39,14 +39,14 @@ pub struct Matched {
     pub facts: Vec<Used>,
     pub ranges: Vec<i64>,
     /// One for each [chancy](super::Condition::is_chancy) condition.
-    pub lots: Vec<Lot>,
+    pub choices: Vec<Choice>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Note {
     /// Of the rule's body, which comes first, or of a loop's.
     Match(Matched),
-    Draw(Lot),
+    Draw(Choice),
     Fresh(NodeId),
     Product(Fact),
     EndLoop,
@@ -79,12 +79,12 @@ pub type Listener = Box<dyn FnMut(Vec<Event>) -> ControlFlow<()> + Send>;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Remark {
     Begin(RuleId),
-    /// The fields of each atom and perhaps its serial number, then the ranges, and then the lots.
+    /// The fields of each atom and perhaps its serial number, then the ranges, and then the choices.
     Match {
         atoms: Vec<AtomShape>,
         ranges: usize,
         /// For each, the number of totals, or none for a seed.
-        lots: Vec<Option<usize>>,
+        choices: Vec<Option<usize>>,
     },
     Draw,
     Fresh,
@@ -114,11 +114,11 @@ impl Fact {
     }
 }
 
-impl Lot {
+impl Choice {
     pub fn add_answer(&mut self, answer: Value) {
         match self {
             Self::Answered(_, answers) => answers.push(answer),
-            dice => *dice = Self::Answered(Box::new(dice.clone()), vec![answer]),
+            draw => *draw = Self::Answered(Box::new(draw.clone()), vec![answer]),
         }
     }
 }

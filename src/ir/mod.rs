@@ -14,7 +14,7 @@ mod steering;
 mod succession;
 
 pub use agents::{Agents, Meaning};
-pub use event::{AtomShape, Event, Fact, Firing, Listener, Lot, Matched, Note, Remark, Used};
+pub use event::{AtomShape, Choice, Event, Fact, Firing, Listener, Matched, Note, Remark, Used};
 pub use expr::{Arithmetic, Comparison, Expr, Op};
 pub use precedence::{Precedence, taken};
 pub use print::Scope;

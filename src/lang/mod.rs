@@ -62,5 +62,5 @@ pub mod limits {
     pub const PROGRAM_COPIES: usize = 20_000;
     /// Unused node numbers that become empty nodes when the source's numbers are kept.
     pub const EMPTY_NODES: u64 = 1 << 24;
-    pub const NODE_NUMBER: u64 = crate::data::Mention::GREATEST;
+    pub const NODE_NUMBER: u64 = crate::data::NodeKey::GREATEST;
 }

@@ -203,7 +203,11 @@ impl Explainer<'_, '_> {
     fn each(&mut self, depth: usize, each: &Loop) -> fmt::Result {
         self.line(
             depth,
-            if each.sweep.is_some() { "for each match, in parallel" } else { "for each match" },
+            if each.parallel_loop.is_some() {
+                "for each match, in parallel"
+            } else {
+                "for each match"
+            },
         )?;
         self.steps(depth + 1, &each.steps, &each.body)?;
         self.actions(depth + 1, &each.actions)?;

@@ -34,14 +34,15 @@ pub fn take_notes(id: RuleId, rule: &mut Rule, source: &Program, numbered: &[Pre
         return;
     }
     let (mut body, head) = (std::mem::take(&mut rule.body), std::mem::take(&mut rule.head));
-    let mut scribe = Scribe { rule, source, numbered };
-    let mut noted = vec![scribe.note(Remark::Begin(id), Vec::new()), scribe.note_match(&mut body)];
-    noted.extend(scribe.statements(head));
-    noted.push(scribe.note(Remark::End, Vec::new()));
+    let mut instrumenter = Instrumenter { rule, source, numbered };
+    let mut noted =
+        vec![instrumenter.note(Remark::Begin(id), Vec::new()), instrumenter.note_match(&mut body)];
+    noted.extend(instrumenter.statements(head));
+    noted.push(instrumenter.note(Remark::End, Vec::new()));
     (rule.body, rule.head) = (body, noted);
 }
 
-struct Scribe<'a> {
+struct Instrumenter<'a> {
     rule: &'a mut Rule,
     source: &'a Program,
     numbered: &'a [PredicateId],
@@ -51,7 +52,7 @@ fn generator(span: Span) -> Expr {
     Expr::new(Op::Generator, Vec::new(), Type::Int, span)
 }
 
-impl Scribe<'_> {
+impl Instrumenter<'_> {
     fn remark(&self, remark: Remark, operands: Vec<Expr>) -> Expr {
         Expr::new(Op::Note(Box::new(remark)), operands, Type::Int, self.rule.span)
     }
@@ -77,7 +78,7 @@ impl Scribe<'_> {
             Vec::from_iter(atom.arguments[..shape.columns].iter().chain(serial).copied())
         };
         let matched = body.atoms.iter().zip(&atoms).flat_map(noted).chain(body.ranges());
-        let (mut operands, mut lots): (Vec<Expr>, _) =
+        let (mut operands, mut choices): (Vec<Expr>, _) =
             (matched.map(|variable| self.rule.read(variable)).collect(), Vec::new());
         for mut condition in std::mem::take(&mut body.conditions) {
             match (condition.is_chancy(&self.source.functions), &mut condition) {
@@ -94,7 +95,7 @@ impl Scribe<'_> {
                         )
                     };
                     operands.push(field(0));
-                    lots.push(None);
+                    choices.push(None);
                     let mut whole = std::mem::replace(expr, field(1));
                     // The state that counts is the one with which the value is drawn.
                     let is_seeded = matches!(whole.op, Op::Seeded { .. });
@@ -106,12 +107,12 @@ impl Scribe<'_> {
                 (true, aggregate) => {
                     operands
                         .extend(aggregate.outputs().into_iter().map(|total| self.rule.read(total)));
-                    lots.push(Some(aggregate.outputs().len()));
+                    choices.push(Some(aggregate.outputs().len()));
                 }
             }
             body.conditions.push(condition);
         }
-        self.note(Remark::Match { atoms, ranges: body.ranges().count(), lots }, operands)
+        self.note(Remark::Match { atoms, ranges: body.ranges().count(), choices }, operands)
     }
 
     fn note_draw(&mut self, expr: &mut Expr) {

@@ -2,7 +2,7 @@
 
 use super::actions::{Context, walked_by};
 use super::ordering::Goal;
-use super::{Action, Known, Loop, Planner, RowId, Rows, Step, Sweep, Visit};
+use super::{Action, Known, Loop, ParallelLoop, Planner, RowId, Rows, Step, Visit};
 use crate::ir::{
     Accumulator, Body, Expr, ForEach, PredicateId, Role, Rule, Statement, Usage, VariableId,
 };
@@ -97,11 +97,11 @@ impl Planner<'_> {
             actions,
             accumulators: each.accumulators.clone(),
             uses_up,
-            sweep: None,
+            parallel_loop: None,
         };
         if self.rule.role == Role::Quiet && !outside.in_loop && self.has_independent_matches(&plan)
         {
-            plan.sweep = self.sweep(each, &plan, &outside);
+            plan.parallel_loop = self.parallel_loop(each, &plan, &outside);
         }
         plan
     }
@@ -143,7 +143,12 @@ impl Planner<'_> {
             && !foreign.iter().any(|predicate| taken.contains(predicate))
     }
 
-    fn sweep(&mut self, each: &ForEach, plan: &Loop, outside: &Context) -> Option<Sweep> {
+    fn parallel_loop(
+        &mut self,
+        each: &ForEach,
+        plan: &Loop,
+        outside: &Context,
+    ) -> Option<ParallelLoop> {
         let merges = each
             .accumulators
             .iter()
@@ -163,9 +168,9 @@ impl Planner<'_> {
         }
         variables.sort_unstable();
         variables.dedup();
-        self.sweeps += 1;
+        self.parallel_loops += 1;
         let (rows, is_local) = (outside.kept.clone(), self.stays_at_one_node(plan));
-        Some(Sweep { number: self.sweeps - 1, variables, rows, merges, is_local })
+        Some(ParallelLoop { number: self.parallel_loops - 1, variables, rows, merges, is_local })
     }
 
     fn stays_at_one_node(&self, plan: &Loop) -> bool {

@@ -83,7 +83,7 @@ struct Planner<'a> {
     rows: Vec<Slot>,
     /// The variables that some expression of the rule reads.
     read: Known,
-    sweeps: usize,
+    parallel_loops: usize,
 }
 
 impl Plan {
@@ -116,7 +116,7 @@ impl Plan {
                     rule,
                     rows: Vec::new(),
                     read,
-                    sweeps: 0,
+                    parallel_loops: 0,
                 }
                 .plan()
             };

@@ -82,7 +82,7 @@ fn defer_faults(steps: &mut Vec<Step>) {
     for step in steps.iter_mut() {
         if let Step::Check(check) = step {
             check.tentative = check.condition.may_fail();
-            check.fold.iter_mut().for_each(|fold| fold.sweep = None);
+            check.fold.iter_mut().for_each(|fold| fold.parallel_loop = None);
         }
     }
     steps.push(Step::Confirm);

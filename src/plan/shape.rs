@@ -67,7 +67,7 @@ pub struct Check {
     pub condition: Condition,
     /// The plan of an aggregate.
     pub fold: Option<Box<Loop>>,
-    /// A fault only casts doubt on the match and on what the check binds.
+    /// A fault is deferred, for the match and for what the check binds.
     pub tentative: bool,
 }
 
@@ -193,12 +193,12 @@ pub struct Loop {
     pub accumulators: Vec<Accumulator>,
     /// The outermost row that a match uses up. The loop goes on with the one after it.
     pub uses_up: Option<RowId>,
-    pub sweep: Option<Sweep>,
+    pub parallel_loop: Option<ParallelLoop>,
 }
 
 /// How a loop is cut into pieces, along its first visit or count, that workers run in parallel.
-pub struct Sweep {
-    /// Its position among the sweeps of its rule.
+pub struct ParallelLoop {
+    /// Its position among the parallel loops of its rule.
     pub number: usize,
     /// What is bound outside.
     pub variables: Vec<VariableId>,

@@ -5,7 +5,7 @@ use super::{Facts, Match, Query, Stepper};
 use crate::ir::{Firing, Listener, Matched, Note, Role, Rule, RuleId};
 use crate::run::{Bound, Ending, Environment, Failure, Panel};
 use crate::sync::Signal;
-use crate::value::{Dice, NodeId, Random};
+use crate::value::{NodeId, Random, RandomSource};
 use std::collections::VecDeque;
 use std::mem::{swap, take};
 
@@ -14,7 +14,7 @@ pub struct Situation {
     pub facts: Facts,
     pub next_fresh: u64,
     pub firings: u64,
-    dice: Dice,
+    random_source: RandomSource,
     panel: Panel,
     /// The nodes in the order of their turns, once they have been lined up.
     waiting: Option<VecDeque<NodeId>>,
@@ -41,16 +41,24 @@ pub struct Offer {
 
 impl Situation {
     pub fn new(next_fresh: u64, seed: u64) -> Self {
-        let (dice, facts, panel) =
-            (Dice::Seeded(Random::new(seed, 0)), Facts::indexed(), Panel::default());
-        Self { facts, next_fresh, firings: 0, dice, panel, waiting: None, has_halted: false }
+        let (random_source, facts, panel) =
+            (RandomSource::Seeded(Random::new(seed, 0)), Facts::indexed(), Panel::default());
+        Self {
+            facts,
+            next_fresh,
+            firings: 0,
+            random_source,
+            panel,
+            waiting: None,
+            has_halted: false,
+        }
     }
 
     /// It is used twice: to lend the state to a stepper, and to have it back.
     fn exchange(&mut self, stepper: &mut Stepper) {
         swap(&mut self.facts, &mut stepper.facts);
         swap(&mut self.next_fresh, &mut stepper.next_fresh);
-        swap(&mut self.dice, &mut stepper.evaluator.dice);
+        swap(&mut self.random_source, &mut stepper.evaluator.random_source);
         swap(&mut self.panel, &mut stepper.evaluator.panel);
     }
 
@@ -169,11 +177,11 @@ impl Stepper<'_> {
                 return Offer { firing, found: Err(failure.clone()), failure: Some(failure) };
             }
         };
-        let before = (self.next_fresh, self.evaluator.dice.clone());
+        let before = (self.next_fresh, self.evaluator.random_source.clone());
         self.facts.begin();
         let (effects, result) = self.fire(rule, found.clone());
         self.facts.roll_back();
-        (self.next_fresh, self.evaluator.dice) = before;
+        (self.next_fresh, self.evaluator.random_source) = before;
         Offer { firing: firing(effects.notes), found: Ok(found), failure: result.err() }
     }
 }

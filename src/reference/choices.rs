@@ -5,7 +5,7 @@ use super::firing::{Looping, Progress};
 use super::{Effects, Match, Query, Stepper};
 use crate::ir::{ForEach, Matched, RuleId, Usage};
 use crate::run::Failure;
-use crate::value::{Dice, Fault, NodeId, Script};
+use crate::value::{Fault, NodeId, RandomSource, Script};
 use rustc_hash::FxHashSet;
 use std::ops::ControlFlow;
 
@@ -16,13 +16,13 @@ const MOST_OUTCOMES: usize = 100_000;
 #[derive(Default)]
 pub struct Prospect {
     pub attempts: Vec<Attempt>,
-    /// Whether it has a match however the dice fall.
+    /// Whether it has a match whatever is drawn.
     pub is_certain: bool,
 }
 
 /// One way for a firing to go.
 pub struct Attempt {
-    /// Without its lots. If there is none, the body has failed.
+    /// Without its choices. If there is none, the body has failed.
     pub matched: Option<Matched>,
     pub effects: Effects,
     pub failure: Option<Failure>,
@@ -143,16 +143,16 @@ impl<'p> Stepper<'p> {
         Ok(best)
     }
 
-    /// Runs something once for each way that the dice can fall in it, or until it breaks.
+    /// Runs something once for each outcome of its draws, or until it breaks.
     fn each_script(
         &mut self,
         id: RuleId,
         mut run: impl FnMut(&mut Self) -> ControlFlow<()>,
     ) -> Result<(), Obstacle> {
-        self.evaluator.dice = Dice::Scripted(Script::default());
+        self.evaluator.random_source = RandomSource::Scripted(Script::default());
         for _ in 0..MOST_OUTCOMES {
             let flow = run(self);
-            let Dice::Scripted(script) = &mut self.evaluator.dice else {
+            let RandomSource::Scripted(script) = &mut self.evaluator.random_source else {
                 unreachable!("no lot is given")
             };
             if script.has_drawn_float {
@@ -183,7 +183,7 @@ impl<'p> Stepper<'p> {
         Ok(is_certain)
     }
 
-    /// The first match that is not spent, or if it `may_pass` whichever the dice choose.
+    /// The first match that is not spent, or if it `may_pass` whichever the random source chooses.
     fn draw_match(
         &mut self,
         id: RuleId,
@@ -194,8 +194,8 @@ impl<'p> Stepper<'p> {
     ) -> Result<Option<(Matched, Match)>, Failure> {
         let mut drawn = None;
         self.matches(id, node, query, &mut |stepper, found| {
-            let matched = Matched { lots: Vec::new(), ..stepper.describe(query.body, &found) };
-            if is_spent(&matched) || (may_pass && stepper.evaluator.dice.below(2) == 1) {
+            let matched = Matched { choices: Vec::new(), ..stepper.describe(query.body, &found) };
+            if is_spent(&matched) || (may_pass && stepper.evaluator.random_source.below(2) == 1) {
                 return Ok(ControlFlow::Continue(()));
             }
             drawn = Some((matched, found));
@@ -225,7 +225,7 @@ impl<'p> Stepper<'p> {
         Some(Attempt { matched: Some(matched), effects, failure: result.err(), names })
     }
 
-    /// Has the dice order the matches of a loop, if that can matter. Returns whether it did.
+    /// Has the random source order the matches of a loop, if that can matter. Returns whether it did.
     pub(super) fn choose_loop(
         &mut self,
         each: &'p ForEach,
@@ -254,7 +254,8 @@ impl<'p> Stepper<'p> {
                 (each.shows_order() || taken(rival).iter().any(|fact| first.contains(fact)))
                     && seen.insert(self.describe(body, rival))
             });
-            let found = rivals.swap_remove(self.evaluator.dice.below(rivals.len() as u64) as usize);
+            let found = rivals
+                .swap_remove(self.evaluator.random_source.below(rivals.len() as u64) as usize);
             looping.visit(body, &found);
             self.iterate(each, found, looping, progress)?;
         }

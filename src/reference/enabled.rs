@@ -151,7 +151,7 @@ impl<'p> Stepper<'p> {
             };
             seen += 1;
             if chosen.first().is_none_or(|best| match selector.preference {
-                Preference::Random => stepper.evaluator.dice.below(seen) == 0,
+                Preference::Random => stepper.evaluator.random_source.below(seen) == 0,
                 _ => prefers(selector, &found, best),
             }) {
                 chosen = vec![found];

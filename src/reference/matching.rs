@@ -3,10 +3,10 @@
 use super::Stepper;
 use super::facts::Stored;
 use super::firing::Progress;
-use crate::ir::{Body, Condition, Expr, Lot, Matched, Op, VariableId};
+use crate::ir::{Body, Choice, Condition, Expr, Matched, Op, VariableId};
 use crate::run::Failure;
 use crate::source::Span;
-use crate::value::{Dice, Fault, NodeId, Random, Value};
+use crate::value::{Fault, NodeId, Random, RandomSource, Value};
 use std::ops::ControlFlow;
 
 pub type Bindings = Vec<Option<Value>>;
@@ -19,16 +19,16 @@ pub struct Match {
     /// Which conditions have been evaluated.
     decided: Vec<bool>,
     /// The fault of the earliest condition that had one. It counts only if the rest matches.
-    doubt: Option<(usize, Failure)>,
-    /// If notes are taken, the lots of chancy conditions, each with its position.
-    pub(super) lots: Vec<(usize, Lot)>,
+    deferred_fault: Option<(usize, Failure)>,
+    /// If notes are taken, the choices of chancy conditions, each with its position.
+    pub(super) choices: Vec<(usize, Choice)>,
 }
 
 /// Which matches of a body are sought.
 #[derive(Clone, Copy)]
 pub struct Query<'p, 'q> {
     pub body: &'p Body,
-    /// Only those with these facts, and with these ranges and lots as far as they go.
+    /// Only those with these facts, and with these ranges and choices as far as they go.
     pub wanted: Option<&'q Matched>,
     /// Those of a part: of so many atoms, without these conditions. A fault is then no obstacle.
     pub part: Option<(usize, &'q [usize])>,
@@ -90,7 +90,13 @@ impl<'p> Stepper<'p> {
             .iter()
             .flat_map(|(_, ignored)| *ignored)
             .for_each(|position| decided[*position] = true);
-        let start = Match { bindings, facts: Vec::new(), decided, doubt: None, lots: Vec::new() };
+        let start = Match {
+            bindings,
+            facts: Vec::new(),
+            decided,
+            deferred_fault: None,
+            choices: Vec::new(),
+        };
         self.extend(query, start, visit).map(drop)
     }
 
@@ -124,7 +130,7 @@ impl<'p> Stepper<'p> {
         }
         let atoms = &body.atoms[..query.part.map_or(body.atoms.len(), |(atoms, _)| atoms)];
         let Some(atom) = atoms.get(partial.facts.len()) else {
-            return match partial.doubt {
+            return match partial.deferred_fault {
                 Some((_, failure)) if query.part.is_none() => {
                     Err(with_bindings(failure, &partial.bindings))
                 }
@@ -226,20 +232,26 @@ impl<'p> Stepper<'p> {
                     Some(Value::Int(partial.facts[*atom].identity as i64));
                 continue;
             }
-            let own_dice = self.seed_dice(condition, &partial.bindings);
+            let own_random_source = self.seed_random_source(condition, &partial.bindings);
             let is_witnessed = self.takes_notes || query.wanted.is_some();
             let decision = if is_witnessed && condition.is_chancy(&self.program.functions) {
-                self.decide_by_lot(query, position, partial)
+                self.decide_by_choice(query, position, partial)
             } else {
                 self.decide(condition, &mut partial.bindings)
             };
-            own_dice.into_iter().for_each(|dice| self.evaluator.dice = dice);
+            own_random_source
+                .into_iter()
+                .for_each(|random_source| self.evaluator.random_source = random_source);
             match decision {
                 Ok(true) => {}
                 Ok(false) => return false,
                 Err(failure) => {
-                    if partial.doubt.as_ref().is_none_or(|(earlier, _)| position < *earlier) {
-                        partial.doubt = Some((position, failure));
+                    if partial
+                        .deferred_fault
+                        .as_ref()
+                        .is_none_or(|(earlier, _)| position < *earlier)
+                    {
+                        partial.deferred_fault = Some((position, failure));
                     }
                 }
             }
@@ -247,17 +259,21 @@ impl<'p> Stepper<'p> {
         true
     }
 
-    /// Gives a random condition the dice of its match, and returns those that it replaces. Scripted dice stay,
+    /// Gives a random condition the random source of its match, and returns the one that it replaces. A scripted one stays,
     /// since they go through every outcome.
-    fn seed_dice(&mut self, condition: &Condition, bindings: &Bindings) -> Option<Dice> {
+    fn seed_random_source(
+        &mut self,
+        condition: &Condition,
+        bindings: &Bindings,
+    ) -> Option<RandomSource> {
         let expr = condition.expr().filter(|expr| matches!(expr.op, Op::Seeded { .. }))?;
-        matches!(self.evaluator.dice, Dice::Seeded(_)).then_some(())?;
+        matches!(self.evaluator.random_source, RandomSource::Seeded(_)).then_some(())?;
         let bound = |variable: VariableId| bindings[variable.0].as_ref();
         let key = expr.operands[1..]
             .iter()
             .filter_map(|it| it.as_literal().or_else(|| bound(it.as_variable()?)));
         let random = key.fold(Random(0), |random, part| random.stirred(part.stable_bits()));
-        Some(std::mem::replace(&mut self.evaluator.dice, Dice::Seeded(random)))
+        Some(std::mem::replace(&mut self.evaluator.random_source, RandomSource::Seeded(random)))
     }
 
     pub(super) fn decide(

@@ -38,7 +38,7 @@ pub struct Stepper<'p> {
     pub next_fresh: u64,
     /// Whether the effects of a firing include its notes.
     pub takes_notes: bool,
-    /// Whether the dice also choose the order of a loop, where that matters.
+    /// Whether the random source also chooses the order of a loop, where that matters.
     is_exploring: bool,
 }
 

@@ -5,16 +5,16 @@ use super::firing::{Looping, Progress};
 use super::matching::Bindings;
 use super::{Effects, Match, Query, Stepper};
 use crate::ir::{
-    Atom, Body, Condition, Expr, Fact, Firing, ForEach, Lot, Matched, Note, Op, Usage, Used,
+    Atom, Body, Choice, Condition, Expr, Fact, Firing, ForEach, Matched, Note, Op, Usage, Used,
 };
 use crate::run::Failure;
 use crate::source::Span;
-use crate::value::{Dice, Fault, NodeId, Random, Script, Value};
+use crate::value::{Fault, NodeId, Random, RandomSource, Script, Value};
 
 /// What settles the choices in a head.
 #[derive(Default)]
 pub(super) enum Guide<'n> {
-    /// The order of the facts, and the dice.
+    /// The order of the facts, and the random source.
     #[default]
     Free,
     /// The same, and they are noted.
@@ -72,8 +72,8 @@ impl<'p> Stepper<'p> {
 
     /// It has the ranges as far as they are bound.
     pub(super) fn describe(&self, body: &Body, found: &Match) -> Matched {
-        let mut lots = found.lots.clone();
-        lots.sort_by_key(|(position, _)| *position);
+        let mut choices = found.choices.clone();
+        choices.sort_by_key(|(position, _)| *position);
         Matched {
             facts: body
                 .atoms
@@ -85,34 +85,40 @@ impl<'p> Stepper<'p> {
                 .ranges()
                 .map_while(|variable| found.bindings[variable.0].as_ref().map(Value::as_int))
                 .collect(),
-            lots: lots.into_iter().map(|(_, lot)| lot).collect(),
+            choices: choices.into_iter().map(|(_, choice)| choice).collect(),
         }
     }
 
-    /// Runs something that throws the dice, as they fell before if that is given. Returns how they fell.
-    fn throw<T>(&mut self, given: Option<&Lot>, run: impl FnOnce(&mut Self) -> T) -> (Lot, T) {
+    /// Runs something that draws, with the earlier outcome if that is given. Returns the outcome.
+    fn throw<T>(
+        &mut self,
+        given: Option<&Choice>,
+        run: impl FnOnce(&mut Self) -> T,
+    ) -> (Choice, T) {
         let given = match given {
-            Some(Lot::Answered(dice, answers)) => {
+            Some(Choice::Answered(random_source, answers)) => {
                 self.evaluator.given_answers = Some(answers.iter().rev().cloned().collect());
-                Some(&**dice)
+                Some(&**random_source)
             }
             other => other,
         };
         self.evaluator.answers = Some(Vec::new());
-        let dice = &mut self.evaluator.dice;
+        let random_source = &mut self.evaluator.random_source;
         match given {
-            Some(Lot::Seed(state)) => *dice = Dice::Seeded(Random(*state)),
-            Some(Lot::Picks(picks)) => *dice = Dice::Scripted(Script::given(picks)),
-            Some(Lot::Totals(_) | Lot::Answered(..)) | None => {}
+            Some(Choice::Seed(state)) => *random_source = RandomSource::Seeded(Random(*state)),
+            Some(Choice::Picks(picks)) => {
+                *random_source = RandomSource::Scripted(Script::given(picks))
+            }
+            Some(Choice::Totals(_) | Choice::Answered(..)) | None => {}
         }
-        let before = match dice {
-            Dice::Seeded(random) => random.0,
-            Dice::Scripted(script) => script.used() as u64,
+        let before = match random_source {
+            RandomSource::Seeded(random) => random.0,
+            RandomSource::Scripted(script) => script.used() as u64,
         };
         let result = run(self);
-        let mut lot = match &self.evaluator.dice {
-            Dice::Seeded(_) => Lot::Seed(before),
-            Dice::Scripted(script) => Lot::Picks(script.picks_since(before as usize)),
+        let mut choice = match &self.evaluator.random_source {
+            RandomSource::Seeded(_) => Choice::Seed(before),
+            RandomSource::Scripted(script) => Choice::Picks(script.picks_since(before as usize)),
         };
         self.evaluator.given_answers = None;
         self.evaluator
@@ -120,11 +126,11 @@ impl<'p> Stepper<'p> {
             .take()
             .into_iter()
             .flatten()
-            .for_each(|answer| lot.add_answer(answer));
-        (lot, result)
+            .for_each(|answer| choice.add_answer(answer));
+        (choice, result)
     }
 
-    pub(super) fn decide_by_lot(
+    pub(super) fn decide_by_choice(
         &mut self,
         query: Query<'p, '_>,
         position: usize,
@@ -133,18 +139,18 @@ impl<'p> Stepper<'p> {
         let (conditions, functions) = (&query.body.conditions, &self.program.functions);
         let number =
             conditions[..position].iter().filter(|earlier| earlier.is_chancy(functions)).count();
-        let given = query.wanted.and_then(|wanted| wanted.lots.get(number));
-        let (lot, decision) = match &conditions[position] {
+        let given = query.wanted.and_then(|wanted| wanted.choices.get(number));
+        let (choice, decision) = match &conditions[position] {
             Condition::Aggregate { fold, .. } => {
                 let totals = self.totals(fold, given, &mut partial.bindings)?;
                 let holds = totals.is_some();
-                (Lot::Totals(totals.unwrap_or_default()), Ok(holds))
+                (Choice::Totals(totals.unwrap_or_default()), Ok(holds))
             }
             condition => {
                 self.throw(given, |stepper| stepper.decide(condition, &mut partial.bindings))
             }
         };
-        partial.lots.push((position, lot));
+        partial.choices.push((position, choice));
         decision
     }
 
@@ -152,7 +158,7 @@ impl<'p> Stepper<'p> {
     fn totals(
         &mut self,
         fold: &'p ForEach,
-        given: Option<&Lot>,
+        given: Option<&Choice>,
         bindings: &mut Bindings,
     ) -> Result<Option<Vec<Value>>, Failure> {
         let is_pure = !fold.is_impure(&self.program.functions)
@@ -160,7 +166,7 @@ impl<'p> Stepper<'p> {
         if given.is_none() || is_pure {
             self.for_each(fold, bindings, &mut Progress::default())?;
         }
-        let Some(Lot::Totals(given)) = given else {
+        let Some(Choice::Totals(given)) = given else {
             return Ok(fold
                 .accumulators
                 .iter()
@@ -195,12 +201,12 @@ impl<'p> Stepper<'p> {
             return self.evaluate(expr, bindings);
         }
         let given = match progress.guide.next()? {
-            Some(Note::Draw(lot)) => Some(lot),
+            Some(Note::Draw(choice)) => Some(choice),
             Some(_) => return Err(illegal("it draws no random number where the rule does")),
             None => None,
         };
-        let (lot, value) = self.throw(given, |stepper| stepper.evaluate(expr, bindings));
-        progress.effects.notes.push(Note::Draw(lot));
+        let (choice, value) = self.throw(given, |stepper| stepper.evaluate(expr, bindings));
+        progress.effects.notes.push(Note::Draw(choice));
         value
     }
 

@@ -6,7 +6,7 @@ use super::firing::Progress;
 use super::matching::{Bindings, with_bindings};
 use crate::ir::{Agents, Expr, Fact, PredicateId, Used};
 use crate::run::Failure;
-use crate::value::builtin::OwnedRealm;
+use crate::value::builtin::OwnedRepr;
 use crate::value::solver::{Cell, Operation, Solver, Touched};
 use crate::value::{List, Value};
 
@@ -33,8 +33,11 @@ impl<'p> Stepper<'p> {
             let waiters = part(waiters).unwrap_or(Value::List(List::default()));
             (0, Cell { state: part(states), waiters })
         };
-        let realm = &mut OwnedRealm { dice: &mut self.evaluator.dice, signal: self.signal };
-        Solver { realm, draft: &mut progress.draft, read, terms }
+        let repr = &mut OwnedRepr {
+            random_source: &mut self.evaluator.random_source,
+            signal: self.signal,
+        };
+        Solver { repr, draft: &mut progress.draft, read, terms }
             .apply(operation, &operands)
             .map_err(|fault| with_bindings(Failure::new(fault, expr.span), bindings))
     }

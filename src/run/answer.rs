@@ -2,7 +2,7 @@
 
 use crate::ir::{Agents, Fact, Meaning, Program};
 use crate::sync::Signal;
-use crate::value::builtin::OwnedRealm;
+use crate::value::builtin::OwnedRepr;
 use crate::value::builtin::unknowns::{Likeness, likeness, node, number, parts, view};
 use crate::value::logic::operators::ARGUMENT;
 use crate::value::logic::{Style, write_term};
@@ -47,7 +47,7 @@ struct Clerk {
 }
 
 fn variable(term: &Value) -> Option<NodeId> {
-    node::<OwnedRealm>(term).map(Value::as_node)
+    node::<OwnedRepr>(term).map(Value::as_node)
 }
 
 impl Answer {
@@ -147,12 +147,12 @@ impl Agents {
 /// A disequation waits for one of its variables, and the others may have made it true meanwhile.
 fn is_entailed(constraint: &Value) -> bool {
     let (Some(Relation::Apart), [left, right]) =
-        (Relation::of(constraint.tag()), parts::<OwnedRealm>(constraint))
+        (Relation::of(constraint.tag()), parts::<OwnedRepr>(constraint))
     else {
         return false;
     };
     let sides = [left.clone(), right.clone()];
-    matches!(likeness::<OwnedRealm>(sides, &Signal::default(), |term| term), Ok(Likeness::Never))
+    matches!(likeness::<OwnedRepr>(sides, &Signal::default(), |term| term), Ok(Likeness::Never))
 }
 
 impl Clerk {
@@ -186,7 +186,7 @@ impl Clerk {
             return term.clone();
         }
         let Some(node) = variable(term) else {
-            let parts = parts::<OwnedRealm>(term).iter().map(|part| self.resolve(part));
+            let parts = parts::<OwnedRepr>(term).iter().map(|part| self.resolve(part));
             return unknowns::compound(term.tag(), deeper(|| parts.collect()));
         };
         match self.bindings.get(&node).cloned() {
@@ -207,9 +207,9 @@ impl Clerk {
     /// Variables, numbers by value, and the rest by name and arguments. Variables without names are all equal.
     fn compare(&self, a: &Value, b: &Value) -> Ordering {
         let place = |node: NodeId| self.names.get(&node).map_or(usize::MAX, |(place, _)| *place);
-        match [a, b].map(|term| (variable(term).map(place), number::<OwnedRealm>(term))) {
+        match [a, b].map(|term| (variable(term).map(place), number::<OwnedRepr>(term))) {
             [(None, None), (None, None)] => {
-                let [left, right] = [a, b].map(parts::<OwnedRealm>);
+                let [left, right] = [a, b].map(parts::<OwnedRepr>);
                 let mut orders = left.iter().zip(right).map(|(a, b)| deeper(|| self.compare(a, b)));
                 (self.functor(a), left.len())
                     .cmp(&(self.functor(b), right.len()))
@@ -241,7 +241,7 @@ impl Clerk {
     fn show(&mut self, term: &Value, priority: u16) -> String {
         let (mut text, terms) = (String::new(), self.terms);
         write_term(&mut text, term.clone(), Style { priority, ..self.style }, |term| {
-            view::<OwnedRealm>(terms, term, |node| self.name(node))
+            view::<OwnedRepr>(terms, term, |node| self.name(node))
         });
         text
     }

@@ -5,8 +5,8 @@ use super::{Division, Evaluator, Failure, Host};
 use crate::data::Slab;
 use crate::ir::{ConstantId, Expr, Nature, Op, PredicateId, Program, Statement};
 use crate::sync::Signal;
-use crate::value::builtin::{Behaviour, OwnedRealm};
-use crate::value::{Builtin, Dice, Fault, NodeId, NodeKind, Random, Type, Value};
+use crate::value::builtin::{Behaviour, OwnedRepr};
+use crate::value::{Builtin, Fault, NodeId, NodeKind, Random, RandomSource, Type, Value};
 use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
@@ -218,8 +218,9 @@ impl Folder<'_> {
         if builtin.signature().behaviour == Behaviour::Impure || builtin == Builtin::ArrayInit {
             return None;
         }
-        let mut realm = OwnedRealm { dice: &mut Dice::Seeded(Random(0)), signal: self.signal };
-        builtin.apply(&mut realm, &expr.literal_operands()?).ok()
+        let mut repr =
+            OwnedRepr { random_source: &mut RandomSource::Seeded(Random(0)), signal: self.signal };
+        builtin.apply(&mut repr, &expr.literal_operands()?).ok()
     }
 }
 

@@ -4,8 +4,8 @@
 use super::{Environment, Failure, Panel};
 use crate::ir::{Arithmetic, Comparison, ConstantId, Expr, Op, Program, Question, Variable};
 use crate::sync::Signal;
-use crate::value::builtin::{Behaviour, OwnedRealm};
-use crate::value::{Dice, Fault, Random, Value};
+use crate::value::builtin::{Behaviour, OwnedRepr};
+use crate::value::{Fault, Random, RandomSource, Value};
 
 /// Function calls may be nested this deep.
 const MAX_CALL_DEPTH: usize = 10_000_000;
@@ -31,7 +31,7 @@ pub struct Evaluator<'p> {
     program: &'p Program,
     environment: &'p Environment,
     signal: &'p Signal,
-    pub dice: Dice,
+    pub random_source: RandomSource,
     pub panel: Panel,
     /// If there are some, they answer the next questions, last first.
     pub given_answers: Option<Vec<Value>>,
@@ -57,7 +57,7 @@ impl<'p> Evaluator<'p> {
             program,
             environment,
             signal,
-            dice: Dice::Seeded(random),
+            random_source: RandomSource::Seeded(random),
             panel: Panel::default(),
             given_answers: None,
             answers: None,
@@ -144,7 +144,7 @@ impl<'p> Evaluator<'p> {
                 let argument = self.environment.arguments.get(number - 1);
                 Value::string(argument.ok_or(Fault::MissingArgument(*number))?)
             }
-            // Whoever decides the condition has seeded the dice.
+            // Whoever decides the condition has seeded the random source.
             Op::Seeded { .. } => {
                 self.tasks.push(Task::Evaluate(&expr.operands[0]));
                 return Ok(());
@@ -251,8 +251,11 @@ impl<'p> Evaluator<'p> {
                         {
                             return Err(Fault::Interrupted);
                         }
-                        let mut realm = OwnedRealm { dice: &mut self.dice, signal: self.signal };
-                        builtin.apply(&mut realm, operands)?
+                        let mut repr = OwnedRepr {
+                            random_source: &mut self.random_source,
+                            signal: self.signal,
+                        };
+                        builtin.apply(&mut repr, operands)?
                     }
                     _ => apply(op, operands)?,
                 };

@@ -4,14 +4,14 @@
 //! a kind when it first stands where that kind is declared.
 
 use super::Bound;
-use crate::data::{Dictionary, Mention, NodeLabel, Nodes, Sheet};
+use crate::data::{Columns, Dictionary, NodeKey, NodeLabel, Nodes};
 use crate::ir::{Fact, Inlet, PredicateId};
 use crate::value::{NodeId, NodeKind, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-pub struct Reception {
+pub struct Inserter {
     nodes: Arc<Nodes>,
     /// The initial nodes that are not labelled with their ids, in the order of their labels.
     labelled: Vec<NodeId>,
@@ -26,12 +26,12 @@ pub struct Reception {
 
 /// What the engine is given before it goes on.
 #[derive(Default)]
-pub struct Admission {
+pub struct InsertBatch {
     pub latecomers: Vec<NodeId>,
     pub facts: Vec<Fact>,
 }
 
-impl Reception {
+impl Inserter {
     pub fn new(nodes: &Arc<Nodes>, makes_nodes: bool) -> Self {
         let ids = nodes.by_label().take(nodes.own()).map(|position| nodes.id(position));
         let spare_ids =
@@ -70,7 +70,12 @@ impl Reception {
         self.named(label).or(self.made(label).filter(|id| self.nodes.label(*id) == *label))
     }
 
-    fn welcome(&mut self, program: &Bound, label: NodeLabel, admission: &mut Admission) -> NodeId {
+    fn welcome(
+        &mut self,
+        program: &Bound,
+        label: NodeLabel,
+        insert_batch: &mut InsertBatch,
+    ) -> NodeId {
         if let Some(id) = self.id(&label) {
             return id;
         }
@@ -82,9 +87,9 @@ impl Reception {
         };
         self.nodes.add_latecomer(id, label.clone());
         self.latecomers.insert(label, id);
-        admission.latecomers.push(id);
+        insert_batch.latecomers.push(id);
         let births = program.births.iter().filter(|birth| birth.kind.is_none());
-        admission.facts.extend(births.map(|birth| token(birth.token, id)));
+        insert_batch.facts.extend(births.map(|birth| token(birth.token, id)));
         id
     }
 
@@ -105,18 +110,18 @@ impl Reception {
     pub fn receive(
         &mut self,
         program: &Bound,
-        (declared, sheet): (PredicateId, &Sheet),
+        (declared, sheet): (PredicateId, &Columns),
         dictionary: &Dictionary,
-        admission: &mut Admission,
+        insert_batch: &mut InsertBatch,
     ) {
         let (predicate, mut ids) = (&program.predicates[declared], FxHashMap::default());
         for number in sheet.nodes.clone() {
-            self.welcome(program, NodeLabel::Number(number), admission);
+            self.welcome(program, NodeLabel::Number(number), insert_batch);
         }
         for batch in &sheet.batches {
             batch.visit_mentions(predicate.written(), |_, word| {
-                let label = || dictionary.label(Mention::of(word));
-                ids.entry(word).or_insert_with(|| self.welcome(program, label(), admission));
+                let label = || dictionary.label(NodeKey::of(word));
+                ids.entry(word).or_insert_with(|| self.welcome(program, label(), insert_batch));
             });
             let id = |mention: NodeId| ids[&mention.0];
             for row in 0..batch.rows {
@@ -124,13 +129,13 @@ impl Reception {
                 let fields: Vec<Value> =
                     place.into_iter().chain(batch.fields(row, predicate.written(), &id)).collect();
                 for (field, ty) in fields.iter().zip(&predicate.columns) {
-                    let facts = &mut admission.facts;
+                    let facts = &mut insert_batch.facts;
                     field.visit_kinds(ty, &mut |node, kind| self.endow(program, node, kind, facts));
                 }
                 for Inlet { predicate, home, .. } in program.inlets_of(declared) {
                     let mut fields = fields.clone();
                     fields.swap(0, home);
-                    admission.facts.push(Fact { predicate, fields: fields.into() });
+                    insert_batch.facts.push(Fact { predicate, fields: fields.into() });
                 }
             }
         }

@@ -1,6 +1,6 @@
 //! Keeps time and watches the limits for a run, so that its workers need not.
 
-use super::progress::{Gauges, resident_bytes};
+use super::progress::{ProgressCounters, resident_bytes};
 use crate::sync::Signal;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -17,7 +17,7 @@ const OVERDRAFT: u64 = 4;
 pub struct Limits {
     pub deadline: Option<Instant>,
     pub max_memory: Option<u64>,
-    pub gauges: Arc<Gauges>,
+    pub progress_counters: Arc<ProgressCounters>,
     /// Whether the state will be saved.
     pub saves: bool,
     /// When to stop, however long that takes, so that the run can be saved and go on.
@@ -47,21 +47,29 @@ impl Limits {
         let memory =
             self.max_memory.and_then(|limit| Some((resident_bytes()?.checked_sub(limit)?, limit)));
         let own = [
-            (Gauges::OUT_OF_TIME, self.deadline.is_some_and(|deadline| deadline <= now)),
-            (Gauges::OUT_OF_MEMORY, memory.is_some()),
-            (Gauges::OVERDRAWN, memory.is_some_and(|(excess, limit)| excess > limit / OVERDRAFT)),
+            (ProgressCounters::OUT_OF_TIME, self.deadline.is_some_and(|deadline| deadline <= now)),
+            (ProgressCounters::OUT_OF_MEMORY, memory.is_some()),
+            (
+                ProgressCounters::OVERDRAWN,
+                memory.is_some_and(|(excess, limit)| excess > limit / OVERDRAFT),
+            ),
         ];
         let own: u64 = own.into_iter().filter_map(|(bit, is_set)| is_set.then_some(bit)).sum();
-        self.gauges.limits.set(own);
-        let (all, interrupts) =
-            (own | self.gauges.limits_elsewhere.get(), self.gauges.interruptions());
+        self.progress_counters.limits.set(own);
+        let (all, interrupts) = (
+            own | self.progress_counters.limits_elsewhere.get(),
+            self.progress_counters.interruptions(),
+        );
         let limit = match () {
-            () if all & Gauges::OUT_OF_MEMORY != 0 => Limit::Memory,
+            () if all & ProgressCounters::OUT_OF_MEMORY != 0 => Limit::Memory,
             () if interrupts > 0 => Limit::Interrupt,
-            () if all & Gauges::OUT_OF_TIME != 0 => Limit::Time,
+            () if all & ProgressCounters::OUT_OF_TIME != 0 => Limit::Time,
             () => return None,
         };
-        Some((limit, all & Gauges::OVERDRAWN != 0 || interrupts >= Gauges::ABANDON))
+        Some((
+            limit,
+            all & ProgressCounters::OVERDRAWN != 0 || interrupts >= ProgressCounters::ABANDON,
+        ))
     }
 }
 

@@ -87,7 +87,7 @@ impl Division {
     }
 
     /// Whether it directs the run, and has the facts without a node.
-    pub fn is_conductor(self) -> bool {
+    pub fn is_coordinator(self) -> bool {
         self.process == 0
     }
 

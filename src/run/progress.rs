@@ -3,7 +3,7 @@
 use crate::sync::Counter;
 
 #[derive(Default)]
-pub struct Gauges {
+pub struct ProgressCounters {
     /// How often the run has been asked to stop.
     pub interrupts: Counter,
     /// The most of any other process of the run. To lose one abandons the run.
@@ -19,7 +19,7 @@ pub struct Gauges {
     pub facts: Counter,
 }
 
-impl Gauges {
+impl ProgressCounters {
     /// So many interrupts abandon the firing in hand.
     pub const ABANDON: u64 = 2;
     pub const OUT_OF_TIME: u64 = 1;

@@ -23,7 +23,7 @@ pub use latch::Latch;
 pub use partition::{Claim, Partitions};
 pub use primitives::{Mutex, relax};
 pub use row::{
-    Cells, Claimant, Company, Incarnation, Refusal, Row, cells, separate, word as claim_word,
+    Cells, ClaimMode, Claimant, Incarnation, Refusal, Row, cells, separate, word as claim_word,
 };
 pub use signal::Signal;
 pub use stamp::{Clock, Tickets};

@@ -41,7 +41,7 @@ const VERSION_STEP: u64 = 1 << 28;
 
 /// Who else may touch shared rows. It changes only in a pause, or when a lone worker offers work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Company {
+pub enum ClaimMode {
     /// Nobody.
     Alone,
     /// Others read any row, but change none that this worker changed last.
@@ -53,7 +53,7 @@ pub enum Company {
 /// A worker, as the rows that it changes know it.
 #[derive(Clone, Copy)]
 pub struct Claimant {
-    company: Company,
+    claim_mode: ClaimMode,
     owner: u64,
     /// A word whose bits under `mask` are `own` needs no atomic read-modify-write.
     mask: u64,
@@ -62,20 +62,20 @@ pub struct Claimant {
 
 impl Claimant {
     /// Without a worker, the rows are left to whoever claims them first.
-    pub fn new(worker: Option<usize>, company: Company) -> Self {
+    pub fn new(worker: Option<usize>, claim_mode: ClaimMode) -> Self {
         let owner = worker.map_or(0, |worker| (worker as u64 + 1) << OWNER_SHIFT);
-        assert!(owner <= OWNER && (owner != 0 || company == Company::Alone));
-        let (mask, own) = match company {
-            Company::Alone => (0, 0),
-            Company::Biased => (OWNER, owner),
-            Company::Open => (0, 1),
+        assert!(owner <= OWNER && (owner != 0 || claim_mode == ClaimMode::Alone));
+        let (mask, own) = match claim_mode {
+            ClaimMode::Alone => (0, 0),
+            ClaimMode::Biased => (OWNER, owner),
+            ClaimMode::Open => (0, 1),
         };
-        Self { company, owner, mask, own }
+        Self { claim_mode, owner, mask, own }
     }
 
     #[inline]
     pub fn is_alone(self) -> bool {
-        self.company == Company::Alone
+        self.claim_mode == ClaimMode::Alone
     }
 
     #[inline]
@@ -86,7 +86,7 @@ impl Claimant {
     /// Whether another worker may be changing the word without a read-modify-write.
     #[inline]
     fn is_barred_from(self, word: u64) -> bool {
-        self.company == Company::Biased && word & OWNER != 0 && !self.owns(word)
+        self.claim_mode == ClaimMode::Biased && word & OWNER != 0 && !self.owns(word)
     }
 
     #[inline]

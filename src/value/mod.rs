@@ -33,7 +33,7 @@ pub use field::{Contents, Field};
 pub use list::List;
 pub use owned::{NodeId, Value, canonical_bits};
 pub use random::Random;
-pub use random_source::{Dice, Script};
+pub use random_source::{RandomSource, Script};
 pub use sink::{Pieces, Sink};
 pub use stack::{deeper, on_ample_stack};
 pub use text::{Notation, Printer};

@@ -1,6 +1,6 @@
 //! Values that own their contents.
 
-use super::builtin::OwnedRealm;
+use super::builtin::OwnedRepr;
 use super::builtin::unknowns::has_true_flag;
 use super::{List, NodeKind, Type, deeper};
 use std::cmp::Ordering;
@@ -195,7 +195,7 @@ impl Value {
         let has_unknowns = matches!(ty, Type::Data(terms) if terms.variables().is_some());
         has_shape
             && deeper(|| self.typed_items(ty).all(|(item, ty)| item.has_type(ty)))
-            && (!has_unknowns || has_true_flag::<OwnedRealm>(self))
+            && (!has_unknowns || has_true_flag::<OwnedRepr>(self))
     }
 
     /// Compares values of one type, with nodes in the order that `nodes` gives.

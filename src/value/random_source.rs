@@ -3,7 +3,7 @@
 use super::Random;
 
 #[derive(Clone)]
-pub enum Dice {
+pub enum RandomSource {
     Seeded(Random),
     Scripted(Script),
 }
@@ -18,7 +18,7 @@ pub struct Script {
     pub has_drawn_float: bool,
 }
 
-impl Dice {
+impl RandomSource {
     /// A number in `0..bound`.
     pub fn below(&mut self, bound: u64) -> u64 {
         match self {

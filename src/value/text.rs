@@ -1,6 +1,6 @@
 //! Values as text.
 
-use super::builtin::OwnedRealm;
+use super::builtin::OwnedRepr;
 use super::builtin::unknowns::view;
 use super::logic::write_term;
 use super::solver::BRIEF;
@@ -76,7 +76,7 @@ impl Printer<'_> {
                     self.write_term(out, &field.to_value(), *terms)
                 }
                 Type::Data(terms) => write_term(out, field.to_value(), BRIEF, |term| {
-                    view::<OwnedRealm>(*terms, term, |node| terms.name_variable(node))
+                    view::<OwnedRepr>(*terms, term, |node| terms.name_variable(node))
                 }),
                 _ => self.write_meld_list(sink, field),
             },

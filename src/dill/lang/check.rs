@@ -4,7 +4,7 @@ use super::contexts::Contexts;
 use super::parser::{Parameter, Pattern, Term, TermId};
 use super::scanner::Parsed as Checked;
 use super::types::{Connective, Form, Mismatch, Type, Types};
-use crate::dill::machine::code::{Code, Hole, Listing, Op, Operator, Side};
+use crate::dill::xlin::code::{Code, Hole, Listing, Op, Operator, Side};
 use crate::lang::limits::TYPE_SIZE;
 use crate::source::{Diagnostic, Sources, Span};
 use crate::value::deeper;

@@ -2,7 +2,7 @@
 
 use super::scanner::Parsed as Checked;
 use super::types::Type;
-use crate::dill::machine::code::{Hole, Op};
+use crate::dill::xlin::code::{Hole, Op};
 use crate::source::{Diagnostic, Sources, Span};
 use rustc_hash::FxHashMap;
 

@@ -6,7 +6,7 @@ mod parser;
 mod scanner;
 mod types;
 
-use super::machine::code::{Code, Listing};
+use super::xlin::code::{Code, Listing};
 use crate::source::{Diagnostic, Report, Sources, Span, decode};
 use check::{Checker, Defined, too_large};
 use contexts::Contexts;

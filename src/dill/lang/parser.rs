@@ -2,7 +2,7 @@
 
 use super::scanner::{Parsed, Scanner};
 use super::types::{BASE_NAMES, Connective, Form, Type, Types};
-use crate::dill::machine::code::{Operator, Side};
+use crate::dill::xlin::code::{Operator, Side};
 use crate::ir::{Arithmetic, Comparison};
 use crate::source::{Diagnostic, Report, Span};
 use crate::value::deeper;

@@ -16,7 +16,7 @@ pub struct Attempt {
     pub after_match: AfterMatch,
     pub fires_together: bool,
     /// Whether making it leaves no trace but its transaction and its random numbers.
-    pub is_foreseeable: bool,
+    pub can_speculate: bool,
     /// Whether it finds an ask, which competes with others by its age.
     pub is_ranked: bool,
     pub rivals: Option<Rivals>,
@@ -72,7 +72,7 @@ impl Attempts {
                 fires_together: rule.fires_together(),
                 is_ranked,
                 rivals: contested.map(|atom| Rivals::ForToken(rule.rows[atom].predicate.0 as u32)),
-                is_foreseeable: !(plan.program.asks()
+                can_speculate: !(plan.program.asks()
                     || yields
                     || is_ranked
                     || contested.is_some()

@@ -2,13 +2,13 @@
 
 use super::parallel_loops;
 use super::worker::{Stop, Worker};
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::jit::{Code, Errand, Frame, Routine, Runner, Status};
 use crate::engine::sched::Offer;
 use crate::ir::Role;
 use crate::plan::Plan;
 use crate::run::Ending;
-use crate::sync::{Company, Crew};
+use crate::sync::{ClaimMode, Crew};
 use crate::value::Fault;
 use std::cell::Cell;
 
@@ -41,10 +41,10 @@ impl Exclusives {
 
 /// For the axioms and the properties of a run in one process.
 pub fn no_errands(_: &mut Frame, _: Errand) -> bool {
-    unreachable!("only quiet rules have sweeps")
+    unreachable!("only quiet rules have parallel loops")
 }
 
-impl Shared {
+impl EngineContext {
     /// No rule may see a node without its axioms, so only an abort ends their placing, and only if that may not end
     /// by itself.
     pub fn go_on_settling(&self) -> Result<(), Stop> {
@@ -54,98 +54,106 @@ impl Shared {
 
 impl Worker {
     /// Places the axioms that the store could not load. The worker is alone, and holds everything.
-    pub fn start(&mut self, shared: &Shared) -> Result<(), Stop> {
-        self.take_in(shared)?;
-        for routine in &shared.exclusives.start {
-            self.list_records(shared);
-            self.fire_exclusive(shared, *routine, &no_errands)?;
-            if shared.store.makes_nodes() {
-                self.settle(shared)?;
+    pub fn start(&mut self, context: &EngineContext) -> Result<(), Stop> {
+        self.take_in(context)?;
+        for routine in &context.exclusives.start {
+            self.list_records(context);
+            self.fire_exclusive(context, *routine, &no_errands)?;
+            if context.store.makes_nodes() {
+                self.settle(context)?;
             }
         }
         self.put_oldest_first();
-        shared.attempts.lookers().for_each(|rule| self.stock().look(rule));
+        context.attempts.lookers().for_each(|rule| self.spanning_queue().look(rule));
         Ok(())
     }
 
     /// Delivers the facts that the store has deferred. The worker is alone, and holds everything.
-    pub fn take_in(&mut self, shared: &Shared) -> Result<(), Stop> {
-        self.prepare(shared);
-        self.frame.workspace.committer.set_company(Company::Alone, false);
-        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
-        if shared.exclusives.needs_settling { self.settle(shared) } else { Ok(()) }
+    pub fn take_in(&mut self, context: &EngineContext) -> Result<(), Stop> {
+        self.prepare(context);
+        self.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
+        self.deliver_own(context, |frame| &mut frame.workspace.deferred);
+        if context.exclusives.needs_settling { self.settle(context) } else { Ok(()) }
     }
 
     /// Places the axioms of new nodes, and of those that they make.
-    fn settle(&mut self, shared: &Shared) -> Result<(), Stop> {
+    fn settle(&mut self, context: &EngineContext) -> Result<(), Stop> {
         let mut settled = 0;
-        while shared.groups.setup() > 0
+        while context.groups.setup() > 0
             && std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled
         {
-            shared.go_on_settling()?;
-            self.set_up_waiting_nodes(shared).map_err(|fault| shared.end_at(fault))?;
+            context.go_on_settling()?;
+            self.set_up_waiting_nodes(context).map_err(|fault| context.end_at(fault))?;
         }
         Ok(())
     }
 
     /// The error is as from [`Worker::take_fault`].
-    pub fn set_up_waiting_nodes(&mut self, shared: &Shared) -> Result<(), Option<Ending>> {
-        if shared.groups.setup() == 0 {
+    pub fn set_up_waiting_nodes(&mut self, context: &EngineContext) -> Result<(), Option<Ending>> {
+        if context.groups.setup() == 0 {
             return Ok(());
         }
         for node in self.agenda.waiting(&self.frame.workspace).concat() {
             // SAFETY: a node is on the agenda of the worker that holds its partition, and lives while it is.
-            if unsafe { shared.code.fire(&mut self.frame, node, shared.groups.setup()) }
+            if unsafe { context.code.fire(&mut self.frame, node, context.groups.setup()) }
                 == Status::Fault
             {
-                return Err(self.take_fault(shared));
+                return Err(self.take_fault(context));
             }
-            self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
+            self.deliver_own(context, |frame| &mut frame.workspace.homeward);
         }
         Ok(())
     }
 
-    pub fn list_records(&mut self, shared: &Shared) {
-        if shared.exclusives.visit_nodes {
-            self.frame.workspace.census.take(&shared.store, parallel_loops::piece_size(shared));
+    pub fn list_records(&mut self, context: &EngineContext) {
+        if context.exclusives.visit_nodes {
+            self.frame.workspace.census.take(&context.store, parallel_loops::piece_size(context));
         }
     }
 
     /// Fires the first quiet rule that can fire, and returns whether there was one. All other
     /// workers are idle.
-    pub(super) fn fire_quiet(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<bool, Stop> {
-        if shared.exclusives.quiet.is_empty() {
+    pub(super) fn fire_quiet(
+        &mut self,
+        context: &EngineContext,
+        crew: &Crew<Offer>,
+    ) -> Result<bool, Stop> {
+        if context.exclusives.quiet.is_empty() {
             return Ok(false);
         }
-        self.claim_everything(shared);
-        self.list_records(shared);
-        self.frame.workspace.committer.set_company(Company::Alone, false);
+        self.claim_everything(context);
+        self.list_records(context);
+        self.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
         let had_help = Cell::new(false);
         let runner = |frame: &mut Frame, errand: Errand| match errand {
-            Errand::Sweep(request) => {
-                parallel_loops::lead(shared, crew, frame, &request, &had_help)
+            Errand::ParallelLoop(request) => {
+                parallel_loops::lead(context, crew, frame, &request, &had_help)
             }
             Errand::Fetch(_) => unreachable!("a free run is in one process"),
         };
-        let has_fired = self.fire_first_quiet(shared, &runner)?;
-        if shared.local_claims.is_some() {
+        let has_fired = self.fire_first_quiet(context, &runner)?;
+        if context.local_claims.is_some() {
             // Spanning rules must see which local ones the firing has alerted.
-            self.exchange(shared);
+            self.exchange(context);
         }
         self.put_oldest_first();
         if has_fired && had_help.get() {
-            self.deal_out_partitions(shared, crew);
+            self.deal_out_partitions(context, crew);
         }
         Ok(has_fired)
     }
 
     /// The worker has the only access to every node, and has listed them.
-    pub fn fire_first_quiet(&mut self, shared: &Shared, runner: &Runner) -> Result<bool, Stop> {
+    pub fn fire_first_quiet(
+        &mut self,
+        context: &EngineContext,
+        runner: &Runner,
+    ) -> Result<bool, Stop> {
         // SAFETY: see above.
-        unsafe { self.survey_step(shared) };
-        for routine in &shared.exclusives.quiet {
-            if self.fire_exclusive(shared, *routine, runner)? {
-                shared.survey.steps.take(1);
+        unsafe { self.sampler_step(context) };
+        for routine in &context.exclusives.quiet {
+            if self.fire_exclusive(context, *routine, runner)? {
+                context.sampler.steps.take(1);
                 return Ok(true);
             }
         }
@@ -154,31 +162,31 @@ impl Worker {
 
     pub fn fire_exclusive(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         routine: Routine,
         runner: &Runner,
     ) -> Result<bool, Stop> {
-        let fuel = self.steps_in_hand(shared).min(1) as i64;
+        let fuel = self.steps_in_hand(context).min(1) as i64;
         (self.frame.fuel, self.frame.workspace.bulk_births) = (fuel, Some(0));
         // SAFETY: the worker has the only access to every node, and the records are listed.
         let status = self
             .frame
-            .with_runner(runner, |frame| unsafe { shared.code.run(frame, routine, [0; 2]) });
+            .with_runner(runner, |frame| unsafe { context.code.run(frame, routine, [0; 2]) });
         self.frame.workspace.bulk_births = None;
         match status {
             Status::Matched => {}
             Status::Proceed | Status::Conflict | Status::Contested => return Ok(false),
             Status::Yield | Status::OutOfSteps => {
-                shared.end(Ending::OutOfSteps);
+                context.end(Ending::OutOfSteps);
                 return Err(Stop);
             }
             Status::Fault => {
-                self.note_fault(shared);
+                self.note_fault(context);
                 return Err(Stop);
             }
         }
         self.count((fuel - self.frame.fuel) as u64);
-        self.dispatch_deferred(shared);
+        self.dispatch_deferred(context);
         Ok(true)
     }
 
@@ -186,22 +194,22 @@ impl Worker {
     /// and the records are listed.
     pub fn check_properties(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         is_quiescent: bool,
         runner: &Runner,
     ) -> Option<Ending> {
-        let Exclusives { invariants, finals, .. } = &shared.exclusives;
+        let Exclusives { invariants, finals, .. } = &context.exclusives;
         let properties = invariants.iter().chain(finals.iter().filter(|_| is_quiescent));
-        self.prepare(shared);
+        self.prepare(context);
         // SAFETY: no run is going on.
-        shared.store.shared.iter().for_each(|table| unsafe { table.reindex(true) });
+        context.store.shared.iter().for_each(|table| unsafe { table.reindex(true) });
         let mut violations = Vec::new();
         for routine in properties {
             // SAFETY: the same, and the records are listed.
-            let check = |frame: &mut Frame| unsafe { shared.code.run(frame, *routine, [0; 2]) };
+            let check = |frame: &mut Frame| unsafe { context.code.run(frame, *routine, [0; 2]) };
             if self.frame.with_runner(runner, check) == Status::Fault {
                 // SAFETY: the code has just returned with a fault.
-                let failure = unsafe { self.frame.take_mishap() }.failure;
+                let failure = unsafe { self.frame.take_rule_fault() }.failure;
                 match (&failure.fault, failure.rule) {
                     (Fault::Violation, _) => violations.push(failure),
                     (Fault::Interrupted, Some(rule)) => return Some(Ending::Torn(rule)),

@@ -1,18 +1,18 @@
 //! Merges the journals of the workers into one serial order.
 
 use super::worker::Worker;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::ir::{Event, Listener};
 use std::collections::BTreeMap;
 
-pub struct Ledger {
+pub struct LogMerger {
     listener: Listener,
     next_ticket: u64,
     /// The commits that wait for one with an earlier ticket.
     early: BTreeMap<u64, Vec<Event>>,
 }
 
-impl Ledger {
+impl LogMerger {
     pub fn new(listener: Listener) -> Self {
         Self { listener, next_ticket: 0, early: BTreeMap::new() }
     }
@@ -20,31 +20,31 @@ impl Ledger {
 
 impl Worker {
     /// Passes on what the worker has committed, if the run is logged.
-    pub fn hand_in(&mut self, shared: &Shared) {
-        let (Some(journal), Some(ledger)) =
-            (&mut self.frame.workspace.committer.journal, &shared.ledger)
+    pub fn hand_in(&mut self, context: &EngineContext) {
+        let (Some(journal), Some(log_merger)) =
+            (&mut self.frame.workspace.committer.journal, &context.log_merger)
         else {
             return;
         };
-        journal.lots.clear();
+        journal.choices.clear();
         if journal.commits.is_empty() {
             return;
         }
-        let (ledger, mut events) = (&mut *ledger.lock(), Vec::new());
+        let (log_merger, mut events) = (&mut *log_merger.lock(), Vec::new());
         for (ticket, mut commit) in journal.commits.drain(..) {
-            if ticket != ledger.next_ticket {
-                ledger.early.insert(ticket, commit);
+            if ticket != log_merger.next_ticket {
+                log_merger.early.insert(ticket, commit);
                 continue;
             }
             loop {
                 events.append(&mut commit);
-                ledger.next_ticket += 1;
-                let Some(next) = ledger.early.remove(&ledger.next_ticket) else { break };
+                log_merger.next_ticket += 1;
+                let Some(next) = log_merger.early.remove(&log_merger.next_ticket) else { break };
                 commit = next;
             }
         }
-        if !events.is_empty() && (ledger.listener)(events).is_break() {
-            shared.signal.stop();
+        if !events.is_empty() && (log_merger.listener)(events).is_break() {
+            context.signal.stop();
         }
     }
 }

@@ -16,12 +16,12 @@ mod worker;
 
 pub use attempts::{Attempt, Attempts};
 pub use exclusive::{Exclusives, no_errands};
-pub use log_merger::Ledger;
+pub use log_merger::LogMerger;
 pub use parallel_loops::{Job, LEAST_PIECES, PIECE};
 pub use pause::Chores;
 pub use precedence::LocalClaims;
-pub use sampler::Survey;
-pub use spanning::{Quarry, Setback};
+pub use sampler::Sampler;
+pub use spanning::{AttemptError, SearchTask};
 pub use team::{Helpers, Tasks, Team};
 pub use turns::TURN_FIRINGS;
 pub use worker::{POLL_WORK, RELIEF_WORK, Stop, Worker};

@@ -4,8 +4,8 @@
 //! it has help, all that the pieces send goes by mail, and is delivered after the firing.
 
 use super::worker::Worker;
-use crate::engine::Shared;
-use crate::engine::jit::{Extent, Frame, Routine, Status, SweepRequest};
+use crate::engine::EngineContext;
+use crate::engine::jit::{Extent, Frame, ParallelLoopRequest, Routine, Status};
 use crate::engine::sched::Offer;
 use crate::engine::store::Workspace;
 use crate::engine::store::shared::Transaction;
@@ -40,17 +40,17 @@ struct Results {
     parts: Vec<Word>,
 }
 
-pub fn piece_size(shared: &Shared) -> usize {
-    if shared.settings.restless { 1 } else { PIECE }
+pub fn piece_size(context: &EngineContext) -> usize {
+    if context.settings.restless { 1 } else { PIECE }
 }
 
-fn pieces(shared: &Shared, frame: &Frame, request: &SweepRequest) -> Vec<[Word; 2]> {
+fn pieces(context: &EngineContext, frame: &Frame, request: &ParallelLoopRequest) -> Vec<[Word; 2]> {
     match request.site.extent {
         Extent::Nodes => frame.workspace.census.all.words().as_chunks().0.to_vec(),
         Extent::Rows(predicate) => {
-            let table = shared.store.shared.get(predicate.0).expect("the predicate is shared");
+            let table = context.store.shared.get(predicate.0).expect("the predicate is shared");
             table
-                .pieces(piece_size(shared))
+                .pieces(piece_size(context))
                 .into_iter()
                 .map(|rows| [rows.start.address(), rows.end.address()])
                 .collect()
@@ -58,7 +58,7 @@ fn pieces(shared: &Shared, frame: &Frame, request: &SweepRequest) -> Vec<[Word; 
         Extent::Ints => {
             let ints = &request.ints;
             let length =
-                (ints.end.abs_diff(ints.start) / MOST_INT_PIECES).max(piece_size(shared) as u64);
+                (ints.end.abs_diff(ints.start) / MOST_INT_PIECES).max(piece_size(context) as u64);
             let piece = |start: i64| {
                 [start as Word, start.saturating_add_unsigned(length).min(ints.end) as Word]
             };
@@ -67,31 +67,31 @@ fn pieces(shared: &Shared, frame: &Frame, request: &SweepRequest) -> Vec<[Word; 
     }
 }
 
-/// Runs a sweep, with help if it is large. Returns whether no piece failed.
+/// Runs a parallel loop, with help if it is large. Returns whether no piece failed.
 pub fn lead(
-    shared: &Shared,
+    context: &EngineContext,
     crew: &Crew<Offer>,
     frame: &mut Frame,
-    request: &SweepRequest,
+    request: &ParallelLoopRequest,
     had_help: &Cell<bool>,
 ) -> bool {
     let job = Job {
-        routine: shared.code.piece(request.site.rule, request.site.number),
+        routine: context.code.piece(request.site.rule, request.site.number),
         environment: request.environment,
-        pieces: pieces(shared, frame, request),
+        pieces: pieces(context, frame, request),
         nodes: frame.workspace.census.all.words().to_vec(),
         taken: Counter::default(),
         results: Mutex::default(),
     };
-    let is_large = job.pieces.len() >= if shared.settings.restless { 2 } else { LEAST_PIECES };
+    let is_large = job.pieces.len() >= if context.settings.restless { 2 } else { LEAST_PIECES };
     if !is_large || crew.size() == 1 {
-        return job.run(shared, frame, |_| {});
+        return job.run(context, frame, |_| {});
     }
 
     let (offers, job) = (crew.size().min(job.pieces.len()) - 1, Arc::new(job));
-    (0..offers).for_each(|_| crew.offer(Offer::Sweep(Arc::clone(&job))));
+    (0..offers).for_each(|_| crew.offer(Offer::ParallelLoop(Arc::clone(&job))));
     frame.workspace.holds.fill(false);
-    let has_finished = job.run(shared, frame, |workspace| mail(shared, workspace));
+    let has_finished = job.run(context, frame, |workspace| mail(context, workspace));
     frame.workspace.holds.fill(true);
     let (helpers, mut tries) = (offers - crew.take_offers().len(), 0);
     while job.results.lock().helpers < helpers {
@@ -105,10 +105,10 @@ pub fn lead(
 }
 
 /// Posts what a piece has sent, while that is still in the cache.
-fn mail(shared: &Shared, workspace: &mut Workspace) {
+fn mail(context: &EngineContext, workspace: &mut Workspace) {
     workspace.address_deferred();
     while let Some(partition) = workspace.addressed.pop() {
-        let claim = shared.partitions.post(partition, workspace.outboxes[partition].words());
+        let claim = context.partitions.post(partition, workspace.outboxes[partition].words());
         assert!(claim.is_none(), "the leader holds every partition");
         workspace.outboxes[partition].close();
     }
@@ -118,7 +118,7 @@ impl Job {
     /// Takes pieces until none is left. Returns whether none failed.
     fn run(
         &self,
-        shared: &Shared,
+        context: &EngineContext,
         frame: &mut Frame,
         after_piece: impl Fn(&mut Workspace),
     ) -> bool {
@@ -126,11 +126,11 @@ impl Job {
         while let Some(piece) = self.pieces.get(self.taken.take(1) as usize) {
             // SAFETY: the leader's firing is exclusive and waits for its helpers, and the plan has
             // made sure that pieces do not touch each other's facts.
-            if unsafe { shared.code.run(frame, self.routine, *piece) } == Status::Fault {
+            if unsafe { context.code.run(frame, self.routine, *piece) } == Status::Fault {
                 // SAFETY: the code has just returned with a fault.
-                let failure = unsafe { frame.take_mishap() }.failure;
+                let failure = unsafe { frame.take_rule_fault() }.failure;
                 if failure.fault != Fault::Interrupted {
-                    shared.end(Ending::Failed(failure));
+                    context.end(Ending::Failed(failure));
                 }
                 return false;
             }
@@ -141,14 +141,14 @@ impl Job {
 }
 
 impl Worker {
-    pub(super) fn help(&mut self, shared: &Shared, job: &Job) {
-        self.prepare(shared);
+    pub(super) fn help(&mut self, context: &EngineContext, job: &Job) {
+        self.prepare(context);
         self.frame.workspace.census.adopt(&job.nodes);
         self.frame.workspace.bulk_births = Some(0);
-        let has_finished = job.run(shared, &mut self.frame, |workspace| mail(shared, workspace));
+        let has_finished = job.run(context, &mut self.frame, |workspace| mail(context, workspace));
         self.frame.workspace.bulk_births = None;
         self.frame.workspace.deferred.clear();
-        self.post(shared);
+        self.post(context);
         let mut results = job.results.lock();
         results.transaction.absorb(&mut self.frame.workspace.committer.transaction);
         results.parts.extend(self.frame.parts.words());

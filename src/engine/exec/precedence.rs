@@ -4,9 +4,9 @@
 //! up. An earlier local rule cannot be tried from outside its node, so the firing waits while that is alerted.
 
 use super::attempts::Attempt;
-use super::spanning::Setback;
+use super::spanning::AttemptError;
 use super::worker::{POLL_WORK, Worker};
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::jit::{Groups, Status};
 use crate::engine::store::Store;
 use crate::engine::store::layout::Notice;
@@ -60,26 +60,26 @@ enum Objection<'a> {
 
 impl Worker {
     /// Commits what a search has found, unless an earlier rule wants one of its facts. Then that fires instead,
-    /// or there is a setback. `place` and `random` are as they were before the search.
+    /// or there is an attempt error. `place` and `random` are as they were before the search.
     #[inline(never)]
     pub(super) fn commit_or_yield(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         attempt: &Attempt,
         trigger: Word,
         (place, random): (u64, Random),
-    ) -> Result<bool, Setback> {
-        let Some(objection) = self.objection(shared, attempt, trigger) else {
-            return self.conclude_attempt(shared, attempt, Status::Matched, random);
+    ) -> Result<bool, AttemptError> {
+        let Some(objection) = self.objection(context, attempt, trigger) else {
+            return self.conclude_attempt(context, attempt, Status::Matched, random);
         };
-        let setback = self.give_up_attempt(shared, Setback::Waiting, random);
+        let attempt_error = self.give_up_attempt(context, AttemptError::Waiting, random);
         // Any firing takes the fact in hand for its own.
         self.store_hand();
         let result = match objection {
-            Objection::Alerted => Err(setback),
+            Objection::Alerted => Err(attempt_error),
             Objection::Rival(rival, fact) => fact.observe().map_or(Ok(true), |word| {
                 (self.frame.place, self.is_trigger_new) = (0, true);
-                self.attempt::<true>(shared, rival, [fact.row.address(), word]).map(|_| true)
+                self.attempt::<true>(context, rival, [fact.row.address(), word]).map(|_| true)
             }),
         };
         (self.frame.place, self.is_trigger_new) = (place, false);
@@ -88,7 +88,7 @@ impl Worker {
 
     fn objection<'a>(
         &mut self,
-        shared: &'a Shared,
+        context: &'a EngineContext,
         own: &Attempt,
         trigger: Word,
     ) -> Option<Objection<'a>> {
@@ -97,21 +97,27 @@ impl Worker {
         // SAFETY: the search has just filled the transaction.
         aside.facts.extend(unsafe { self.frame.workspace.committer.transaction.claimed() });
         let is_alerted =
-            |(predicate, row): &(usize, Row)| self.is_alerted(shared, own.rule, *predicate, *row);
+            |(predicate, row): &(usize, Row)| self.is_alerted(context, own.rule, *predicate, *row);
         let objection = if aside.facts.iter().any(is_alerted) {
             Some(Objection::Alerted)
         } else {
             // The earlier searches have just been made from a new trigger.
             aside.facts.retain(|(_, row)| !self.is_trigger_new || row.address() != trigger);
-            self.with_firing_aside(&mut aside, |this, facts| this.rival(shared, own.rule, facts))
+            self.with_firing_aside(&mut aside, |this, facts| this.rival(context, own.rule, facts))
         };
         self.set_aside = Some(aside);
         objection
     }
 
     /// Whether a local rule before `rule` may be enabled at the node of a fact.
-    fn is_alerted(&self, shared: &Shared, rule: RuleId, predicate: usize, row: Row) -> bool {
-        let Some(claims) = &shared.local_claims else { return false };
+    fn is_alerted(
+        &self,
+        context: &EngineContext,
+        rule: RuleId,
+        predicate: usize,
+        row: Row,
+    ) -> bool {
+        let Some(claims) = &context.local_claims else { return false };
         let mut earlier =
             claims.by_predicate[predicate].iter().take_while(|it| it.0 < rule).peekable();
         if earlier.peek().is_none() {
@@ -121,7 +127,7 @@ impl Worker {
         // SAFETY: a predicate that local rules read has a node, which lasts until the next pause. A change that
         // has not yet alerted the node's rules has a visit open.
         unsafe {
-            shared.store.layout.guard.is_some_and(|_| !committer.guard(node).is_idle())
+            context.store.layout.guard.is_some_and(|_| !committer.guard(node).is_idle())
                 || earlier.any(|(_, group, bit)| Store::peek_alerts(node, *group) & bit != 0)
         }
     }
@@ -136,11 +142,11 @@ impl Worker {
             std::mem::swap(transaction, &mut this.frame.workspace.committer.transaction);
             std::mem::swap(deferred, &mut this.frame.workspace.deferred);
         };
-        let (place, held) = (self.frame.place, self.stock().hand.next_predicate);
+        let (place, held) = (self.frame.place, self.spanning_queue().hand.next_predicate);
         exchange(self);
         let result = job(self, facts);
         exchange(self);
-        (self.frame.place, self.stock().hand.next_predicate) = (place, held);
+        (self.frame.place, self.spanning_queue().hand.next_predicate) = (place, held);
         result
     }
 
@@ -148,20 +154,20 @@ impl Worker {
     /// in hand.
     fn rival<'a>(
         &mut self,
-        shared: &'a Shared,
+        context: &'a EngineContext,
         rule: RuleId,
         facts: &[(usize, Row)],
     ) -> Option<Objection<'a>> {
         for &(predicate, row) in facts {
-            let table = shared.store.shared.get(predicate).expect("the fact is shared");
+            let table = context.store.shared.get(predicate).expect("the fact is shared");
             let mut fact = Arrival::new(table, row, row.incarnation_of_age(0));
             while let Some(word) = fact.observe() {
-                fact.searched = self.screened(shared, predicate, row, fact.searched);
-                let Some(rival) = shared.attempts.next_for(&fact).filter(|it| it.rule < rule)
+                fact.searched = self.screened(context, predicate, row, fact.searched);
+                let Some(rival) = context.attempts.next_for(&fact).filter(|it| it.rule < rule)
                 else {
                     break;
                 };
-                if rival.precedes && self.finds_anything(shared, rival, [row.address(), word]) {
+                if rival.precedes && self.finds_anything(context, rival, [row.address(), word]) {
                     return Some(Objection::Rival(
                         rival,
                         Arrival { end: fact.searched + 1, ..fact },
@@ -173,11 +179,16 @@ impl Worker {
         None
     }
 
-    fn finds_anything(&mut self, shared: &Shared, attempt: &Attempt, trigger: [Word; 2]) -> bool {
+    fn finds_anything(
+        &mut self,
+        context: &EngineContext,
+        attempt: &Attempt,
+        trigger: [Word; 2],
+    ) -> bool {
         let random = self.frame.random.clone();
         self.frame.place = 0;
         // SAFETY: a search has found the row since the last pause.
-        let status = unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) };
+        let status = unsafe { context.code.run(&mut self.frame, attempt.routine, trigger) };
         self.discard_attempt(random);
         status != Status::Proceed
     }
@@ -186,49 +197,53 @@ impl Worker {
     #[inline(always)]
     pub(super) fn may_have_rival(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         attempt: &Attempt,
         trigger: Word,
     ) -> bool {
         // The rivals have just failed on this fact, so they would need another like it.
         let is_only = |predicate: u32| {
-            shared.store.shared.get(predicate as usize).is_some_and(|table| table.has_only(trigger))
+            context
+                .store
+                .shared
+                .get(predicate as usize)
+                .is_some_and(|table| table.has_only(trigger))
         };
         self.frame.contest.is_at_risk != 0
             && !(self.is_trigger_new
-                && (attempt.token.is_some_and(is_only) || self.has_nothing_untried(shared)))
+                && (attempt.token.is_some_and(is_only) || self.has_nothing_untried(context)))
     }
 
     /// Whether no earlier rule can be enabled, since no other fact waits to be tried anywhere.
-    fn has_nothing_untried(&mut self, shared: &Shared) -> bool {
-        let is_simple = self.is_alone && !self.is_pursuing();
-        let stock = self.stock();
+    fn has_nothing_untried(&mut self, context: &EngineContext) -> bool {
+        let is_simple = self.is_alone && !self.is_searching();
+        let spanning_queue = self.spanning_queue();
         is_simple
-            && stock.arrivals.is_empty()
-            && stock.looks.is_empty()
-            && stock.unstamped.is_empty()
-            && !shared.settings.is_deterministic
-            && shared.local_claims.is_none()
+            && spanning_queue.arrivals.is_empty()
+            && spanning_queue.looks.is_empty()
+            && spanning_queue.unstamped.is_empty()
+            && !context.settings.is_deterministic
+            && context.local_claims.is_none()
     }
 
     /// Follows a local rule that has come back with a match. Returns whether it must leave its facts to an
     /// earlier spanning rule, which is then the next to be tried. Otherwise it may fire on them.
     #[cold]
-    pub(super) fn yields_match(&mut self, shared: &Shared) -> bool {
+    pub(super) fn yields_match(&mut self, context: &EngineContext) -> bool {
         let (rule, facts) = self.frame.contest.pending();
-        let Some(Objection::Rival(_, fact)) = self.rival(shared, rule, &facts) else {
+        let Some(Objection::Rival(_, fact)) = self.rival(context, rule, &facts) else {
             self.frame.contest.allow();
             return false;
         };
-        self.stock().arrivals.push(fact);
+        self.spanning_queue().arrivals.push(fact);
         self.work_since_poll += POLL_WORK;
         true
     }
 
     /// Follows a spanning firing of a run without guards. Its notices go by mail, and a later firing must not
     /// take the nodes for idle until then.
-    pub(super) fn alert_ahead(&mut self, shared: &Shared, claims: &LocalClaims) {
-        let (layout, messages) = (&shared.store.layout, self.frame.workspace.deferred.words());
+    pub(super) fn alert_ahead(&mut self, context: &EngineContext, claims: &LocalClaims) {
+        let (layout, messages) = (&context.store.layout, self.frame.workspace.deferred.words());
         for message in
             layout.messages(messages).filter(|it| it[0] == layout.notice(Notice::Nudge) as Word)
         {

@@ -2,11 +2,11 @@
 //! every node, so they are kept to a small part of the time.
 
 use super::worker::Worker;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::store::Store;
 use crate::ir::PredicateId;
 use crate::plan::Plan;
-use crate::run::{Gauges, Sample};
+use crate::run::{ProgressCounters, Sample};
 use crate::sync::{Counter, Mutex};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -21,8 +21,8 @@ const THRIFT: u32 = 50;
 const STEP_ALLOWANCE: Duration = Duration::from_secs(2);
 const STEP_SHARE: u32 = 4;
 
-pub struct Survey {
-    gauges: Arc<Gauges>,
+pub struct Sampler {
+    progress_counters: Arc<ProgressCounters>,
     keeps_history: bool,
     conflicts: Counter,
     /// The firings of quiet rules.
@@ -44,14 +44,18 @@ struct Record {
     cost: Duration,
 }
 
-impl Survey {
-    pub fn new(plan: &Plan, gauges: &Arc<Gauges>, keeps_history: bool) -> Self {
+impl Sampler {
+    pub fn new(
+        plan: &Plan,
+        progress_counters: &Arc<ProgressCounters>,
+        keeps_history: bool,
+    ) -> Self {
         let changes = |id: &PredicateId| {
             plan.program.predicates[*id].linear || plan.relations[id.0].is_derived
         };
         let now = Instant::now();
         Self {
-            gauges: Arc::clone(gauges),
+            progress_counters: Arc::clone(progress_counters),
             keeps_history,
             conflicts: Counter::default(),
             steps: Counter::default(),
@@ -69,7 +73,7 @@ impl Survey {
     }
 
     pub fn is_due(&self) -> bool {
-        if !self.keeps_history && self.gauges.is_viewed.get() == 0 {
+        if !self.keeps_history && self.progress_counters.is_viewed.get() == 0 {
             return false;
         }
         let record = self.record.lock();
@@ -95,7 +99,7 @@ impl Survey {
         unsafe {
             store.recount(if all.is_empty() { &self.changing } else { &all }, &mut record.counts)
         };
-        self.gauges.facts.set(1 + record.counts.iter().sum::<u64>());
+        self.progress_counters.facts.set(1 + record.counts.iter().sum::<u64>());
         (record.last, record.last_cost) = (Instant::now(), start.elapsed());
         record.cost += record.last_cost;
         if self.keeps_history {
@@ -111,7 +115,7 @@ impl Survey {
     }
 
     /// # Safety
-    /// As for [`Survey::count`].
+    /// As for [`Sampler::count`].
     pub unsafe fn count_for_history(&self, store: &Store) {
         if self.keeps_history {
             // SAFETY: the caller's promise.
@@ -120,7 +124,7 @@ impl Survey {
     }
 
     /// # Safety
-    /// As for [`Survey::count`].
+    /// As for [`Sampler::count`].
     pub unsafe fn count_if_due(&self, store: &Store) {
         if self.is_due() {
             // SAFETY: the caller's promise.
@@ -152,24 +156,24 @@ impl Record {
 }
 
 impl Worker {
-    /// Tells the survey what the worker has done since it last did so.
-    pub fn publish(&mut self, shared: &Shared) {
-        let now = (self.firings, self.friction.conflicts);
-        let (before, survey) = (std::mem::replace(&mut self.published, now), &shared.survey);
+    /// Tells the sampler what the worker has done since it last did so.
+    pub fn publish(&mut self, context: &EngineContext) {
+        let now = (self.firings, self.conflict_stats.conflicts);
+        let (before, sampler) = (std::mem::replace(&mut self.published, now), &context.sampler);
         if before != now {
-            survey.gauges.firings.take(now.0 - before.0);
-            survey.conflicts.take(now.1 - before.1);
+            sampler.progress_counters.firings.take(now.0 - before.0);
+            sampler.conflicts.take(now.1 - before.1);
         }
     }
 
     /// # Safety
     /// No rule but a quiet one can fire, and all other workers are idle.
-    pub(super) unsafe fn survey_step(&mut self, shared: &Shared) {
-        let survey = &shared.survey;
-        if survey.keeps_history && survey.wants_step() {
-            self.publish(shared);
+    pub(super) unsafe fn sampler_step(&mut self, context: &EngineContext) {
+        let sampler = &context.sampler;
+        if sampler.keeps_history && sampler.wants_step() {
+            self.publish(context);
             // SAFETY: the caller's promise.
-            unsafe { survey.count(&shared.store, Some(survey.steps.get())) };
+            unsafe { sampler.count(&context.store, Some(sampler.steps.get())) };
         }
     }
 }

@@ -2,9 +2,9 @@
 //! youngest first.
 
 use super::attempts::Attempt;
-use super::spanning::Setback;
+use super::spanning::AttemptError;
 use super::worker::Worker;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::jit::Status;
 use crate::ir::PredicateId;
 use crate::sync::Row;
@@ -35,20 +35,20 @@ impl Worker {
     #[inline(never)]
     pub(super) fn attempt_youngest(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         own: &Attempt,
         rivals: Rivals,
         trigger: [Word; 2],
-    ) -> Result<bool, Setback> {
+    ) -> Result<bool, AttemptError> {
         let place = self.frame.place;
         loop {
-            let Some(mut date) = self.probe(shared, own, place, trigger) else { return Ok(false) };
+            let Some(mut date) = self.probe(context, own, place, trigger) else { return Ok(false) };
             let (predicate, first, token) = match rivals {
                 Rivals::Later { predicate, first } => (predicate, first, trigger),
                 // A search that has failed has no token.
                 Rivals::ForToken(predicate) if date == u64::MAX => (predicate, u32::MAX, trigger),
                 Rivals::ForToken(predicate) => {
-                    // SAFETY: the search has just found the row, and no upkeep has come since.
+                    // SAFETY: the search has just found the row, and no compaction has come since.
                     let row = unsafe { Row::at(self.frame.contested) };
                     let Some(word) = row.observe() else { continue };
                     (predicate, 0, [row.address(), word])
@@ -56,18 +56,18 @@ impl Worker {
             };
             let mut youngest = None;
             let searches =
-                shared.attempts.on_arrival[predicate as usize].iter().skip(first as usize);
+                context.attempts.on_arrival[predicate as usize].iter().skip(first as usize);
             for rival in searches.filter(|rival| rival.is_ranked) {
-                if let Some(later) = self.probe(shared, rival, 0, token).filter(|at| *at > date) {
+                if let Some(later) = self.probe(context, rival, 0, token).filter(|at| *at > date) {
                     (youngest, date) = (Some(rival), later);
                 }
             }
             let Some(rival) = youngest else {
                 self.frame.place = place;
-                return self.attempt_as_is(shared, own, trigger);
+                return self.attempt_as_is(context, own, trigger);
             };
             self.frame.place = 0;
-            let result = self.attempt_as_is(shared, rival, token);
+            let result = self.attempt_as_is(context, rival, token);
             self.frame.place = place;
             // Otherwise another worker has just taken the rival's match.
             if result != Ok(false) {
@@ -79,16 +79,16 @@ impl Worker {
     /// The date of the ask in a search's first match. A search that fails is the youngest, so that it is made.
     fn probe(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         attempt: &Attempt,
         place: u64,
         trigger: [Word; 2],
     ) -> Option<u64> {
         (self.frame.place, self.frame.probes, self.frame.date) = (place, 1, u64::MAX);
-        // SAFETY: the row is the hand or that of an arrival, which each upkeep has forwarded.
-        let status = unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) };
+        // SAFETY: the row is the hand or that of an arrival, which each compaction has forwarded.
+        let status = unsafe { context.code.run(&mut self.frame, attempt.routine, trigger) };
         self.frame.probes = 0;
-        self.frame.dismiss_mishap();
+        self.frame.dismiss_rule_fault();
         self.frame.workspace.committer.transaction.clear();
         (status != Status::Proceed).then_some(self.frame.date)
     }

@@ -6,10 +6,10 @@
 
 use super::attempts::Attempt;
 use super::worker::{POLL_WORK, Worker};
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::jit::Status;
 use crate::engine::store::layout::Notice;
-use crate::engine::store::shared::{Arrival, Entry, Stock, Verdict};
+use crate::engine::store::shared::{Arrival, Entry, SpanningQueue, Verdict};
 use crate::plan::AfterMatch;
 use crate::run::Ending;
 use crate::sync::Row;
@@ -20,12 +20,12 @@ const CHAIN_WIDTH: usize = 16;
 const PILE: usize = 4 * CHAIN_WIDTH;
 
 #[derive(Clone, Copy)]
-pub enum Quarry {
+pub enum SearchTask {
     Arrival(Arrival),
     Look(usize),
 }
 
-impl Quarry {
+impl SearchTask {
     #[inline]
     pub fn arrival(&self) -> Option<&Arrival> {
         if let Self::Arrival(arrival) = self { Some(arrival) } else { None }
@@ -34,8 +34,8 @@ impl Quarry {
 
 /// What a worker is in the middle of.
 #[derive(Default)]
-pub struct Pursuit {
-    quarry: Option<Quarry>,
+pub struct SearchState {
+    search_task: Option<SearchTask>,
     /// The row from which its search goes on, or zero; and the reindexings before that was found.
     place: u64,
     reindexings: u64,
@@ -49,7 +49,7 @@ pub struct Pursuit {
 
 /// Why an attempt that may have had a match did not fire.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Setback {
+pub enum AttemptError {
     Refused(Verdict),
     /// It may have come from facts that never were together, so the attempt is repeated alone.
     Fault,
@@ -61,81 +61,88 @@ pub enum Setback {
 
 impl Worker {
     #[inline]
-    pub fn stock(&mut self) -> &mut Stock {
-        &mut self.frame.workspace.committer.stock
+    pub fn spanning_queue(&mut self) -> &mut SpanningQueue {
+        &mut self.frame.workspace.committer.spanning_queue
     }
 
-    pub fn is_pursuing(&self) -> bool {
-        self.pursuit.quarry.is_some()
+    pub fn is_searching(&self) -> bool {
+        self.search_state.search_task.is_some()
     }
 
     pub fn has_spanning_work(&self) -> bool {
-        let Stock { hand, arrivals, unstamped, looks, .. } = &self.frame.workspace.committer.stock;
+        let SpanningQueue { hand, arrivals, unstamped, looks, .. } =
+            &self.frame.workspace.committer.spanning_queue;
         hand.predicate().is_some()
-            || self.is_pursuing()
+            || self.is_searching()
             || !(arrivals.is_empty() && unstamped.is_empty() && looks.is_empty())
     }
 
     /// Fires spanning rules until a poll is due, there is nothing to try, or something is in the way.
     #[inline]
-    pub(super) fn span(&mut self, shared: &Shared) -> Result<(), Setback> {
-        if shared.attempts.has_rivals {
-            self.steps::<true>(shared)
+    pub(super) fn span(&mut self, context: &EngineContext) -> Result<(), AttemptError> {
+        if context.attempts.has_rivals {
+            self.steps::<true>(context)
         } else {
-            self.steps::<false>(shared)
+            self.steps::<false>(context)
         }
     }
 
     /// Here and below, `RIVALS` may be false if no search has any, which saves looking.
     #[inline(never)]
-    fn steps<const RIVALS: bool>(&mut self, shared: &Shared) -> Result<(), Setback> {
-        let limit = self.work_since_poll + if shared.settings.restless { 16 } else { POLL_WORK };
-        while self.step::<RIVALS>(shared)?
+    fn steps<const RIVALS: bool>(&mut self, context: &EngineContext) -> Result<(), AttemptError> {
+        let limit = self.work_since_poll + if context.settings.restless { 16 } else { POLL_WORK };
+        while self.step::<RIVALS>(context)?
             && self.work_since_poll < limit
-            && !shared.signal.is_raised()
-            && self.ticks_seen == shared.signal.ticks()
+            && !context.signal.is_raised()
+            && self.ticks_seen == context.signal.ticks()
         {}
         Ok(())
     }
 
     /// Tries one fact or look, as far as its next firing. Returns whether there was one to try.
     #[inline(always)]
-    pub fn step<const RIVALS: bool>(&mut self, shared: &Shared) -> Result<bool, Setback> {
-        if let Some(predicate) = self.stock().hand.predicate() {
-            self.try_hand::<RIVALS>(shared, predicate)?;
+    pub fn step<const RIVALS: bool>(
+        &mut self,
+        context: &EngineContext,
+    ) -> Result<bool, AttemptError> {
+        if let Some(predicate) = self.spanning_queue().hand.predicate() {
+            self.try_hand::<RIVALS>(context, predicate)?;
             return Ok(true);
         }
-        let is_next = self.pursuit.quarry.is_none();
-        let arrival = match &self.pursuit.quarry {
-            Some(Quarry::Arrival(arrival)) => *arrival,
-            &Some(Quarry::Look(rule)) => return self.try_look(shared, rule).map(|()| true),
+        let is_next = self.search_state.search_task.is_none();
+        let arrival = match &self.search_state.search_task {
+            Some(SearchTask::Arrival(arrival)) => *arrival,
+            &Some(SearchTask::Look(rule)) => return self.try_look(context, rule).map(|()| true),
             None => match self.next_arrival() {
                 Some(arrival) => arrival,
                 None => {
-                    let Some(rule) = self.stock().looks.pop_front() else { return Ok(false) };
-                    return self.try_look(shared, rule).map(|()| true);
+                    let Some(rule) = self.spanning_queue().looks.pop_front() else {
+                        return Ok(false);
+                    };
+                    return self.try_look(context, rule).map(|()| true);
                 }
             },
         };
         if RIVALS {
             self.is_trigger_new = is_next && arrival.searched == 0;
         }
-        self.try_arrival::<RIVALS>(shared, arrival).map(|()| true)
+        self.try_arrival::<RIVALS>(context, arrival).map(|()| true)
     }
 
     /// Gets ready for a new search, whether or not there is one.
     #[inline(always)]
     fn next_arrival(&mut self) -> Option<Arrival> {
-        let stock = &mut self.frame.workspace.committer.stock;
+        let spanning_queue = &mut self.frame.workspace.committer.spanning_queue;
         let arrival = loop {
-            match stock.arrivals.pop() {
+            match spanning_queue.arrivals.pop() {
                 Some(arrival) if arrival.observe().is_some() => break Some(arrival),
                 Some(_) => {}
-                None if stock.unstamped.is_empty() => break None,
-                None => stock.stamp(),
+                None if spanning_queue.unstamped.is_empty() => break None,
+                None => spanning_queue.stamp(),
             }
         };
-        self.pursuit.low_water = self.pursuit.low_water.min(stock.arrivals.len());
+        self.search_state.low_water =
+            self.search_state.low_water.min(spanning_queue.arrivals.len());
         self.start_afresh();
         self.frame.workspace.committer.prepare_to_search();
         arrival
@@ -144,20 +151,20 @@ impl Worker {
     #[inline(always)]
     pub fn try_hand<const RIVALS: bool>(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         predicate: usize,
-    ) -> Result<(), Setback> {
-        let row = self.stock().hand.address();
+    ) -> Result<(), AttemptError> {
+        let row = self.spanning_queue().hand.address();
         if RIVALS {
             self.is_trigger_new = true;
         }
-        let (attempts, mut position) = (&shared.attempts.on_arrival[predicate], 0);
+        let (attempts, mut position) = (&context.attempts.on_arrival[predicate], 0);
         loop {
             // SAFETY: the hand has the form of a row, and a pause stores it.
-            position = self.screened(shared, predicate, unsafe { Row::at(row) }, position);
+            position = self.screened(context, predicate, unsafe { Row::at(row) }, position);
             let Some(attempt) = attempts.get(position as usize) else { break };
             self.frame.place = 0;
-            if self.attempt::<RIVALS>(shared, attempt, [row, 0])? {
+            if self.attempt::<RIVALS>(context, attempt, [row, 0])? {
                 return Ok(());
             }
             position += 1;
@@ -173,38 +180,38 @@ impl Worker {
     #[inline(always)]
     pub(super) fn screened(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         predicate: usize,
         row: Row,
         from: u32,
     ) -> u32 {
-        let Some(screen) = &shared.attempts.screens[predicate] else { return from };
+        let Some(screen) = &context.attempts.screens[predicate] else { return from };
         // SAFETY: see above.
-        unsafe { screen.next(row, from, self.stock().claimant) }
+        unsafe { screen.next(row, from, self.spanning_queue().claimant) }
     }
 
     /// The arrival is written back only if it is to be tried again, which keeps it in registers.
     #[inline(always)]
     fn try_arrival<const RIVALS: bool>(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         mut arrival: Arrival,
-    ) -> Result<(), Setback> {
-        let attempts = &shared.attempts.on_arrival[arrival.predicate as usize];
+    ) -> Result<(), AttemptError> {
+        let attempts = &context.attempts.on_arrival[arrival.predicate as usize];
         let attempts = &attempts[..attempts.len().min(arrival.end as usize)];
-        self.pursuit.quarry = None;
+        self.search_state.search_task = None;
         while let Some(word) = arrival.observe() {
             let next =
-                self.screened(shared, arrival.predicate as usize, arrival.row, arrival.searched);
+                self.screened(context, arrival.predicate as usize, arrival.row, arrival.searched);
             let Some(attempt) = attempts.get(next as usize) else { break };
             if std::mem::replace(&mut arrival.searched, next) != next {
                 self.start_afresh();
             }
-            let result = self.resume::<RIVALS>(shared, attempt, [arrival.row.address(), word]);
+            let result = self.resume::<RIVALS>(context, attempt, [arrival.row.address(), word]);
             let is_left = match result {
                 Err(_) => true,
                 Ok(true) if attempt.after_match != AfterMatch::Exhaust => {
-                    self.pursuit.is_looping = true;
+                    self.search_state.is_looping = true;
                     arrival.observe().is_some()
                 }
                 Ok(has_fired) => {
@@ -217,7 +224,7 @@ impl Worker {
                 }
             };
             if is_left {
-                self.pursuit.quarry = Some(Quarry::Arrival(arrival));
+                self.search_state.search_task = Some(SearchTask::Arrival(arrival));
             }
             return result.map(drop);
         }
@@ -225,11 +232,12 @@ impl Worker {
     }
 
     #[inline(never)]
-    fn try_look(&mut self, shared: &Shared, rule: usize) -> Result<(), Setback> {
-        (self.pursuit.quarry, self.is_trigger_new) = (Some(Quarry::Look(rule)), false);
-        let attempt = shared.attempts.look(rule).expect("the rule has a look");
-        if !self.resume::<true>(shared, attempt, [0; 2])? {
-            self.pursuit.quarry = None;
+    fn try_look(&mut self, context: &EngineContext, rule: usize) -> Result<(), AttemptError> {
+        (self.search_state.search_task, self.is_trigger_new) =
+            (Some(SearchTask::Look(rule)), false);
+        let attempt = context.attempts.look(rule).expect("the rule has a look");
+        if !self.resume::<true>(context, attempt, [0; 2])? {
+            self.search_state.search_task = None;
         }
         Ok(())
     }
@@ -238,74 +246,75 @@ impl Worker {
     #[inline(always)]
     pub fn resume<const RIVALS: bool>(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         attempt: &Attempt,
         trigger: [Word; 2],
-    ) -> Result<bool, Setback> {
-        let reindexings = self.stock().reindexings;
-        let is_stale = std::mem::replace(&mut self.pursuit.reindexings, reindexings) != reindexings;
-        self.frame.place = if is_stale { 0 } else { self.pursuit.place };
-        let result = self.attempt::<RIVALS>(shared, attempt, trigger);
-        self.pursuit.place = self.frame.place;
+    ) -> Result<bool, AttemptError> {
+        let reindexings = self.spanning_queue().reindexings;
+        let is_stale =
+            std::mem::replace(&mut self.search_state.reindexings, reindexings) != reindexings;
+        self.frame.place = if is_stale { 0 } else { self.search_state.place };
+        let result = self.attempt::<RIVALS>(context, attempt, trigger);
+        self.search_state.place = self.frame.place;
         result
     }
 
     /// Takes the place in the frame for that of the search in hand.
     pub fn keep_place(&mut self) {
-        (self.pursuit.place, self.pursuit.reindexings) =
-            (self.frame.place, self.stock().reindexings);
+        (self.search_state.place, self.search_state.reindexings) =
+            (self.frame.place, self.spanning_queue().reindexings);
     }
 
     /// Returns whether the rule fired.
     #[inline(always)]
     pub(super) fn attempt<const RIVALS: bool>(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         attempt: &Attempt,
         trigger: [Word; 2],
-    ) -> Result<bool, Setback> {
+    ) -> Result<bool, AttemptError> {
         if RIVALS && let Some(rivals) = attempt.rivals {
-            return self.attempt_youngest(shared, attempt, rivals, trigger);
+            return self.attempt_youngest(context, attempt, rivals, trigger);
         }
         if RIVALS && attempt.yields && (attempt.always_yields || !self.is_trigger_new) {
             let before = (self.frame.place, self.frame.random.clone());
-            let status = self.search(shared, attempt, trigger);
-            if status == Status::Matched && self.may_have_rival(shared, attempt, trigger[0]) {
-                return self.commit_or_yield(shared, attempt, trigger[0], before);
+            let status = self.search(context, attempt, trigger);
+            if status == Status::Matched && self.may_have_rival(context, attempt, trigger[0]) {
+                return self.commit_or_yield(context, attempt, trigger[0], before);
             }
-            return self.conclude_attempt(shared, attempt, status, before.1);
+            return self.conclude_attempt(context, attempt, status, before.1);
         }
-        self.attempt_as_is(shared, attempt, trigger)
+        self.attempt_as_is(context, attempt, trigger)
     }
 
     #[inline(always)]
-    fn search(&mut self, shared: &Shared, attempt: &Attempt, trigger: [Word; 2]) -> Status {
+    fn search(&mut self, context: &EngineContext, attempt: &Attempt, trigger: [Word; 2]) -> Status {
         self.work_since_poll += 1;
-        // SAFETY: the row is the hand or that of an arrival, which each upkeep has forwarded.
-        unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) }
+        // SAFETY: the row is the hand or that of an arrival, which each compaction has forwarded.
+        unsafe { context.code.run(&mut self.frame, attempt.routine, trigger) }
     }
 
     #[inline(always)]
     pub(super) fn attempt_as_is(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         attempt: &Attempt,
         trigger: [Word; 2],
-    ) -> Result<bool, Setback> {
+    ) -> Result<bool, AttemptError> {
         let random = self.frame.random.clone();
-        let status = self.search(shared, attempt, trigger);
-        self.conclude_attempt(shared, attempt, status, random)
+        let status = self.search(context, attempt, trigger);
+        self.conclude_attempt(context, attempt, status, random)
     }
 
     /// Commits what a search has found. `random` is as it was before the search.
     #[inline(always)]
     pub fn conclude_attempt(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         attempt: &Attempt,
         status: Status,
         random: Random,
-    ) -> Result<bool, Setback> {
+    ) -> Result<bool, AttemptError> {
         let verdict = match status {
             Status::Proceed => {
                 if !self.frame.workspace.committer.transaction.reads.is_empty() {
@@ -313,21 +322,21 @@ impl Worker {
                 }
                 return Ok(false);
             }
-            Status::Matched if attempt.counts_for.is_some() && self.steps_in_hand(shared) == 0 => {
-                shared.end(Ending::OutOfSteps);
-                return Err(self.give_up_attempt(shared, Setback::Stop, random));
+            Status::Matched if attempt.counts_for.is_some() && self.steps_in_hand(context) == 0 => {
+                context.end(Ending::OutOfSteps);
+                return Err(self.give_up_attempt(context, AttemptError::Stop, random));
             }
-            // SAFETY: the code has just filled the transaction, in the company that the worker still has.
+            // SAFETY: the code has just filled the transaction, in the claim mode that is still the worker's.
             Status::Matched => unsafe { self.frame.workspace.committer.commit() },
             Status::Conflict => Verdict::Conflict,
             Status::Fault | Status::Yield | Status::OutOfSteps | Status::Contested => {
-                return Err(self.give_up_attempt(shared, Setback::Fault, random));
+                return Err(self.give_up_attempt(context, AttemptError::Fault, random));
             }
         };
         if verdict != Verdict::Committed {
-            return Err(self.give_up_attempt(shared, Setback::Refused(verdict), random));
+            return Err(self.give_up_attempt(context, AttemptError::Refused(verdict), random));
         }
-        self.stock().hand.advance();
+        self.spanning_queue().hand.advance();
         let fired =
             if attempt.fires_together { std::mem::take(&mut self.frame.matches) } else { 1 };
         if let Some(rule) = attempt.counts_for {
@@ -336,7 +345,7 @@ impl Worker {
         }
         let workspace = &self.frame.workspace;
         if !(workspace.deferred.is_empty() && workspace.committer.transaction.visits.is_empty()) {
-            self.send_deferred(shared);
+            self.send_deferred(context);
         }
         Ok(true)
     }
@@ -345,16 +354,16 @@ impl Worker {
     #[cold]
     pub(super) fn give_up_attempt(
         &mut self,
-        shared: &Shared,
-        mut setback: Setback,
+        context: &EngineContext,
+        mut attempt_error: AttemptError,
         random: Random,
-    ) -> Setback {
+    ) -> AttemptError {
         let entries = self.clear_attempt();
         let workspace = &mut self.frame.workspace;
-        if setback == Setback::Fault
-            && (workspace.committer.is_alone() || shared.signal.is_aborting())
+        if attempt_error == AttemptError::Fault
+            && (workspace.committer.is_alone() || context.signal.is_aborting())
         {
-            setback = Setback::Stop;
+            attempt_error = AttemptError::Stop;
             if workspace.committer.is_alone() {
                 // Of matches that fire together, none has fired.
                 let last = entries
@@ -362,13 +371,13 @@ impl Worker {
                     .rposition(|entry| matches!(entry, Entry::End))
                     .map_or(0, |end| end + 1);
                 workspace.committer.transaction.entries.extend(entries.into_iter().skip(last));
-                self.note_fault(shared);
+                self.note_fault(context);
             }
         }
-        self.frame.dismiss_mishap();
+        self.frame.dismiss_rule_fault();
         (self.frame.random, self.frame.matches) = (random, 0);
-        self.send_deferred(shared);
-        setback
+        self.send_deferred(context);
+        attempt_error
     }
 
     /// Drops what a search has left in the workspace, and returns what it has reported.
@@ -376,31 +385,31 @@ impl Worker {
         let workspace = &mut self.frame.workspace;
         workspace.deferred.clear();
         workspace.committer.transaction.abandon();
-        workspace.committer.stock.hand.drop_next();
+        workspace.committer.spanning_queue.hand.drop_next();
         std::mem::take(&mut workspace.committer.transaction.entries)
     }
 
     /// Undoes a search that was made only to see whether it finds something.
     pub(super) fn discard_attempt(&mut self, random: Random) {
         self.clear_attempt();
-        self.frame.dismiss_mishap();
+        self.frame.dismiss_rule_fault();
         (self.frame.random, self.frame.matches) = (random, 0);
     }
 
     /// Sends what a committed firing has deferred, and after it the end of each of its visits.
     #[inline(never)]
-    pub(super) fn send_deferred(&mut self, shared: &Shared) {
+    pub(super) fn send_deferred(&mut self, context: &EngineContext) {
         if let Some(claims) =
-            shared.local_claims.as_ref().filter(|_| shared.settings.is_deterministic)
+            context.local_claims.as_ref().filter(|_| context.settings.is_deterministic)
         {
-            self.alert_ahead(shared, claims);
+            self.alert_ahead(context, claims);
         }
-        self.hold_back(shared, None, |frame| &mut frame.workspace.deferred);
+        self.hold_back(context, None, |frame| &mut frame.workspace.deferred);
         let (workspace, farewell) =
-            (&mut self.frame.workspace, shared.store.layout.notice(Notice::Farewell));
+            (&mut self.frame.workspace, context.store.layout.notice(Notice::Farewell));
         let visited = workspace.committer.transaction.open_visits();
         workspace.deferred.extend(visited.flat_map(|node| [farewell as Word, node]));
-        self.dispatch_deferred(shared);
+        self.dispatch_deferred(context);
     }
 
     pub fn store_hand(&mut self) {
@@ -410,9 +419,9 @@ impl Worker {
 
     /// Puts what is in hand with the arrivals and looks.
     pub fn shelve(&mut self) {
-        match self.pursuit.quarry.take() {
-            Some(Quarry::Arrival(arrival)) => self.stock().arrivals.push(arrival),
-            Some(Quarry::Look(rule)) => self.stock().look(rule),
+        match self.search_state.search_task.take() {
+            Some(SearchTask::Arrival(arrival)) => self.spanning_queue().arrivals.push(arrival),
+            Some(SearchTask::Look(rule)) => self.spanning_queue().look(rule),
             None => {}
         }
         self.store_hand();
@@ -421,16 +430,16 @@ impl Worker {
     /// Forgets how far a search had got.
     #[inline]
     pub fn start_afresh(&mut self) {
-        (self.pursuit.place, self.pursuit.is_looping) = (0, false);
+        (self.search_state.place, self.search_state.is_looping) = (0, false);
     }
 
     /// Lets what the running chain has left behind since the last poll go before it, and drops what
     /// it has used up.
     pub(super) fn sink(&mut self) {
         self.store_hand();
-        let arrivals = &mut self.frame.workspace.committer.stock.arrivals;
-        let first = self.pursuit.low_water.min(arrivals.len());
-        self.pursuit.lowest_water = self.pursuit.lowest_water.min(first);
+        let arrivals = &mut self.frame.workspace.committer.spanning_queue.arrivals;
+        let first = self.search_state.low_water.min(arrivals.len());
+        self.search_state.lowest_water = self.search_state.lowest_water.min(first);
         let mut kept = first;
         for position in first..arrivals.len() {
             arrivals[kept] = arrivals[position];
@@ -439,19 +448,19 @@ impl Worker {
         arrivals.truncate(kept);
         let left = &mut arrivals[first..];
         left.rotate_right(if left.len() > PILE { CHAIN_WIDTH } else { left.len().min(1) });
-        self.pursuit.low_water = arrivals.len();
+        self.search_state.low_water = arrivals.len();
     }
 
     /// Has the arrivals, which an exclusive firing has made, tried in the order of their making.
     pub fn put_oldest_first(&mut self) {
-        self.stock().arrivals.reverse();
-        self.pursuit.low_water = usize::MAX;
+        self.spanning_queue().arrivals.reverse();
+        self.search_state.low_water = usize::MAX;
     }
 
     /// Exchanges the running chain for the arrival at some position.
     pub fn switch_to(&mut self, position: usize) {
         self.shelve();
-        let arrivals = &mut self.stock().arrivals;
+        let arrivals = &mut self.spanning_queue().arrivals;
         if let Some(last) = arrivals.len().checked_sub(1) {
             arrivals.swap(position % (last + 1), last);
         }
@@ -460,15 +469,16 @@ impl Worker {
     /// Exchanges the running chain for the arrival or look at some position.
     pub fn switch_to_any(&mut self, position: usize) {
         self.shelve();
-        let stock = self.stock();
-        if !stock.unstamped.is_empty() {
-            stock.stamp();
+        let spanning_queue = self.spanning_queue();
+        if !spanning_queue.unstamped.is_empty() {
+            spanning_queue.stamp();
         }
-        let position = position % (stock.arrivals.len() + stock.looks.len()).max(1);
-        match stock.looks.remove(position) {
-            Some(rule) => self.pursuit.quarry = Some(Quarry::Look(rule)),
+        let position =
+            position % (spanning_queue.arrivals.len() + spanning_queue.looks.len()).max(1);
+        match spanning_queue.looks.remove(position) {
+            Some(rule) => self.search_state.search_task = Some(SearchTask::Look(rule)),
             None => {
-                let position = position - stock.looks.len();
+                let position = position - spanning_queue.looks.len();
                 self.switch_to(position);
             }
         }
@@ -478,35 +488,42 @@ impl Worker {
 
     /// Lets everything else go before the running chain.
     pub(super) fn yield_to_others(&mut self) {
-        let looking =
-            if let Some(Quarry::Look(rule)) = self.pursuit.quarry { Some(rule) } else { None };
+        let looking = if let Some(SearchTask::Look(rule)) = self.search_state.search_task {
+            Some(rule)
+        } else {
+            None
+        };
         // A fact that keeps one rule firing gets to the later rules meanwhile.
-        if let Pursuit { quarry: Some(Quarry::Arrival(arrival)), is_looping: true, .. } =
-            &mut self.pursuit
+        if let SearchState {
+            search_task: Some(SearchTask::Arrival(arrival)),
+            is_looping: true,
+            ..
+        } = &mut self.search_state
         {
             let later = Arrival { searched: arrival.searched + 1, ..*arrival };
             arrival.end = later.searched;
             self.frame
                 .workspace
                 .committer
-                .stock
+                .spanning_queue
                 .arrivals
                 .extend((later.searched < later.end).then_some(later));
         }
-        self.stock().looks.retain(|rule| Some(*rule) != looking);
+        self.spanning_queue().looks.retain(|rule| Some(*rule) != looking);
         self.shelve();
-        let Pursuit { low_water, lowest_water, .. } = self.pursuit;
-        let stock = self.stock();
+        let SearchState { low_water, lowest_water, .. } = self.search_state;
+        let spanning_queue = self.spanning_queue();
         // If the chain has kept some arrivals from being tried all this time, all that lie above those sink.
-        let (count, untried) = (stock.arrivals.len(), low_water.min(lowest_water));
+        let (count, untried) = (spanning_queue.arrivals.len(), low_water.min(lowest_water));
         let running = if untried > 0 { count.saturating_sub(untried) } else { 0 };
-        stock.arrivals.rotate_right(running.max(count.min(looking.is_none().into())));
-        if !stock.unstamped.is_empty() {
-            stock.stamp();
+        spanning_queue.arrivals.rotate_right(running.max(count.min(looking.is_none().into())));
+        if !spanning_queue.unstamped.is_empty() {
+            spanning_queue.stamp();
         }
         // Looks and arrivals take turns.
-        self.pursuit.quarry = stock.looks.pop_front_if(|_| looking.is_none()).map(Quarry::Look);
-        (self.pursuit.low_water, self.pursuit.lowest_water) = (count, usize::MAX);
+        self.search_state.search_task =
+            spanning_queue.looks.pop_front_if(|_| looking.is_none()).map(SearchTask::Look);
+        (self.search_state.low_water, self.search_state.lowest_water) = (count, usize::MAX);
         self.start_afresh();
         self.frame.workspace.committer.prepare_to_search();
     }

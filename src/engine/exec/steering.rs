@@ -1,11 +1,11 @@
 //! The turns of a program that steers or senses the scheduler.
 
 use super::worker::{POLL_WORK, Stop, Worker};
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::sched::Offer;
 use crate::engine::store::Store;
 use crate::engine::store::layout::Notice;
-use crate::engine::work::Steering;
+use crate::engine::work::PriorityState;
 use crate::run::Ending;
 use crate::sync::Crew;
 use crate::value::Word;
@@ -14,14 +14,14 @@ use crate::value::Word;
 const REBUFF_WORK: u64 = POLL_WORK / 16;
 
 impl Worker {
-    fn steering(&mut self) -> &mut Steering {
+    fn steering(&mut self) -> &mut PriorityState {
         self.frame.workspace.steering.as_mut().expect("the program is steered")
     }
 
     #[inline(never)]
     pub(super) fn steered_turn(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         crew: &Crew<Offer>,
         node: Word,
     ) -> Result<(), Stop> {
@@ -31,29 +31,29 @@ impl Worker {
             self.work_since_poll += REBUFF_WORK;
             return Ok(());
         }
-        if !shared.thread_alerts.iter().all(|bits| *bits == 0) {
+        if !context.thread_alerts.iter().all(|bits| *bits == 0) {
             // SAFETY: the worker holds the node, whose record has a word for each group.
-            unsafe { Store::alert(node, &shared.thread_alerts) };
+            unsafe { Store::alert(node, &context.thread_alerts) };
         }
         let (thread, mut is_cut_short) = (self.steering().turn.thread, false);
-        let result = self.take_turn(shared, crew, node, |worker, is_finished| {
+        let result = self.take_turn(context, crew, node, |worker, is_finished| {
             is_cut_short = !is_finished;
             worker.end_steered_turn(node, is_finished);
         });
         self.steering().end_turn(false);
         // The node may go on under another thread, and leave a rule of this one enabled.
-        if let Some(node) = shared.store.thread_node(thread).filter(|_| is_cut_short) {
-            let nudge = shared.store.layout.notice(Notice::Nudge) as Word;
+        if let Some(node) = context.store.thread_node(thread).filter(|_| is_cut_short) {
+            let nudge = context.store.layout.notice(Notice::Nudge) as Word;
             self.frame.workspace.deferred.extend([nudge, node]);
-            self.dispatch_deferred(shared);
+            self.dispatch_deferred(context);
         }
-        result.and_then(|()| self.heed_halt(shared))
+        result.and_then(|()| self.heed_halt(context))
     }
 
     pub fn end_steered_turn(&mut self, node: Word, is_finished: bool) {
         self.steering().end_turn(is_finished);
         // A node whose turn is cut short keeps its priority.
-        if !is_finished && self.steering().board.urgency(node) > 1 {
+        if !is_finished && self.steering().priority_table.urgency(node) > 1 {
             self.agenda.resume_last(&mut self.frame.workspace);
         }
     }
@@ -63,11 +63,11 @@ impl Worker {
         self.frame.workspace.steering.as_ref().is_some_and(|steering| steering.has_halted)
     }
 
-    pub(super) fn heed_halt(&mut self, shared: &Shared) -> Result<(), Stop> {
+    pub(super) fn heed_halt(&mut self, context: &EngineContext) -> Result<(), Stop> {
         if !self.has_halted() {
             return Ok(());
         }
-        shared.end(Ending::Halted);
+        context.end(Ending::Halted);
         Err(Stop)
     }
 }

@@ -2,7 +2,7 @@
 //! deterministic run works, and how any run is tidied once it has stopped.
 
 use super::worker::Worker;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::remote::Peers;
 use crate::engine::store::Tracer;
 use crate::sync::Counter;
@@ -12,7 +12,7 @@ use std::time::Instant;
 pub struct Helpers<'a>(pub Vec<&'a mut Worker>);
 
 pub struct Team<'a, 'b> {
-    pub shared: &'a Shared,
+    pub context: &'a EngineContext,
     pub first: &'a mut Worker,
     pub helpers: &'a mut Helpers<'b>,
 }
@@ -25,7 +25,7 @@ impl Team<'_, '_> {
 
     /// In all processes.
     pub fn firings(&mut self) -> u64 {
-        let elsewhere = self.shared.peers.as_ref().map_or(0, Peers::firings_elsewhere);
+        let elsewhere = self.context.peers.as_ref().map_or(0, Peers::firings_elsewhere);
         elsewhere + self.workers().map(|worker| worker.firings).sum::<u64>()
     }
 }
@@ -54,7 +54,7 @@ impl Helpers<'_> {
     /// runs `help` with the number of its hand.
     pub fn divide(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         count: usize,
         lead: impl FnOnce(&Tasks),
         help: impl Fn(&mut Worker, &Tasks, usize) + Sync,
@@ -66,9 +66,9 @@ impl Helpers<'_> {
                 let help = &help;
                 scope.spawn(move |_| {
                     let start = Instant::now();
-                    worker.prepare(shared);
+                    worker.prepare(context);
                     help(worker, tasks, hand);
-                    worker.publish(shared);
+                    worker.publish(context);
                     worker.holding.handovers += 1;
                     worker.busy += start.elapsed();
                 });
@@ -80,7 +80,7 @@ impl Helpers<'_> {
     /// Runs `job` on each number below `count`, on all workers if it `is_large` and else on the first.
     pub fn each(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         first: &mut Worker,
         (count, is_large): (usize, bool),
         job: impl Fn(&mut Worker, usize) + Sync,
@@ -91,7 +91,7 @@ impl Helpers<'_> {
         let work = |worker: &mut Worker, tasks: &Tasks, hand| {
             tasks.of(hand).for_each(|task| job(worker, task))
         };
-        self.divide(shared, count, |tasks| work(first, tasks, 0), work);
+        self.divide(context, count, |tasks| work(first, tasks, 0), work);
     }
 
     /// Collects garbage. `mark` is called with each number below `parts`, to mark what no worker has.
@@ -101,13 +101,13 @@ impl Helpers<'_> {
     /// No worker is firing, and only the first has messages or arrivals.
     pub unsafe fn collect(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         first: &mut Worker,
         parts: usize,
         mark: impl Fn(&mut Tracer, usize) + Sync,
         last: impl FnOnce(&mut Tracer),
     ) {
-        let store = &shared.store;
+        let store = &context.store;
         // SAFETY: the caller's promise, and every worker catches up before it is used again.
         unsafe {
             let roots = store.begin_collection();
@@ -118,18 +118,18 @@ impl Helpers<'_> {
                     .of(hand)
                     .filter(|part| *part < parts)
                     .for_each(|part| mark(&mut tracer, part));
-                tracer.mark_shares(&shared.partitions);
+                tracer.mark_shares(&context.partitions);
             };
             let count = parts.max(self.0.len() + 1);
             self.divide(
-                shared,
+                context,
                 count,
                 |tasks| trace(tasks, 0),
                 |_, tasks, hand| trace(tasks, hand),
             );
             last(&mut store.tracer(&roots));
-            shared.finish_collection(&roots);
+            context.finish_collection(&roots);
         }
-        first.catch_up(shared);
+        first.catch_up(context);
     }
 }

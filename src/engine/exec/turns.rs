@@ -1,7 +1,7 @@
 //! The turn of a node: firing its local rules, and what comes before and after.
 
 use super::worker::{POLL_WORK, Stop, Worker};
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::jit::Status;
 use crate::engine::sched::Offer;
 use crate::engine::work::Effort;
@@ -13,24 +13,29 @@ pub const TURN_FIRINGS: u64 = 4096;
 
 impl Worker {
     #[inline]
-    pub fn turn(&mut self, shared: &Shared, crew: &Crew<Offer>, node: Word) -> Result<(), Stop> {
+    pub fn turn(
+        &mut self,
+        context: &EngineContext,
+        crew: &Crew<Offer>,
+        node: Word,
+    ) -> Result<(), Stop> {
         if self.frame.workspace.steering.is_some() {
-            return self.steered_turn(shared, crew, node);
+            return self.steered_turn(context, crew, node);
         }
-        self.take_turn(shared, crew, node, |_, _| {})
+        self.take_turn(context, crew, node, |_, _| {})
     }
 
     /// `after` is told whether the turn got to its end, before the node is sent what it sent itself.
     #[inline(always)]
     pub(super) fn take_turn(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         crew: &Crew<Offer>,
         node: Word,
         after: impl FnOnce(&mut Self, bool),
     ) -> Result<(), Stop> {
         // SAFETY: a node on the agenda is live.
-        let guard = shared
+        let guard = context
             .store
             .layout
             .guard
@@ -39,8 +44,8 @@ impl Worker {
             self.agenda.end_turn(node, true);
             return Ok(());
         }
-        let status = self.fire(shared, node, self.turn_firings);
-        let result = self.finish_turn(shared, crew, status, after);
+        let status = self.fire(context, node, self.turn_firings);
+        let result = self.finish_turn(context, crew, status, after);
         guard.inspect(|guard| guard.end_turn());
         result
     }
@@ -49,20 +54,20 @@ impl Worker {
     #[inline]
     pub(super) fn take_turns(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         crew: &Crew<Offer>,
         node: Word,
     ) -> Result<(), Stop> {
         let limit =
             Effort { turns: u64::MAX, work: POLL_WORK.saturating_sub(self.work_since_poll) };
-        let (_, status) = self.fire_in_relay(shared, node, limit);
-        self.finish_turn(shared, crew, status, |_, _| {})
+        let (_, status) = self.fire_in_relay(context, node, limit);
+        self.finish_turn(context, crew, status, |_, _| {})
     }
 
     #[inline(always)]
     fn finish_turn(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         crew: &Crew<Offer>,
         status: (Status, u64),
         after: impl FnOnce(&mut Self, bool),
@@ -70,11 +75,11 @@ impl Worker {
         let node = self.frame.node;
         let (finished, result) = match status {
             (Status::Proceed, _) => (true, Ok(())),
-            (status, fired) => self.go_on(shared, crew, node, status, fired),
+            (status, fired) => self.go_on(context, crew, node, status, fired),
         };
         self.agenda.end_turn(node, finished);
         after(self, finished);
-        self.send_homeward(shared, node);
+        self.send_homeward(context, node);
         result
     }
 
@@ -83,17 +88,17 @@ impl Worker {
     #[inline]
     pub fn fire_in_relay(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         node: Word,
         limit: Effort,
     ) -> (Effort, (Status, u64)) {
-        let spare_steps = self.steps_in_hand(shared).saturating_sub(TURN_FIRINGS);
+        let spare_steps = self.steps_in_hand(context).saturating_sub(TURN_FIRINGS);
         self.agenda.lend(&mut self.frame.workspace);
         let relay = &mut self.frame.workspace.relay;
         relay.limit = Effort { work: limit.work.min(spare_steps), ..limit };
         (relay.spent, relay.fuel, relay.ticks) =
             (Effort::default(), TURN_FIRINGS as i64, self.ticks_seen);
-        let last = self.fire(shared, node, TURN_FIRINGS);
+        let last = self.fire(context, node, TURN_FIRINGS);
         let relay = &mut self.frame.workspace.relay;
         relay.close();
         self.agenda.take_back(relay);
@@ -105,15 +110,16 @@ impl Worker {
 
     /// Returns why the code came back, and how often it fired.
     #[inline]
-    pub fn fire(&mut self, shared: &Shared, node: Word, at_most: u64) -> (Status, u64) {
-        let fuel = at_most.min(self.steps_in_hand(shared)) as i64;
+    pub fn fire(&mut self, context: &EngineContext, node: Word, at_most: u64) -> (Status, u64) {
+        let fuel = at_most.min(self.steps_in_hand(context)) as i64;
         self.frame.fuel = fuel;
         // SAFETY: a node is on the agenda of the worker that holds its partition, and lives while it is.
-        let mut status = unsafe { shared.code.fire(&mut self.frame, node, shared.groups.count()) };
-        while status == Status::Contested && !self.yields_match(shared) {
+        let mut status =
+            unsafe { context.code.fire(&mut self.frame, node, context.groups.count()) };
+        while status == Status::Contested && !self.yields_match(context) {
             let node = self.frame.node;
             // SAFETY: the same, and the turn is that of the node in the frame.
-            status = unsafe { shared.code.fire(&mut self.frame, node, shared.groups.count()) };
+            status = unsafe { context.code.fire(&mut self.frame, node, context.groups.count()) };
         }
         let fired = (fuel - self.frame.fuel) as u64;
         self.count(fired);
@@ -133,7 +139,7 @@ impl Worker {
     #[cold]
     fn go_on(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         crew: &Crew<Offer>,
         node: Word,
         mut status: Status,
@@ -143,32 +149,32 @@ impl Worker {
             match status {
                 Status::Proceed | Status::Matched | Status::Conflict => return (true, Ok(())),
                 Status::Fault => {
-                    self.note_fault(shared);
+                    self.note_fault(context);
                     return (false, Err(Stop));
                 }
                 Status::OutOfSteps => {
-                    shared.end(Ending::OutOfSteps);
+                    context.end(Ending::OutOfSteps);
                     return (false, Err(Stop));
                 }
                 Status::Contested => return (false, Ok(())),
                 Status::Yield => {}
             }
-            if self.heed_signal(shared, crew).is_err() {
+            if self.heed_signal(context, crew).is_err() {
                 return (false, Err(Stop));
             }
             if fired >= self.turn_firings {
                 return (false, Ok(()));
             }
-            let (next_status, more) = self.fire(shared, node, self.turn_firings - fired);
+            let (next_status, more) = self.fire(context, node, self.turn_firings - fired);
             (status, fired) = (next_status, fired + more);
         }
     }
 
     #[inline]
-    fn send_homeward(&mut self, shared: &Shared, node: Word) {
+    fn send_homeward(&mut self, context: &EngineContext, node: Word) {
         if !self.frame.workspace.homeward.is_empty() {
-            self.hold_back(shared, Some(node), |frame| &mut frame.workspace.homeward);
-            self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
+            self.hold_back(context, Some(node), |frame| &mut frame.workspace.homeward);
+            self.deliver_own(context, |frame| &mut frame.workspace.homeward);
         }
     }
 }

@@ -1,15 +1,15 @@
 //! A worker's loop: stints of work, polls and rests.
 
 use super::precedence::SetAside;
-use super::spanning::Pursuit;
+use super::spanning::SearchState;
 use super::turns::TURN_FIRINGS;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::jit::Frame;
-use crate::engine::sched::{Friction, Holding, Offer, Perturber, Share};
+use crate::engine::sched::{ConflictStats, Holding, Offer, Perturber, Share};
 use crate::engine::store::shared::Entry;
 use crate::engine::work::Agenda;
 use crate::run::{Ending, Load, Tally, Traffic};
-use crate::sync::{Company, Crew, Next, relax};
+use crate::sync::{ClaimMode, Crew, Next, relax};
 use crate::value::{Fault, Word};
 
 use std::time::{Duration, Instant};
@@ -31,11 +31,11 @@ pub struct Worker {
     pub frame: Box<Frame>,
     pub agenda: Agenda,
     pub holding: Holding,
-    pub(super) pursuit: Pursuit,
+    pub(super) search_state: SearchState,
     /// Whether the searches of the fact that is being tried have been made from the first, and none has fired.
     pub is_trigger_new: bool,
     pub(super) set_aside: Option<Box<SetAside>>,
-    pub friction: Friction,
+    pub conflict_stats: ConflictStats,
     pub perturber: Option<Box<Perturber>>,
     /// A node that has fired this often in one turn lets the others have theirs.
     pub turn_firings: u64,
@@ -46,9 +46,9 @@ pub struct Worker {
     work_since_relief: u64,
     pub ticks_seen: u32,
     collections_seen: u64,
-    upkeeps_seen: u64,
+    compactions_seen: u64,
     pub firings: u64,
-    /// The firings and conflicts that the survey knows of.
+    /// The firings and conflicts that the sampler knows of.
     pub(super) published: (u64, u64),
     pub busy: Duration,
     pub traffic: Traffic,
@@ -74,14 +74,14 @@ impl Worker {
             frame: Box::new(frame),
             agenda: Agenda::default(),
             holding: Holding::default(),
-            pursuit: Pursuit::default(),
+            search_state: SearchState::default(),
             is_trigger_new: false,
             set_aside: None,
-            friction: Friction::default(),
+            conflict_stats: ConflictStats::default(),
             perturber: perturber.map(Box::new),
             turn_firings: TURN_FIRINGS,
             is_alone: true,
-            upkeeps_seen: 0,
+            compactions_seen: 0,
             steps_in_hand: 0,
             work_since_poll: 0,
             work_since_relief: 0,
@@ -96,28 +96,30 @@ impl Worker {
     }
 
     /// Readies the worker for the current thread, and for the store as it now is.
-    pub fn prepare(&mut self, shared: &Shared) {
-        self.frame.limit_stack(shared.recursion_bytes);
-        self.catch_up(shared);
+    pub fn prepare(&mut self, context: &EngineContext) {
+        self.frame.limit_stack(context.recursion_bytes);
+        self.catch_up(context);
     }
 
-    pub fn catch_up(&mut self, shared: &Shared) {
-        if std::mem::replace(&mut self.collections_seen, shared.collections.get())
+    pub fn catch_up(&mut self, context: &EngineContext) {
+        if std::mem::replace(&mut self.collections_seen, context.collections.get())
             != self.collections_seen
         {
             self.frame.workspace.after_collection();
-            self.frame.workspace.fresh_survivors = shared.fresh_survivors.get() as usize;
+            self.frame.workspace.fresh_survivors = context.fresh_survivors.get() as usize;
         }
-        if std::mem::replace(&mut self.upkeeps_seen, shared.upkeeps.get()) != self.upkeeps_seen {
+        if std::mem::replace(&mut self.compactions_seen, context.compactions.get())
+            != self.compactions_seen
+        {
             self.frame.workspace.committer.catch_up();
         }
     }
 
-    pub fn keep_company(&mut self, shared: &Shared, is_alone: bool) {
+    pub fn choose_claim_mode(&mut self, context: &EngineContext, is_alone: bool) {
         self.count_firings_alone();
         self.is_alone = is_alone;
-        let company = if is_alone { Company::Alone } else { shared.contention.company() };
-        self.frame.workspace.committer.set_company(company, true);
+        let claim_mode = if is_alone { ClaimMode::Alone } else { context.contention.claim_mode() };
+        self.frame.workspace.committer.set_claim_mode(claim_mode, true);
     }
 
     fn count_firings_alone(&mut self) {
@@ -127,39 +129,39 @@ impl Worker {
         }
     }
 
-    pub fn work(&mut self, shared: &Shared, crew: &Crew<Offer>, is_first: bool) {
+    pub fn work(&mut self, context: &EngineContext, crew: &Crew<Offer>, is_first: bool) {
         let _guard = AbortOnPanic;
         let mut next =
             if is_first { Next::Work(Offer::Share(Share::default())) } else { crew.join() };
         loop {
             let start = Instant::now();
             match next {
-                Next::Work(Offer::Sweep(job)) => self.help(shared, &job),
+                Next::Work(Offer::ParallelLoop(job)) => self.help(context, &job),
                 Next::Work(offer) => {
-                    self.prepare(shared);
-                    self.keep_company(shared, crew.is_alone());
-                    self.adopt(shared, offer.into_share(self.number).unwrap_or_default());
-                    let result = self.stint(shared, crew);
-                    self.end_stint(shared, result);
+                    self.prepare(context);
+                    self.choose_claim_mode(context, crew.is_alone());
+                    self.adopt(context, offer.into_share(self.number).unwrap_or_default());
+                    let result = self.stint(context, crew);
+                    self.end_stint(context, result);
                     let since = self.holding.last_handover.map_or(start, |last| last.max(start));
-                    shared.learn_from_stint(since.elapsed());
+                    context.learn_from_stint(since.elapsed());
                 }
 
-                Next::Last => match self.find_last_work(shared, crew) {
+                Next::Last => match self.find_last_work(context, crew) {
                     Ok(false) => {
-                        self.wait_for_helpers(shared, crew);
-                        self.end_stint(shared, Ok(()));
+                        self.wait_for_helpers(context, crew);
+                        self.end_stint(context, Ok(()));
                         self.busy += start.elapsed();
                         return crew.finish();
                     }
                     found => {
-                        let result = found.and_then(|_| self.stint(shared, crew));
-                        self.end_stint(shared, result);
+                        let result = found.and_then(|_| self.stint(context, crew));
+                        self.end_stint(context, result);
                     }
                 },
                 Next::Pause => {
-                    self.pause(shared, crew, |_| {});
-                    self.end_stint(shared, Ok(()));
+                    self.pause(context, crew, |_| {});
+                    self.end_stint(context, Ok(()));
                 }
                 Next::Done => return,
             }
@@ -169,106 +171,111 @@ impl Worker {
     }
 
     /// With all others idle, takes the work that they gave back, or else fires a quiet rule.
-    fn find_last_work(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<bool, Stop> {
-        self.prepare(shared);
-        self.keep_company(shared, true);
-        self.take_returned_work(shared);
-        let has_work = self.has_spanning_work() || self.fire_quiet(shared, crew)?;
-        self.keep_company(shared, self.is_alone);
+    fn find_last_work(
+        &mut self,
+        context: &EngineContext,
+        crew: &Crew<Offer>,
+    ) -> Result<bool, Stop> {
+        self.prepare(context);
+        self.choose_claim_mode(context, true);
+        self.take_returned_work(context);
+        let has_work = self.has_spanning_work() || self.fire_quiet(context, crew)?;
+        self.choose_claim_mode(context, self.is_alone);
         Ok(has_work)
     }
 
-    /// Those who helped with a sweep may not be idle yet, and may be waiting in a pause.
-    fn wait_for_helpers(&mut self, shared: &Shared, crew: &Crew<Offer>) {
+    /// Those who helped with a parallel loop may not be idle yet, and may be waiting in a pause.
+    fn wait_for_helpers(&mut self, context: &EngineContext, crew: &Crew<Offer>) {
         let mut tries = 0;
         while !crew.is_alone() {
-            if shared.signal.is_pausing() {
-                self.pause(shared, crew, |_| {});
+            if context.signal.is_pausing() {
+                self.pause(context, crew, |_| {});
             }
             relax(&mut tries);
         }
     }
 
     /// Works until there is nothing left to do and every partition has been let go.
-    fn stint(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
+    fn stint(&mut self, context: &EngineContext, crew: &Crew<Offer>) -> Result<(), Stop> {
         if self.perturber.is_some() {
-            return self.perturbed_stint(shared, crew);
+            return self.perturbed_stint(context, crew);
         }
-        let takes_plain_turns = shared.board.is_none()
-            && shared.store.layout.guard.is_none()
-            && !shared.settings.restless;
+        let takes_plain_turns = context.priority_table.is_none()
+            && context.store.layout.guard.is_none()
+            && !context.settings.restless;
         loop {
-            self.poll(shared, crew)?;
+            self.poll(context, crew)?;
             let spans = self.has_spanning_work();
             if !spans
                 && self.agenda.len(&self.frame.workspace) == 0
-                && self.release_everything(shared)
+                && self.release_everything(context)
             {
                 return Ok(());
             }
             while let Some(node) = self.agenda.next(&mut self.frame.workspace) {
                 if takes_plain_turns {
-                    self.take_turns(shared, crew, node)?;
+                    self.take_turns(context, crew, node)?;
                 } else {
-                    self.turn(shared, crew, node)?;
+                    self.turn(context, crew, node)?;
                 }
                 if self.work_since_poll >= POLL_WORK
-                    || self.ticks_seen != shared.signal.ticks()
-                    || shared.settings.restless
+                    || self.ticks_seen != context.signal.ticks()
+                    || context.settings.restless
                 {
                     break;
                 }
             }
             if self.has_spanning_work() && !self.frame.workspace.committer.transaction.is_open() {
-                self.span(shared).or_else(|setback| self.recover(shared, crew, setback))?;
+                self.span(context)
+                    .or_else(|attempt_error| self.recover(context, crew, attempt_error))?;
             }
         }
     }
 
     /// An idle worker keeps nothing that a pause would have to see.
-    fn end_stint(&mut self, shared: &Shared, result: Result<(), Stop>) {
+    fn end_stint(&mut self, context: &EngineContext, result: Result<(), Stop>) {
         if result.is_err() {
-            shared.signal.stop();
+            context.signal.stop();
         }
-        shared.steps.give_back(std::mem::take(&mut self.steps_in_hand));
+        context.steps.give_back(std::mem::take(&mut self.steps_in_hand));
         while self.holds_parcels_back() {
-            self.release_parcel(shared);
+            self.release_parcel(context);
         }
-        self.return_spanning_work(shared);
+        self.return_spanning_work(context);
         self.count_firings_alone();
-        self.mail_everything(shared, false);
-        self.post(shared);
-        self.hand_in(shared);
-        self.publish(shared);
+        self.mail_everything(context, false);
+        self.post(context);
+        self.hand_in(context);
+        self.publish(context);
     }
 
     #[inline(never)]
-    pub fn poll(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
-        self.hand_in(shared);
+    pub fn poll(&mut self, context: &EngineContext, crew: &Crew<Offer>) -> Result<(), Stop> {
+        self.hand_in(context);
         let work = std::mem::take(&mut self.work_since_poll);
         let has_ticked =
-            std::mem::replace(&mut self.ticks_seen, shared.signal.ticks()) != self.ticks_seen;
+            std::mem::replace(&mut self.ticks_seen, context.signal.ticks()) != self.ticks_seen;
         if !self.is_alone && crew.is_alone() {
-            self.keep_company(shared, true);
-        } else if has_ticked && !self.is_alone && shared.contention.wants_bias() {
-            shared.signal.pause();
+            self.choose_claim_mode(context, true);
+        } else if has_ticked && !self.is_alone && context.contention.wants_bias() {
+            context.signal.pause();
         }
         if has_ticked {
-            self.publish(shared);
-            if shared.survey.is_due() {
-                shared.signal.pause();
+            self.publish(context);
+            if context.sampler.is_due() {
+                context.signal.pause();
             }
         }
-        self.heed_signal(shared, crew)?;
-        self.choose_way_of_sending(shared);
-        self.exchange_at_pace(shared, work);
-        self.heed_halt(shared)?;
+        self.heed_signal(context, crew)?;
+        self.choose_way_of_sending(context);
+        self.exchange_at_pace(context, work);
+        self.heed_halt(context)?;
         if self.frame.workspace.committer.transaction.is_open() {
-            self.heed_signal(shared, crew)?;
+            self.heed_signal(context, crew)?;
         }
-        self.take_returned_work(shared);
+        self.take_returned_work(context);
         self.work_since_relief += work;
-        let backlog = self.frame.workspace.newborn.len() + self.stock().arrivals.len();
+        let backlog = self.frame.workspace.newborn.len() + self.spanning_queue().arrivals.len();
         if self.work_since_relief >= RELIEF_WORK.max(backlog as u64) {
             self.work_since_relief = 0;
             self.agenda.relieve(&mut self.frame.workspace);
@@ -277,25 +284,29 @@ impl Worker {
             self.sink();
         }
         if crew.is_hungry() && !self.holds_parcels_back() {
-            self.share_work(shared, crew);
+            self.share_work(context, crew);
         }
         Ok(())
     }
 
-    pub(super) fn heed_signal(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
+    pub(super) fn heed_signal(
+        &mut self,
+        context: &EngineContext,
+        crew: &Crew<Offer>,
+    ) -> Result<(), Stop> {
         if self.frame.workspace.overflowed {
-            shared.end(Ending::overflow());
+            context.end(Ending::overflow());
         }
-        if shared.signal.is_pausing() {
-            self.pause(shared, crew, |_| {});
+        if context.signal.is_pausing() {
+            self.pause(context, crew, |_| {});
         }
-        if shared.signal.is_stopping() { Err(Stop) } else { Ok(()) }
+        if context.signal.is_stopping() { Err(Stop) } else { Ok(()) }
     }
 
     #[inline]
-    pub(super) fn steps_in_hand(&mut self, shared: &Shared) -> u64 {
+    pub(super) fn steps_in_hand(&mut self, context: &EngineContext) -> u64 {
         if self.steps_in_hand == 0 {
-            self.steps_in_hand = shared.steps.draw(STEP_BATCH);
+            self.steps_in_hand = context.steps.draw(STEP_BATCH);
         }
         self.steps_in_hand
     }
@@ -306,55 +317,55 @@ impl Worker {
         self.firings += fired;
     }
 
-    pub(super) fn note_fault(&mut self, shared: &Shared) {
-        shared.end_at(self.take_fault(shared));
+    pub(super) fn note_fault(&mut self, context: &EngineContext) {
+        context.end_at(self.take_fault(context));
     }
 
     /// What the fault with which the code has returned makes of the run, unless it has merely been stopped.
-    pub fn take_fault(&mut self, shared: &Shared) -> Option<Ending> {
+    pub fn take_fault(&mut self, context: &EngineContext) -> Option<Ending> {
         // SAFETY: the code has just returned with a fault.
-        let mishap = unsafe { self.frame.take_mishap() };
+        let rule_fault = unsafe { self.frame.take_rule_fault() };
         let committer = &mut self.frame.workspace.committer;
-        let is_fatal = mishap.is_torn || mishap.failure.fault != Fault::Interrupted;
+        let is_fatal = rule_fault.is_torn || rule_fault.failure.fault != Fault::Interrupted;
         committer.transaction.entries.extend(
-            mishap
+            rule_fault
                 .failure
                 .rule
                 .filter(|_| is_fatal && committer.journal.is_some())
                 .map(Entry::Breakdown),
         );
         // The matches of a new fact that did fire may have deferred their products.
-        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
-        match (&mishap.failure.fault, mishap.failure.rule) {
-            (Fault::Interrupted, Some(rule)) if mishap.is_torn => Some(Ending::Torn(rule)),
+        self.deliver_own(context, |frame| &mut frame.workspace.deferred);
+        match (&rule_fault.failure.fault, rule_fault.failure.rule) {
+            (Fault::Interrupted, Some(rule)) if rule_fault.is_torn => Some(Ending::Torn(rule)),
             (Fault::Interrupted, _) => None,
-            _ => Some(Ending::Failed(mishap.failure)),
+            _ => Some(Ending::Failed(rule_fault.failure)),
         }
     }
 
     /// Delivers one of the buffers of messages, which are for partitions that the worker holds.
     pub fn deliver_own(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         buffer: fn(&mut Frame) -> &mut crate::engine::work::WordBuffer,
     ) {
         let mut messages = std::mem::take(buffer(&mut self.frame));
-        self.deliver(shared, messages.words());
+        self.deliver(context, messages.words());
         messages.clear();
         *buffer(&mut self.frame) = messages;
     }
 
     /// The messages are for partitions that the worker holds.
-    pub fn deliver(&mut self, shared: &Shared, messages: &[Word]) {
+    pub fn deliver(&mut self, context: &EngineContext, messages: &[Word]) {
         // SAFETY: see above; each collection marks the messages that outlast it.
-        unsafe { shared.code.deliver(&mut self.frame, messages) };
+        unsafe { context.code.deliver(&mut self.frame, messages) };
         self.commit_delivered();
     }
 
     /// Delivers the deferred messages for partitions that the worker holds, and addresses the others.
-    pub fn dispatch_deferred(&mut self, shared: &Shared) {
+    pub fn dispatch_deferred(&mut self, context: &EngineContext) {
         self.frame.workspace.address_deferred();
-        self.deliver_own(shared, |frame| &mut frame.workspace.deferred);
+        self.deliver_own(context, |frame| &mut frame.workspace.deferred);
     }
 
     /// Commits what cannot conflict. If that must wait for a pause, the next thing is a poll.
@@ -370,27 +381,27 @@ impl Worker {
 
     /// After a stop, takes what all workers left, delivers what was in flight, and places the axioms
     /// of the nodes that have had no turn. Returns another ending if that finds one.
-    pub fn take_over(&mut self, shared: &Shared, shares: Vec<Share>) -> Option<Ending> {
-        self.prepare(shared);
-        self.keep_company(shared, true);
-        shares.into_iter().for_each(|share| self.adopt(shared, share));
-        self.claim_everything(shared);
-        self.exchange(shared);
-        if self.set_up_waiting_nodes(shared).map_err(|fault| shared.end_at(fault)).is_ok() {
-            self.exchange(shared);
+    pub fn take_over(&mut self, context: &EngineContext, shares: Vec<Share>) -> Option<Ending> {
+        self.prepare(context);
+        self.choose_claim_mode(context, true);
+        shares.into_iter().for_each(|share| self.adopt(context, share));
+        self.claim_everything(context);
+        self.exchange(context);
+        if self.set_up_waiting_nodes(context).map_err(|fault| context.end_at(fault)).is_ok() {
+            self.exchange(context);
         }
-        shared.ending.lock().take()
+        context.ending.lock().take()
     }
 
     pub fn add_to(&self, tally: &mut Tally) {
         tally.firings += self.firings;
-        tally.conflicts += self.friction.conflicts;
+        tally.conflicts += self.conflict_stats.conflicts;
         tally.handovers += self.holding.handovers;
         tally.traffic += self.traffic;
-        tally.traffic.shared_writes += self.frame.workspace.committer.claims_in_company;
+        tally.traffic.shared_writes += self.frame.workspace.committer.atomic_claims;
         tally.loads.push(Load {
             firings: self.firings,
-            conflicts: self.friction.conflicts,
+            conflicts: self.conflict_stats.conflicts,
             busy: self.busy,
         });
         tally.rule_firings.resize(self.frame.rule_firings.len(), 0);
@@ -402,7 +413,7 @@ impl Worker {
     }
 }
 
-impl Shared {
+impl EngineContext {
     /// Follows a fault, which makes no ending if the code has merely been stopped.
     pub fn end_at(&self, fault: Option<Ending>) -> Stop {
         fault.into_iter().for_each(|ending| self.end(ending));

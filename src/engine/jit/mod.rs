@@ -10,7 +10,7 @@ mod groups;
 mod rules;
 mod tables;
 
-pub use abi::{Errand, Extent, Frame, Runner, SweepRequest};
+pub use abi::{Errand, Extent, Frame, ParallelLoopRequest, Runner};
 pub use groups::Groups;
 
 use super::snapshot::Completer;
@@ -41,7 +41,7 @@ pub enum Status {
     Proceed,
     /// The fuel has run out, or there is a signal.
     Yield,
-    /// See [`Frame::take_mishap`].
+    /// See [`Frame::take_rule_fault`].
     Fault,
     /// An attempt has filled the transaction.
     Matched,
@@ -53,7 +53,7 @@ pub enum Status {
     Contested,
 }
 
-/// The code of a search, or of the pieces of a sweep.
+/// The code of a search, or of the pieces of a parallel loop.
 #[derive(Clone, Copy)]
 pub struct Routine(usize);
 
@@ -69,7 +69,7 @@ enum Unit {
     /// Gives a message its computed fields.
     Complete,
     Group(usize),
-    /// A rule's position, and that of a search or a sweep in it.
+    /// A rule's position, and that of a search or a parallel loop in it.
     Attempt(usize, usize),
     Piece(usize, usize),
 }
@@ -136,8 +136,10 @@ impl Unit {
         units.push(Self::Complete);
         units.extend((0..target.groups.count()).map(Self::Group));
         for (position, rule) in plan.rules.iter().enumerate().skip(plan.local_rules().len()) {
-            let sweeps = rule.loops().into_iter().filter_map(|each| each.sweep.as_ref());
-            let mut numbers: Vec<usize> = sweeps.map(|sweep| sweep.number).collect();
+            let parallel_loops =
+                rule.loops().into_iter().filter_map(|each| each.parallel_loop.as_ref());
+            let mut numbers: Vec<usize> =
+                parallel_loops.map(|parallel_loop| parallel_loop.number).collect();
             numbers.sort_unstable();
             units.extend((0..rule.searches.len()).map(|search| Self::Attempt(position, search)));
             units.extend(numbers.into_iter().map(|number| Self::Piece(position, number)));
@@ -201,7 +203,9 @@ impl Unit {
             Self::Attempt(rule, search) => {
                 assembler.attempt(&rules[rule], &rules[rule].searches[search], &parameters)
             }
-            Self::Piece(rule, sweep) => assembler.piece(&rules[rule], sweep, &parameters),
+            Self::Piece(rule, parallel_loop) => {
+                assembler.piece(&rules[rule], parallel_loop, &parameters)
+            }
         }
         let referents = assembler.finish(isa);
         let mut context = cranelift_codegen::Context::for_function(function);
@@ -363,15 +367,15 @@ impl Code {
         self.attempts[rule][search]
     }
 
-    pub fn piece(&self, rule: usize, sweep: usize) -> Routine {
-        self.pieces[rule][sweep]
+    pub fn piece(&self, rule: usize, parallel_loop: usize) -> Routine {
+        self.pieces[rule][parallel_loop]
     }
 
     /// Makes an attempt on a trigger's row and claim word, or runs a piece from its start to its end.
     ///
     /// # Safety
     /// The routine and the frame are of this code, and the words are what the routine takes. For an
-    /// exclusive rule, nobody but those who run other pieces of the same sweep touches the store, and
+    /// exclusive rule, nobody but those who run other pieces of the same parallel loop touches the store, and
     /// the workspace lists the records.
     #[inline]
     pub unsafe fn run(

@@ -1,13 +1,13 @@
 //! A follower's run, which is to obey orders until it is let go.
 
-use super::peers::{Order, Peers};
+use super::peers::{PeerCommand, Peers};
 use super::status::Verdict;
 use crate::engine::Engine;
 use crate::engine::exec::{Stop, Team};
 use crate::engine::readout::{self, Stream};
 use crate::engine::sched::Lockstep;
 use crate::run::{Limits, supervise};
-use crate::sync::Company;
+use crate::sync::ClaimMode;
 use crate::value::{Decoder, Encoder};
 
 struct Follower<'a, 'b, 'c> {
@@ -21,58 +21,63 @@ struct Follower<'a, 'b, 'c> {
 
 impl Follower<'_, '_, '_> {
     /// Returns nothing if the order is wrong or the network has failed.
-    fn obey(&mut self, order: Order, mut input: Decoder) -> Option<()> {
+    fn obey(&mut self, order: PeerCommand, mut input: Decoder) -> Option<()> {
         let Self { team, lockstep, peers, .. } = self;
-        let (shared, mut out) = (team.shared, Encoder::default());
-        self.stream.take_if(|_| order != Order::More);
+        let (context, mut out) = (team.context, Encoder::default());
+        self.stream.take_if(|_| order != PeerCommand::More);
         match order {
-            Order::Route => return lockstep.route(team, input.flag()?).ok().map(drop),
-            Order::Collect => return lockstep.collect_everywhere(team).ok(),
-            Order::Pass => lockstep.obey_pass(team, input, &mut out)?,
-            Order::Sweep => lockstep.obey_sweep(team, input, &mut out)?,
-            Order::Fetch => lockstep.obey_fetch(team, input, &mut out)?,
-            Order::Remove => lockstep.obey_removals(team, input)?,
-            Order::Count => readout::write_count(shared, input, &mut out)?,
-            Order::Tally => readout::write_tally(team, &mut out),
-            Order::Save => {
+            PeerCommand::Route => return lockstep.route(team, input.flag()?).ok().map(drop),
+            PeerCommand::Collect => return lockstep.collect_everywhere(team).ok(),
+            PeerCommand::Pass => lockstep.obey_pass(team, input, &mut out)?,
+            PeerCommand::ParallelLoop => lockstep.obey_parallel_loop(team, input, &mut out)?,
+            PeerCommand::Fetch => lockstep.obey_fetch(team, input, &mut out)?,
+            PeerCommand::Remove => lockstep.obey_removals(team, input)?,
+            PeerCommand::Count => readout::write_count(context, input, &mut out)?,
+            PeerCommand::Tally => readout::write_tally(team, &mut out),
+            PeerCommand::Save => {
                 let part = team.save_part(Some(lockstep), input.flag()?).ok()?;
                 out.size(part.len());
                 self.stream = Some(readout::stream_of_bytes(part));
             }
             // SAFETY: no rule fires, and nothing is collected, until another order has ended the stream.
-            Order::Read => self.stream = Some(unsafe { readout::stream_of_facts(shared, input) }?),
-            Order::More if input.flag()? => {
+            PeerCommand::Read => {
+                self.stream = Some(unsafe { readout::stream_of_facts(context, input) }?)
+            }
+            PeerCommand::More if input.flag()? => {
                 out.bytes = self.stream.as_mut()?.next().unwrap_or_default()
             }
-            Order::More | Order::Leave => {}
+            PeerCommand::More | PeerCommand::Leave => {}
         }
-        if matches!(order, Order::Pass | Order::Sweep) {
-            team.write_tidings(self.limits, &mut out);
+        if matches!(order, PeerCommand::Pass | PeerCommand::ParallelLoop) {
+            team.write_status_report(self.limits, &mut out);
         }
         peers.answer(out.bytes).ok()
     }
 
     /// Obeys this order and the next ones. Returns the first that is to leave or that follows a stop.
-    fn obey_from(&mut self, mut next: (Order, Vec<u8>)) -> Result<(Order, Vec<u8>), Stop> {
-        while next.0 != Order::Leave {
+    fn obey_from(
+        &mut self,
+        mut next: (PeerCommand, Vec<u8>),
+    ) -> Result<(PeerCommand, Vec<u8>), Stop> {
+        while next.0 != PeerCommand::Leave {
             self.obey(next.0, Decoder(&next.1)).ok_or_else(|| self.peers.refuse(0))?;
             next = self.peers.await_order()?;
-            if self.team.shared.signal.is_stopping() {
+            if self.team.context.signal.is_stopping() {
                 break;
             }
         }
         Ok(next)
     }
 
-    /// A limit stops what is being done, and the conductor decides what follows. So there is a new watchdog
+    /// A limit stops what is being done, and the coordinator decides what follows. So there is a new watchdog
     /// after each, which gives the next order the time to stop well.
     fn follow(&mut self) -> std::io::Result<Option<Verdict>> {
-        let (signal, limits) = (&self.team.shared.signal, self.limits);
+        let (signal, limits) = (&self.team.context.signal, self.limits);
         let mut next = supervise(signal, limits, || self.peers.await_order())?.0;
         loop {
             next = match next {
                 Err(Stop) => return Ok(None),
-                Ok((Order::Leave, details)) => {
+                Ok((PeerCommand::Leave, details)) => {
                     let verdict = Decoder(&details).verdict().ok_or_else(|| self.peers.refuse(0));
                     self.peers.leave();
                     return Ok(verdict.ok());
@@ -90,20 +95,20 @@ impl Engine {
     /// Takes the place of a run, in a process other than the first. There is no verdict if the network fails.
     pub fn follow(&mut self, limits: &Limits) -> std::io::Result<Option<Verdict>> {
         self.with_team(|team, lockstep| {
-            let shared = team.shared;
-            team.first.prepare(shared);
-            team.first.frame.workspace.committer.set_company(Company::Alone, false);
-            shared.board.iter().for_each(|board| board.hold_lines());
-            let (lockstep, peers) = lockstep.zip(shared.peers.as_ref()).expect("it is a follower");
+            let context = team.context;
+            team.first.prepare(context);
+            team.first.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
+            context.priority_table.iter().for_each(|priority_table| priority_table.hold_lines());
+            let (lockstep, peers) = lockstep.zip(context.peers.as_ref()).expect("it is a follower");
             Follower { team, lockstep, peers, limits, stream: None }.follow()
         })
     }
 
     /// Lets the followers go, if there are any. From here on, the engine shows only its own facts.
     pub fn dismiss(&self, verdict: &Verdict) {
-        if let Some(peers) = self.shared.followers() {
+        if let Some(peers) = self.context.followers() {
             // If that fails, the network knows why.
-            let _ = peers.order(Order::Leave, |_, out| out.verdict(verdict));
+            let _ = peers.order(PeerCommand::Leave, |_, out| out.verdict(verdict));
             peers.leave();
         }
     }

@@ -9,6 +9,8 @@ mod status;
 
 pub use pages::{Pages, Wanted};
 pub use paging::remove_consumed;
-pub use peers::{Letter, Network, Order, Peers};
+#[cfg(feature = "cluster")]
+pub use peers::Letter;
+pub use peers::{Network, PeerCommand, Peers};
 pub use shipping::has_many_pins;
 pub use status::Verdict;

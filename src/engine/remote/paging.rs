@@ -1,24 +1,24 @@
-//! Brings the conductor the [`Pages`](super::pages::Pages) that an exclusive rule wants, and has the facts
+//! Brings the coordinator the [`Pages`](super::pages::Pages) that an exclusive rule wants, and has the facts
 //! that it consumes from them removed.
 
 use super::pages::{Removal, Wanted};
-use super::peers::{Order, Peers};
-use crate::engine::Shared;
+use super::peers::{PeerCommand, Peers};
+use crate::engine::EngineContext;
 use crate::engine::exec::{Stop, Team};
 use crate::engine::jit::Frame;
 use crate::engine::sched::Lockstep;
-use crate::engine::snapshot::{Restorer, Scribe};
+use crate::engine::snapshot::{FactReader, FactWriter};
 use crate::engine::store::layout::TableLayout;
 use crate::value::{Decoder, Encoder, Word, word};
 
 /// For a scan, a follower goes on to its next page while it has written less than this.
 const SCAN_BYTES: usize = 1 << 16;
 
-fn read_page(restorer: &mut Restorer, layout: &TableLayout) -> Option<Vec<Word>> {
+fn read_page(reader: &mut FactReader, layout: &TableLayout) -> Option<Vec<Word>> {
     let (mut page, mut fields) = (Vec::new(), Vec::new());
-    while let Some(offset) = restorer.input.below(usize::MAX)?.checked_sub(1) {
-        let node = restorer.node()?;
-        restorer.fields(layout.predicate.0, &mut fields)?;
+    while let Some(offset) = reader.input.below(usize::MAX)?.checked_sub(1) {
+        let node = reader.node()?;
+        reader.fields(layout.predicate.0, &mut fields)?;
         layout.push_to_page(&mut page, node, offset, &fields);
         fields.clear();
     }
@@ -26,9 +26,13 @@ fn read_page(restorer: &mut Restorer, layout: &TableLayout) -> Option<Vec<Word>>
 }
 
 /// Brings the tables of all processes up to date with the pages.
-pub fn remove_consumed(shared: &Shared, peers: &Peers, frame: &mut Frame) -> Result<(), Stop> {
+pub fn remove_consumed(
+    context: &EngineContext,
+    peers: &Peers,
+    frame: &mut Frame,
+) -> Result<(), Stop> {
     let (store, mut removals) =
-        (&shared.store, std::mem::take(&mut frame.workspace.pages.removals));
+        (&context.store, std::mem::take(&mut frame.workspace.pages.removals));
     for removal in removals.extract_if(.., |removal| store.owns(removal.node)) {
         // SAFETY: the firing is exclusive, and no collection has run since the page was filled.
         unsafe { store.remove(removal) }.ok_or_else(|| peers.refuse(0))?;
@@ -36,14 +40,14 @@ pub fn remove_consumed(shared: &Shared, peers: &Peers, frame: &mut Frame) -> Res
     if removals.is_empty() {
         return Ok(());
     }
-    peers.order(Order::Remove, |follower, out| {
-        let mut scribe = Scribe::new(store, out);
+    peers.order(PeerCommand::Remove, |follower, out| {
+        let mut writer = FactWriter::new(store, out);
         let is_there =
             |removal: &&Removal| store.owner(word::node_partition(removal.node)) == follower;
         for Removal { predicate, node, offset } in removals.iter().filter(is_there) {
-            scribe.out.size(*predicate);
-            scribe.node(*node);
-            scribe.out.size(*offset);
+            writer.out.size(*predicate);
+            writer.node(*node);
+            writer.out.size(*offset);
         }
     })?;
     peers.hear(|_, _| None)
@@ -52,14 +56,14 @@ pub fn remove_consumed(shared: &Shared, peers: &Peers, frame: &mut Frame) -> Res
 impl Lockstep {
     pub fn fetch(
         &self,
-        shared: &Shared,
+        context: &EngineContext,
         peers: &Peers,
         frame: &mut Frame,
         wanted: Wanted,
     ) -> Result<(), Stop> {
         let Wanted { predicate, lane, is_scan } = wanted;
-        let (store, layout) = (&shared.store, &shared.store.layout.tables[predicate]);
-        remove_consumed(shared, peers, frame)?;
+        let (store, layout) = (&context.store, &context.store.layout.tables[predicate]);
+        remove_consumed(context, peers, frame)?;
         if frame.workspace.hidden.is_empty() {
             frame.workspace.pages.make_room();
         }
@@ -73,16 +77,16 @@ impl Lockstep {
             frame.workspace.pages.add(predicate, lane, page);
             return Ok(());
         }
-        peers.order(Order::Fetch, |_, out| {
+        peers.order(PeerCommand::Fetch, |_, out| {
             [predicate, lane, is_scan.into()].into_iter().for_each(|number| out.size(number))
         })?;
-        let (mut completer, mut next) = ((&shared.code, frame), lane);
+        let (mut completer, mut next) = ((&context.code, frame), lane);
         peers.hear(|_, input| {
             // SAFETY: the frame is of the store, and the one firing waits for this.
-            let restorer = &mut unsafe { shared.restorer(&mut completer, input) };
-            while !restorer.input.0.is_empty() {
-                let page = read_page(restorer, layout)?;
-                restorer.workspace().pages.add(predicate, next, page);
+            let reader = &mut unsafe { context.reader(&mut completer, input) };
+            while !reader.input.0.is_empty() {
+                let page = read_page(reader, layout)?;
+                reader.workspace().pages.add(predicate, next, page);
                 next += 1;
             }
             Some(())
@@ -96,7 +100,7 @@ impl Lockstep {
         mut input: Decoder,
         out: &mut Encoder,
     ) -> Option<()> {
-        let store = &team.shared.store;
+        let store = &team.context.store;
         let layout = store
             .layout
             .tables
@@ -107,18 +111,18 @@ impl Lockstep {
             return Some(());
         }
         self.call_roll(team);
-        let mut scribe = Scribe::new(store, out);
+        let mut writer = FactWriter::new(store, out);
         for lane in first..self.own.end {
             // SAFETY: a follower obeys one order at a time, and the fields of live rows are live.
             unsafe {
                 store.each_fact(self.roll.of(lane), layout, |node, offset, fields| {
-                    scribe.out.size(1 + offset);
-                    scribe.node(node);
-                    scribe.fields(layout.predicate.0, fields.iter().copied());
+                    writer.out.size(1 + offset);
+                    writer.node(node);
+                    writer.fields(layout.predicate.0, fields.iter().copied());
                 });
             }
-            scribe.out.number(0);
-            if !is_scan || scribe.out.bytes.len() >= SCAN_BYTES {
+            writer.out.number(0);
+            if !is_scan || writer.out.bytes.len() >= SCAN_BYTES {
                 break;
             }
         }
@@ -127,16 +131,15 @@ impl Lockstep {
 
     pub fn obey_removals(
         &self,
-        Team { shared, first, .. }: &mut Team,
+        Team { context, first, .. }: &mut Team,
         input: Decoder,
     ) -> Option<()> {
-        first.open(shared, input, |restorer| {
-            while !restorer.input.0.is_empty() {
-                let (predicate, node) = (restorer.input.below(usize::MAX)?, restorer.node()?);
-                let removal =
-                    Removal { predicate, node, offset: restorer.input.below(usize::MAX)? };
+        first.open(context, input, |reader| {
+            while !reader.input.0.is_empty() {
+                let (predicate, node) = (reader.input.below(usize::MAX)?, reader.node()?);
+                let removal = Removal { predicate, node, offset: reader.input.below(usize::MAX)? };
                 // SAFETY: a follower obeys one order at a time, and the node has just been named.
-                unsafe { shared.store.remove(removal) }?;
+                unsafe { context.store.remove(removal) }?;
             }
             Some(())
         })

@@ -1,10 +1,10 @@
 //! The other processes of a run, and how this one talks to them.
 //!
-//! Process 0 is the *conductor*. It has the schedule of the run, and gives *orders*, which every
+//! Process 0 is the *coordinator*. It has the schedule of the run, and gives *commands*, which every
 //! *follower* hears and most of which it answers. All talk is in *exchanges*, in each of which every process
 //! takes part, so nothing is in flight between two of them.
 
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::Stop;
 use crate::run::{Division, Limit};
 use crate::sync::{Counter, Mutex};
@@ -31,13 +31,13 @@ pub trait Network: Send + Sync {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Order {
+pub enum PeerCommand {
     /// Take part in routing the mail.
     Route,
     /// Make a pass over your lanes.
     Pass,
-    /// Run your pieces of a sweep.
-    Sweep,
+    /// Run your pieces of a parallel loop.
+    ParallelLoop,
     /// Send some pages.
     Fetch,
     /// Remove the facts that have been consumed from them.
@@ -54,19 +54,19 @@ pub enum Order {
     Leave,
 }
 
-impl Order {
+impl PeerCommand {
     const ALL: [Self; 12] = {
-        use Order::*;
-        [Route, Pass, Sweep, Fetch, Remove, Collect, Count, Tally, Save, Read, More, Leave]
+        use PeerCommand::*;
+        [Route, Pass, ParallelLoop, Fetch, Remove, Collect, Count, Tally, Save, Read, More, Leave]
     };
 }
 
 pub struct Peers {
     network: Arc<dyn Network>,
     pub division: Division,
-    /// Not zero once the conductor has let the followers go.
+    /// Not zero once the coordinator has let the followers go.
     has_left: Counter,
-    /// The firings of each other process, as last heard. A follower has their sum, as the conductor's.
+    /// The firings of each other process, as last heard. A follower has their sum, as the coordinator's.
     pub firings: Vec<Counter>,
     /// The first limit that a follower has come to.
     pub limit: Mutex<Option<Limit>>,
@@ -134,7 +134,7 @@ impl Peers {
     /// `write` adds the details for a follower.
     pub fn order(
         &self,
-        order: Order,
+        order: PeerCommand,
         mut write: impl FnMut(usize, &mut Encoder),
     ) -> Result<(), Stop> {
         self.tell_all(|follower, out| write(follower, out.tag(order as u8))).map(drop)
@@ -146,9 +146,9 @@ impl Peers {
     }
 
     /// With its details.
-    pub fn await_order(&self) -> Result<(Order, Vec<u8>), Stop> {
+    pub fn await_order(&self) -> Result<(PeerCommand, Vec<u8>), Stop> {
         let (_, mut bytes) = self.exchange(Vec::new())?.pop().ok_or_else(|| self.refuse(0))?;
-        let order = bytes.first().and_then(|tag| Order::ALL.get(usize::from(*tag)));
+        let order = bytes.first().and_then(|tag| PeerCommand::ALL.get(usize::from(*tag)));
         let order = *order.ok_or_else(|| self.refuse(0))?;
         bytes.remove(0);
         Ok((order, bytes))
@@ -163,12 +163,12 @@ impl Peers {
     }
 }
 
-impl Shared {
+impl EngineContext {
     /// The other processes, if this one gives them orders.
     pub fn followers(&self) -> Option<&Peers> {
         self.peers
             .as_ref()
-            .filter(|peers| peers.division.is_conductor() && peers.has_left.get() == 0)
+            .filter(|peers| peers.division.is_coordinator() && peers.has_left.get() == 0)
     }
 
     pub fn is_lost(&self) -> bool {

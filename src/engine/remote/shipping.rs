@@ -4,10 +4,10 @@
 //! emigrants. Each other is a *packet*, with what one lane has sent to the lanes of that process.
 
 use super::peers::{Letter, Peers};
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{Stop, Team, Worker};
 use crate::engine::sched::{Lane, Lockstep, News, Outgoing};
-use crate::engine::snapshot::{Restorer, Scribe};
+use crate::engine::snapshot::{FactReader, FactWriter};
 use crate::engine::work::{dequeue, enqueue};
 use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder, Word, word};
@@ -20,13 +20,13 @@ const RESTLESS_WAVE_BYTES: usize = 1 << 8;
 /// The pins may grow by so many before they double, and still bring on no collection of all processes.
 const SPARE_PINS: usize = 1 << 14;
 
-pub fn has_many_pins(shared: &Shared) -> bool {
-    shared.store.has_many_pins(if shared.settings.restless { 0 } else { SPARE_PINS })
+pub fn has_many_pins(context: &EngineContext) -> bool {
+    context.store.has_many_pins(if context.settings.restless { 0 } else { SPARE_PINS })
 }
 
 /// How many of these senders have their turn in the next wave.
-fn wave_length(shared: &Shared, unsent: &[(usize, Outgoing)]) -> usize {
-    let settings = &shared.settings;
+fn wave_length(context: &EngineContext, unsent: &[(usize, Outgoing)]) -> usize {
+    let settings = &context.settings;
     let most = if settings.restless { RESTLESS_WAVE_BYTES } else { WAVE_BYTES * settings.threads };
     let mut bytes = 0;
     let has_room = |(_, sent): &&(usize, Outgoing)| {
@@ -39,8 +39,8 @@ fn wave_length(shared: &Shared, unsent: &[(usize, Outgoing)]) -> usize {
 
 impl Outgoing {
     /// Takes out what is for other processes, and returns a packet for each.
-    fn pack(&mut self, shared: &Shared, peers: &Peers, sender: usize) -> Vec<Letter> {
-        let store = &shared.store;
+    fn pack(&mut self, context: &EngineContext, peers: &Peers, sender: usize) -> Vec<Letter> {
+        let store = &context.store;
         let owner = |node: &Word| store.owner(word::node_partition(*node));
         let mut processes: Vec<usize> = self.receivers().map(|lane| store.owner(lane)).collect();
         processes.sort_unstable();
@@ -49,15 +49,15 @@ impl Outgoing {
         let packet = |process: usize| {
             let mut out = Encoder::default();
             out.size(sender);
-            let mut scribe = Scribe::new(store, &mut out);
+            let mut writer = FactWriter::new(store, &mut out);
             let parcels = self.parcels.iter().filter(|(lane, _)| store.owner(*lane) == process);
             // SAFETY: each collection marks what has been sent.
             let facts =
-                unsafe { scribe.messages(parcels.map(|(_, range)| &self.words[range.clone()])) };
+                unsafe { writer.messages(parcels.map(|(_, range)| &self.words[range.clone()])) };
             peers.sent_facts.take(facts);
             let strays: Vec<Word> =
                 self.strays.iter().copied().filter(|node| owner(node) == process).collect();
-            scribe.nodes(&strays);
+            writer.nodes(&strays);
             strays.into_iter().for_each(dequeue);
             (process, out.bytes)
         };
@@ -86,25 +86,25 @@ impl Worker {
     /// Runs `read` on a letter.
     pub fn open<T>(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         input: Decoder,
-        read: impl FnOnce(&mut Restorer) -> Option<T>,
+        read: impl FnOnce(&mut FactReader) -> Option<T>,
     ) -> Option<T> {
-        let mut completer = (&shared.code, &mut *self.frame);
+        let mut completer = (&context.code, &mut *self.frame);
         // SAFETY: the frame is of the store, and letters are read while no worker fires or collects.
-        read(&mut unsafe { shared.restorer(&mut completer, input) })
+        read(&mut unsafe { context.reader(&mut completer, input) })
     }
 
     /// Also returns its sender.
     fn unpack(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         mut input: Decoder,
         senders: usize,
     ) -> Option<(usize, Outgoing)> {
-        let (sender, own) = (input.below(senders)?, shared.store.own_partitions());
-        let outgoing = self.open(shared, input, |restorer| {
-            Some(Outgoing::new(shared, &restorer.messages()?, restorer.nodes()?))
+        let (sender, own) = (input.below(senders)?, context.store.own_partitions());
+        let outgoing = self.open(context, input, |reader| {
+            Some(Outgoing::new(context, &reader.messages()?, reader.nodes()?))
         })?;
         outgoing.receivers().all(|lane| own.contains(&lane)).then_some(())?;
         outgoing.strays.iter().try_for_each(|node| enqueue(*node))?;
@@ -114,29 +114,28 @@ impl Worker {
     /// Writes the facts of those emigrants that are for a process, and makes proxies of them.
     fn write_emigrants(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         all: &[Word],
         process: usize,
         out: &mut Encoder,
     ) {
-        let is_going = |node: &&Word| shared.store.owner(word::node_partition(**node)) == process;
+        let is_going = |node: &&Word| context.store.owner(word::node_partition(**node)) == process;
         out.size(all.iter().filter(is_going).count());
-        let mut scribe = Scribe::new(&shared.store, out);
+        let mut writer = FactWriter::new(&context.store, out);
         // SAFETY: each collection marks the emigrants, and no lane is running.
         unsafe {
             for node in all.iter().filter(is_going) {
-                scribe.node(*node);
-                scribe.node_facts(*node, shared.board.as_deref());
-                shared.store.write_progress(*node, shared.groups.ranges(), scribe.out);
+                writer.node(*node);
+                writer.node_facts(*node, context.priority_table.as_deref());
+                context.store.write_progress(*node, context.groups.ranges(), writer.out);
             }
             all.iter().filter(is_going).for_each(|node| self.frame.workspace.vacate(*node));
         }
     }
 
-    fn read_immigrants(&mut self, shared: &Shared, input: Decoder) -> Option<()> {
-        self.open(shared, input, |restorer| {
-            (0..restorer.input.count()?)
-                .try_for_each(|_| restorer.immigrant(shared.groups.ranges()))
+    fn read_immigrants(&mut self, context: &EngineContext, input: Decoder) -> Option<()> {
+        self.open(context, input, |reader| {
+            (0..reader.input.count()?).try_for_each(|_| reader.immigrant(context.groups.ranges()))
         })
     }
 }
@@ -145,7 +144,8 @@ impl Lockstep {
     /// Whether the other processes need hear nothing of this.
     pub fn stays_here(&self, sent: &[(usize, Outgoing)], news: &News) -> bool {
         let mut receivers = sent.iter().flat_map(|(_, sent)| sent.receivers());
-        let has_emigrants = |lane: &Mutex<Lane>| !lane.lock().cradle().emigrants.is_empty();
+        let has_emigrants =
+            |lane: &Mutex<Lane>| !lane.lock().fresh_node_allocator().emigrants.is_empty();
         !news.has_many_pins
             && receivers.all(|lane| self.own.contains(&lane))
             && !self.lanes[self.own.clone()].iter().any(has_emigrants)
@@ -153,15 +153,17 @@ impl Lockstep {
 
     fn take_emigrants(&self) -> Vec<Word> {
         let lanes = self.lanes[self.own.clone()].iter();
-        lanes.flat_map(|lane| std::mem::take(&mut lane.lock().cradle().emigrants)).collect()
+        lanes
+            .flat_map(|lane| std::mem::take(&mut lane.lock().fresh_node_allocator().emigrants))
+            .collect()
     }
 
     /// Ahead of their mail, so that a checkpoint has their facts with the process that owns them.
     pub fn ship_emigrants(&self, team: &mut Team, peers: &Peers) -> Result<(), Stop> {
-        let (Team { shared, first, .. }, emigrants) = (team, self.take_emigrants());
+        let (Team { context, first, .. }, emigrants) = (team, self.take_emigrants());
         let letters = peers
-            .tell_all(|process, out| first.write_emigrants(shared, &emigrants, process, out))?;
-        peers.read_all(&letters, |_, input| first.read_immigrants(shared, input))
+            .tell_all(|process, out| first.write_emigrants(context, &emigrants, process, out))?;
+        peers.read_all(&letters, |_, input| first.read_immigrants(context, input))
     }
 
     /// Leaves in `sent` what all senders have for this process, and wakes the lanes of the others.
@@ -172,7 +174,7 @@ impl Lockstep {
         sent: &mut Vec<(usize, Outgoing)>,
         news: &mut News,
     ) -> Result<(), Stop> {
-        let (shared, count) = (team.shared, self.count());
+        let (context, count) = (team.context, self.count());
         let mut has_mail = vec![false; count];
         sent.iter().flat_map(|(_, sent)| sent.receivers()).for_each(|lane| has_mail[lane] = true);
         self.awake = (0..count).filter(|lane| has_mail[*lane]).collect();
@@ -180,7 +182,7 @@ impl Lockstep {
         let (mut emigrants, mut unsent) = (Some(self.take_emigrants()), &mut sent[..]);
         let (mut received, mut has_more) = (Vec::new(), true);
         while has_more {
-            let (wave, rest) = unsent.split_at_mut(wave_length(shared, unsent));
+            let (wave, rest) = unsent.split_at_mut(wave_length(context, unsent));
             (has_more, unsent) = (!rest.is_empty(), rest);
             let emigrants = emigrants.take();
             let first_letter = |process: usize| {
@@ -188,7 +190,7 @@ impl Lockstep {
                 out.tag(has_more.into());
                 if let Some(emigrants) = &emigrants {
                     self.write_news(news, &mut out);
-                    team.first.write_emigrants(shared, emigrants, process, &mut out);
+                    team.first.write_emigrants(context, emigrants, process, &mut out);
                 }
                 (process, out.bytes)
             };
@@ -202,7 +204,7 @@ impl Lockstep {
                 has_more |= input.flag()?;
                 if emigrants.is_some() {
                     self.read_news(news, &mut input)?;
-                    team.first.read_immigrants(shared, input)?;
+                    team.first.read_immigrants(context, input)?;
                 }
                 Some(())
             })?;
@@ -237,14 +239,14 @@ impl Lockstep {
     }
 
     fn pack_all(team: &mut Team, peers: &Peers, sent: &mut [(usize, Outgoing)]) -> Vec<Letter> {
-        let Team { shared, first, helpers } = team;
+        let Team { context, first, helpers } = team;
         let bytes: usize = sent.iter().map(|(_, sent)| size_of_val(&*sent.words)).sum();
-        let is_large = bytes >= LARGE_BYTES || shared.settings.restless;
+        let is_large = bytes >= LARGE_BYTES || context.settings.restless;
         let (tasks, packets): (Vec<_>, Mutex<Vec<Letter>>) =
             (sent.iter_mut().map(Mutex::new).collect(), Mutex::default());
-        helpers.each(shared, first, (tasks.len(), is_large), |_, task| {
+        helpers.each(context, first, (tasks.len(), is_large), |_, task| {
             let (sender, outgoing) = &mut **tasks[task].lock();
-            let packed = outgoing.pack(shared, peers, *sender);
+            let packed = outgoing.pack(context, peers, *sender);
             packets.lock().extend(packed);
         });
         std::mem::take(&mut *packets.lock())
@@ -252,17 +254,17 @@ impl Lockstep {
 
     fn unpack_all(
         &self,
-        Team { shared, first, helpers }: &mut Team,
+        Team { context, first, helpers }: &mut Team,
         peers: &Peers,
         packets: Vec<Letter>,
     ) -> Result<Vec<(usize, Outgoing)>, Stop> {
         let bytes: usize = packets.iter().map(|(_, bytes)| bytes.len()).sum();
-        let is_large = bytes >= LARGE_BYTES || shared.settings.restless;
+        let is_large = bytes >= LARGE_BYTES || context.settings.restless;
         let (tasks, unpacked): (Vec<_>, Mutex<Vec<_>>) =
             (packets.into_iter().map(Mutex::new).collect(), Mutex::default());
-        helpers.each(shared, first, (tasks.len(), is_large), |worker, task| {
+        helpers.each(context, first, (tasks.len(), is_large), |worker, task| {
             let (process, bytes) = std::mem::take(&mut *tasks[task].lock());
-            let packet = worker.unpack(shared, Decoder(&bytes), self.mail.len());
+            let packet = worker.unpack(context, Decoder(&bytes), self.mail.len());
             unpacked.lock().push(packet.ok_or_else(|| peers.refuse(process)));
         });
         std::mem::take(&mut *unpacked.lock()).into_iter().collect()

@@ -1,7 +1,7 @@
 //! What one process tells another of how a run is going, and of how it has ended.
 
 use super::peers::Peers;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::Team;
 use crate::ir::{RuleId, VariableId};
 use crate::run::{Ending, Failure, Limit, Limits};
@@ -106,22 +106,28 @@ impl Decoder<'_> {
 
 impl Team<'_, '_> {
     /// What a follower says whenever it has run code.
-    pub(super) fn write_tidings(&mut self, limits: &Limits, out: &mut Encoder) {
-        let (shared, firings) = (self.shared, self.workers().map(|worker| worker.firings).sum());
-        let ending = shared.ending.lock().take();
+    pub(super) fn write_status_report(&mut self, limits: &Limits, out: &mut Encoder) {
+        let (context, firings) = (self.context, self.workers().map(|worker| worker.firings).sum());
+        let ending = context.ending.lock().take();
         // Only the memory can have gone back under its limit.
         let limit = || limits.reached(Instant::now()).map_or(Limit::Memory, |(limit, _)| limit);
         out.ending(ending.as_ref());
-        out.limit((ending.is_none() && shared.signal.is_stopping()).then(limit));
-        out.tag(shared.signal.is_aborting().into()).number(firings);
-        let lines = shared.board.as_ref().map(|board| board.take_lines());
+        out.limit((ending.is_none() && context.signal.is_stopping()).then(limit));
+        out.tag(context.signal.is_aborting().into()).number(firings);
+        let lines =
+            context.priority_table.as_ref().map(|priority_table| priority_table.take_lines());
         out.many(&lines.unwrap_or_default(), |out, line| out.text(line));
     }
 }
 
-impl Shared {
+impl EngineContext {
     /// Does as if it had all happened in this process.
-    pub fn read_tidings(&self, peers: &Peers, follower: usize, input: &mut Decoder) -> Option<()> {
+    pub fn read_status_report(
+        &self,
+        peers: &Peers,
+        follower: usize,
+        input: &mut Decoder,
+    ) -> Option<()> {
         input.ending()?.into_iter().for_each(|ending| self.end(ending));
         if let Some(limit) = input.limit()? {
             peers.limit.lock().get_or_insert(limit);
@@ -131,10 +137,10 @@ impl Shared {
             self.signal.abort();
         }
         let (firings, known) = (input.number()?, &peers.firings[follower]);
-        self.settings.gauges.firings.take(firings.checked_sub(known.get())?);
+        self.settings.progress_counters.firings.take(firings.checked_sub(known.get())?);
         known.set(firings);
         for line in input.many(Decoder::text)? {
-            self.board.as_ref()?.write(line);
+            self.priority_table.as_ref()?.write(line);
         }
         Some(())
     }

@@ -3,5 +3,5 @@
 mod free;
 mod lockstep;
 
-pub use free::{Contention, Friction, Holding, Offer, Perturbation, Perturber, Share};
+pub use free::{ConflictStats, Contention, Holding, Offer, Perturbation, Perturber, Share};
 pub use lockstep::{Lane, Lockstep, News, Outgoing, lane_count};

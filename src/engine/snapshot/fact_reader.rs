@@ -5,13 +5,13 @@ use super::Groups;
 use super::imports::Import;
 use super::kinds::Kind;
 use super::progress::set_facts_before;
-use crate::data::Mention;
+use crate::data::NodeKey;
 use crate::engine::store::layout::{MESSAGE_HEADER_WORDS, Notice, TableLayout};
 use crate::engine::store::local::table;
 use crate::engine::store::{Store, Workspace};
 use crate::ir::Standing;
 use crate::run::{Counters, record};
-use crate::value::builtin::WordRealm;
+use crate::value::builtin::WordRepr;
 use crate::value::builtin::unknowns::has_true_flag;
 use crate::value::word::{self, NIL};
 use crate::value::{Decoder, NodeId, Random, Word, deeper};
@@ -27,7 +27,7 @@ pub trait Completer {
     unsafe fn complete(&mut self, message: &mut [Word]);
 }
 
-pub struct Restorer<'a> {
+pub struct FactReader<'a> {
     pub input: Decoder<'a>,
     /// One for each relation that the bytes can name.
     pub(super) imports: &'a [Import],
@@ -43,8 +43,8 @@ pub struct Restorer<'a> {
     message: Vec<Word>,
 }
 
-impl<'a> Restorer<'a> {
-    /// For what [`Scribe::new`](super::fact_writer::Scribe::new) writes. The program sees so many `threads`.
+impl<'a> FactReader<'a> {
+    /// For what [`FactWriter::new`](super::fact_writer::FactWriter::new) writes. The program sees so many `threads`.
     ///
     /// # Safety
     /// The workspace is of the store, and no rule fires and no collection runs while this lives.
@@ -81,7 +81,7 @@ impl<'a> Restorer<'a> {
     }
 
     fn is_fresh(&self, id: u64) -> bool {
-        (self.store.nodes.first_fresh()..Mention::GREATEST + (1 << 61)).contains(&id)
+        (self.store.nodes.first_fresh()..NodeKey::GREATEST + (1 << 61)).contains(&id)
     }
 
     pub(super) fn fresh_id(&mut self) -> Option<NodeId> {
@@ -115,7 +115,7 @@ impl<'a> Restorer<'a> {
             };
             standing.thread().is_none_or(|thread| thread < self.threads).then_some(())?;
             let steering = self.workspace().steering.iter();
-            steering.for_each(|steering| steering.board.restore_standing(node, standing));
+            steering.for_each(|steering| steering.priority_table.restore_standing(node, standing));
         }
         while let Some(relation) = self.next_below(self.imports.len())? {
             let import = &self.imports[relation];
@@ -235,9 +235,15 @@ impl<'a> Restorer<'a> {
         Some(())
     }
 
-    /// The start of the environment of a rule's sweep.
-    pub fn variables(&mut self, sweep: (usize, usize)) -> Option<Vec<Word>> {
-        self.store.kinds.environments.get(&sweep)?.iter().map(|kind| self.value(*kind)).collect()
+    /// The start of the environment of a rule's parallel loop.
+    pub fn variables(&mut self, parallel_loop: (usize, usize)) -> Option<Vec<Word>> {
+        self.store
+            .kinds
+            .environments
+            .get(&parallel_loop)?
+            .iter()
+            .map(|kind| self.value(*kind))
+            .collect()
     }
 
     /// The node with some number in a checkpoint.
@@ -288,7 +294,7 @@ impl<'a> Restorer<'a> {
             (_, Some(object)) => Some(object),
             (other, None) => self
                 .object(other)
-                .filter(|object| kinds.unknowns != Some(kind) || has_true_flag::<WordRealm>(object))
+                .filter(|object| kinds.unknowns != Some(kind) || has_true_flag::<WordRepr>(object))
                 .inspect(|object| self.objects[kind].push(*object)),
         }
     }

@@ -5,7 +5,7 @@ use super::progress::facts_before;
 use crate::engine::store::layout::MESSAGE_HEADER_WORDS;
 use crate::engine::store::shared::{SharedTable, entries};
 use crate::engine::store::{Store, Table};
-use crate::engine::work::Board;
+use crate::engine::work::PriorityTable;
 use crate::ir::Standing;
 use crate::run::record;
 use crate::value::word::{self, NIL};
@@ -13,7 +13,7 @@ use crate::value::{Encoder, Word, deeper};
 use rustc_hash::FxHashMap;
 
 /// Its methods ask that what they are given is live, and that nothing changes the store meanwhile.
-pub struct Scribe<'a> {
+pub struct FactWriter<'a> {
     pub out: &'a mut Encoder,
     store: &'a Store,
     /// For each kind, the numbers of the objects that have been written, from one.
@@ -22,7 +22,7 @@ pub struct Scribe<'a> {
     fresh: Option<FxHashMap<usize, usize>>,
 }
 
-impl<'a> Scribe<'a> {
+impl<'a> FactWriter<'a> {
     /// For another process, which is told the id and the partition of a fresh node wherever it is named.
     pub fn new(store: &'a Store, out: &'a mut Encoder) -> Self {
         let objects = vec![FxHashMap::default(); store.kinds.all.len()];
@@ -39,12 +39,16 @@ impl<'a> Scribe<'a> {
     ///
     /// # Safety
     /// See the type. The node has a record.
-    pub unsafe fn node_facts(&mut self, node: Word, board: Option<&Board>) -> bool {
+    pub unsafe fn node_facts(
+        &mut self,
+        node: Word,
+        priority_table: Option<&PriorityTable>,
+    ) -> bool {
         let (store, record) = (self.store, word::node_record(node) as usize);
         let start = self.out.bytes.len();
-        self.out.tag(board.is_some().into());
+        self.out.tag(priority_table.is_some().into());
         if let Some(Standing { temporary, default, placement }) =
-            board.map(|board| board.standing_to_save(node))
+            priority_table.map(|priority_table| priority_table.standing_to_save(node))
         {
             [temporary, default, placement].into_iter().for_each(|word| self.out.number(word));
         }
@@ -101,12 +105,17 @@ impl<'a> Scribe<'a> {
         }
     }
 
-    /// Writes the variables at the start of a sweep's environment, and returns the address of what follows.
+    /// Writes the variables at the start of a parallel loop's environment, and returns the address of what follows.
     ///
     /// # Safety
-    /// See the type. The code of this rule has asked for this sweep with this environment.
-    pub unsafe fn variables(&mut self, sweep: (usize, usize), environment: usize) -> *const Word {
-        let (kinds, words) = (&self.store.kinds.environments[&sweep], environment as *const Word);
+    /// See the type. The code of this rule has asked for this parallel loop with this environment.
+    pub unsafe fn variables(
+        &mut self,
+        parallel_loop: (usize, usize),
+        environment: usize,
+    ) -> *const Word {
+        let (kinds, words) =
+            (&self.store.kinds.environments[&parallel_loop], environment as *const Word);
         // SAFETY: the caller's promise.
         unsafe {
             kinds.iter().enumerate().for_each(|(at, kind)| self.value(words.add(at).read(), *kind));

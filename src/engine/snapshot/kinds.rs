@@ -27,7 +27,7 @@ pub struct Kinds {
     pub all: Vec<Kind>,
     /// For each predicate, those of its fields that are not computed.
     pub fields: Vec<Vec<usize>>,
-    /// For each rule and each of its sweeps, those of the variables that are bound outside.
+    /// For each rule and each of its parallel loops, those of the variables that are bound outside.
     pub environments: FxHashMap<(usize, usize), Vec<usize>>,
     /// That of the terms with logic variables.
     pub unknowns: Option<usize>,
@@ -47,10 +47,13 @@ impl Kinds {
             fields.map(|fields| fields.iter().map(|ty| number(&mut types, ty)).collect()).collect();
         let (mut environments, mut all) = (FxHashMap::default(), Vec::new());
         for (position, rule) in plan.rules.iter().enumerate() {
-            for sweep in rule.loops().into_iter().filter_map(|each| each.sweep.as_ref()) {
-                let variables = sweep.variables.iter().map(|id| &rule.staged.rule.variables[*id]);
+            for parallel_loop in
+                rule.loops().into_iter().filter_map(|each| each.parallel_loop.as_ref())
+            {
+                let variables =
+                    parallel_loop.variables.iter().map(|id| &rule.staged.rule.variables[*id]);
                 let kinds = variables.map(|variable| number(&mut types, &variable.ty)).collect();
-                environments.insert((position, sweep.number), kinds);
+                environments.insert((position, parallel_loop.number), kinds);
             }
         }
         while let Some(&ty) = types.get(all.len()) {

@@ -12,8 +12,8 @@ mod progress;
 mod reader;
 mod writer;
 
-pub use fact_reader::{Completer, Restorer};
-pub use fact_writer::Scribe;
+pub use fact_reader::{Completer, FactReader};
+pub use fact_writer::FactWriter;
 pub use imports::Import;
 pub use kinds::Kinds;
 pub use parts::{Restoring, Unsaved};

@@ -1,19 +1,19 @@
 //! Saves a run that has stopped, and restores it in an engine that has not yet run. There is a *part* for each
 //! process. That has its state, and in a deterministic run the *place* where its schedule stood.
 
-use super::fact_reader::{Completer, Restorer};
+use super::fact_reader::{Completer, FactReader};
 use super::imports::Import;
 use super::reader::SnapshotReader;
 use super::writer::SnapshotWriter;
 use crate::engine::exec::{Stop, Team, Worker};
 use crate::engine::jit::Frame;
-use crate::engine::remote::Order;
+use crate::engine::remote::PeerCommand;
 use crate::engine::sched::Lockstep;
 use crate::engine::store::Store;
 use crate::engine::work::enqueue;
-use crate::engine::{Engine, Shared};
+use crate::engine::{Engine, EngineContext};
 use crate::run::{Counters, Division, record};
-use crate::sync::Company;
+use crate::sync::ClaimMode;
 use crate::value::{Decoder, Encoder, Random, Word};
 
 /// It must be raised with any change in what a place holds, or in how a schedule goes on from it.
@@ -71,24 +71,33 @@ impl Worker {
         self.agenda.restore(&mut self.frame.workspace, reader)
     }
 
-    fn save_stock(&mut self, writer: &mut SnapshotWriter) {
-        let stock = self.stock();
-        writer.arrivals(stock.arrivals.iter());
-        writer.arrivals(stock.unstamped.iter());
-        writer.place.many(stock.looks.make_contiguous(), |out, rule| out.size(*rule));
+    fn save_spanning_queue(&mut self, writer: &mut SnapshotWriter) {
+        let spanning_queue = self.spanning_queue();
+        writer.arrivals(spanning_queue.arrivals.iter());
+        writer.arrivals(spanning_queue.unstamped.iter());
+        writer.place.many(spanning_queue.looks.make_contiguous(), |out, rule| out.size(*rule));
     }
 
-    fn restore_stock(&mut self, shared: &Shared, reader: &mut SnapshotReader) -> Option<()> {
-        let stock = self.stock();
-        (stock.arrivals, stock.unstamped) = (reader.arrivals()?, reader.arrivals()?.into());
+    fn restore_spanning_queue(
+        &mut self,
+        context: &EngineContext,
+        reader: &mut SnapshotReader,
+    ) -> Option<()> {
+        let spanning_queue = self.spanning_queue();
+        (spanning_queue.arrivals, spanning_queue.unstamped) =
+            (reader.arrivals()?, reader.arrivals()?.into());
         let is_stamped = |predicate: u32| {
-            shared.store.shared.get(predicate as usize).is_some_and(|table| table.shape.is_stamped)
+            context.store.shared.get(predicate as usize).is_some_and(|table| table.shape.is_stamped)
         };
-        stock.unstamped.iter().all(|arrival| is_stamped(arrival.predicate)).then_some(())?;
+        spanning_queue
+            .unstamped
+            .iter()
+            .all(|arrival| is_stamped(arrival.predicate))
+            .then_some(())?;
         let look = |input: &mut Decoder| {
-            input.below(usize::MAX).filter(|rule| shared.attempts.look(*rule).is_some())
+            input.below(usize::MAX).filter(|rule| context.attempts.look(*rule).is_some())
         };
-        stock.looks = reader.place.many(look)?.into();
+        spanning_queue.looks = reader.place.many(look)?.into();
         Some(())
     }
 }
@@ -100,15 +109,15 @@ impl Team<'_, '_> {
         match lockstep {
             Some(lockstep) => lockstep.collect(self),
             // SAFETY: the caller's promise.
-            None => unsafe { self.helpers.collect(self.shared, self.first, 0, |_, _| {}, |_| {}) },
+            None => unsafe { self.helpers.collect(self.context, self.first, 0, |_, _| {}, |_| {}) },
         }
     }
 
     fn counters(&mut self, lockstep: Option<&Lockstep>) -> Counters {
-        let (store, firings) = (&self.shared.store, self.firings());
+        let (store, firings) = (&self.context.store, self.firings());
         let serials = self.workers().map(|worker| worker.frame.workspace.serials_given()).max();
         let mut counters = Counters {
-            quiet_firings: self.shared.survey.steps.get(),
+            quiet_firings: self.context.sampler.steps.get(),
             next_id: store.next_id(),
             serials: serials.unwrap_or(0),
             stamps: store.shared.clock().stamps_given(),
@@ -129,8 +138,8 @@ impl Team<'_, '_> {
         mut lockstep: Option<&mut Lockstep>,
         is_in_round: bool,
     ) -> Result<Vec<u8>, Stop> {
-        let (shared, mut counters) = (self.shared, self.counters(lockstep.as_deref()));
-        if let Some((lockstep, peers)) = lockstep.as_mut().zip(shared.peers.as_ref()) {
+        let (context, mut counters) = (self.context, self.counters(lockstep.as_deref()));
+        if let Some((lockstep, peers)) = lockstep.as_mut().zip(context.peers.as_ref()) {
             lockstep.ship_emigrants(self, peers)?;
             let letters = peers.tell_all(|_, out| out.number(counters.serials))?;
             peers.read_all(&letters, |_, mut input| {
@@ -142,19 +151,23 @@ impl Team<'_, '_> {
         // SAFETY: the first worker or the schedule has all that is left of the run, and no proxy has facts.
         let place = unsafe {
             self.collect(lockstep.as_deref_mut());
-            let nodes =
-                (lockstep.is_some().then(|| shared.groups.ranges()), shared.board.as_deref());
-            let mut writer = SnapshotWriter::with_nodes(&shared.store, &counters, nodes, &mut out);
+            let nodes = (
+                lockstep.is_some().then(|| context.groups.ranges()),
+                context.priority_table.as_deref(),
+            );
+            let mut writer = SnapshotWriter::with_nodes(&context.store, &counters, nodes, &mut out);
             if let Some(lockstep) = &lockstep {
                 lockstep.save_lanes(&mut writer, self.first, is_in_round);
             }
-            if shared.store.division.is_conductor() {
-                let stock = self.first.stock();
+            if context.store.division.is_coordinator() {
+                let spanning_queue = self.first.spanning_queue();
                 let queued = lockstep.iter().flat_map(|lockstep| lockstep.arrivals());
-                writer.shared_tables(stock.arrivals.iter().chain(&stock.unstamped).chain(queued));
+                writer.shared_tables(
+                    spanning_queue.arrivals.iter().chain(&spanning_queue.unstamped).chain(queued),
+                );
                 self.first.save_agenda(&mut writer);
                 if let Some(lockstep) = &mut lockstep {
-                    self.first.save_stock(&mut writer);
+                    self.first.save_spanning_queue(&mut writer);
                     lockstep.save_schedule(&mut writer, self.first);
                 }
             }
@@ -173,14 +186,14 @@ impl Team<'_, '_> {
         restoring: &mut Restoring,
         (saved, mut part): (Division, Decoder),
     ) -> Option<()> {
-        let (shared, length) = (self.shared, usize::try_from(part.word()?).ok()?);
+        let (context, length) = (self.context, usize::try_from(part.word()?).ok()?);
         let state = Decoder(part.0.split_off(..length)?);
-        restoring.frame.limit_stack(shared.recursion_bytes);
-        let mut completer = (&shared.code, &mut restoring.frame);
+        restoring.frame.limit_stack(context.recursion_bytes);
+        let mut completer = (&context.code, &mut restoring.frame);
         // SAFETY: no run has begun, and the frame is of the store.
-        let state = unsafe { shared.restorer(&mut completer, state) }.importing(&restoring.imports);
+        let state = unsafe { context.reader(&mut completer, state) }.importing(&restoring.imports);
         let reader = &mut SnapshotReader::new(state, saved, lockstep.is_some().then_some(part))?;
-        shared.survey.steps.set(reader.counters.quiet_firings.max(shared.survey.steps.get()));
+        context.sampler.steps.set(reader.counters.quiet_firings.max(context.sampler.steps.get()));
         restoring.random ^= reader.counters.random;
         let serials = reader.workspace().serials_given();
         self.workers().for_each(|worker| worker.frame.workspace.pass_serials(serials));
@@ -196,17 +209,17 @@ impl Team<'_, '_> {
         reader: &mut SnapshotReader,
         saved: Division,
     ) -> Option<()> {
-        let Team { shared, first, .. } = self;
-        reader.progress(shared.groups.ranges())?;
-        lockstep.restore_lanes(shared, reader, first, saved)?;
-        if saved.is_conductor() {
-            if !shared.store.division.is_conductor() {
+        let Team { context, first, .. } = self;
+        reader.progress(context.groups.ranges())?;
+        lockstep.restore_lanes(context, reader, first, saved)?;
+        if saved.is_coordinator() {
+            if !context.store.division.is_coordinator() {
                 return Some(());
             }
             first.restore_agenda(reader)?;
-            first.restore_stock(shared, reader)?;
+            first.restore_spanning_queue(context, reader)?;
             (first.agenda.len(&first.frame.workspace) == 0).then_some(())?;
-            lockstep.restore_schedule(shared, reader, first)?;
+            lockstep.restore_schedule(context, reader, first)?;
         }
         reader.place.0.is_empty().then_some(())
     }
@@ -217,12 +230,12 @@ impl Team<'_, '_> {
         reader: &mut SnapshotReader,
         in_flight: &mut [Vec<Word>; 2],
     ) -> Option<()> {
-        let Team { shared, first, .. } = self;
-        let (store, workspace) = (&shared.store, &mut first.frame.workspace);
+        let Team { context, first, .. } = self;
+        let (store, workspace) = (&context.store, &mut first.frame.workspace);
         if reader.counters.has_halted {
             workspace.steering.as_mut()?.has_halted = true;
         }
-        let every_rule = shared.groups.all_alerts();
+        let every_rule = context.groups.all_alerts();
         for node in reader.take_all(record::WAITING) {
             if store.owns(node) && enqueue(node).is_some() {
                 // SAFETY: no run has begun, and the process has a record for each of its nodes.
@@ -234,7 +247,7 @@ impl Team<'_, '_> {
             let words = reader.take_all(tag);
             all.extend(store.layout.messages(&words).filter(|it| store.owns(it[1])).flatten());
         }
-        if store.division.is_conductor() {
+        if store.division.is_coordinator() {
             reader.arrive_anew(workspace);
             // They are committed once every part has been read, since a table is read only while it is empty.
             workspace.committer.transaction.inserts.append(&reader.take_all(record::PENDING));
@@ -244,38 +257,38 @@ impl Team<'_, '_> {
 
     /// Follows the last part, if none had a place.
     fn resume_anew(&mut self, lockstep: Option<&mut Lockstep>, restoring: Restoring) {
-        let (shared, messages) = (self.shared, restoring.in_flight.concat());
+        let (context, messages) = (self.context, restoring.in_flight.concat());
         for worker in self.workers() {
             worker.frame.random = Random::new(restoring.random, worker.number as u64);
         }
         let first = &mut *self.first;
-        first.prepare(shared);
-        first.frame.workspace.committer.set_company(Company::Alone, false);
+        first.prepare(context);
+        first.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
         first.commit_delivered();
-        if shared.store.division.is_conductor() {
-            shared.attempts.lookers().for_each(|rule| first.stock().look(rule));
+        if context.store.division.is_coordinator() {
+            context.attempts.lookers().for_each(|rule| first.spanning_queue().look(rule));
         }
         match lockstep {
-            Some(lockstep) => lockstep.resume_anew(shared, first, &messages),
+            Some(lockstep) => lockstep.resume_anew(context, first, &messages),
             None => {
-                first.claim_everything(shared);
-                first.deliver(shared, &messages);
+                first.claim_everything(context);
+                first.deliver(context, &messages);
                 first.put_oldest_first();
             }
         }
     }
 }
 
-impl Shared {
+impl EngineContext {
     /// # Safety
-    /// As for [`Restorer::new`].
-    pub unsafe fn restorer<'a>(
+    /// As for [`FactReader::new`].
+    pub unsafe fn reader<'a>(
         &'a self,
         completer: &'a mut dyn Completer,
         input: Decoder<'a>,
-    ) -> Restorer<'a> {
+    ) -> FactReader<'a> {
         // SAFETY: the caller's promise.
-        unsafe { Restorer::new(&self.store, self.settings.seen_threads, completer, input) }
+        unsafe { FactReader::new(&self.store, self.settings.seen_threads, completer, input) }
     }
 }
 
@@ -287,27 +300,27 @@ impl Engine {
         write: &mut dyn FnMut(&[u8]) -> std::io::Result<()>,
     ) -> Result<(), Unsaved> {
         let own = self.with_team(|team, lockstep| {
-            let (shared, has_halted) =
-                (team.shared, team.workers().any(|worker| worker.has_halted()));
-            team.first.prepare(shared);
+            let (context, has_halted) =
+                (team.context, team.workers().any(|worker| worker.has_halted()));
+            team.first.prepare(context);
             team.first.is_alone = true;
-            team.first.take_returned_work(shared);
+            team.first.take_returned_work(context);
             let steering = &mut team.first.frame.workspace.steering;
             steering.iter_mut().for_each(|steering| steering.has_halted = has_halted);
             let is_in_round = lockstep.as_ref().is_some_and(|lockstep| lockstep.is_in_round());
-            if let Some(peers) = shared.followers() {
-                peers.order(Order::Save, |_, out| out.size(is_in_round.into()))?;
+            if let Some(peers) = context.followers() {
+                peers.order(PeerCommand::Save, |_, out| out.size(is_in_round.into()))?;
             }
             team.save_part(lockstep, is_in_round)
         })?;
-        let (peers, mut lengths) = (self.shared.followers(), Vec::new());
+        let (peers, mut lengths) = (self.context.followers(), Vec::new());
         if let Some(peers) = peers {
             peers.hear(|follower, mut input| {
                 input.number().map(|length| lengths.push((follower, length)))
             })?;
         }
         let mut head = Encoder::default();
-        self.shared.schema.write(&mut head);
+        self.context.schema.write(&mut head);
         head.word(self.place_mark().unwrap_or(0));
         for section in [head.bytes, own] {
             write(&(section.len() as u64).to_le_bytes())?;
@@ -327,7 +340,7 @@ impl Engine {
 
     /// What tells the places that it can go on from, if it has such a schedule.
     pub fn place_mark(&self) -> Option<u64> {
-        self.lockstep.as_ref().map(|_| Random::new(self.shared.outline, PLACE_VERSION).0)
+        self.lockstep.as_ref().map(|_| Random::new(self.context.outline, PLACE_VERSION).0)
     }
 
     /// The engine was made to [resume](crate::engine::Settings::resumes). It is given each part in order. If they have places with
@@ -345,7 +358,7 @@ impl Engine {
     /// Follows the last part.
     pub fn finish_restoring(&mut self, has_place: bool) {
         let restoring = self.restoring.take().expect("the engine is to be restored");
-        self.shared.store.heap.assume_all_live();
+        self.context.store.heap.assume_all_live();
         if !has_place {
             self.with_team(|team, lockstep| team.resume_anew(lockstep, *restoring));
         }

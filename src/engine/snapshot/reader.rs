@@ -2,7 +2,7 @@
 //! the bytes: a method returns nothing if they are wrong.
 
 use super::Groups;
-use super::fact_reader::Restorer;
+use super::fact_reader::FactReader;
 use super::imports::Import;
 use crate::engine::store::shared::{Arrival, SharedTable};
 use crate::engine::store::{Store, Workspace, new_node};
@@ -18,7 +18,7 @@ const STRETCH: u64 = 64;
 pub struct SnapshotReader<'a> {
     pub counters: Counters,
     pub place: Decoder<'a>,
-    state: Restorer<'a>,
+    state: FactReader<'a>,
     store: &'a Store,
     /// Each with the tag of its record.
     lists: Vec<(u64, Vec<Word>)>,
@@ -31,7 +31,7 @@ impl<'a> SnapshotReader<'a> {
     /// Reads the state that a process has `saved`, and stores this one's share. Without a place, fresh nodes are
     /// spread anew.
     pub fn new(
-        mut state: Restorer<'a>,
+        mut state: FactReader<'a>,
         saved: Division,
         place: Option<Decoder<'a>>,
     ) -> Option<Self> {
@@ -49,7 +49,7 @@ impl<'a> SnapshotReader<'a> {
         };
         reader.fresh_nodes(saved, has_place)?;
         reader.records()?;
-        // SAFETY: the promise of the restorer.
+        // SAFETY: the promise of the reader.
         (!unsafe { store.has_cyclic_binding() }).then_some(reader)
     }
 
@@ -122,7 +122,7 @@ impl<'a> SnapshotReader<'a> {
     fn shared_table(&mut self) -> Option<()> {
         let import = self.import()?;
         let table = self.store.shared.get(import.predicate)?;
-        let (shape, is_kept) = (&table.shape, self.store.division.is_conductor());
+        let (shape, is_kept) = (&table.shape, self.store.division.is_coordinator());
         table.rows().next().is_none().then_some(())?;
         // A fact without arguments takes no bytes.
         let input = &mut self.state.input;
@@ -140,7 +140,7 @@ impl<'a> SnapshotReader<'a> {
         let cells = table.rows().flat_map(|row| shape.age_cells().map(move |cell| (row, cell)));
         cells.zip(ages).for_each(|((row, cell), age)| row.set(cell, age));
         if shape.is_dated {
-            // SAFETY: the promise of the restorer.
+            // SAFETY: the promise of the reader.
             unsafe { table.reindex(false) };
         }
         if shape.is_tried {
@@ -165,7 +165,7 @@ impl<'a> SnapshotReader<'a> {
 
     /// Has each shared fact arrive again, for all searches but those that must not be made twice.
     pub fn arrive_anew(&mut self, workspace: &mut Workspace) {
-        let stock = &mut workspace.committer.stock;
+        let spanning_queue = &mut workspace.committer.spanning_queue;
         for import in self.state.imports {
             let Some(table) = self.store.shared.get(import.predicate) else { continue };
             let untried = &mut self.untried[import.predicate];
@@ -173,7 +173,7 @@ impl<'a> SnapshotReader<'a> {
             for (position, row) in self.rows[import.predicate].iter().enumerate() {
                 let whole = Arrival::new(table, *row, row.incarnation_of_age(0));
                 if is_unstamped(table, *row) {
-                    stock.unstamped.push_back(whole);
+                    spanning_queue.unstamped.push_back(whole);
                     continue;
                 }
                 let is_done =
@@ -184,7 +184,7 @@ impl<'a> SnapshotReader<'a> {
                 let mut first = 0;
                 for end in done.into_iter().chain([import.search_count]) {
                     let between = Arrival { searched: first as u32, end: end as u32, ..whole };
-                    stock.arrivals.extend((first < end).then_some(between));
+                    spanning_queue.arrivals.extend((first < end).then_some(between));
                     first = end + 1;
                 }
             }
@@ -196,7 +196,7 @@ impl<'a> SnapshotReader<'a> {
         while let Some(number) = self.place.below(usize::MAX)?.checked_sub(1) {
             let node =
                 Some(self.state.numbered_node(number)?).filter(|node| self.store.owns(*node));
-            // SAFETY: the promise of the restorer, and the node has a record.
+            // SAFETY: the promise of the reader, and the node has a record.
             unsafe { self.store.read_progress(node, groups, &mut self.place) }?;
         }
         Some(())

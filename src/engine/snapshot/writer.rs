@@ -1,10 +1,10 @@
 //! Writes the part of a checkpoint that one process has.
 
 use super::Groups;
-use super::fact_writer::Scribe;
+use super::fact_writer::FactWriter;
 use crate::engine::store::shared::{Arrival, Reuse, SharedTable};
 use crate::engine::store::{Store, node_at};
-use crate::engine::work::Board;
+use crate::engine::work::PriorityTable;
 use crate::run::{Counters, record};
 use crate::sync::Row;
 use crate::value::heap::Marker;
@@ -15,7 +15,7 @@ use crate::value::{Encoder, Word, word};
 ///
 /// Its methods ask that what they are given is live, and that nothing changes the store meanwhile.
 pub struct SnapshotWriter<'a> {
-    state: Scribe<'a>,
+    state: FactWriter<'a>,
     pub place: Encoder,
     store: &'a Store,
     lists: usize,
@@ -31,7 +31,7 @@ impl<'a> SnapshotWriter<'a> {
     pub unsafe fn with_nodes(
         store: &'a Store,
         counters: &Counters,
-        (groups, board): (Option<Groups>, Option<&Board>),
+        (groups, priority_table): (Option<Groups>, Option<&PriorityTable>),
         out: &'a mut Encoder,
     ) -> Self {
         // SAFETY: the caller's promise; these are the cells of blocks of node records.
@@ -44,7 +44,8 @@ impl<'a> SnapshotWriter<'a> {
         fresh.sort_unstable_by_key(id);
         counters.write(out);
         out.many(&fresh, |out, node| out.number(id(node)));
-        let (mut state, mut place) = (Scribe::with_fresh(store, &fresh, out), Encoder::default());
+        let (mut state, mut place) =
+            (FactWriter::with_fresh(store, &fresh, out), Encoder::default());
         fresh.iter().for_each(|node| place.size(word::node_partition(*node)));
         fresh.retain(|node| store.owns(*node));
         for node in store.initial_records().map(node).chain(fresh) {
@@ -53,7 +54,7 @@ impl<'a> SnapshotWriter<'a> {
             state.node(node);
             // SAFETY: the caller's promise.
             unsafe {
-                if !state.node_facts(node, board) {
+                if !state.node_facts(node, priority_table) {
                     state.out.bytes.truncate(start);
                 }
                 if let Some(groups) = groups {
@@ -110,7 +111,7 @@ impl<'a> SnapshotWriter<'a> {
     }
 
     /// Writes a record that is a list, unless that is empty.
-    fn list(&mut self, tag: u64, is_empty: bool, write: impl FnOnce(&mut Scribe)) {
+    fn list(&mut self, tag: u64, is_empty: bool, write: impl FnOnce(&mut FactWriter)) {
         if is_empty {
             return self.place.size(0);
         }

@@ -5,7 +5,7 @@
 use super::collect::Tracer;
 use super::workspace::{Workspace, new_node};
 use super::{Store, node_at};
-use crate::run::Admission;
+use crate::run::InsertBatch;
 use crate::value::heap::Marker;
 use crate::value::{NodeId, Word, word};
 use rustc_hash::FxHashMap;
@@ -39,7 +39,7 @@ impl Store {
     }
 
     /// # Safety
-    /// A collection has just ended, and the next comes after an [admission](Self::admit).
+    /// A collection has just ended, and the next comes after an [insertion](Self::admit).
     pub unsafe fn list_live_nodes(&self) {
         // SAFETY: the caller's promise, and a marked cell of a block of records is a live record.
         let live = unsafe {
@@ -50,16 +50,19 @@ impl Store {
     }
 
     /// Makes the latecomers, and defers the facts as messages. Those name only initial nodes and guests.
-    pub fn admit(&self, admission: &Admission, workspace: &mut Workspace) {
+    pub fn admit(&self, insert_batch: &InsertBatch, workspace: &mut Workspace) {
         let mut guests = self.guests.lock();
         guests.listed = None;
-        for id in &admission.latecomers {
+        for id in &insert_batch.latecomers {
             let Workspace { allocator, steering, .. } = workspace;
             let partition = guests.nodes.len() / STRETCH % self.partitions;
             guests.nodes.insert(*id, new_node(allocator, steering.as_deref(), *id, partition));
         }
         drop(guests);
-        admission.facts.iter().for_each(|fact| self.defer(fact.predicate, &fact.fields, workspace));
+        insert_batch
+            .facts
+            .iter()
+            .for_each(|fact| self.defer(fact.predicate, &fact.fields, workspace));
     }
 
     /// # Safety

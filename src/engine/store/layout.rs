@@ -61,7 +61,7 @@ pub mod index {
     pub const NO_ROW: u32 = u32::MAX;
 }
 
-/// A [`Standing`](crate::ir::Standing) in a record. The node's ticket in a ranking follows it.
+/// A [`Standing`](crate::ir::Standing) in a record. The node's ticket in a priority queue follows it.
 pub const STANDING_WORDS: usize = 3;
 
 /// A message is a predicate's number, a node and the fields.

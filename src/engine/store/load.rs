@@ -122,7 +122,7 @@ impl Store {
         match place {
             _ if self.division.is_whole() => true,
             Value::Node(id) => self.own_positions.contains(&self.position(*id)),
-            _ => self.division.is_conductor(),
+            _ => self.division.is_coordinator(),
         }
     }
 
@@ -130,7 +130,7 @@ impl Store {
         let queued =
             |position| word::node_record(self.initial_node(position)).wrapping_add(record::QUEUED);
         let Some(steering) =
-            workspace.steering.as_ref().filter(|steering| steering.board.is_ranked)
+            workspace.steering.as_ref().filter(|steering| steering.priority_table.is_ranked)
         else {
             // SAFETY: the flag lies in the record.
             let woken = self
@@ -142,7 +142,7 @@ impl Store {
         for (position, standing) in
             program.line_up().filter(|(at, _)| self.own_positions.contains(at))
         {
-            steering.board.set_standing(self.initial_node(position), standing);
+            steering.priority_table.set_standing(self.initial_node(position), standing);
             // SAFETY: the same.
             unsafe { queued(position).write(1) };
             workspace.woken.push(self.initial_node(position));

@@ -55,9 +55,9 @@ pub struct Store {
     pub shared: Arc<SharedTables>,
     /// For each predicate, not zero once a fault has left a computed column without its value. Lookups
     /// by such a column then scan, to raise the fault where it counts.
-    pub doubts: Vec<Counter>,
+    pub deferred_faults: Vec<Counter>,
     /// The predicates that have computed columns.
-    doubtable: Vec<usize>,
+    with_computed_columns: Vec<usize>,
     pub nodes: Arc<Nodes>,
     pub partitions: usize,
     placement: Placement,
@@ -103,7 +103,7 @@ const STUB_BYTES: usize = size_of::<NodeId>();
 ///
 /// # Safety
 /// The caller has the only access to the record.
-unsafe fn christen(record: *mut u8, id: NodeId, partition: usize) -> Word {
+unsafe fn init_record(record: *mut u8, id: NodeId, partition: usize) -> Word {
     // SAFETY: the caller's promise, and both fields lie in the record.
     unsafe {
         record.cast::<u64>().write(id.0);
@@ -147,8 +147,8 @@ impl Store {
         let shapes = plan.program.predicate_ids().map(|id| shared::Shape::of(plan, id));
         let store = Self {
             shared: Arc::new(SharedTables::new(shapes, sizing.workers, Arc::clone(&signal))),
-            doubts: plan.relations.iter().map(|_| Counter::default()).collect(),
-            doubtable: (0..plan.relations.len())
+            deferred_faults: plan.relations.iter().map(|_| Counter::default()).collect(),
+            with_computed_columns: (0..plan.relations.len())
                 .filter(|at| !plan.relations[*at].computed.is_empty())
                 .collect(),
             heap: Arc::new(Heap::new(signal, layout.record_bytes, sizing.least_budget)),
@@ -179,7 +179,7 @@ impl Store {
             // SAFETY: the map has a record or a stub for each initial node.
             unsafe {
                 if store.own_positions.contains(&position) {
-                    christen(record, id, placement.partition(position));
+                    init_record(record, id, placement.partition(position));
                 } else {
                     record.cast::<NodeId>().write(id);
                 }
@@ -220,8 +220,10 @@ impl Store {
     }
 
     #[inline]
-    pub fn has_no_doubts(&self) -> bool {
-        self.doubtable.iter().all(|predicate| self.doubts[*predicate].get() == 0)
+    pub fn has_no_deferred_faults(&self) -> bool {
+        self.with_computed_columns
+            .iter()
+            .all(|predicate| self.deferred_faults[*predicate].get() == 0)
     }
 
     pub fn makes_nodes(&self) -> bool {

@@ -5,7 +5,7 @@ use super::shared::Variable;
 use super::workspace::Workspace;
 use crate::ir::{Agents, PredicateId};
 use crate::sync::Row;
-use crate::value::builtin::WordRealm;
+use crate::value::builtin::WordRepr;
 use crate::value::builtin::unknowns::{node, parts};
 use crate::value::solver::{Operation, Solver};
 use crate::value::word::{self, NIL};
@@ -62,11 +62,11 @@ impl Workspace {
         let layout = store.layout.variables.as_ref().expect("the program has variables");
         let (states, _, term) = &layout.views[0];
         // SAFETY: the caller's promise; the cells of a live variable hold live values, whoever changes them.
-        let realm = &mut unsafe { WordRealm::new(&mut self.allocator, random, &self.signal, term) };
+        let repr = &mut unsafe { WordRepr::new(&mut self.allocator, random, &self.signal, term) };
         // SAFETY: the same.
         let variable_of = |node: Word| unsafe { layout.variable(node) };
         let (draft, read) = (&mut transaction.draft, |node: &Word| variable_of(*node).read());
-        let result = Solver { realm, draft, read, terms: layout.terms }.apply(operation, &operands);
+        let result = Solver { repr, draft, read, terms: layout.terms }.apply(operation, &operands);
         if operation == Operation::Settle {
             transaction.settle(store.shared.get(states.0).expect("it is shared"), variable_of);
         }
@@ -115,8 +115,8 @@ impl Store {
                 None => {
                     is_done.insert(term, false);
                     pending.push((term, true));
-                    let bound = node::<WordRealm>(&term).and_then(|node| state(*node));
-                    let inner = parts::<WordRealm>(&term).iter().copied().chain(bound);
+                    let bound = node::<WordRepr>(&term).and_then(|node| state(*node));
+                    let inner = parts::<WordRepr>(&term).iter().copied().chain(bound);
                     pending.extend(inner.map(|inner| (inner, false)));
                 }
             }

@@ -6,7 +6,7 @@ use super::layout::{MESSAGE_HEADER_WORDS, TableLayout, record};
 use super::local::Table;
 use super::shared::{Committer, Verdict};
 use crate::engine::remote::Pages;
-use crate::engine::work::{Cradle, Relay, Steering, WordBuffer};
+use crate::engine::work::{FreshNodeAllocator, PriorityState, Relay, WordBuffer};
 use crate::ir::Standing;
 use crate::sync::Signal;
 use crate::value::heap::{Allocator, SizeClass};
@@ -100,9 +100,9 @@ pub struct Workspace {
     pub census: Census,
     pub pages: Pages,
     pub committer: Committer,
-    pub steering: Option<Box<Steering>>,
+    pub steering: Option<Box<PriorityState>>,
     /// In a deterministic run, it names and places the fresh nodes.
-    pub cradle: Option<Box<Cradle>>,
+    pub fresh_node_allocator: Option<Box<FreshNodeAllocator>>,
     pub overflowed: bool,
     /// Whether going to a node is likely to miss the caches.
     pub is_scattered: bool,
@@ -120,13 +120,13 @@ pub struct Workspace {
 #[inline]
 pub fn new_node(
     allocator: &mut Allocator,
-    steering: Option<&Steering>,
+    steering: Option<&PriorityState>,
     id: NodeId,
     partition: usize,
 ) -> Word {
     // SAFETY: the record is this worker's alone. A dead node's other fields are zero, but for its standing.
-    let node = unsafe { super::christen(allocator.allocate_node(), id, partition) };
-    steering.inspect(|steering| steering.board.set_standing(node, Standing::default()));
+    let node = unsafe { super::init_record(allocator.allocate_node(), id, partition) };
+    steering.inspect(|steering| steering.priority_table.set_standing(node, Standing::default()));
     node
 }
 
@@ -160,7 +160,7 @@ impl Workspace {
                 store.layout.guard.unwrap_or(0),
             ),
             steering: None,
-            cradle: None,
+            fresh_node_allocator: None,
             overflowed: false,
             is_scattered: store.is_vast_with(0),
             next_nursery: 0,
@@ -291,20 +291,20 @@ impl Workspace {
     /// `maker` is the node whose local rule makes it, if one does.
     #[inline]
     pub fn fresh_node(&mut self, maker: Option<Word>) -> Word {
-        let (id, partition) = match &mut self.cradle {
-            Some(cradle) => {
+        let (id, partition) = match &mut self.fresh_node_allocator {
+            Some(fresh_node_allocator) => {
                 // A lane sees to the births of each turn.
                 self.relay.close();
-                cradle.next()
+                fresh_node_allocator.next()
             }
             None => self.next_birth(maker),
         };
         let node = new_node(&mut self.allocator, self.steering.as_deref(), id, partition);
-        if let Some(cradle) = &mut self.cradle
+        if let Some(fresh_node_allocator) = &mut self.fresh_node_allocator
             && maker.is_some()
             && !self.store.owns(node)
         {
-            cradle.emigrants.push(node);
+            fresh_node_allocator.emigrants.push(node);
         }
         node
     }

@@ -83,7 +83,7 @@ fn resume(node: Word, workspace: &mut Workspace) {
 impl Agenda {
     #[inline]
     pub fn next(&mut self, workspace: &mut Workspace) -> Option<Word> {
-        if workspace.steering.as_ref().is_some_and(|steering| steering.board.is_ranked) {
+        if workspace.steering.as_ref().is_some_and(|steering| steering.priority_table.is_ranked) {
             return self.most_urgent(workspace);
         }
         while self.position == self.round.len() {
@@ -142,8 +142,8 @@ impl Agenda {
             let steering = steering.as_mut()?;
             steering.rank_all(woken);
             steering.rank_all(newborn);
-            if let Some(node) = steering.ranking.pop() {
-                let following = steering.ranking.first();
+            if let Some(node) = steering.priority_queue.pop() {
+                let following = steering.priority_queue.first();
                 workspace.store().prefetch_records(following.as_slice());
                 return Some(node);
             }
@@ -204,7 +204,7 @@ impl Agenda {
             workspace.newborn.words(),
             older,
             younger,
-            workspace.steering.as_ref().map_or(&[], |steering| &steering.ranking.nodes),
+            workspace.steering.as_ref().map_or(&[], |steering| &steering.priority_queue.nodes),
         ]
     }
 
@@ -254,7 +254,8 @@ impl Agenda {
 
     pub fn save(&self, workspace: &Workspace, writer: &mut SnapshotWriter) {
         let [round, woken, newborn, older, younger, _] = self.waiting(workspace);
-        let ranked = workspace.steering.as_ref().map(|steering| steering.ranking.oldest_first());
+        let ranked =
+            workspace.steering.as_ref().map(|steering| steering.priority_queue.oldest_first());
         for nodes in
             [round, woken, newborn, &ranked.unwrap_or_default(), &[older, younger].concat()]
         {
@@ -275,7 +276,7 @@ impl Agenda {
             list.extend(reader.list(WAITING)?);
             list.words().iter().try_for_each(|node| enqueue(*node))?;
         }
-        match workspace.steering.as_mut().filter(|steering| steering.board.is_ranked) {
+        match workspace.steering.as_mut().filter(|steering| steering.priority_table.is_ranked) {
             Some(steering) => self.round.is_empty().then(|| steering.rank_all(&mut ranked))?,
             None => ranked.is_empty().then_some(())?,
         }

@@ -7,7 +7,7 @@ use crate::value::{NodeId, Word};
 /// The length of the first stretches of a large structure.
 const FIRST_STRETCH: u64 = 16;
 
-pub struct Cradle {
+pub struct FreshNodeAllocator {
     /// Its lane, or the number of lanes for what runs outside them.
     lane: usize,
     lanes: usize,
@@ -27,7 +27,7 @@ pub struct Cradle {
     pub emigrants: Vec<Word>,
 }
 
-impl Cradle {
+impl FreshNodeAllocator {
     /// `seat` is a lane, or counts on over the desks. Without one, it is for what runs outside them.
     pub fn new(seat: Option<usize>, lanes: usize, first_fresh: u64) -> Self {
         Self {

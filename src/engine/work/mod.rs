@@ -9,6 +9,6 @@ mod relay;
 
 pub use agenda::{Agenda, Waiting, dequeue, enqueue};
 pub use buffer::WordBuffer;
-pub use fresh_nodes::Cradle;
-pub use priorities::{Board, Steering};
+pub use fresh_nodes::FreshNodeAllocator;
+pub use priorities::{PriorityState, PriorityTable};
 pub use relay::{CROWD, Effort, Relay};

@@ -4,7 +4,7 @@
 //! be the worker that runs it. The nodes here are live, and those that are changed are held.
 
 use super::buffer::WordBuffer;
-use super::priority_queue::Ranking;
+use super::priority_queue::PriorityQueue;
 use crate::engine::store::Workspace;
 use crate::engine::store::layout::{STANDING_WORDS, record};
 use crate::ir::{Command, Directives, Program, Sensor, Sight, Standing, Turn};
@@ -23,7 +23,7 @@ struct Thread {
 }
 
 /// What the workers share.
-pub struct Board {
+pub struct PriorityTable {
     directives: Directives,
     host: Host,
     held_lines: Mutex<Option<Vec<String>>>,
@@ -36,16 +36,16 @@ pub struct Board {
 }
 
 /// One worker's part.
-pub struct Steering {
-    pub board: Arc<Board>,
-    pub ranking: Ranking,
+pub struct PriorityState {
+    pub priority_table: Arc<PriorityTable>,
+    pub priority_queue: PriorityQueue,
     pub has_halted: bool,
     worker: usize,
     running: Option<Word>,
     pub turn: Turn,
 }
 
-impl Board {
+impl PriorityTable {
     pub fn new(
         program: &Program,
         host: &Host,
@@ -138,13 +138,13 @@ impl Board {
     }
 }
 
-impl Steering {
+impl PriorityState {
     /// There may be more workers than the threads that the program sees.
-    pub fn new(board: &Arc<Board>, worker: usize) -> Self {
-        let worker = worker % board.threads.len();
+    pub fn new(priority_table: &Arc<PriorityTable>, worker: usize) -> Self {
+        let worker = worker % priority_table.threads.len();
         Self {
-            ranking: Ranking::new(board.offset + STANDING_WORDS * WORD_BYTES),
-            board: Arc::clone(board),
+            priority_queue: PriorityQueue::new(priority_table.offset + STANDING_WORDS * WORD_BYTES),
+            priority_table: Arc::clone(priority_table),
             has_halted: false,
             worker,
             running: None,
@@ -153,21 +153,25 @@ impl Steering {
     }
 
     pub fn rank_all(&mut self, nodes: &mut WordBuffer) {
-        nodes.words().iter().for_each(|node| self.ranking.push(*node, self.board.urgency(*node)));
+        nodes
+            .words()
+            .iter()
+            .for_each(|node| self.priority_queue.push(*node, self.priority_table.urgency(*node)));
         nodes.clear();
     }
 
     /// Returns false if another turn has the facts of the node's thread.
     pub fn begin_turn(&mut self, node: Word, waiting: usize) -> bool {
-        let (board, mut standing) = (&self.board, self.board.standing(node));
-        let stays = standing.is_pinned() || board.directives.is_static;
-        let thread = if stays { board.thread_of(node) } else { self.worker };
-        if board.has_thread_facts && !board.threads[thread].latch.try_close() {
+        let (priority_table, mut standing) =
+            (&self.priority_table, self.priority_table.standing(node));
+        let stays = standing.is_pinned() || priority_table.directives.is_static;
+        let thread = if stays { priority_table.thread_of(node) } else { self.worker };
+        if priority_table.has_thread_facts && !priority_table.threads[thread].latch.try_close() {
             return false;
         }
         standing.place(thread, standing.is_pinned());
-        board.set_standing(node, standing);
-        board.threads[self.worker].waiting.set(waiting as u64);
+        priority_table.set_standing(node, standing);
+        priority_table.threads[self.worker].waiting.set(waiting as u64);
         (self.running, self.turn) = (Some(node), Turn { thread, ..Turn::default() });
         true
     }
@@ -181,24 +185,34 @@ impl Steering {
     pub fn end_turn(&mut self, is_finished: bool) {
         let Some(node) = self.running.take() else { return };
         if is_finished {
-            self.board.set_standing(node, Standing { temporary: 0, ..self.board.standing(node) });
+            self.priority_table.set_standing(
+                node,
+                Standing { temporary: 0, ..self.priority_table.standing(node) },
+            );
         }
-        if self.board.has_thread_facts {
-            self.board.threads[self.turn.thread].latch.open();
+        if self.priority_table.has_thread_facts {
+            self.priority_table.threads[self.turn.thread].latch.open();
         }
         self.turn = Turn { thread: self.worker, ..Turn::default() };
     }
 
     pub fn sense(&self, sensor: Sensor, arguments: &[Word]) -> Word {
-        let (board, mut sight) = (&*self.board, Sight::default());
+        let (priority_table, mut sight) = (&*self.priority_table, Sight::default());
         if sensor.is_about_node() {
-            let (standing, thread) = (board.standing(arguments[0]), board.thread_of(arguments[0]));
-            let Thread { pinned, waiting, .. } = &board.threads[thread];
+            let (standing, thread) =
+                (priority_table.standing(arguments[0]), priority_table.thread_of(arguments[0]));
+            let Thread { pinned, waiting, .. } = &priority_table.threads[thread];
             sight = Sight { standing, thread, pinned: pinned.get(), waiting: waiting.get() };
         }
         let ints: [i64; 4] =
             std::array::from_fn(|at| arguments.get(at).map_or(0, |int| *int as i64));
-        sensor.read(sight, self.turn, &ints, board.threads.len(), &board.directives)
+        sensor.read(
+            sight,
+            self.turn,
+            &ints,
+            priority_table.threads.len(),
+            &priority_table.directives,
+        )
     }
 }
 
@@ -208,22 +222,26 @@ impl Workspace {
     #[inline]
     pub unsafe fn obey(&mut self, command: Command, node: Word, field: Word) {
         let steering = self.steering.as_mut().expect("the program is steered");
-        let (board, is_running) = (&*steering.board, steering.running == Some(node));
+        let (priority_table, is_running) =
+            (&*steering.priority_table, steering.running == Some(node));
         match command {
             Command::Stop => steering.has_halted = true,
             // SAFETY: the caller's promise.
-            Command::Write => board.write(unsafe { word::text(field) }),
+            Command::Write => priority_table.write(unsafe { word::text(field) }),
             Command::CountProved | Command::CountConsumed => steering.turn.count(command, field),
             _ => {
-                let (before, mut standing) = (board.standing(node), board.standing(node));
-                standing.obey(command, field, is_running, &board.directives);
+                let (before, mut standing) =
+                    (priority_table.standing(node), priority_table.standing(node));
+                standing.obey(command, field, is_running, &priority_table.directives);
                 if standing.placement != before.placement {
-                    board.count_pin(before, -1);
-                    board.count_pin(standing, 1);
+                    priority_table.count_pin(before, -1);
+                    priority_table.count_pin(standing, 1);
                 }
                 if standing != before {
-                    board.set_standing(node, standing);
-                    steering.ranking.change(node, standing.urgency(&board.directives));
+                    priority_table.set_standing(node, standing);
+                    steering
+                        .priority_queue
+                        .change(node, standing.urgency(&priority_table.directives));
                 }
             }
         }
@@ -239,6 +257,6 @@ impl Workspace {
         let Some(steering) = &mut self.steering else { return };
         let later = self.woken.words().to_vec();
         self.woken.clear();
-        self.woken.extend(steering.ranking.drain().into_iter().chain(later));
+        self.woken.extend(steering.priority_queue.drain().into_iter().chain(later));
     }
 }

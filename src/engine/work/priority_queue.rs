@@ -30,7 +30,7 @@ impl Entry {
     }
 }
 
-pub struct Ranking {
+pub struct PriorityQueue {
     /// The offset in a record of its node's ticket plus one, which is zero if it is not here.
     offset: usize,
     /// For each ticket, the node and the position of its entry.
@@ -41,7 +41,7 @@ pub struct Ranking {
     seniority: u32,
 }
 
-impl Ranking {
+impl PriorityQueue {
     pub fn new(offset: usize) -> Self {
         Self {
             offset,
@@ -128,12 +128,12 @@ impl Ranking {
         entries
     }
 
-    /// Pushing these again gives the same ranking.
+    /// Pushing these again gives the same priority queue.
     pub fn oldest_first(&self) -> Vec<Word> {
         self.entries_oldest_first().into_iter().map(|entry| self.nodes[entry.ticket()]).collect()
     }
 
-    /// Takes out all the nodes, in an order in which pushing them again gives the same ranking.
+    /// Takes out all the nodes, in an order in which pushing them again gives the same priority queue.
     pub fn drain(&mut self) -> Vec<Word> {
         let nodes = self.oldest_first();
         nodes.iter().for_each(|node| self.set_ticket(*node, None));
@@ -183,25 +183,25 @@ mod tests {
     fn nodes_leave_by_urgency_and_then_by_age_even_when_seniority_runs_out() {
         let mut records = vec![0usize; 200];
         let start = records.as_mut_ptr();
-        let (mut ranking, mut random) = (Ranking::new(0), Random::new(1, 0));
-        ranking.seniority = 3_000;
+        let (mut priority_queue, mut random) = (PriorityQueue::new(0), Random::new(1, 0));
+        priority_queue.seniority = 3_000;
         let mut waiting: Vec<(Word, u64)> = Vec::new();
         for _ in 0..20_000 {
             let node = word::node(start.wrapping_add(random.below(200) as usize).cast(), 0);
             let urgency = random.below(6);
             if random.below(3) == 0 {
                 let first = (0..waiting.len()).max_by_key(|at| (waiting[*at].1, Reverse(*at)));
-                assert_eq!(ranking.pop(), first.map(|at| waiting.remove(at).0));
+                assert_eq!(priority_queue.pop(), first.map(|at| waiting.remove(at).0));
             } else if let Some(known) = waiting.iter_mut().find(|(known, _)| *known == node) {
                 known.1 = urgency;
-                ranking.change(node, urgency);
+                priority_queue.change(node, urgency);
             } else {
                 waiting.push((node, urgency));
-                ranking.push(node, urgency);
+                priority_queue.push(node, urgency);
             }
         }
-        assert!(ranking.seniority > 3_000);
-        assert!(ranking.drain().iter().eq(waiting.iter().map(|(node, _)| node)));
+        assert!(priority_queue.seniority > 3_000);
+        assert!(priority_queue.drain().iter().eq(waiting.iter().map(|(node, _)| node)));
         assert!(records.iter().all(|ticket| *ticket == 0));
     }
 }

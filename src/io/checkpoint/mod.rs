@@ -6,7 +6,7 @@ pub use version_1::Migration;
 
 use super::frames::{Format, FrameReader, FrameWriter};
 use super::{FileError, log};
-use crate::data::{Mention, NodeLabel, Nodes};
+use crate::data::{NodeKey, NodeLabel, Nodes};
 use crate::lang::Edition;
 use crate::run::Division;
 use crate::sync::Mutex;
@@ -102,7 +102,7 @@ fn write_nodes(out: &mut Encoder, nodes: &Nodes) {
 
 /// Gives each label to `visit`.
 pub fn read_nodes(input: &mut Decoder, mut visit: impl FnMut(NodeLabel)) -> Option<()> {
-    let (is_possible, mut last) = (|number: &u64| *number <= Mention::GREATEST + (1 << 61), 0u64);
+    let (is_possible, mut last) = (|number: &u64| *number <= NodeKey::GREATEST + (1 << 61), 0u64);
     for _ in 0..input.count()? {
         visit(match input.number()? {
             0 => NodeLabel::Name(input.text()?.into()),

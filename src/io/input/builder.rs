@@ -1,19 +1,19 @@
 //! Gives the cells of a chunk their types, and collects them in columns.
 
-use super::doubts::{Doubt, Doubts};
+use super::ambiguities::{Ambiguities, Ambiguity};
 use super::literal;
 use super::numbers::{self, Mark, Shown};
 use super::problem::{Place, Problem, Result, excerpt};
 use super::schema::Schema;
 use super::spelling::{self, NodeCell};
-use crate::data::{Batch, Cells, Column, Mention, NodeLabel};
+use crate::data::{Batch, Cells, Column, NodeKey, NodeLabel};
 use crate::lang::meld::unquote;
 use crate::value::{NodeId, Type, Value};
 
 /// What a chunk holds.
 pub struct Part {
     pub batch: Batch,
-    pub doubts: Doubts,
+    pub ambiguities: Ambiguities,
 }
 
 pub struct Builder<'a> {
@@ -21,7 +21,7 @@ pub struct Builder<'a> {
     batch: Batch,
     /// Rows that came by the fast path.
     plain_rows: u64,
-    pub doubts: Doubts,
+    pub ambiguities: Ambiguities,
 }
 
 impl<'a> Builder<'a> {
@@ -31,7 +31,7 @@ impl<'a> Builder<'a> {
             schema,
             batch: Batch { columns, ..Batch::default() },
             plain_rows: 0,
-            doubts: Doubts::default(),
+            ambiguities: Ambiguities::default(),
         }
     }
 
@@ -40,7 +40,7 @@ impl<'a> Builder<'a> {
         self.schema.types.iter().all(|ty| ty.is_number() || ty.is_node())
     }
 
-    /// `number` gives that of each field, which is at most [`Mention::GREATEST`].
+    /// `number` gives that of each field, which is at most [`NodeKey::GREATEST`].
     #[inline]
     pub fn push_plain_row(&mut self, number: impl Fn(usize) -> u64) {
         let columns = self.batch.columns.iter_mut().zip(self.schema.types);
@@ -49,7 +49,7 @@ impl<'a> Builder<'a> {
             cells.push(match ty {
                 Type::Int => number(field),
                 Type::Float => (number(field) as f64).to_bits(),
-                _ => Mention::Number(number(field)).word(),
+                _ => NodeKey::Number(number(field)).word(),
             });
         }
         self.plain_rows += 1;
@@ -68,7 +68,7 @@ impl<'a> Builder<'a> {
             let help = format!("field {} of `{name}` is of type `{}`", field + 1, types[field]);
             problem.at(place()).or_help(help)
         })?;
-        self.doubts.locate(place);
+        self.ambiguities.locate(place);
         self.batch.columns[field].push(value);
         Ok(())
     }
@@ -79,7 +79,7 @@ impl<'a> Builder<'a> {
 
     pub fn finish(mut self) -> Part {
         let nodes = self.schema.types.iter().filter(|ty| ty.is_node()).count();
-        self.doubts.numbers += self.plain_rows * nodes as u64;
+        self.ambiguities.numbers += self.plain_rows * nodes as u64;
         self.batch.rows += self.plain_rows as usize;
         for column in &mut self.batch.columns {
             match column {
@@ -88,10 +88,10 @@ impl<'a> Builder<'a> {
                 Column::Values(values) => values.shrink_to_fit(),
             }
         }
-        Part { batch: self.batch, doubts: self.doubts }
+        Part { batch: self.batch, ambiguities: self.ambiguities }
     }
 
-    /// Whether a cell is beyond doubt a value of a field.
+    /// Whether a cell is certainly a value of a field.
     pub fn fits(&mut self, field: usize, cell: &str) -> bool {
         match &self.schema.types[field] {
             Type::String => true,
@@ -112,17 +112,17 @@ impl<'a> Builder<'a> {
             Type::Float if is_gap(bare) => self.gap(bare),
             _ if bare.is_empty() => Err(Problem::new("this cell is empty")),
             Type::Node(_) if self.schema.is_graph_file => {
-                let number = bare.parse().ok().filter(|number| *number <= Mention::GREATEST);
+                let number = bare.parse().ok().filter(|number| *number <= NodeKey::GREATEST);
                 let number = number.or_else(|| NodeCell::of(bare).number());
                 let mention = number
-                    .map(Mention::Number)
+                    .map(NodeKey::Number)
                     .ok_or_else(|| wrong("is not the number of a node"))?;
                 Ok(Value::Node(NodeId(mention.word())))
             }
             Type::Node(_) => self.node(cell, is_quoted).ok_or_else(|| wrong("is not a node")),
             Type::Int => {
                 let (int, shown) = numbers::int(bare).map_err(wrong)?;
-                self.note_mark(shown, Doubt::IntWithPoint, Doubt::IntWithComma);
+                self.note_mark(shown, Ambiguity::IntWithPoint, Ambiguity::IntWithComma);
                 Ok(Value::Int(int))
             }
             Type::Float => {
@@ -130,7 +130,7 @@ impl<'a> Builder<'a> {
                 if self.schema.is_graph_file && !float.is_finite() {
                     return Err(wrong("is not a weight"));
                 }
-                self.note_mark(shown, Doubt::UnsurePoint, Doubt::UnsureComma);
+                self.note_mark(shown, Ambiguity::UnsurePoint, Ambiguity::UnsureComma);
                 Ok(Value::Float(float))
             }
             Type::Bool => {
@@ -158,33 +158,33 @@ impl<'a> Builder<'a> {
         Err(if self.schema.is_graph_file { problem } else { problem.help(help) })
     }
 
-    fn note_mark(&mut self, shown: Shown, unsure_point: Doubt, unsure_comma: Doubt) {
+    fn note_mark(&mut self, shown: Shown, unsure_point: Ambiguity, unsure_comma: Ambiguity) {
         match shown {
             Shown::Nothing => {}
-            Shown::Surely(Mark::Point) => self.doubts.raise(Doubt::SurePoint),
-            Shown::Surely(Mark::Comma) => self.doubts.raise(Doubt::SureComma),
-            Shown::Perhaps(Mark::Point) => self.doubts.raise(unsure_point),
-            Shown::Perhaps(Mark::Comma) => self.doubts.raise(unsure_comma),
+            Shown::Surely(Mark::Point) => self.ambiguities.raise(Ambiguity::SurePoint),
+            Shown::Surely(Mark::Comma) => self.ambiguities.raise(Ambiguity::SureComma),
+            Shown::Perhaps(Mark::Point) => self.ambiguities.raise(unsure_point),
+            Shown::Perhaps(Mark::Comma) => self.ambiguities.raise(unsure_comma),
         }
     }
 
     fn node(&mut self, cell: &str, is_quoted: bool) -> Option<Value> {
         let mention = match NodeCell::of(cell) {
             NodeCell::Number(number) => {
-                self.doubts.numbers += 1;
-                Mention::Number(number)
+                self.ambiguities.numbers += 1;
+                NodeKey::Number(number)
             }
             NodeCell::Fresh(number) => self.schema.dictionary.mention(&NodeLabel::Fresh(number)),
             NodeCell::Literal(literal) => self.schema.dictionary.name(&unquote(literal)),
             NodeCell::NearNumber => {
-                self.doubts.raise(Doubt::NearNumber);
+                self.ambiguities.raise(Ambiguity::NearNumber);
                 self.schema.dictionary.name(cell)
             }
             NodeCell::Name => {
                 if !spelling::is_digits(cell.strip_prefix('-').unwrap_or(cell)) {
-                    self.doubts.words += 1;
+                    self.ambiguities.words += 1;
                     if !is_quoted {
-                        self.doubts.raise(doubt_about_word(cell));
+                        self.ambiguities.raise(ambiguity_about_word(cell));
                     }
                 }
                 self.schema.dictionary.name(cell)
@@ -203,13 +203,13 @@ fn is_gap(cell: &str) -> bool {
         && !cell.eq_ignore_ascii_case("nan")
 }
 
-fn doubt_about_word(name: &str) -> Doubt {
+fn ambiguity_about_word(name: &str) -> Ambiguity {
     if spelling::is_missing_value(name) {
-        Doubt::MissingNode
+        Ambiguity::MissingNode
     } else if name.bytes().any(|byte| byte.is_ascii_digit()) {
-        Doubt::WordWithDigits
+        Ambiguity::WordWithDigits
     } else {
-        Doubt::Word
+        Ambiguity::Word
     }
 }
 

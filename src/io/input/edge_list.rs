@@ -3,7 +3,7 @@
 use super::problem::Problem;
 use super::schema::Schema;
 use super::{InputError, LoadOptions, read_sheet, stream};
-use crate::data::{Batch, Column, Dictionary, Mention};
+use crate::data::{Batch, Column, Dictionary, NodeKey};
 use crate::lang::Edition;
 use crate::lang::meld::{Edge, EdgeReader};
 use crate::source::{Report, Severity, SourceFile};
@@ -69,7 +69,7 @@ fn edges(batch: &Batch) -> impl Iterator<Item = Edge> {
             Some(Column::Cells(cells)) => cells.get(row),
             _ => 0,
         };
-        let number = |at| Mention::of(word(at)).number().expect("a graph file has no names");
+        let number = |at| NodeKey::of(word(at)).number().expect("a graph file has no names");
         (number(0), number(1), f64::from_bits(word(2)))
     })
 }

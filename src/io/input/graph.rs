@@ -1,14 +1,14 @@
 //! The entries of a Matrix Market or DIMACS file: edges between nodes that are numbered from 1.
 
+use super::ambiguities::{Ambiguities, Ambiguity};
 use super::builder::{Builder, Part};
 use super::chunks::Start;
-use super::doubts::{Doubt, Doubts};
 use super::problem::{Place, Problem, Result, counted};
 use super::records::{self, Record, Records, Separator};
 use super::schema::Schema;
 use super::spelling::is_error_cell;
 use super::{dimacs, numbers};
-use crate::data::Mention;
+use crate::data::NodeKey;
 use crate::lang::limits;
 use crate::sync::Counter;
 use crate::value::Value;
@@ -71,12 +71,12 @@ impl<'a> Graph<'a> {
             return Err(complain(message).help("an edge has two ends, and perhaps a weight"));
         }
         let named = declared.entries.saturating_mul(2);
-        let most = named.saturating_add(limits::EMPTY_NODES).min(Mention::GREATEST);
+        let most = named.saturating_add(limits::EMPTY_NODES).min(NodeKey::GREATEST);
         let has_nodes = schema.types[..2].iter().any(|ty| ty.is_node());
         if declared
             .sizes
             .iter()
-            .any(|size| *size > if has_nodes { most } else { Mention::GREATEST })
+            .any(|size| *size > if has_nodes { most } else { NodeKey::GREATEST })
         {
             let limit = limits::EMPTY_NODES;
             return Err(complain(format!("this declares more than {limit} nodes without edges")));
@@ -104,7 +104,7 @@ impl<'a> Graph<'a> {
                 && let Some(length) = records
                     .peek_numbers(prefix.as_bytes(), &mut row[..2 + usize::from(has_weights)])
                 && (0..2).all(|end| (1..=sizes[end]).contains(&row[end]))
-                && self.side(row[0], row[1]).is_none_or(|side| builder.doubts.has(side))
+                && self.side(row[0], row[1]).is_none_or(|side| builder.ambiguities.has(side))
             {
                 builder.push_plain_row(|field| row[field]);
                 if self.side(row[0], row[1]).is_some() {
@@ -125,12 +125,12 @@ impl<'a> Graph<'a> {
 
     /// The side of the diagonal, for an entry that stands for its mirror image too.
     #[inline]
-    fn side(&self, from: u64, to: u64) -> Option<Doubt> {
+    fn side(&self, from: u64, to: u64) -> Option<Ambiguity> {
         match from.cmp(&to) {
             _ if self.declared.symmetry == Symmetry::General => None,
-            Ordering::Less => Some(Doubt::AboveDiagonal),
+            Ordering::Less => Some(Ambiguity::AboveDiagonal),
             Ordering::Equal => None,
-            Ordering::Greater => Some(Doubt::BelowDiagonal),
+            Ordering::Greater => Some(Ambiguity::BelowDiagonal),
         }
     }
 
@@ -171,7 +171,7 @@ impl<'a> Graph<'a> {
             }
             builder.end_row();
         }
-        side.into_iter().for_each(|side| builder.doubts.raise_at(side, || record.whole()));
+        side.into_iter().for_each(|side| builder.ambiguities.raise_at(side, || record.whole()));
         Ok(())
     }
 
@@ -191,7 +191,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Checks the whole against what was declared.
-    pub fn finish(self, doubts: &Doubts, warnings: &mut Vec<Problem>) -> Result<()> {
+    pub fn finish(self, ambiguities: &Ambiguities, warnings: &mut Vec<Problem>) -> Result<()> {
         let (declared, found) = (self.declared.entries, self.entries_read.get());
         // Benchmarks of colouring differ on whether an edge counts once or in each direction.
         let is_doubled = declared == 2 * found || found == declared.saturating_mul(2);
@@ -200,9 +200,10 @@ impl<'a> Graph<'a> {
             let message = format!("this line declares {declared}, but the file has {found}");
             return Err(self.declared.place.problem(message));
         }
-        if let (Some(above), Some(below)) =
-            (doubts.place(Doubt::AboveDiagonal), doubts.place(Doubt::BelowDiagonal))
-        {
+        if let (Some(above), Some(below)) = (
+            ambiguities.place(Ambiguity::AboveDiagonal),
+            ambiguities.place(Ambiguity::BelowDiagonal),
+        ) {
             let message = "this symmetric matrix has entries on both sides of its diagonal, \
                 and each was mirrored";
             let later = if above.line > below.line { above } else { below };

@@ -1,7 +1,7 @@
 //! JSON Lines: an array or an object for each fact.
 
+use super::ambiguities::Ambiguity;
 use super::builder::{self, Builder, Part};
-use super::doubts::Doubt;
 use super::problem::{Problem, Result, counted, excerpt};
 use super::records::{Record, Records};
 use super::schema::{self, Schema};
@@ -114,12 +114,12 @@ impl<'a> JsonLines<'a> {
     pub fn parse(&self, records: Records<'_>) -> Result<Part> {
         let mut builder = Builder::new(self.schema);
         for record in records.filter(|record| !is_ignored(record)) {
-            builder.doubts.note_letters(&record);
+            builder.ambiguities.note_letters(&record);
             let fields = match row(&record)? {
                 Row::Array(items) if items.len() == self.width => items,
                 Row::Array(items) => return Err(self.wrong_length(&record, &items)),
                 Row::Object(members) if self.is_foreign(&members) => {
-                    builder.doubts.raise_at(Doubt::OtherPredicate, || record.whole());
+                    builder.ambiguities.raise_at(Ambiguity::OtherPredicate, || record.whole());
                     continue;
                 }
                 Row::Object(members) => self.fields(&record, &members, &mut builder)?,
@@ -160,7 +160,7 @@ impl<'a> JsonLines<'a> {
                 }
                 Some(field) => fields[field] = Some(*value),
                 None if name == PREDICATE_KEY => {}
-                None => builder.doubts.raise_at(Doubt::UnusedKey, place),
+                None => builder.ambiguities.raise_at(Ambiguity::UnusedKey, place),
             }
         }
         let missing = |key: &str| {

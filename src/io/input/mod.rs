@@ -1,12 +1,12 @@
 //! Reads fact files.
 //!
 //! The first megabyte shows the format and the layout. The rest is cut into chunks of whole
-//! records, which are parsed in parallel. What only the whole file can settle is left to `doubts`.
+//! records, which are parsed in parallel. What only the whole file can settle is left to `ambiguities`.
 
+mod ambiguities;
 mod builder;
 mod chunks;
 mod dimacs;
-mod doubts;
 mod edge_list;
 mod foreign;
 mod graph;
@@ -29,11 +29,11 @@ pub use edge_list::GraphFiles;
 pub use options::LoadOptions;
 pub use spill::Spill;
 
-use crate::data::{Dictionary, Sheet};
+use crate::data::{Columns, Dictionary};
 use crate::ir::Predicate;
+use ambiguities::{Ambiguities, Ambiguity, Context};
 use annotate_snippets::Level;
 use chunks::{Progress, Start, Text};
-use doubts::{Context, Doubt, Doubts};
 use graph::{Graph, Symmetry};
 use json::JsonLines;
 use numbers::Mark;
@@ -74,7 +74,7 @@ pub fn read(
     dictionary: &Dictionary,
     spill: Option<&Spill>,
     progress: &(dyn Fn(u64) -> ControlFlow<()> + Sync),
-) -> Result<(Sheet, Vec<String>), InputError> {
+) -> Result<(Columns, Vec<String>), InputError> {
     let file = if name == "-" { "<stdin>" } else { name };
     let mut warnings = Vec::new();
     let schema = Schema::new(predicate, dictionary, options).map_err(InputError::from);
@@ -108,11 +108,11 @@ fn read_sheet(
     spill: Option<&Spill>,
     progress: Progress<'_>,
     warnings: &mut Vec<Problem>,
-) -> Result<Sheet, InputError<Problem>> {
+) -> Result<Columns, InputError<Problem>> {
     let mut text = Text::new(bytes, schema.options.skip)?;
     if text.head().all(|line| line.trimmed().is_empty()) && text.is_all_read() {
         warnings.push(Problem::new("this file is empty"));
-        return Ok(Sheet::default());
+        return Ok(Columns::default());
     }
     let format = Format::detect(&text, extension, schema, warnings)?;
     let (start, separator) = match &format {
@@ -134,19 +134,19 @@ fn read_sheet(
         Ok(part)
     })?;
 
-    let (mut sheet, mut doubts) = (Sheet::default(), Doubts::default());
+    let (mut sheet, mut ambiguities) = (Columns::default(), Ambiguities::default());
     for part in parts {
-        doubts.merge(part.doubts);
+        ambiguities.merge(part.ambiguities);
         sheet.batches.extend((part.batch.rows > 0).then_some(part.batch));
     }
     let context = Context { is_windows_1252: text.is_windows_1252(), ..format.context() };
-    doubts.settle(context, warnings)?;
+    ambiguities.settle(context, warnings)?;
     if let Format::Graph(graph) = format {
         sheet.nodes = graph.nodes();
-        graph.finish(&doubts, warnings)?;
+        graph.finish(&ambiguities, warnings)?;
     } else if sheet.batches.is_empty() {
         let message = format!("this file has no rows of `{}`", schema.name);
-        warnings.extend(match doubts.place(Doubt::OtherPredicate) {
+        warnings.extend(match ambiguities.place(Ambiguity::OtherPredicate) {
             Some(place) => Some(place.problem(message + ", but only of other predicates")),
             None => (!context.is_own).then(|| Problem::new(message)),
         });

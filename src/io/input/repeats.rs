@@ -4,7 +4,7 @@
 
 use super::problem::counted;
 use super::{Spill, undirected};
-use crate::data::{Batch, Cells, Column, Sheet, Slab};
+use crate::data::{Batch, Cells, Column, Columns, Slab};
 use crate::ir::{Nature, Predicate};
 use crate::source::{Diagnostic, Severity, Sources};
 use rayon::prelude::*;
@@ -19,7 +19,7 @@ const MOST_STAMPS: usize = 1 << 16;
 
 /// Those of one file.
 pub struct Rows<'a> {
-    pub sheet: &'a Sheet,
+    pub sheet: &'a Columns,
     pub spill: Option<&'a Spill<'a>>,
     pub is_undirected: bool,
 }

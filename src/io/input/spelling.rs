@@ -1,7 +1,7 @@
 //! What the readers and the writers of fact files agree on.
 
 use super::numbers;
-use crate::data::Mention;
+use crate::data::NodeKey;
 use crate::ir::Predicate;
 
 /// The column or key that says which predicate a row belongs to.
@@ -122,7 +122,7 @@ fn node_number(text: &str) -> Option<u64> {
     if !matches!(text.as_bytes(), [b'0'] | [b'1'..=b'9', ..]) {
         return None;
     }
-    text.parse().ok().filter(|number| *number <= Mention::GREATEST)
+    text.parse().ok().filter(|number| *number <= NodeKey::GREATEST)
 }
 
 /// A number as R writes it where that is shorter, such as `1e+05`. One with more digits, or with

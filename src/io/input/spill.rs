@@ -1,7 +1,7 @@
 //! Keeps the rows of input files on the disk until all nodes are known. Only then can a process tell which rows
 //! are its own, and it may have no room for the others.
 
-use crate::data::{Batch, Cells, Column, Sheet};
+use crate::data::{Batch, Cells, Column, Columns};
 use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder, NodeId, Type};
 use rayon::prelude::*;
@@ -20,7 +20,7 @@ struct Shelf {
     file: File,
     /// For each batch, its position in the input and its bytes in the file.
     batches: Vec<(usize, Range<u64>)>,
-    /// For each 64 words, a bit for those that are [`Mention`](crate::data::Mention)s in some row.
+    /// For each 64 words, a bit for those that are [`NodeKey`](crate::data::NodeKey)s in some row.
     mentions: FxHashMap<u64, u64>,
 }
 
@@ -89,13 +89,13 @@ impl<'a> Spill<'a> {
     }
 
     /// A sheet with one column, of the nodes that the rows name.
-    pub fn take_mentions(&self) -> Sheet {
+    pub fn take_mentions(&self) -> Columns {
         let (mut cells, mut rows) = (Cells::default(), 0);
         for (high, bits) in std::mem::take(&mut self.shelf.lock().mentions) {
             (0..64).filter(|low| bits >> low & 1 != 0).for_each(|low| cells.push(high * 64 + low));
             rows += bits.count_ones() as usize;
         }
-        Sheet { batches: vec![Batch { rows, columns: vec![Column::Cells(cells)] }], nodes: 0..0 }
+        Columns { batches: vec![Batch { rows, columns: vec![Column::Cells(cells)] }], nodes: 0..0 }
     }
 
     /// Reads the batches back in their order, and keeps what `sift` makes of each.

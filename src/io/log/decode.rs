@@ -3,7 +3,7 @@
 use super::{Closing, Digest, FORMAT, Fingerprint, Header, note, record};
 use crate::io::FileError;
 use crate::io::frames::FrameReader;
-use crate::ir::{Event, Fact, Firing, Lot, Matched, Note, PredicateId, Program, RuleId, Used};
+use crate::ir::{Choice, Event, Fact, Firing, Matched, Note, PredicateId, Program, RuleId, Used};
 use crate::lang::Edition;
 use crate::value::Decoder;
 use std::io::Read;
@@ -61,17 +61,17 @@ impl Decoder<'_> {
         Some(Used { fact, serial, is_consumed: flags & 1 != 0 })
     }
 
-    fn lot(&mut self) -> Option<Lot> {
+    fn choice(&mut self) -> Option<Choice> {
         match self.byte()? {
-            note::SEED => self.word().map(Lot::Seed),
-            note::PICKS => self.many(Self::number).map(Lot::Picks),
+            note::SEED => self.word().map(Choice::Seed),
+            note::PICKS => self.many(Self::number).map(Choice::Picks),
             note::ANSWERED => {
                 let answers = self
                     .many(Self::value)
                     .filter(|_| matches!(self.0.first(), Some(&(note::SEED | note::PICKS))))?;
-                Some(Lot::Answered(Box::new(self.lot()?), answers))
+                Some(Choice::Answered(Box::new(self.choice()?), answers))
             }
-            note::TOTALS => self.many(Self::value).map(Lot::Totals),
+            note::TOTALS => self.many(Self::value).map(Choice::Totals),
             _ => None,
         }
     }
@@ -81,9 +81,9 @@ impl Decoder<'_> {
             note::MATCH => Note::Match(Matched {
                 facts: self.many(|this| this.used(program))?,
                 ranges: self.many(Self::int)?,
-                lots: self.many(Self::lot)?,
+                choices: self.many(Self::choice)?,
             }),
-            note::DRAW => Note::Draw(self.lot()?),
+            note::DRAW => Note::Draw(self.choice()?),
             note::FRESH => Note::Fresh(self.node()?),
             note::PRODUCT => Note::Product(self.fact(program)?),
             note::END_LOOP => Note::EndLoop,

@@ -2,7 +2,7 @@
 
 use super::{Closing, Digest, FORMAT, Header, note, record};
 use crate::io::frames::FrameWriter;
-use crate::ir::{Event, Fact, Firing, Lot, Note, Used};
+use crate::ir::{Choice, Event, Fact, Firing, Note, Used};
 use crate::value::{Encoder, Value, canonical_bits};
 use std::io::{self, Write};
 use xxhash_rust::xxh3::xxh3_64;
@@ -64,15 +64,17 @@ impl Encoder {
         used.serial.into_iter().for_each(|serial| self.number(serial));
     }
 
-    fn lot(&mut self, lot: &Lot) {
-        match lot {
-            Lot::Seed(state) => self.tag(note::SEED).word(*state),
-            Lot::Picks(picks) => self.tag(note::PICKS).many(picks, |this, pick| this.number(*pick)),
-            Lot::Answered(dice, answers) => {
-                self.tag(note::ANSWERED).many(answers, Self::value);
-                self.lot(dice);
+    fn choice(&mut self, choice: &Choice) {
+        match choice {
+            Choice::Seed(state) => self.tag(note::SEED).word(*state),
+            Choice::Picks(picks) => {
+                self.tag(note::PICKS).many(picks, |this, pick| this.number(*pick))
             }
-            Lot::Totals(totals) => self.tag(note::TOTALS).many(totals, Self::value),
+            Choice::Answered(draw, answers) => {
+                self.tag(note::ANSWERED).many(answers, Self::value);
+                self.choice(draw);
+            }
+            Choice::Totals(totals) => self.tag(note::TOTALS).many(totals, Self::value),
         }
     }
 
@@ -81,9 +83,9 @@ impl Encoder {
             Note::Match(matched) => {
                 self.tag(note::MATCH).many(&matched.facts, Self::used);
                 self.many(&matched.ranges, |this, int| this.int(*int));
-                self.many(&matched.lots, Self::lot);
+                self.many(&matched.choices, Self::choice);
             }
-            Note::Draw(lot) => self.tag(note::DRAW).lot(lot),
+            Note::Draw(choice) => self.tag(note::DRAW).choice(choice),
             Note::Fresh(name) => self.tag(note::FRESH).number(name.0),
             Note::Product(fact) => self.tag(note::PRODUCT).fact(fact),
             Note::EndLoop => self.bytes.push(note::END_LOOP),

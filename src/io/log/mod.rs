@@ -23,7 +23,7 @@ mod record {
     pub const CLOSING: u8 = 4;
 }
 
-/// The first byte of a note, or of a lot.
+/// The first byte of a note, or of a choice.
 mod note {
     pub const MATCH: u8 = 1;
     pub const DRAW: u8 = 2;
@@ -139,7 +139,7 @@ pub fn axiom_digests(program: &Program, division: Division) -> Vec<Digest> {
     let is_own = |place: &Value| match place {
         _ if division.is_whole() => true,
         Value::Node(id) => program.nodes.position(*id).is_some_and(|at| positions.contains(&at)),
-        _ => division.is_conductor(),
+        _ => division.is_coordinator(),
     };
     let digest = |id| encode::digest(program.axiom_rows(id).filter(|row| is_own(&row[0])));
     program.predicate_ids().map(digest).collect()

@@ -2,7 +2,7 @@
 //! where all three meet.
 
 use super::script::{Ask, Formula, Operand, Script, Slot, Step};
-use crate::value::builtin::OwnedRealm;
+use crate::value::builtin::OwnedRepr;
 use crate::value::builtin::unknowns::parts;
 use crate::value::unknowns::Relation;
 use rustc_hash::FxHashSet;
@@ -52,7 +52,7 @@ pub fn looks(ask: &Ask) -> BTreeMap<Slot, i64> {
     let mut depths: BTreeMap<Slot, i64> = BTreeMap::new();
     for (test, _) in ask.tests.iter().rev() {
         let depth = |slot: &Slot| depths.get(slot).copied().unwrap_or(0);
-        let is_atomic = |side: &Operand| matches!(side, Operand::Ground(term) if parts::<OwnedRealm>(term).is_empty());
+        let is_atomic = |side: &Operand| matches!(side, Operand::Ground(term) if parts::<OwnedRepr>(term).is_empty());
         let wanted = match test {
             Step::Unpack(_, _, parts) => {
                 parts.iter().map(depth).max().unwrap_or(0).saturating_add(1)

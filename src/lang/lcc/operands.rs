@@ -4,7 +4,7 @@ use super::script::{Checked, Formula, Operand, Script, Slot, SlotInfo, Sort, Ste
 use crate::lang::limits;
 use crate::lang::prolog::{Kind, Term};
 use crate::source::{Diagnostic, Span};
-use crate::value::builtin::OwnedRealm;
+use crate::value::builtin::OwnedRepr;
 use crate::value::builtin::unknowns::number;
 use crate::value::deeper;
 use crate::value::logic::{CONS, Function, NIL, operators};
@@ -286,7 +286,7 @@ impl<'t> Scopes<'t> {
                 _ => None,
             };
             return match operand {
-                Some(Operand::Ground(value)) if number::<OwnedRealm>(&value).is_none() => {
+                Some(Operand::Ground(value)) if number::<OwnedRepr>(&value).is_none() => {
                     Err(no_number(term))
                 }
                 Some(operand) => Ok(Formula::Operand(operand)),
@@ -296,7 +296,7 @@ impl<'t> Scopes<'t> {
         let parts: Vec<Formula> =
             arguments.iter().map(|part| self.formula(part)).collect::<Checked<_>>()?;
         let known = |part: &Formula| match part {
-            Formula::Operand(Operand::Ground(value)) => number::<OwnedRealm>(value),
+            Formula::Operand(Operand::Ground(value)) => number::<OwnedRepr>(value),
             _ => None,
         };
         let Some((left, right)) = known(&parts[0]).zip(known(&parts[parts.len() - 1])) else {

@@ -8,9 +8,9 @@ use super::types::{Clash, TypeId, Types};
 use crate::lang::limits;
 use crate::source::{Diagnostic, Span};
 use crate::sync::Signal;
-use crate::value::builtin::{OwnedRealm, Rewriter};
+use crate::value::builtin::{OwnedRepr, Rewriter};
 use crate::value::term::{MOST_VARIABLE_ARGUMENTS, View};
-use crate::value::{Datatype, Dice, Random, Value, deeper};
+use crate::value::{Datatype, Random, RandomSource, Value, deeper};
 use rustc_hash::FxHashMap;
 
 /// The terms that the expansions and reductions of one file may make.
@@ -260,9 +260,11 @@ impl<'a> Inference<'a> {
         span: Span,
     ) -> Checked<Value> {
         let arguments = self.normalise_all(arguments, depth)?;
-        let mut realm =
-            OwnedRealm { dice: &mut Dice::Seeded(Random(0)), signal: &Signal::default() };
-        let mut rewriter = Rewriter::new(&mut realm, self.work_left);
+        let mut repr = OwnedRepr {
+            random_source: &mut RandomSource::Seeded(Random(0)),
+            signal: &Signal::default(),
+        };
+        let mut rewriter = Rewriter::new(&mut repr, self.work_left);
         let reduced = rewriter.apply(function, &arguments);
         self.work_left = rewriter.budget;
         reduced.map_err(|_| too_large(span))

@@ -14,8 +14,8 @@ use crate::ir::{
 use crate::lang::flat::{add_axiom, atom, blank, declare, premise, produce};
 use crate::source::Span;
 use crate::sync::Signal;
-use crate::value::builtin::OwnedRealm;
-use crate::value::{Builtin, Dice, NodeId, Random, Type, Value};
+use crate::value::builtin::OwnedRepr;
+use crate::value::{Builtin, NodeId, Random, RandomSource, Type, Value};
 use std::sync::Arc;
 
 /// A first state of no more facts is made by a rule, so that `explore` can rename its gaps.
@@ -155,9 +155,11 @@ impl<'a> Lowering<'a> {
                 (0..term.reach() as u64).rev().map(|number| Value::name(NodeId(number))).collect();
             let arguments =
                 [super::inference::under_lambdas(term.clone(), term.reach()), Value::list(reached)];
-            let mut realm =
-                OwnedRealm { dice: &mut Dice::Seeded(Random(0)), signal: &Signal::default() };
-            Builtin::ApplyTerm.apply(&mut realm, &arguments).expect("nothing interrupts it")
+            let mut repr = OwnedRepr {
+                random_source: &mut RandomSource::Seeded(Random(0)),
+                signal: &Signal::default(),
+            };
+            Builtin::ApplyTerm.apply(&mut repr, &arguments).expect("nothing interrupts it")
         };
         for (atom, gap) in atoms.iter().zip(names..) {
             add_axiom(

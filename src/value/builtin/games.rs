@@ -1,7 +1,7 @@
 //! Built-in functions that Meld's n-queens and noughts-and-crosses programs call.
 
 use super::lists::gather;
-use super::{Outcome, Realm};
+use super::{Outcome, ValueRepr};
 use crate::value::Fault;
 
 const CELLS: usize = 9;
@@ -22,7 +22,7 @@ static FIRST_LINE: [u8; 1 << CELLS] = {
     first
 };
 
-pub fn queens_violation<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn queens_violation<R: ValueRepr>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     let column = R::int(&args[0]);
     let attacks = |(other, rows_away): (&R::Value, u64)| {
         let columns_away = R::int(other).abs_diff(column);
@@ -31,13 +31,16 @@ pub fn queens_violation<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     Ok(R::from_bool(R::list(&args[1]).zip(1..).any(attacks)))
 }
 
-fn count<'a, R: Realm<Value: 'a>>(cells: impl IntoIterator<Item = &'a R::Value>, mark: i64) -> i64 {
+fn count<'a, R: ValueRepr<Value: 'a>>(
+    cells: impl IntoIterator<Item = &'a R::Value>,
+    mark: i64,
+) -> i64 {
     cells.into_iter().filter(|cell| R::int(cell) == mark).count() as i64
 }
 
 /// The score of a board, on which a full line is worth `weight` times 200 or -100.
 #[inline]
-fn score<R: Realm>(
+fn score<R: ValueRepr>(
     board: &[R::Value],
     args: &[R::Value],
     weight: impl Fn(i64) -> i64,
@@ -63,18 +66,18 @@ fn score<R: Realm>(
     }))
 }
 
-pub fn list_score<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn list_score<R: ValueRepr>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     score::<R>(&gather::<R>(&args[0]), args, |_| 1)
 }
 
-pub fn array_score<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn array_score<R: ValueRepr>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     score::<R>(R::block(&args[0]), args, |filled| filled.max(1))
 }
 
-pub fn list_points<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn list_points<R: ValueRepr>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     Ok(R::from_int(count::<R>(R::list(&args[0]), R::int(&args[1]))))
 }
 
-pub fn array_points<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn array_points<R: ValueRepr>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     Ok(R::from_int(count::<R>(R::block(&args[0]), R::int(&args[1]))))
 }

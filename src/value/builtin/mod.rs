@@ -1,4 +1,4 @@
-//! The built-in functions. Each is written once, over a [`Realm`], and so runs on owned values
+//! The built-in functions. Each is written once, over a [`ValueRepr`], and so runs on owned values
 //! and on words.
 
 mod arrays;
@@ -6,13 +6,13 @@ mod exponentials;
 mod games;
 mod lists;
 mod numbers;
-mod realm;
+mod repr;
 mod strings;
 mod terms;
 pub mod unknowns;
 mod vectors;
 
-pub use realm::{OwnedRealm, Realm, WordRealm};
+pub use repr::{OwnedRepr, ValueRepr, WordRepr};
 pub use terms::Rewriter;
 
 use super::{Fault, Type, Word};
@@ -20,7 +20,7 @@ use super::{Fault, Type, Word};
 /// The longest array, or list made in one call from a number.
 const MAX_LENGTH: i64 = 1 << 28;
 
-type Outcome<R> = Result<<R as Realm>::Value, Fault>;
+type Outcome<R> = Result<<R as ValueRepr>::Value, Fault>;
 
 /// A type in a signature.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,9 +61,9 @@ pub struct Signature {
 /// What generated code passes to a built-in besides the arguments.
 pub trait Caller {
     /// # Safety
-    /// Every word given to the realm is live, at the type that the built-in's signature gives it
+    /// Every word given to it is live, at the type that the built-in's signature gives it
     /// when [`Shape::Any`] is `any`.
-    unsafe fn realm<'a>(&'a mut self, any: &'a Type) -> WordRealm<'a>;
+    unsafe fn repr<'a>(&'a mut self, any: &'a Type) -> WordRepr<'a>;
 
     fn raise(&mut self, fault: Fault);
 }
@@ -91,8 +91,8 @@ macro_rules! builtins {
                 }
             }
 
-            pub fn apply<R: Realm>(self, realm: &mut R, arguments: &[R::Value]) -> Outcome<R> {
-                match self { $(Self::$variant => $function(realm, arguments)),* }
+            pub fn apply<R: ValueRepr>(self, repr: &mut R, arguments: &[R::Value]) -> Outcome<R> {
+                match self { $(Self::$variant => $function(repr, arguments)),* }
             }
 
             pub fn entry<C: Caller>(self) -> Entry<C> {
@@ -102,8 +102,8 @@ macro_rules! builtins {
                             caller: &mut C, any: &Type, a: Word, b: Word, c: Word,
                         ) -> Word {
                             // SAFETY: generated code passes live words of the checked types.
-                            let mut realm = unsafe { caller.realm(any) };
-                            $function(&mut realm, &[a, b, c]).unwrap_or_else(|fault| {
+                            let mut repr = unsafe { caller.repr(any) };
+                            $function(&mut repr, &[a, b, c]).unwrap_or_else(|fault| {
                                 caller.raise(fault);
                                 0
                             })

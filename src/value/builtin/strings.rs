@@ -1,6 +1,6 @@
 //! Built-in functions on strings.
 
-use super::{Outcome, Realm, checked_index};
+use super::{Outcome, ValueRepr, checked_index};
 use crate::value::Fault;
 use crate::value::text::general_float;
 use std::path::PathBuf;
@@ -10,37 +10,37 @@ fn parse<T: FromStr>(text: &str, what: &str) -> Result<T, Fault> {
     text.trim().parse().map_err(|_| Fault::invalid(format!("{text:?} is not {what}")))
 }
 
-pub fn parse_int<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn parse_int<R: ValueRepr>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     parse(R::text(&args[0]), "an int").map(R::from_int)
 }
 
-pub fn parse_float<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn parse_float<R: ValueRepr>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     parse(R::text(&args[0]), "a float").map(R::from_float)
 }
 
-pub fn parse_ints<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn parse_ints<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
     let parts = R::text(&args[0]).split_terminator(',');
     let ints: Vec<i64> = parts.map(|part| parse(part, "an int")).collect::<Result<_, _>>()?;
-    Ok(realm.make_list(ints.into_iter().map(R::from_int)))
+    Ok(repr.make_list(ints.into_iter().map(R::from_int)))
 }
 
-pub fn show_int<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    Ok(realm.make_text(&R::int(&args[0]).to_string()))
+pub fn show_int<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
+    Ok(repr.make_text(&R::int(&args[0]).to_string()))
 }
 
-pub fn show_float<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    Ok(realm.make_text(&general_float(R::float(&args[0]), 6)))
+pub fn show_float<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
+    Ok(repr.make_text(&general_float(R::float(&args[0]), 6)))
 }
 
-pub fn concatenate<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn concatenate<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
     let parts = [R::text(&args[0]), R::text(&args[1])];
     // It is put together first, and then copied.
-    realm.reserve(2 * (parts[0].len() + parts[1].len()) / size_of::<R::Value>())?;
-    Ok(realm.make_text(&parts.concat()))
+    repr.reserve(2 * (parts[0].len() + parts[1].len()) / size_of::<R::Value>())?;
+    Ok(repr.make_text(&parts.concat()))
 }
 
 /// The number of words in one file of a folder. Files count from zero, in order of name.
-pub fn count_words<R: Realm>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn count_words<R: ValueRepr>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     let folder = R::text(&args[0]);
     let unreadable =
         |error| Fault::invalid(format!("cannot read the files of {folder:?}: {error}"));

@@ -1,14 +1,14 @@
 //! Substitution and abstraction in [lambda terms](crate::value::term).
 
-use super::{Outcome, Realm};
+use super::{Outcome, ValueRepr};
 use crate::value::term::{DETAIL, LAMBDA, REACH, first_part, hint, is_variable};
 use crate::value::{Fault, deeper};
 use smallvec::SmallVec;
 
-type Parts<R> = SmallVec<[<R as Realm>::Value; 6]>;
+type Parts<R> = SmallVec<[<R as ValueRepr>::Value; 6]>;
 
 /// What becomes of the free variables of a term.
-enum Change<'a, R: Realm> {
+enum Change<'a, R: ValueRepr> {
     Shift(i64),
     /// The innermost become these terms, the last of them first. The others move in.
     Substitute(&'a [R::Value]),
@@ -22,19 +22,19 @@ pub enum Stop {
 }
 
 pub struct Rewriter<'r, R> {
-    realm: &'r mut R,
+    repr: &'r mut R,
     /// How many more terms it may make.
     pub budget: u64,
 }
 
 #[inline]
-fn int<R: Realm>(term: &R::Value, position: usize) -> i64 {
+fn int<R: ValueRepr>(term: &R::Value, position: usize) -> i64 {
     R::int(&R::block(term)[position])
 }
 
-impl<'r, R: Realm> Rewriter<'r, R> {
-    pub fn new(realm: &'r mut R, budget: u64) -> Self {
-        Self { realm, budget }
+impl<'r, R: ValueRepr> Rewriter<'r, R> {
+    pub fn new(repr: &'r mut R, budget: u64) -> Self {
+        Self { repr, budget }
     }
 
     /// The normal form of an application, by hereditary substitution.
@@ -71,7 +71,7 @@ impl<'r, R: Realm> Rewriter<'r, R> {
         depth: i64,
         change: &Change<R>,
     ) -> Result<R::Value, Stop> {
-        if self.budget == 0 || self.realm.signal().is_aborting() {
+        if self.budget == 0 || self.repr.signal().is_aborting() {
             return Err(Stop::Fault(Fault::Interrupted));
         }
         self.budget -= 1;
@@ -108,13 +108,13 @@ impl<'r, R: Realm> Rewriter<'r, R> {
         let reach =
             items[first_part(tag)..].iter().map(|part| int::<R>(part, REACH)).fold(own, i64::max);
         items[REACH] = R::from_int((reach - i64::from(tag == LAMBDA)).max(0));
-        self.realm.make_block(items.len(), |position| items[position].clone())
+        self.repr.make_block(items.len(), |position| items[position].clone())
     }
 }
 
-pub fn apply<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn apply<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
     let arguments: Parts<R> = R::list(&args[1]).cloned().collect();
-    Rewriter::new(realm, u64::MAX).apply(&args[0], &arguments).map_err(|stop| match stop {
+    Rewriter::new(repr, u64::MAX).apply(&args[0], &arguments).map_err(|stop| match stop {
         Stop::Fault(fault) => fault,
         Stop::Escapes => unreachable!("an application binds nothing anew"),
     })
@@ -122,9 +122,9 @@ pub fn apply<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
 
 /// A list of the closed function that gives the term from the variables with some indices, or an empty one if
 /// the term has other variables.
-pub fn abstract_over<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn abstract_over<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
     let indices: SmallVec<[i64; 4]> = R::list(&args[1]).map(R::int).collect();
-    let mut rewriter = Rewriter::new(realm, u64::MAX);
+    let mut rewriter = Rewriter::new(repr, u64::MAX);
     let mut function = match rewriter.rewrite(&args[0], 0, &Change::Rebind(&indices)) {
         Ok(body) => body,
         Err(Stop::Escapes) => return Ok(R::nil()),
@@ -134,5 +134,5 @@ pub fn abstract_over<R: Realm>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
         let items = [R::from_int(LAMBDA), R::from_int(0), R::from_float(hint(0)), function];
         function = rewriter.make(items.into_iter().collect());
     }
-    Ok(realm.make_list([function].into_iter()))
+    Ok(repr.make_list([function].into_iter()))
 }

@@ -2,14 +2,14 @@
 //! the shorter sets the length.
 
 use super::exponentials::{LANES, exp_each, ln, ln_each};
-use super::{Outcome, Realm};
+use super::{Outcome, ValueRepr};
 use crate::value::Fault;
 
 /// So many floats are kept on the stack.
 const FEW: usize = 8 * LANES;
 
 #[inline(always)]
-fn length<R: Realm, const STRUCT: bool>(vector: &R::Value) -> usize {
+fn length<R: ValueRepr, const STRUCT: bool>(vector: &R::Value) -> usize {
     if STRUCT { R::block(vector).len() } else { R::list(vector).count() }
 }
 
@@ -29,7 +29,7 @@ fn unrolled<const STRUCT: bool, T>(length: usize, mut work: impl FnMut(usize) ->
 
 /// Combines the floats with as many of the vector's items, of which there are enough.
 #[inline(always)]
-fn merge<R: Realm, const STRUCT: bool>(
+fn merge<R: ValueRepr, const STRUCT: bool>(
     floats: &mut [f64],
     vector: &R::Value,
     combine: impl Fn(f64, f64) -> f64,
@@ -44,7 +44,7 @@ fn merge<R: Realm, const STRUCT: bool>(
 }
 
 #[inline(always)]
-fn read<R: Realm, const STRUCT: bool>(floats: &mut [f64], vector: &R::Value) {
+fn read<R: ValueRepr, const STRUCT: bool>(floats: &mut [f64], vector: &R::Value) {
     merge::<R, STRUCT>(floats, vector, |_, item| item);
 }
 
@@ -73,19 +73,19 @@ impl Room {
 }
 
 #[inline(always)]
-fn make<R: Realm, const STRUCT: bool>(realm: &mut R, floats: &[f64]) -> Outcome<R> {
+fn make<R: ValueRepr, const STRUCT: bool>(repr: &mut R, floats: &[f64]) -> Outcome<R> {
     let (length, item) = (floats.len(), |at: usize| R::from_float(floats[at]));
-    Ok(if STRUCT { realm.make_block(length, item) } else { realm.make_list((0..length).map(item)) })
+    Ok(if STRUCT { repr.make_block(length, item) } else { repr.make_list((0..length).map(item)) })
 }
 
 #[inline(always)]
-fn common_length<R: Realm, const STRUCT: bool>(args: &[R::Value]) -> usize {
+fn common_length<R: ValueRepr, const STRUCT: bool>(args: &[R::Value]) -> usize {
     length::<R, STRUCT>(&args[0]).min(length::<R, STRUCT>(&args[1]))
 }
 
 #[inline(always)]
-fn pairwise<R: Realm, const STRUCT: bool>(
-    realm: &mut R,
+fn pairwise<R: ValueRepr, const STRUCT: bool>(
+    repr: &mut R,
     args: &[R::Value],
     combine: impl Fn(f64, f64) -> f64,
 ) -> Outcome<R> {
@@ -97,14 +97,14 @@ fn pairwise<R: Realm, const STRUCT: bool>(
             let floats = &mut room.take(length)[..length];
             read::<R, STRUCT>(floats, &args[0]);
             merge::<R, STRUCT>(floats, &args[1], &combine);
-            make::<R, STRUCT>(realm, floats)
+            make::<R, STRUCT>(repr, floats)
         },
     )
 }
 
 /// The exponentials of so many items of the first vector, and then of the second.
 #[inline(always)]
-fn exponentials<'a, R: Realm, const STRUCT: bool>(
+fn exponentials<'a, R: ValueRepr, const STRUCT: bool>(
     room: &'a mut Room,
     args: &[R::Value],
     length: usize,
@@ -116,7 +116,7 @@ fn exponentials<'a, R: Realm, const STRUCT: bool>(
     floats
 }
 
-pub fn normalize<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn normalize<R: ValueRepr, const STRUCT: bool>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
     unrolled::<STRUCT, _>(
         length::<R, STRUCT>(&args[0]),
         #[inline(always)]
@@ -130,20 +130,20 @@ pub fn normalize<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value])
             exp_each(floats);
             let rest = ln(floats[..length].iter().sum());
             merge::<R, STRUCT>(&mut floats[..length], &args[0], |_, log| log - greatest - rest);
-            make::<R, STRUCT>(realm, &floats[..length])
+            make::<R, STRUCT>(repr, &floats[..length])
         },
     )
 }
 
-pub fn divide<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    pairwise::<R, STRUCT>(realm, args, |a, b| a - b)
+pub fn divide<R: ValueRepr, const STRUCT: bool>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
+    pairwise::<R, STRUCT>(repr, args, |a, b| a - b)
 }
 
-pub fn add<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
-    pairwise::<R, STRUCT>(realm, args, |a, b| a + b)
+pub fn add<R: ValueRepr, const STRUCT: bool>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
+    pairwise::<R, STRUCT>(repr, args, |a, b| a + b)
 }
 
-pub fn damp<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn damp<R: ValueRepr, const STRUCT: bool>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
     let weight = R::float(&args[2]);
     unrolled::<STRUCT, _>(
         common_length::<R, STRUCT>(args),
@@ -154,12 +154,12 @@ pub fn damp<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> O
             let (first, second) = floats.split_at_mut(length);
             first.iter_mut().zip(second).for_each(|(a, b)| *a = weight * *b + (1.0 - weight) * *a);
             ln_each(&mut floats[..length.next_multiple_of(LANES)]);
-            make::<R, STRUCT>(realm, &floats[..length])
+            make::<R, STRUCT>(repr, &floats[..length])
         },
     )
 }
 
-pub fn residual<R: Realm, const STRUCT: bool>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn residual<R: ValueRepr, const STRUCT: bool>(_: &mut R, args: &[R::Value]) -> Outcome<R> {
     unrolled::<STRUCT, _>(
         common_length::<R, STRUCT>(args),
         #[inline(always)]
@@ -173,7 +173,7 @@ pub fn residual<R: Realm, const STRUCT: bool>(_: &mut R, args: &[R::Value]) -> O
     )
 }
 
-pub fn convolve<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) -> Outcome<R> {
+pub fn convolve<R: ValueRepr, const STRUCT: bool>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
     let [items, side] = [0, 1].map(|at| length::<R, STRUCT>(&args[at]));
     if items < side * side {
         return Err(Fault::invalid(format!("{items} items do not fill a {side} by {side} matrix")));
@@ -195,7 +195,7 @@ pub fn convolve<R: Realm, const STRUCT: bool>(realm: &mut R, args: &[R::Value]) 
                 *total = if sum == 0.0 { f64::MIN_POSITIVE } else { sum };
             }
             ln_each(vector);
-            make::<R, STRUCT>(realm, &vector[..side])
+            make::<R, STRUCT>(repr, &vector[..side])
         },
     )
 }

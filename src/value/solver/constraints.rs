@@ -1,7 +1,7 @@
 //! The constraints that can wait: arithmetic, and disequations. Each waits on one variable at a time.
 
 use super::{APART, Cell, Solver};
-use crate::value::builtin::Realm;
+use crate::value::builtin::ValueRepr;
 use crate::value::builtin::unknowns::{
     Likeness, likeness, make_compound, make_number, number, parts, tag,
 };
@@ -16,7 +16,7 @@ enum Lack {
     Fault(Fault),
 }
 
-impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
+impl<R: ValueRepr, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
     /// Makes a constraint hold, or has it wait.
     #[inline]
     pub(super) fn impose(&mut self, constraint: &R::Value) -> Result<(), Fault> {
@@ -28,7 +28,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
         let holds = match relation {
             Relation::Is => match self.calculate(right) {
                 Ok(value) => {
-                    let value = make_number(self.realm, value);
+                    let value = make_number(self.repr, value);
                     return self.equate(left, &value, Some(constraint));
                 }
                 Err(lack) => Err(lack),
@@ -53,10 +53,10 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
         result: &R::Value,
     ) -> Result<R::Value, Fault> {
         match self.calculate(expression) {
-            Ok(value) => Ok(make_number(self.realm, value)),
+            Ok(value) => Ok(make_number(self.repr, value)),
             Err(lack) => {
                 let sides = [result.clone(), expression.clone()];
-                let constraint = make_compound(self.realm, Relation::Is.tag(), &sides);
+                let constraint = make_compound(self.repr, Relation::Is.tag(), &sides);
                 self.postpone(constraint, lack).map(|()| result.clone())
             }
         }
@@ -67,7 +67,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
         match lack {
             Lack::Unknown(position) => {
                 let Cell { waiters, .. } = self.draft.change(position);
-                *waiters = self.realm.prepend([constraint].into_iter(), waiters.clone());
+                *waiters = self.repr.prepend([constraint].into_iter(), waiters.clone());
                 Ok(())
             }
             Lack::Fault(Fault::Interrupted) => Err(Fault::Interrupted),
@@ -108,7 +108,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
         let (draft, read) = (&mut *self.draft, &self.read);
         let follow = |term| super::locate::<R>(draft, read, term).0;
         let sides = [left.clone(), right.clone()];
-        match likeness::<R>(sides, self.realm.signal(), follow).map_err(Lack::Fault)? {
+        match likeness::<R>(sides, self.repr.signal(), follow).map_err(Lack::Fault)? {
             Likeness::Never => Ok(true),
             Likeness::Same => Ok(false),
             Likeness::Open { variable, is_for_variable } => {

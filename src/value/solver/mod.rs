@@ -1,4 +1,4 @@
-//! What a head can do with [logic variables](super::unknowns), in either realm.
+//! What a head can do with [logic variables](super::unknowns), in either representation.
 //!
 //! A [`Solver`] changes only its firing's [`Draft`], which the engine commits with the firing's facts. Binding a
 //! variable settles the constraints that wait for it, and all that follows from those, in the same firing.
@@ -8,7 +8,7 @@ mod draft;
 
 pub use draft::{Cell, Draft, Touched};
 
-use super::builtin::Realm;
+use super::builtin::ValueRepr;
 use super::builtin::unknowns::{is_open, make_compound, node, parts, shape, tag, view};
 use super::logic::{Mismatch, Shape, Style, Terms, unify, write_term};
 use super::unknowns::{DETAIL, UNBOUND};
@@ -43,8 +43,8 @@ pub enum Operation {
     Settle,
 }
 
-pub struct Solver<'a, R: Realm, F> {
-    pub realm: &'a mut R,
+pub struct Solver<'a, R: ValueRepr, F> {
+    pub repr: &'a mut R,
     pub draft: &'a mut Draft<R::Value>,
     /// The version and the cell of the variable with some node, as the store has them.
     pub read: F,
@@ -52,13 +52,13 @@ pub struct Solver<'a, R: Realm, F> {
 }
 
 #[inline]
-fn number_of<R: Realm>(term: &R::Value) -> Option<u64> {
+fn number_of<R: ValueRepr>(term: &R::Value) -> Option<u64> {
     if let Shape::Variable(number) = shape::<R>(term) { Some(number) } else { None }
 }
 
 /// Follows bindings from a term. If that ends at a variable, also returns its position in the draft.
 #[inline(always)]
-fn locate<R: Realm>(
+fn locate<R: ValueRepr>(
     draft: &mut Draft<R::Value>,
     read: &impl Fn(&R::Value) -> (u64, Cell<R::Value>),
     mut term: R::Value,
@@ -87,7 +87,7 @@ fn locate<R: Realm>(
     (term, None)
 }
 
-impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
+impl<R: ValueRepr, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
     /// One that has no result gives zero.
     #[inline(always)]
     pub fn apply(
@@ -105,7 +105,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
             Operation::Evaluate => return self.evaluate(&operands[0], &operands[1]),
             Operation::Settle => {
                 let woken = &self.draft.woken;
-                return Ok(self.realm.make_block(woken.len(), |at| woken[at].clone()));
+                return Ok(self.repr.make_block(woken.len(), |at| woken[at].clone()));
             }
             Operation::Fail => return Err(inconsistent("`false` is told".to_owned())),
             Operation::Introduce => self.draft.unseen.extend(number_of::<R>(&operands[0])),
@@ -153,7 +153,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
                 }
             }
             if is_new {
-                return Ok(Some(make_compound(self.realm, tag::<R>(&value), &parts)));
+                return Ok(Some(make_compound(self.repr, tag::<R>(&value), &parts)));
             }
         }
         Ok((shape::<R>(&value) != shape::<R>(term)).then_some(value))
@@ -161,7 +161,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
 
     fn take_watched(&mut self) -> R::Value {
         let Draft { watched, touched, .. } = self.draft;
-        let nodes = self.realm.make_block(watched.len(), |at| touched[watched[at]].node.clone());
+        let nodes = self.repr.make_block(watched.len(), |at| touched[watched[at]].node.clone());
         watched.drain(..).for_each(|position| touched[position].is_listed = false);
         nodes
     }
@@ -179,7 +179,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
         let new = [old[0].max(rank), old[1] | marks];
         if new != old {
             let items = [UNBOUND, 0, new[0], new[1]];
-            let state = self.realm.make_block(items.len(), |at| R::from_int(items[at]));
+            let state = self.repr.make_block(items.len(), |at| R::from_int(items[at]));
             self.draft.change(position).state = Some(state);
         }
     }
@@ -256,7 +256,7 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Solver<'_, R, F> {
 /// How a term is written in a message.
 pub const BRIEF: Style = Style { is_quoted: true, is_spaced: true, priority: 999, limit: 200 };
 
-impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Terms for Solver<'_, R, F> {
+impl<R: ValueRepr, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Terms for Solver<'_, R, F> {
     type Term = R::Value;
 
     #[inline]
@@ -315,6 +315,6 @@ impl<R: Realm, F: Fn(&R::Value) -> (u64, Cell<R::Value>)> Terms for Solver<'_, R
 
     #[inline]
     fn is_interrupted(&self) -> bool {
-        self.realm.signal().is_aborting()
+        self.repr.signal().is_aborting()
     }
 }

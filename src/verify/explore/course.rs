@@ -5,7 +5,7 @@ use super::Limit;
 use super::expand::{Move, Scout};
 use super::offers::FIRST_PLACEHOLDER;
 use super::packing::pack;
-use crate::ir::{Fact, Firing, Lot, Note, RuleId};
+use crate::ir::{Choice, Fact, Firing, Note, RuleId};
 use crate::run::Failure;
 use crate::value::NodeId;
 use crate::verify::items::{Bag, Held, Item, ItemId};
@@ -46,8 +46,8 @@ fn rename_firing(firing: &Firing, new: &impl Fn(NodeId) -> NodeId) -> Firing {
         Note::Fresh(name) => Note::Fresh(new(name)),
         Note::Product(fact) => Note::Product(fact.rename(new)),
         Note::Match(mut matched) => {
-            for lot in &mut matched.lots {
-                if let Lot::Totals(totals) = lot {
+            for choice in &mut matched.choices {
+                if let Choice::Totals(totals) = choice {
                     totals.iter_mut().for_each(|total| *total = total.rename(new));
                 }
             }

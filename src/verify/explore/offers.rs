@@ -30,7 +30,7 @@ pub struct Offer {
     pub rule: RuleId,
     pub node: Option<NodeId>,
     pub instances: Vec<Instance>,
-    /// Whether it has a match however the dice fall.
+    /// Whether it has a match whatever is drawn.
     pub is_certain: bool,
 }
 

@@ -7,7 +7,7 @@ use crate::ir::{PredicateId, RuleId, VariableId};
 use crate::plan::Plan;
 use crate::run::Failure;
 use crate::source::Span;
-use crate::value::builtin::{Caller, WordRealm};
+use crate::value::builtin::{Caller, WordRepr};
 use crate::value::{self, Fault, Random, Type, Word};
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -24,7 +24,7 @@ pub enum Cause {
     Violation,
 }
 
-/// What the outermost loop of a sweep goes over.
+/// What the outermost loop of a parallel loop goes over.
 #[derive(Clone, Copy)]
 pub enum Extent {
     Ints,
@@ -33,12 +33,12 @@ pub enum Extent {
 }
 
 #[derive(Clone)]
-pub struct SweepSite {
+pub struct ParallelLoopSite {
     /// Positions in the plan and in the rule.
     pub rule: usize,
     pub number: usize,
     pub extent: Extent,
-    /// See [`Sweep`](crate::plan::Sweep).
+    /// See [`ParallelLoop`](crate::plan::ParallelLoop).
     pub is_local: bool,
     pub reads_private_facts: bool,
     pub consumes: bool,
@@ -46,8 +46,8 @@ pub struct SweepSite {
     pub rows: Vec<Option<PredicateId>>,
 }
 
-pub struct SweepRequest<'a> {
-    pub site: &'a SweepSite,
+pub struct ParallelLoopRequest<'a> {
+    pub site: &'a ParallelLoopSite,
     /// The address of what the pieces need from the firing, for [`Frame::environment`].
     pub environment: usize,
     pub ints: Range<i64>,
@@ -56,7 +56,7 @@ pub struct SweepRequest<'a> {
 /// What an exclusive rule cannot do for itself.
 pub enum Errand<'a> {
     /// Run every piece.
-    Sweep(SweepRequest<'a>),
+    ParallelLoop(ParallelLoopRequest<'a>),
     /// Add a page to the workspace.
     Fetch(Wanted),
 }
@@ -71,7 +71,7 @@ pub struct Site {
     pub is_torn: bool,
 }
 
-pub struct Mishap {
+pub struct RuleFault {
     pub failure: Failure,
     /// Whether the firing had begun to change the store.
     pub is_torn: bool,
@@ -97,7 +97,7 @@ pub struct Frame {
     /// So does a search from an ask, which also leaves the row of its contested token here.
     pub contested: u64,
     pub environment: usize,
-    /// The totals of each piece of a sweep.
+    /// The totals of each piece of a parallel loop.
     pub parts: WordBuffer,
     pub random: Random,
     pub contest: crate::engine::jit::rules::Contest,
@@ -178,13 +178,13 @@ impl Frame {
     }
 
     /// Forgets a fault that may have come from facts that never were together.
-    pub fn dismiss_mishap(&mut self) {
+    pub fn dismiss_rule_fault(&mut self) {
         self.failed = 0;
     }
 
     /// # Safety
     /// The code, which is still alive, has just returned [`Status::Fault`](crate::engine::jit::Status::Fault).
-    pub unsafe fn take_mishap(&mut self) -> Mishap {
+    pub unsafe fn take_rule_fault(&mut self) -> RuleFault {
         let causes = [
             (Cause::Overflow, Fault::Overflow),
             (Cause::DivisionByZero, Fault::DivisionByZero),
@@ -208,7 +208,7 @@ impl Frame {
             )
         };
         let span = Span { start: self.span as u32, end: (self.span >> 32) as u32 };
-        Mishap {
+        RuleFault {
             failure: Failure { fault, span, rule: Some(site.rule), bindings },
             is_torn: site.is_torn,
         }
@@ -216,10 +216,10 @@ impl Frame {
 }
 
 impl Caller for Frame {
-    unsafe fn realm<'a>(&'a mut self, any: &'a Type) -> WordRealm<'a> {
+    unsafe fn repr<'a>(&'a mut self, any: &'a Type) -> WordRepr<'a> {
         let (signal, allocator) = self.workspace.signal_and_allocator();
-        // SAFETY: the caller's promise is the one that a realm needs.
-        unsafe { WordRealm::new(allocator, &mut self.random, signal, any) }
+        // SAFETY: the caller's promise is the one that a `WordRepr` needs.
+        unsafe { WordRepr::new(allocator, &mut self.random, signal, any) }
     }
 
     #[cold]

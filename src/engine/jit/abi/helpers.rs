@@ -3,7 +3,7 @@
 //! The code runs only at nodes whose partitions its worker holds, and passes live words, with
 //! layouts and types that it keeps alive. Each `unsafe` block here rests on that.
 
-use super::frame::{Errand, Frame, SweepRequest, SweepSite};
+use super::frame::{Errand, Frame, ParallelLoopRequest, ParallelLoopSite};
 use crate::engine::store::Table;
 use crate::engine::store::layout::TableLayout;
 use crate::engine::store::shared::{Index, SharedTable};
@@ -147,8 +147,8 @@ pub unsafe extern "C" fn is_outdated(frame: &mut Frame) -> u64 {
     unsafe { !frame.workspace.committer.is_current() }.into()
 }
 
-pub extern "C" fn cast_doubt(_: *mut Frame, doubt: &Counter) {
-    doubt.set(1);
+pub extern "C" fn defer_fault(_: *mut Frame, deferred_fault: &Counter) {
+    deferred_fault.set(1);
 }
 
 pub extern "C" fn watch_stripe(frame: &mut Frame, table: &SharedTable, hash: u64) {
@@ -163,7 +163,7 @@ pub extern "C" fn watch_table(frame: &mut Frame, table: &SharedTable) {
 pub unsafe extern "C" fn prune(frame: &mut Frame, before: Row, row: Row) -> u64 {
     // SAFETY: see the module.
     let index = unsafe { &*(frame.result as *const Index) };
-    index.prune(Link::of(before, 0), row, frame.workspace.committer.stock.claimant).into()
+    index.prune(Link::of(before, 0), row, frame.workspace.committer.spanning_queue.claimant).into()
 }
 
 pub extern "C" fn shorten(_: *mut Frame, row: Row) {
@@ -195,14 +195,19 @@ pub extern "C" fn unhide_shared(frame: &mut Frame, kept: usize) {
 }
 
 /// Returns whether a piece failed.
-pub extern "C" fn sweep(
+pub extern "C" fn parallel_loop(
     frame: &mut Frame,
-    site: &SweepSite,
+    site: &ParallelLoopSite,
     environment: usize,
     from: i64,
     to: i64,
 ) -> u64 {
-    (!frame.send_for(Errand::Sweep(SweepRequest { site, environment, ints: from..to }))).into()
+    (!frame.send_for(Errand::ParallelLoop(ParallelLoopRequest {
+        site,
+        environment,
+        ints: from..to,
+    })))
+    .into()
 }
 
 /// `node` is zero unless the loop is at just that one.
@@ -246,7 +251,7 @@ pub unsafe extern "C" fn nodes_with_key(
     index: usize,
     hash: u64,
 ) -> usize {
-    // SAFETY: only exclusive rules call this, outside sweeps, and defer the facts that they walk.
+    // SAFETY: only exclusive rules call this, outside parallel loops, and defer the facts that they walk.
     let list = unsafe { frame.workspace.nodes_with_key(layout, index, hash) }.as_ptr_range();
     frame.result = list.end as Word;
     list.start as usize

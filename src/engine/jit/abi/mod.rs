@@ -3,4 +3,6 @@
 mod frame;
 pub mod helpers;
 
-pub use frame::{Cause, Errand, Extent, Frame, Runner, Site, SweepRequest, SweepSite};
+pub use frame::{
+    Cause, Errand, Extent, Frame, ParallelLoopRequest, ParallelLoopSite, Runner, Site,
+};

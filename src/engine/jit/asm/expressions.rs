@@ -110,7 +110,7 @@ impl<'a> Assembler<'a> {
             Op::Seeded { .. } => self.seeded(operands),
             Op::NewLot => self.new_lot(),
             Op::LotOf(_) => unreachable!("a plan has it in a column"),
-            Op::Generator if self.target.plan.program.asks() => self.open_lot(),
+            Op::Generator if self.target.plan.program.asks() => self.open_choice(),
             Op::Generator => self.load_frame(offset_of!(Frame, random)),
             Op::Call(function) => {
                 let arguments = self.exprs(operands);

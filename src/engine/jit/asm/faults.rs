@@ -29,7 +29,7 @@ pub struct OnFault {
     is_torn: bool,
     /// The block that reports the above, once it has been made.
     reporter: Option<Block>,
-    /// In a tentative check, the block that carries on in doubt.
+    /// In a tentative check, the block that carries on with the fault deferred.
     pub fallback: Option<Block>,
     /// In a function that is compiled into its caller, the block in which the caller fails.
     pub caller: Option<Block>,

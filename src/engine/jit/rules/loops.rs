@@ -1,12 +1,12 @@
-//! Comprehensions and aggregates. A sweep is a function of its own, which runs one piece of its loop.
+//! Comprehensions and aggregates. A parallel loop is a function of its own, which runs one piece of its loop.
 
 use super::facts::{CURSOR, HIDDEN, START};
 use super::local::Running;
 use super::matching::Nest;
 use crate::engine::jit::Status;
-use crate::engine::jit::abi::{Cause, Extent, Frame, SweepSite, helpers};
+use crate::engine::jit::abi::{Cause, Extent, Frame, ParallelLoopSite, helpers};
 use crate::engine::jit::asm::{Assembler, Binding, Odds};
-use crate::plan::{Action, Loop, RowId, RulePlan, Step, Sweep};
+use crate::plan::{Action, Loop, ParallelLoop, RowId, RulePlan, Step};
 use crate::value::word::WORD_BYTES;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
@@ -23,8 +23,8 @@ fn split_steps(each: &Loop) -> (&[Step], &[Step]) {
 impl<'a> Assembler<'a> {
     pub fn for_each(&mut self, rule: &Running<'a>, each: &'a Loop) {
         self.start_totals(each);
-        match &each.sweep {
-            Some(sweep) => self.sweep(rule, each, sweep),
+        match &each.parallel_loop {
+            Some(parallel_loop) => self.parallel_loop(rule, each, parallel_loop),
             None => self.run_loop(rule, each, &each.steps, None),
         }
         for accumulator in &each.accumulators {
@@ -83,13 +83,19 @@ impl<'a> Assembler<'a> {
     }
 
     /// Has the pieces run, and takes in their totals.
-    fn sweep(&mut self, rule: &Running<'a>, each: &'a Loop, sweep: &'a Sweep) {
+    fn parallel_loop(
+        &mut self,
+        rule: &Running<'a>,
+        each: &'a Loop,
+        parallel_loop: &'a ParallelLoop,
+    ) {
         let (done, (checks, steps)) = (self.block(Odds::Even), split_steps(each));
         self.scoped(|this| {
             this.open(rule, checks, &mut Nest::new(done, false));
             let mut environment: Vec<Value> =
-                sweep.variables.iter().map(|variable| this.get(*variable)).collect();
-            environment.extend(sweep.rows.iter().map(|row| this.builder.use_var(rule.rows[*row])));
+                parallel_loop.variables.iter().map(|variable| this.get(*variable)).collect();
+            environment
+                .extend(parallel_loop.rows.iter().map(|row| this.builder.use_var(rule.rows[*row])));
             let (environment, zero) = (this.spill(&environment), this.word(0));
             let (extent, [from, to]) = match &steps[0] {
                 Step::Count { from, to, .. } => (Extent::Ints, [this.get(*from), this.get(*to)]),
@@ -98,33 +104,39 @@ impl<'a> Assembler<'a> {
                 }
                 _ => (Extent::Nodes, [zero; 2]),
             };
-            let site = this.keep(this.sweep_site(rule.plan, each, sweep, extent));
+            let site = this.keep(this.parallel_loop_site(rule.plan, each, parallel_loop, extent));
             let has_failed =
-                this.call_with_frame(helpers::sweep as _, &[site, environment, from, to]);
+                this.call_with_frame(helpers::parallel_loop as _, &[site, environment, from, to]);
             // The piece that failed has reported its fault, which outranks this one.
             this.fail_if(has_failed, Cause::Interrupted, rule.plan.staged.rule.span);
-            if !sweep.merges.is_empty() {
-                this.merge_parts(each, sweep);
+            if !parallel_loop.merges.is_empty() {
+                this.merge_parts(each, parallel_loop);
             }
             this.jump(done, &[]);
         });
         self.enter(done);
     }
 
-    fn sweep_site(&self, plan: &RulePlan, each: &Loop, sweep: &Sweep, extent: Extent) -> SweepSite {
+    fn parallel_loop_site(
+        &self,
+        plan: &RulePlan,
+        each: &Loop,
+        parallel_loop: &ParallelLoop,
+        extent: Extent,
+    ) -> ParallelLoopSite {
         let private = |row: RowId| (!plan.rows[row].is_shared).then_some(plan.rows[row].predicate);
-        SweepSite {
+        ParallelLoopSite {
             rule: self.target.plan.rules.element_offset(plan).expect("the rule is in the plan"),
-            number: sweep.number,
+            number: parallel_loop.number,
             extent,
-            is_local: sweep.is_local,
+            is_local: parallel_loop.is_local,
             reads_private_facts: each.visits().any(|visit| private(visit.row).is_some()),
             consumes: Action::any(&each.actions, |action| matches!(action, Action::Remove(_))),
-            rows: sweep.rows.iter().copied().map(private).collect(),
+            rows: parallel_loop.rows.iter().copied().map(private).collect(),
         }
     }
 
-    fn merge_parts(&mut self, each: &Loop, sweep: &Sweep) {
+    fn merge_parts(&mut self, each: &Loop, parallel_loop: &ParallelLoop) {
         let [start, end] = [START, CURSOR].map(|field| self.load_frame(PARTS + field));
         self.store_frame(PARTS + CURSOR, start);
         let ((head, [parts]), done) = (self.junction([I64]), self.block(Odds::Even));
@@ -133,36 +145,41 @@ impl<'a> Assembler<'a> {
         let is_over = self.ins().icmp(IntCC::Equal, parts, end);
         self.leave_if(is_over, done);
         for (position, (accumulator, (part, merge))) in
-            each.accumulators.iter().zip(&sweep.merges).enumerate()
+            each.accumulators.iter().zip(&parallel_loop.merges).enumerate()
         {
             let value = self.load(parts, position * WORD_BYTES);
             self.set(*part, value);
             let total = self.expr(merge);
             self.set(accumulator.variable, total);
         }
-        let following = self.plus(parts, sweep.merges.len() * WORD_BYTES);
+        let following = self.plus(parts, parallel_loop.merges.len() * WORD_BYTES);
         self.jump(head, &[following]);
         self.builder.seal_block(head);
         self.enter(done);
     }
 
-    /// The function for one piece of a sweep. `parameters` are its start and end.
+    /// The function for one piece of a parallel loop. `parameters` are its start and end.
     pub fn piece(&mut self, plan: &'a RulePlan, number: usize, parameters: &[Value]) {
         let numbered = |each: &'a Loop| {
-            Some((each, each.sweep.as_ref().filter(|sweep| sweep.number == number)?))
+            Some((
+                each,
+                each.parallel_loop
+                    .as_ref()
+                    .filter(|parallel_loop| parallel_loop.number == number)?,
+            ))
         };
-        let (each, sweep) =
-            plan.loops().into_iter().find_map(numbered).expect("the rule has that sweep");
+        let (each, parallel_loop) =
+            plan.loops().into_iter().find_map(numbered).expect("the rule has that parallel loop");
         let mut rule = self.begin_global(plan, None);
         // Each process runs those pieces on its own tables.
-        rule.is_paged &= !sweep.is_local;
+        rule.is_paged &= !parallel_loop.is_local;
         let environment = self.load_frame(offset_of!(Frame, environment));
         let mut words = (0..).step_by(WORD_BYTES);
-        for (variable, offset) in sweep.variables.iter().zip(&mut words) {
+        for (variable, offset) in parallel_loop.variables.iter().zip(&mut words) {
             let value = self.load(environment, offset);
             self.bind(*variable, value);
         }
-        for (row, offset) in sweep.rows.iter().zip(&mut words) {
+        for (row, offset) in parallel_loop.rows.iter().zip(&mut words) {
             let address = self.load(environment, offset);
             self.builder.def_var(rule.rows[*row], address);
         }

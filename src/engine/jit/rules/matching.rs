@@ -43,9 +43,9 @@ pub struct Nest<'a> {
     /// Where the search goes when it has no more to try.
     exhausted: Block,
     /// Not zero if a fault has left the variable without a value.
-    doubts: FxHashMap<VariableId, Value>,
+    deferred_faults: FxHashMap<VariableId, Value>,
     /// The checks so far that may have been passed over, each with whether it was.
-    doubted: Vec<(&'a Check, Value)>,
+    deferred_checks: Vec<(&'a Check, Value)>,
 }
 
 impl<'a> Nest<'a> {
@@ -56,8 +56,8 @@ impl<'a> Nest<'a> {
             is_guarded,
             resumes: false,
             piece: None,
-            doubts: FxHashMap::default(),
-            doubted: Vec::new(),
+            deferred_faults: FxHashMap::default(),
+            deferred_checks: Vec::new(),
         }
     }
 
@@ -91,7 +91,7 @@ impl<'a> Assembler<'a> {
                     self.open_count(rule, [variable, from, to], nest)
                 }
                 Step::Check(check) => {
-                    let inherited = self.any_doubt(nest, check.condition.inputs());
+                    let inherited = self.any_deferred_fault(nest, check.condition.inputs());
                     if check.tentative || inherited.is_some() {
                         self.check_tentatively(rule, check, inherited, nest);
                     } else {
@@ -114,8 +114,10 @@ impl<'a> Assembler<'a> {
         flags.reduce(|a, b| self.ins().bor(a, b))
     }
 
-    pub fn any_doubt(&mut self, nest: &Nest, variables: Vec<VariableId>) -> Option<Value> {
-        self.any_of(variables.iter().filter_map(|variable| nest.doubts.get(variable).copied()))
+    pub fn any_deferred_fault(&mut self, nest: &Nest, variables: Vec<VariableId>) -> Option<Value> {
+        self.any_of(
+            variables.iter().filter_map(|variable| nest.deferred_faults.get(variable).copied()),
+        )
     }
 
     fn check(&mut self, rule: &Running<'a>, check: &'a Check, mismatch: Block) {
@@ -166,7 +168,7 @@ impl<'a> Assembler<'a> {
         inherited: Option<Value>,
         nest: &mut Nest<'a>,
     ) {
-        let (fallback, (done, [doubt])) = (self.block(Odds::Rare), self.junction([I32]));
+        let (fallback, (done, [deferred_fault])) = (self.block(Odds::Rare), self.junction([I32]));
         let own_random =
             check.condition.is_seeded().then(|| self.load_frame(offset_of!(Frame, random)));
         if let Some(inherited) = inherited {
@@ -184,29 +186,37 @@ impl<'a> Assembler<'a> {
         for variable in check.condition.outputs() {
             let nothing = self.word(0);
             self.set(variable, nothing);
-            nest.doubts.insert(variable, doubt);
+            nest.deferred_faults.insert(variable, deferred_fault);
         }
         let unsure = self.ins().iconst(I32, 1);
         self.jump(done, &[unsure]);
         self.enter(done);
         self.on_fault.has_unverified_total |= check.fold.is_some() && self.is_optimistic(rule);
-        nest.doubted.push((check, doubt));
+        nest.deferred_checks.push((check, deferred_fault));
     }
 
-    /// Meets a doubt by checking again in earnest, which raises the fault.
+    /// Meets a deferred fault by checking again in earnest, which raises the fault.
     fn confirm(&mut self, rule: &Running<'a>, nest: &mut Nest<'a>) {
-        let Some(doubt) = self.any_of(nest.doubted.iter().map(|(_, doubt)| *doubt)) else { return };
-        self.divert(doubt, Odds::Rare, |this| {
+        let Some(deferred_fault) =
+            self.any_of(nest.deferred_checks.iter().map(|(_, deferred_fault)| *deferred_fault))
+        else {
+            return;
+        };
+        self.divert(deferred_fault, Odds::Rare, |this| {
             this.scoped(|this| {
-                nest.doubted.iter().for_each(|(check, _)| this.check(rule, check, nest.mismatch()))
+                nest.deferred_checks
+                    .iter()
+                    .for_each(|(check, _)| this.check(rule, check, nest.mismatch()))
             });
             this.jump(nest.mismatch(), &[]);
         });
-        nest.doubted.clear();
-        nest.doubts.drain().for_each(|(variable, _)| self.reveal(variable, Binding::Variable));
+        nest.deferred_checks.clear();
+        nest.deferred_faults
+            .drain()
+            .for_each(|(variable, _)| self.reveal(variable, Binding::Variable));
     }
 
-    /// With a bound in doubt, the loop runs once and its variable is in doubt.
+    /// If a bound has a deferred fault, the loop runs once and its variable has one too.
     fn open_count(
         &mut self,
         rule: &Running<'a>,
@@ -216,12 +226,12 @@ impl<'a> Assembler<'a> {
         self.verify_rows();
         let mut bounds =
             nest.piece.take().unwrap_or_else(|| [from, to].map(|bound| self.get(bound)));
-        if let Some(doubt) = self.any_doubt(nest, vec![from, to]) {
+        if let Some(deferred_fault) = self.any_deferred_fault(nest, vec![from, to]) {
             bounds = [0, 1].map(|end| {
                 let instead = self.size(end);
-                self.ins().select(doubt, instead, bounds[end])
+                self.ins().select(deferred_fault, instead, bounds[end])
             });
-            nest.doubts.insert(variable, doubt);
+            nest.deferred_faults.insert(variable, deferred_fault);
         }
         let (head, [int]) = self.junction([I64]);
         self.jump(head, &bounds[..1]);
@@ -229,8 +239,8 @@ impl<'a> Assembler<'a> {
         let is_left = self.ins().icmp(IntCC::SignedLessThan, int, bounds[1]);
         self.leave_unless(is_left, nest.mismatch());
         self.fail_if_aborted(rule.plan.staged.rule.span);
-        // A variable in doubt has no value to show.
-        if nest.doubts.contains_key(&variable) {
+        // A variable with a deferred fault has no value to show.
+        if nest.deferred_faults.contains_key(&variable) {
             self.set(variable, int)
         } else {
             self.bind(variable, int)
@@ -242,11 +252,11 @@ impl<'a> Assembler<'a> {
     /// Not zero if a lookup cannot trust its keys or its index, and must scan.
     pub fn must_scan(&mut self, slot: Slot, visit: &Visit, nest: &Nest) -> Option<Value> {
         let searched = visit.keys().filter(|(column, _)| slot.is_shared || *column > 0);
-        let keys = self.any_doubt(nest, searched.map(|(_, key)| key).collect());
+        let keys = self.any_deferred_fault(nest, searched.map(|(_, key)| key).collect());
         let column = visit.computed_key.map(|_| {
-            let address = self.size(self.target.store.doubts[slot.predicate.0].address());
-            let doubt = self.load_shared(address, 0);
-            self.ins().ireduce(I32, doubt)
+            let address = self.size(self.target.store.deferred_faults[slot.predicate.0].address());
+            let deferred_fault = self.load_shared(address, 0);
+            self.ins().ireduce(I32, deferred_fault)
         });
         self.any_of(keys.into_iter().chain(column))
     }
@@ -331,8 +341,8 @@ impl<'a> Assembler<'a> {
             let value = self.load_column(slot, row, column);
             if let Some(key) = field.key {
                 let agreed = self.block(Odds::Even);
-                if let Some(doubt) = nest.doubts.get(&key) {
-                    self.leave_if(*doubt, agreed);
+                if let Some(deferred_fault) = nest.deferred_faults.get(&key) {
+                    self.leave_if(*deferred_fault, agreed);
                 }
                 let key = self.get(key);
                 let is_equal = self.equal(value, key, ty);

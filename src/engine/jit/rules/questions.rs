@@ -52,8 +52,14 @@ unsafe extern "C" fn note_answer(frame: &mut Frame, ty: &Type, answer: Word) {
     journal.add_answer(unsafe { value::export(answer, ty) }, &mut committer.transaction.entries);
 }
 
-extern "C" fn open_lot(frame: &mut Frame) -> Word {
-    frame.workspace.committer.journal.as_mut().expect("the run is logged").open_lot(frame.random.0)
+extern "C" fn open_choice(frame: &mut Frame) -> Word {
+    frame
+        .workspace
+        .committer
+        .journal
+        .as_mut()
+        .expect("the run is logged")
+        .open_choice(frame.random.0)
 }
 
 impl Assembler<'_> {
@@ -89,8 +95,8 @@ impl Assembler<'_> {
         answer
     }
 
-    /// The name of a new lot in the journal.
-    pub fn open_lot(&mut self) -> Value {
-        self.call_with_frame(open_lot as _, &[])
+    /// The name of a new choice in the journal.
+    pub fn open_choice(&mut self) -> Value {
+        self.call_with_frame(open_choice as _, &[])
     }
 }

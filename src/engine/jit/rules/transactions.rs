@@ -96,12 +96,12 @@ impl<'a> Assembler<'a> {
         let columns =
             [&[node][self.shared_table(fact.predicate).shape.first_column..], fact.fields].concat();
         let (buffer, predicate) = (
-            self.load_frame(offset_of!(Frame, workspace.committer.stock.hand.next)),
+            self.load_frame(offset_of!(Frame, workspace.committer.spanning_queue.hand.next)),
             self.size(fact.predicate.0),
         );
         self.store_words(buffer, WORD_BYTES, &columns);
         self.store_frame(
-            offset_of!(Frame, workspace.committer.stock.hand.next_predicate),
+            offset_of!(Frame, workspace.committer.spanning_queue.hand.next_predicate),
             predicate,
         );
     }
@@ -145,8 +145,9 @@ impl<'a> Assembler<'a> {
                 this.jump(done, &[digest]);
             });
             self.enter(failed);
-            let doubt = self.address_of(&self.target.store.doubts[fact.predicate.0]);
-            self.call_rarely(helpers::cast_doubt as _, doubt, doubt);
+            let deferred_fault =
+                self.address_of(&self.target.store.deferred_faults[fact.predicate.0]);
+            self.call_rarely(helpers::defer_fault as _, deferred_fault, deferred_fault);
             self.jump(unfit, &[]);
             self.enter(unfit);
             let zero = self.word(0);

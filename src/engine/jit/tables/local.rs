@@ -50,8 +50,8 @@ impl<'a> Assembler<'a> {
                 let scan = self.block(Odds::Even);
                 let is_large = self.is(table_end, IntCC::UnsignedGreaterThan, layout.small_end());
                 self.leave_unless(is_large, scan);
-                if let Some(doubt) = self.must_scan(slot, visit, nest) {
-                    self.leave_if(doubt, scan);
+                if let Some(deferred_fault) = self.must_scan(slot, visit, nest) {
+                    self.leave_if(deferred_fault, scan);
                 }
                 let found = self.probe(slot, visit, number, table, table_end);
                 self.jump(start, &found);
@@ -85,16 +85,16 @@ impl<'a> Assembler<'a> {
     /// such facts.
     fn open_nodes(&mut self, slot: Slot, visit: &Visit, nest: &mut Nest<'a>) {
         let field = visit.fields[0];
-        let doubt = self.any_doubt(nest, field.key.into_iter().collect());
-        if let (Some(key), None) = (field.key, doubt) {
+        let deferred_fault = self.any_deferred_fault(nest, field.key.into_iter().collect());
+        if let (Some(key), None) = (field.key, deferred_fault) {
             let node = self.get(key);
             return field.binds.into_iter().for_each(|variable| self.bind(variable, node));
         }
         let bytes = self.target.store.layout.record_bytes;
         let [list, list_end] = self.list_nodes(slot, visit, nest);
         let (head, [stretch, record, end]) = self.junction([I64, I64, I64]);
-        if let (Some(key), Some(doubt)) = (field.key, doubt) {
-            let is_sure = self.is(doubt, IntCC::Equal, 0);
+        if let (Some(key), Some(deferred_fault)) = (field.key, deferred_fault) {
+            let is_sure = self.is(deferred_fault, IntCC::Equal, 0);
             self.divert(is_sure, Odds::Even, |this| {
                 let node = this.get(key);
                 let only = this.record_of(node);
@@ -135,8 +135,8 @@ impl<'a> Assembler<'a> {
             return all;
         };
         let (done, list) = self.junction([I64, I64]);
-        if let Some(doubt) = self.must_scan(slot, visit, nest) {
-            self.divert(doubt, Odds::Rare, |this| this.jump(done, &all));
+        if let Some(deferred_fault) = self.must_scan(slot, visit, nest) {
+            self.divert(deferred_fault, Odds::Rare, |this| this.jump(done, &all));
         }
         let hash = self.hash_keys(
             slot,

@@ -15,8 +15,8 @@ impl<'a> Assembler<'a> {
         let (slot, key) = (rule.plan.rows[visit.row], visit.fields[0].key);
         let (any, lanes) = (self.word(0), self.size(self.target.store.partitions()));
         let mut only = key.map_or(any, |key| self.get(key));
-        if let Some(doubt) = self.any_doubt(nest, key.into_iter().collect()) {
-            only = self.ins().select(doubt, any, only);
+        if let Some(deferred_fault) = self.any_deferred_fault(nest, key.into_iter().collect()) {
+            only = self.ins().select(deferred_fault, any, only);
         }
         let ([from, to], number) =
             (nest.piece.take().unwrap_or([any, lanes]), self.size(visit.row));
@@ -45,8 +45,8 @@ impl<'a> Assembler<'a> {
             return;
         }
         let done = self.block(Odds::Even);
-        if let Some(doubt) = self.must_scan(slot, visit, nest) {
-            self.leave_if(doubt, done);
+        if let Some(deferred_fault) = self.must_scan(slot, visit, nest) {
+            self.leave_if(deferred_fault, done);
         }
         let arguments =
             [self.size(visit.row), self.size(index), self.hash_keys(slot, visit, columns)];

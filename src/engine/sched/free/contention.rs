@@ -5,10 +5,10 @@
 //! back, and none is shared out for a while, since one worker alone is then the faster.
 
 use super::sharing::Offer;
-use crate::engine::Shared;
-use crate::engine::exec::{Setback, Stop, Worker};
+use crate::engine::EngineContext;
+use crate::engine::exec::{AttemptError, Stop, Worker};
 use crate::engine::store::shared::{Arrival, Moves, Verdict};
-use crate::sync::{Company, Counter, Crew, Mutex, relax};
+use crate::sync::{ClaimMode, Counter, Crew, Mutex, relax};
 use std::time::{Duration, Instant};
 
 /// The failures in a row after which an attempt is made alone.
@@ -78,7 +78,7 @@ pub struct Contention {
 
 /// One worker's recent conflicts.
 #[derive(Default)]
-pub struct Friction {
+pub struct ConflictStats {
     pub conflicts: u64,
     /// The failures in a row, and the worker's firings at the last of them.
     tries: u32,
@@ -105,13 +105,13 @@ impl Contention {
         }
     }
 
-    pub fn company(&self) -> Company {
-        if self.is_biased.get() != 0 { Company::Biased } else { Company::Open }
+    pub fn claim_mode(&self) -> ClaimMode {
+        if self.is_biased.get() != 0 { ClaimMode::Biased } else { ClaimMode::Open }
     }
 
     /// Whether a pause would turn bias on again.
     pub fn wants_bias(&self) -> bool {
-        self.may_bias && self.company() == Company::Open && self.commons.lock().bias.is_over()
+        self.may_bias && self.claim_mode() == ClaimMode::Open && self.commons.lock().bias.is_over()
     }
 
     pub fn charge_bias(&self, cost: Duration) {
@@ -151,104 +151,116 @@ impl Worker {
     #[cold]
     pub fn recover(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         crew: &Crew<Offer>,
-        setback: Setback,
+        attempt_error: AttemptError,
     ) -> Result<(), Stop> {
-        let verdict = match setback {
-            Setback::Stop => return Err(Stop),
-            Setback::Waiting => {
+        let verdict = match attempt_error {
+            AttemptError::Stop => return Err(Stop),
+            AttemptError::Waiting => {
                 self.switch_to(self.frame.random.0.wrapping_add(self.firings) as usize);
                 return Ok(());
             }
-            Setback::Refused(verdict @ (Verdict::Conflict | Verdict::Barred)) => verdict,
-            Setback::Fault | Setback::Refused(_) => return self.attempt_alone(shared, crew),
+            AttemptError::Refused(verdict @ (Verdict::Conflict | Verdict::Barred)) => verdict,
+            AttemptError::Fault | AttemptError::Refused(_) => {
+                return self.attempt_alone(context, crew);
+            }
         };
-        let friction = &mut self.friction;
-        friction.conflicts += 1;
-        if std::mem::replace(&mut friction.firings_at_failure, self.firings) != self.firings {
-            friction.tries = 0;
+        let conflict_stats = &mut self.conflict_stats;
+        conflict_stats.conflicts += 1;
+        if std::mem::replace(&mut conflict_stats.firings_at_failure, self.firings) != self.firings {
+            conflict_stats.tries = 0;
         }
-        relax(&mut friction.tries);
-        if friction.conflicts.is_multiple_of(TOO_MANY_CONFLICTS) {
-            let fired =
-                self.firings - std::mem::replace(&mut friction.firings_at_review, self.firings);
-            if fired < TOO_FEW_FIRINGS && !shared.settings.restless && !self.is_alone {
-                friction.shy_until = Some(Instant::now() + *LULL.start());
-                shared.contention.commons.lock().sharing.begin();
-                self.return_spanning_work(shared);
+        relax(&mut conflict_stats.tries);
+        if conflict_stats.conflicts.is_multiple_of(TOO_MANY_CONFLICTS) {
+            let fired = self.firings
+                - std::mem::replace(&mut conflict_stats.firings_at_review, self.firings);
+            if fired < TOO_FEW_FIRINGS && !context.settings.restless && !self.is_alone {
+                conflict_stats.shy_until = Some(Instant::now() + *LULL.start());
+                context.contention.commons.lock().sharing.begin();
+                self.return_spanning_work(context);
                 return Ok(());
             }
         }
         if verdict == Verdict::Barred {
             // Only the node's holder can help, once it has this worker's mail.
-            let position = friction.conflicts as usize;
+            let position = conflict_stats.conflicts as usize;
             self.switch_to(position);
-        } else if friction.tries >= MOST_TRIES {
-            friction.tries = 0;
-            return self.attempt_alone(shared, crew);
+        } else if conflict_stats.tries >= MOST_TRIES {
+            conflict_stats.tries = 0;
+            return self.attempt_alone(context, crew);
         }
         Ok(())
     }
 
-    pub fn return_spanning_work(&mut self, shared: &Shared) {
+    pub fn return_spanning_work(&mut self, context: &EngineContext) {
         if self.has_spanning_work() {
             self.shelve();
-            let stock = self.stock();
+            let spanning_queue = self.spanning_queue();
             let bundle = Bundle {
-                arrivals: stock.arrivals.drain(..).collect(),
-                unstamped: stock.unstamped.drain(..).collect(),
-                looks: stock.looks.drain(..).collect(),
+                arrivals: spanning_queue.arrivals.drain(..).collect(),
+                unstamped: spanning_queue.unstamped.drain(..).collect(),
+                looks: spanning_queue.looks.drain(..).collect(),
             };
-            let mut commons = shared.contention.commons.lock();
+            let mut commons = context.contention.commons.lock();
             commons.returned.push(bundle);
-            shared.contention.returned.set(1);
+            context.contention.returned.set(1);
         }
     }
 
     fn take_bundles(&mut self, bundles: Vec<Bundle>) {
         for Bundle { arrivals, unstamped, looks } in bundles {
-            let stock = self.stock();
-            stock.arrivals.splice(..0, arrivals);
-            stock.unstamped.extend(unstamped);
-            looks.into_iter().for_each(|rule| stock.look(rule));
+            let spanning_queue = self.spanning_queue();
+            spanning_queue.arrivals.splice(..0, arrivals);
+            spanning_queue.unstamped.extend(unstamped);
+            looks.into_iter().for_each(|rule| spanning_queue.look(rule));
             self.frame.workspace.committer.adopt_changes();
         }
     }
 
-    pub fn take_returned_work(&mut self, shared: &Shared) {
-        if shared.contention.returned.get() != 0
-            && (self.is_alone || self.friction.shy_until.is_none_or(|end| end <= Instant::now()))
+    pub fn take_returned_work(&mut self, context: &EngineContext) {
+        if context.contention.returned.get() != 0
+            && (self.is_alone
+                || self.conflict_stats.shy_until.is_none_or(|end| end <= Instant::now()))
         {
-            let mut commons = shared.contention.commons.lock();
-            shared.contention.returned.set(0);
+            let mut commons = context.contention.commons.lock();
+            context.contention.returned.set(0);
             self.take_bundles(std::mem::take(&mut commons.returned));
         }
     }
 
-    pub(super) fn take_offered_work(&mut self, shared: &Shared) {
-        let bundle = shared.contention.commons.lock().offered.pop();
+    pub(super) fn take_offered_work(&mut self, context: &EngineContext) {
+        let bundle = context.contention.commons.lock().offered.pop();
         self.take_bundles(bundle.into_iter().collect());
     }
 
     /// Sets aside the older half of the arrivals for an offer. Returns whether there were any.
-    pub(super) fn spare_spanning_work(&mut self, shared: &Shared) -> bool {
-        let (is_busy, is_perturbed) = (self.is_pursuing(), self.perturber.is_some());
-        let stock = self.stock();
+    pub(super) fn spare_spanning_work(&mut self, context: &EngineContext) -> bool {
+        let (is_busy, is_perturbed) = (self.is_searching(), self.perturber.is_some());
+        let spanning_queue = self.spanning_queue();
         // Two workers that look at the same rules only race, which is what a stress test wants.
-        let looks: Vec<usize> = stock.looks.iter().copied().filter(|_| is_perturbed).collect();
-        if stock.arrivals.len() + stock.unstamped.len() + looks.len() + usize::from(is_busy) < 2
-            || !shared.contention.commons.lock().sharing.is_over()
+        let looks: Vec<usize> =
+            spanning_queue.looks.iter().copied().filter(|_| is_perturbed).collect();
+        if spanning_queue.arrivals.len()
+            + spanning_queue.unstamped.len()
+            + looks.len()
+            + usize::from(is_busy)
+            < 2
+            || !context.contention.commons.lock().sharing.is_over()
         {
             return false;
         }
-        let half = (stock.arrivals.len() + usize::from(is_busy)) / 2;
-        let arrivals: Vec<Arrival> =
-            stock.arrivals.drain(..half).filter(|arrival| arrival.observe().is_some()).collect();
-        let unstamped: Vec<Arrival> = stock.unstamped.drain(..stock.unstamped.len() / 2).collect();
+        let half = (spanning_queue.arrivals.len() + usize::from(is_busy)) / 2;
+        let arrivals: Vec<Arrival> = spanning_queue
+            .arrivals
+            .drain(..half)
+            .filter(|arrival| arrival.observe().is_some())
+            .collect();
+        let unstamped: Vec<Arrival> =
+            spanning_queue.unstamped.drain(..spanning_queue.unstamped.len() / 2).collect();
         let has_any = !(arrivals.is_empty() && unstamped.is_empty() && looks.is_empty());
         if has_any {
-            shared.contention.commons.lock().offered.push(Bundle { arrivals, unstamped, looks });
+            context.contention.commons.lock().offered.push(Bundle { arrivals, unstamped, looks });
         }
         has_any
     }

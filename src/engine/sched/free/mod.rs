@@ -4,6 +4,6 @@ mod contention;
 mod perturbation;
 mod sharing;
 
-pub use contention::{Contention, Friction};
+pub use contention::{ConflictStats, Contention};
 pub use perturbation::{Perturbation, Perturber};
 pub use sharing::{Holding, Offer, Share};

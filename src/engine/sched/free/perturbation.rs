@@ -2,7 +2,7 @@
 //! from some arrival, or the delivery of a parcel that it has held back.
 
 use super::sharing::Offer;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{POLL_WORK, Stop, Worker};
 use crate::engine::jit::Frame;
 use crate::engine::store::layout::PARCEL_SHIFT;
@@ -71,12 +71,17 @@ impl Perturber {
 
     /// Takes the parcels out of some messages. One that brings a node its axioms is left, since
     /// nothing may overtake it.
-    fn hold_back(&mut self, shared: &Shared, sender: Option<Word>, buffer: &mut WordBuffer) {
+    fn hold_back(
+        &mut self,
+        context: &EngineContext,
+        sender: Option<Word>,
+        buffer: &mut WordBuffer,
+    ) {
         let all = buffer.words().to_vec();
-        let messages: Vec<&[Word]> = shared.store.layout.messages(&all).collect();
+        let messages: Vec<&[Word]> = context.store.layout.messages(&all).collect();
         let parcel = |message: &[Word]| (message[0] >> PARCEL_SHIFT, message[1]);
         let is_birth =
-            |message: &&&[Word]| shared.birth_tokens.contains(&(message[0] as u32 as usize));
+            |message: &&&[Word]| context.birth_tokens.contains(&(message[0] as u32 as usize));
         let births: FxHashSet<_> =
             messages.iter().filter(is_birth).map(|message| parcel(message)).collect();
         buffer.clear();
@@ -125,42 +130,46 @@ impl Worker {
     #[inline]
     pub fn hold_back(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         sender: Option<Word>,
         buffer: fn(&mut Frame) -> &mut WordBuffer,
     ) {
         if let Some(perturber) =
             self.perturber.as_mut().filter(|perturber| perturber.plan.delay > 0)
         {
-            perturber.hold_back(shared, sender, buffer(&mut self.frame));
+            perturber.hold_back(context, sender, buffer(&mut self.frame));
         }
     }
 
     /// Sends a parcel that was held back on its way.
-    pub fn release_parcel(&mut self, shared: &Shared) {
+    pub fn release_parcel(&mut self, context: &EngineContext) {
         let parcel = self.perturber().release().unwrap_or_default();
         self.frame.workspace.deferred.append(&parcel);
-        self.dispatch_deferred(shared);
+        self.dispatch_deferred(context);
     }
 
     /// Works until there is nothing left to do and every partition has been let go.
-    pub fn perturbed_stint(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
+    pub fn perturbed_stint(
+        &mut self,
+        context: &EngineContext,
+        crew: &Crew<Offer>,
+    ) -> Result<(), Stop> {
         let longest_burst = self.perturber().plan.longest_burst;
         loop {
             let handovers = self.holding.handovers;
-            self.poll(shared, crew)?;
+            self.poll(context, crew)?;
             // The taker needs time to wake, or a short run is over before it starts.
             if self.holding.handovers > handovers {
                 self.frame.workspace.committer.jitter.iter_mut().for_each(|jitter| jitter.dawdle());
             }
-            if self.weights() == [0; 3] && self.release_everything(shared) {
+            if self.weights() == [0; 3] && self.release_everything(context) {
                 return Ok(());
             }
             for _ in 0..=self.roll(longest_burst) {
-                if self.work_since_poll >= POLL_WORK || shared.signal.is_raised() {
+                if self.work_since_poll >= POLL_WORK || context.signal.is_raised() {
                     break;
                 }
-                self.random_step(shared, crew)?;
+                self.random_step(context, crew)?;
             }
         }
     }
@@ -168,7 +177,7 @@ impl Worker {
     /// How eager the worker is for a turn, for a spanning attempt and for a delivery.
     fn weights(&mut self) -> [u64; 3] {
         let spanning = if self.has_spanning_work() {
-            1 + self.stock().arrivals.len() + self.stock().looks.len()
+            1 + self.spanning_queue().arrivals.len() + self.spanning_queue().looks.len()
         } else {
             0
         };
@@ -177,24 +186,24 @@ impl Worker {
         [turns as u64 * eagerness, spanning as u64 * eagerness, perturber.channels.len() as u64]
     }
 
-    fn random_step(&mut self, shared: &Shared, crew: &Crew<Offer>) -> Result<(), Stop> {
+    fn random_step(&mut self, context: &EngineContext, crew: &Crew<Offer>) -> Result<(), Stop> {
         let ([turns, spanning, parcels], plan) = (self.weights(), self.perturber().plan);
         let (choice, luck) =
             (self.roll(turns + spanning + parcels), self.roll(u32::MAX.into()) as usize);
         if choice < turns {
             self.turn_firings = 1 + self.roll(plan.longest_turn);
             if let Some(node) = self.agenda.any(&mut self.frame.workspace, luck) {
-                self.turn(shared, crew, node)?;
+                self.turn(context, crew, node)?;
             }
         } else if choice < turns + spanning {
             if self.roll(plan.constancy) == 0 {
                 self.switch_to_any(luck);
             }
-            self.step::<true>(shared)
+            self.step::<true>(context)
                 .map(drop)
-                .or_else(|setback| self.recover(shared, crew, setback))?;
+                .or_else(|attempt_error| self.recover(context, crew, attempt_error))?;
         } else if parcels > 0 {
-            self.release_parcel(shared);
+            self.release_parcel(context);
         }
         Ok(())
     }

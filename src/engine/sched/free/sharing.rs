@@ -4,7 +4,7 @@
 //! at once and any other goes by mail. Two rules see to that: a worker posts its outboxes before it
 //! gains or loses a partition, and it takes all its mail before the first turn after a gain.
 
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{Job, POLL_WORK, Worker};
 use crate::engine::store::Workspace;
 use crate::engine::work::Waiting;
@@ -45,7 +45,7 @@ pub struct Share {
 
 pub enum Offer {
     Share(Share),
-    Sweep(Arc<Job>),
+    ParallelLoop(Arc<Job>),
     /// A share for each worker. One takes its own if it can, whose nodes its cache may still hold.
     Deal(Arc<Mutex<Vec<Option<Share>>>>),
 }
@@ -70,7 +70,7 @@ pub struct Holding {
 }
 
 impl Offer {
-    /// What a worker gets of an offer that is not a sweep.
+    /// What a worker gets of an offer that is not a parallel loop.
     pub fn into_share(self, worker: usize) -> Option<Share> {
         match self {
             Self::Share(share) => Some(share),
@@ -78,12 +78,12 @@ impl Offer {
                 let mut shares = shares.lock();
                 shares[worker].take().or_else(|| shares.iter_mut().find_map(Option::take))
             }
-            Self::Sweep(_) => None,
+            Self::ParallelLoop(_) => None,
         }
     }
 }
 
-impl Shared {
+impl EngineContext {
     /// With little parallel work, handovers become rare, and one worker runs alone.
     pub fn learn_from_stint(&self, length: Duration) {
         let patience = self.patience.get();
@@ -115,32 +115,32 @@ impl Worker {
     }
 
     /// Claims free partitions until the worker has this many.
-    fn claim_up_to(&mut self, shared: &Shared, wanted: usize) {
+    fn claim_up_to(&mut self, context: &EngineContext, wanted: usize) {
         let missing = wanted.saturating_sub(self.holding.claims.len());
-        let free = (0..shared.partitions.count())
-            .filter_map(|partition| shared.partitions.claim(partition));
+        let free = (0..context.partitions.count())
+            .filter_map(|partition| context.partitions.claim(partition));
         free.take(missing).for_each(|claim| self.hold(claim));
     }
 
-    pub fn claim_everything(&mut self, shared: &Shared) {
-        self.claim_up_to(shared, usize::MAX);
+    pub fn claim_everything(&mut self, context: &EngineContext) {
+        self.claim_up_to(context, usize::MAX);
     }
 
-    pub fn adopt(&mut self, shared: &Shared, share: Share) {
-        self.post(shared);
+    pub fn adopt(&mut self, context: &EngineContext, share: Share) {
+        self.post(context);
         share.claims.into_iter().for_each(|claim| self.hold(claim));
         self.agenda.add(&mut self.frame.workspace, share.waiting);
         if share.has_bundle {
-            self.take_offered_work(shared);
+            self.take_offered_work(context);
         }
     }
 
     /// Offers about half of the worker's work to an idle one.
-    pub fn share_work(&mut self, shared: &Shared, crew: &Crew<Offer>) {
-        let Some(share) = self.spare_share(shared) else { return };
-        self.keep_company(shared, false);
+    pub fn share_work(&mut self, context: &EngineContext, crew: &Crew<Offer>) {
+        let Some(share) = self.spare_share(context) else { return };
+        self.choose_claim_mode(context, false);
         match crew.try_offer(Offer::Share(share)) {
-            Err(Offer::Share(share)) => self.adopt(shared, share),
+            Err(Offer::Share(share)) => self.adopt(context, share),
             _ => {
                 self.holding.handovers += 1;
                 self.holding.last_handover = Some(Instant::now());
@@ -149,13 +149,13 @@ impl Worker {
     }
 
     /// Gives each worker a stretch of the partitions with an equal part of the mail. This one holds all.
-    pub fn deal_out_partitions(&mut self, shared: &Shared, crew: &Crew<Offer>) {
-        self.post(shared);
+    pub fn deal_out_partitions(&mut self, context: &EngineContext, crew: &Crew<Offer>) {
+        self.post(context);
         let mut total = 0;
-        let mail_before: Vec<usize> = (0..shared.partitions.count())
+        let mail_before: Vec<usize> = (0..context.partitions.count())
             .map(|partition| {
                 let before = total;
-                total += 1 + shared.partitions.backlog(partition);
+                total += 1 + context.partitions.backlog(partition);
                 before
             })
             .collect();
@@ -166,17 +166,17 @@ impl Worker {
         let mut shares: Vec<Option<Share>> = stretches.collect();
         shares.reverse();
         let own = shares[self.number].take();
-        self.adopt(shared, own.unwrap_or_default());
-        self.keep_company(shared, false);
+        self.adopt(context, own.unwrap_or_default());
+        self.choose_claim_mode(context, false);
         self.holding.handovers += crew.size() as u64 - 1;
         let shares = Arc::new(Mutex::new(shares));
         (1..crew.size()).for_each(|_| crew.offer(Offer::Deal(Arc::clone(&shares))));
     }
 
-    pub fn post(&mut self, shared: &Shared) {
+    pub fn post(&mut self, context: &EngineContext) {
         while let Some(partition) = self.frame.workspace.addressed.pop() {
             let outbox = &mut self.frame.workspace.outboxes[partition];
-            let claim = shared.partitions.post(partition, outbox.words());
+            let claim = context.partitions.post(partition, outbox.words());
             if !self.holding.mails_everything || !self.frame.workspace.nursery.contains(&partition)
             {
                 self.traffic.batches += 1;
@@ -188,20 +188,20 @@ impl Worker {
     }
 
     /// A fact that is stored at once waits for its node's memory. Those in the mail wait together.
-    pub fn choose_way_of_sending(&mut self, shared: &Shared) {
+    pub fn choose_way_of_sending(&mut self, context: &EngineContext) {
         let is_worthwhile = self.frame.workspace.is_scattered
-            && shared.board.is_none()
-            && shared.ledger.is_none()
+            && context.priority_table.is_none()
+            && context.log_merger.is_none()
             && self.perturber.is_none()
             && !self.agenda.has_suspended()
             && self.agenda.len(&self.frame.workspace) >= AMPLE_NODES;
-        self.mail_everything(shared, is_worthwhile);
+        self.mail_everything(context, is_worthwhile);
     }
 
     /// To stop doing so is like gaining the partitions.
-    pub fn mail_everything(&mut self, shared: &Shared, does: bool) {
+    pub fn mail_everything(&mut self, context: &EngineContext, does: bool) {
         if self.holding.mails_everything != does {
-            self.post(shared);
+            self.post(context);
             (self.holding.mails_everything, self.holding.has_gained) = (does, true);
             let holds = &mut self.frame.workspace.holds;
             self.holding.claims.iter().for_each(|claim| holds[claim.partition()] = !does);
@@ -210,45 +210,45 @@ impl Worker {
 
     /// Like `exchange`, but keeps a producer from flooding a consumer on another worker: one that
     /// is behind leaves its mail for a while, and one that finds mail piling up stalls.
-    pub fn exchange_at_pace(&mut self, shared: &Shared, work: u64) {
+    pub fn exchange_at_pace(&mut self, context: &EngineContext, work: u64) {
         let Workspace { addressed, outboxes, .. } = &self.frame.workspace;
         let busiest = addressed.iter().copied().max_by_key(|partition| outboxes[*partition].len());
         self.holding.posted += busiest.map_or(0, |partition| outboxes[partition].len());
-        self.post(shared);
+        self.post(context);
         self.holding.digestion = self.holding.digestion.saturating_sub(work);
         let is_behind = self.agenda.has_suspended();
         if self.holding.digestion == 0 || self.holding.has_gained || !is_behind {
             let slower = (2 * self.holding.work_per_word + 1).min(MOST_WORK_PER_WORD);
             self.holding.work_per_word = if is_behind { slower } else { 0 };
-            self.exchange(shared);
+            self.exchange(context);
         }
         let Some(partition) = busiest.filter(|_| self.holding.posted > CONGESTION) else { return };
         let start = Instant::now();
-        while shared.partitions.backlog(partition) > CONGESTION {
+        while context.partitions.backlog(partition) > CONGESTION {
             if start.elapsed() > LONGEST_STALL
-                || shared.signal.is_pausing()
-                || shared.signal.is_stopping()
+                || context.signal.is_pausing()
+                || context.signal.is_stopping()
             {
                 return;
             }
             std::thread::sleep(STALL_NAP);
         }
-        self.holding.posted = shared.partitions.backlog(partition);
+        self.holding.posted = context.partitions.backlog(partition);
     }
 
     /// Posts the outboxes, and delivers the mail of every held partition.
-    pub fn exchange(&mut self, shared: &Shared) {
-        self.post(shared);
-        if shared.store.makes_nodes() && self.agenda.len(&self.frame.workspace) > 0 {
-            self.claim_up_to(shared, NURSERY_PARTITIONS);
+    pub fn exchange(&mut self, context: &EngineContext) {
+        self.post(context);
+        if context.store.makes_nodes() && self.agenda.len(&self.frame.workspace) > 0 {
+            self.claim_up_to(context, NURSERY_PARTITIONS);
         }
         let Holding { claims, mail, digestion, work_per_word, has_gained, .. } = &mut self.holding;
         (*digestion, *has_gained) = (0, false);
         for claim in claims {
-            shared.partitions.take_mail(claim, mail);
+            context.partitions.take_mail(claim, mail);
             if !mail.is_empty() {
                 // SAFETY: the mail is for a held partition, and collections mark mailboxes.
-                unsafe { shared.code.deliver(&mut self.frame, mail) };
+                unsafe { context.code.deliver(&mut self.frame, mail) };
                 *digestion += mail.len() as u64 * *work_per_word;
                 mail.clear();
                 mail.shrink_to(KEPT_MAIL);
@@ -258,23 +258,23 @@ impl Worker {
     }
 
     /// Lets go of the partitions that have no mail. Returns whether that was all of them.
-    pub fn release_everything(&mut self, shared: &Shared) -> bool {
+    pub fn release_everything(&mut self, context: &EngineContext) -> bool {
         for claim in self.unhold(0) {
-            if let Err(kept) = shared.partitions.release(claim) {
+            if let Err(kept) = context.partitions.release(claim) {
                 self.hold(kept);
             }
         }
         self.holding.claims.is_empty()
     }
 
-    fn spare_share(&mut self, shared: &Shared) -> Option<Share> {
+    fn spare_share(&mut self, context: &EngineContext) -> Option<Share> {
         self.holding.polls_since_handover += 1;
         // Where each split goes through many nodes, splits must be rare.
         let cost = self.holding.nodes_at_handover / POLL_WORK;
-        if self.holding.polls_since_handover <= shared.patience.get() + cost {
+        if self.holding.polls_since_handover <= context.patience.get() + cost {
             return None;
         }
-        let (nodes, has_bundle) = (self.spare_nodes(), self.spare_spanning_work(shared));
+        let (nodes, has_bundle) = (self.spare_nodes(), self.spare_spanning_work(context));
         let share = nodes.or_else(|| has_bundle.then(Share::default))?;
         self.holding.polls_since_handover = 0;
         self.holding.nodes_at_handover = self.agenda.len(&self.frame.workspace) as u64;
@@ -297,8 +297,8 @@ impl Worker {
     }
 
     /// Everything that the worker holds.
-    pub fn give_up(&mut self, shared: &Shared) -> Share {
-        self.post(shared);
+    pub fn give_up(&mut self, context: &EngineContext) -> Share {
+        self.post(context);
         self.split_off(0)
     }
 

@@ -1,7 +1,7 @@
 //! The collections of a deterministic run: of one process, or of all together.
 
 use super::Lockstep;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{Stop, Team};
 use crate::engine::remote::Peers;
 use crate::engine::store::Tracer;
@@ -11,8 +11,12 @@ use crate::value::{Decoder, Word, word};
 ///
 /// # Safety
 /// As for the tracer's own methods. Nothing has been marked because it is pinned.
-unsafe fn mark_across(shared: &Shared, peers: &Peers, tracer: &mut Tracer) -> Result<(), Stop> {
-    let (store, mut untold) = (&shared.store, shared.store.proxies());
+unsafe fn mark_across(
+    context: &EngineContext,
+    peers: &Peers,
+    tracer: &mut Tracer,
+) -> Result<(), Stop> {
+    let (store, mut untold) = (&context.store, context.store.proxies());
     loop {
         // SAFETY: the caller's promise, and the directory has only nodes that the last collection left.
         let live: Vec<Word> =
@@ -44,28 +48,28 @@ unsafe fn mark_across(shared: &Shared, peers: &Peers, tracer: &mut Tracer) -> Re
 
 impl Lockstep {
     pub fn collect(&mut self, team: &mut Team) {
-        let pinned = team.shared.store.pinned_nodes();
+        let pinned = team.context.store.pinned_nodes();
         // SAFETY: each collection marks what is pinned.
         self.collect_with(team, |tracer| unsafe { tracer.mark_nodes(&pinned) });
     }
 
     /// All processes come here together, with no emigrants.
     pub fn collect_everywhere(&mut self, team: &mut Team) -> Result<(), Stop> {
-        let (shared, mut result) = (team.shared, Ok(()));
+        let (context, mut result) = (team.context, Ok(()));
         self.collect_with(team, |tracer| {
             // SAFETY: the tracer is of this collection. If the network fails, no node is named again.
-            result = shared
+            result = context
                 .peers
                 .iter()
-                .try_for_each(|peers| unsafe { mark_across(shared, peers, tracer) });
+                .try_for_each(|peers| unsafe { mark_across(context, peers, tracer) });
         });
-        shared.store.settle_pins();
+        context.store.settle_pins();
         result
     }
 
     fn collect_with(
         &mut self,
-        Team { shared, first, helpers }: &mut Team,
+        Team { context, first, helpers }: &mut Team,
         last: impl FnOnce(&mut Tracer),
     ) {
         let (lanes, mail, outgoing, queue) = (&self.lanes, &self.mail, &self.outgoing, &self.queue);
@@ -78,7 +82,7 @@ impl Lockstep {
                     tracer.mark_arrivals(queue.arrivals());
                 }
             };
-            helpers.collect(shared, first, lanes.len() + 1, mark, last);
+            helpers.collect(context, first, lanes.len() + 1, mark, last);
         }
         first.start_afresh();
     }

@@ -1,12 +1,14 @@
 //! One partition's share of a deterministic run, and how a worker carries it on.
 
 use super::post::{Outgoing, Parcel};
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{RELIEF_WORK, TURN_FIRINGS, Worker};
 use crate::engine::jit::{Frame, Status};
 use crate::engine::store::Tracer;
 use crate::engine::store::shared::Detour;
-use crate::engine::work::{Agenda, CROWD, Cradle, Effort, Steering, Waiting, WordBuffer};
+use crate::engine::work::{
+    Agenda, CROWD, Effort, FreshNodeAllocator, PriorityState, Waiting, WordBuffer,
+};
 use crate::run::Ending;
 use crate::value::{Random, Word, word};
 use std::mem::{swap, take};
@@ -34,10 +36,10 @@ pub struct Lane {
     pub woken: WordBuffer,
     pub newborn: WordBuffer,
     pub homeward: WordBuffer,
-    pub steering: Option<Box<Steering>>,
+    pub steering: Option<Box<PriorityState>>,
     pub detour: Detour,
     pub random: Random,
-    pub cradle: Option<Box<Cradle>>,
+    pub fresh_node_allocator: Option<Box<FreshNodeAllocator>>,
 
     pub inbox: Vec<Parcel>,
     pub outgoing: Outgoing,
@@ -60,18 +62,21 @@ pub struct Lane {
 }
 
 impl Lane {
-    pub fn new(shared: &Shared, number: usize, shares_nodes: bool) -> Self {
-        let store = &shared.store;
+    pub fn new(context: &EngineContext, number: usize, shares_nodes: bool) -> Self {
+        let store = &context.store;
         Self {
             number,
             agenda: Agenda::default(),
             woken: WordBuffer::default(),
             newborn: WordBuffer::default(),
             homeward: WordBuffer::default(),
-            steering: shared.board.as_ref().map(|board| Box::new(Steering::new(board, 0))),
+            steering: context
+                .priority_table
+                .as_ref()
+                .map(|priority_table| Box::new(PriorityState::new(priority_table, 0))),
             detour: if shares_nodes { Detour::None } else { Detour::Postpone(Vec::new()) },
-            random: Random::new(shared.settings.seed, 1 + number as u64),
-            cradle: Some(Box::new(Cradle::new(
+            random: Random::new(context.settings.seed, 1 + number as u64),
+            fresh_node_allocator: Some(Box::new(FreshNodeAllocator::new(
                 Some(number),
                 store.partitions(),
                 store.first_fresh(),
@@ -108,8 +113,8 @@ impl Lane {
         (1..LIGHT_WORK).contains(&work)
     }
 
-    pub fn cradle(&mut self) -> &mut Cradle {
-        self.cradle.as_mut().expect("no worker is running the lane")
+    pub fn fresh_node_allocator(&mut self) -> &mut FreshNodeAllocator {
+        self.fresh_node_allocator.as_mut().expect("no worker is running the lane")
     }
 
     pub fn receive(&mut self, waiting: Waiting) {
@@ -156,13 +161,15 @@ impl Lane {
                 .filter(|words| !words.is_empty())
                 .for_each(|words| tracer.mark_messages(words));
             tracer.mark_inserts(self.postponed());
-            self.cradle.iter().for_each(|cradle| tracer.mark_nodes(&cradle.emigrants));
+            self.fresh_node_allocator.iter().for_each(|fresh_node_allocator| {
+                tracer.mark_nodes(&fresh_node_allocator.emigrants)
+            });
         }
     }
 
     pub fn exchange_chances(&mut self, frame: &mut Frame) {
         swap(&mut self.random, &mut frame.random);
-        swap(&mut self.cradle, &mut frame.workspace.cradle);
+        swap(&mut self.fresh_node_allocator, &mut frame.workspace.fresh_node_allocator);
     }
 
     /// Turns that take less than this neither end its round nor bring on a relief.
@@ -188,57 +195,70 @@ impl Lane {
 impl Worker {
     /// Runs a lane until it is done with the round, the signal is raised, or the steps in hand are used up.
     /// With none from the start, it runs until it finds a match.
-    pub(super) fn run_lane(&mut self, shared: &Shared, lane: &mut Lane, mail: &[Vec<Word>]) {
-        self.enter_lane(shared, lane, mail);
+    pub(super) fn run_lane(
+        &mut self,
+        context: &EngineContext,
+        lane: &mut Lane,
+        mail: &[Vec<Word>],
+    ) {
+        self.enter_lane(context, lane, mail);
         lane.turns_left.get_or_insert_with(|| {
-            let is_ranked = shared.board.as_ref().is_some_and(|board| board.is_ranked);
+            let is_ranked = context
+                .priority_table
+                .as_ref()
+                .is_some_and(|priority_table| priority_table.is_ranked);
             let waiting = self.agenda.len(&self.frame.workspace) as u64;
             LEAST_TURNS.max(if is_ranked { waiting / URGENT_PART } else { waiting })
         });
-        while lane.work_left > 0 && self.carry_turn(shared, lane) {}
-        self.leave_lane(shared, lane);
+        while lane.work_left > 0 && self.carry_turn(context, lane) {}
+        self.leave_lane(context, lane);
     }
 
     /// Takes in a lane's mail without giving any node a turn. If it `sets_up`, places the axioms of those that wait.
     pub(super) fn visit_lane(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         lane: &mut Lane,
         mail: &[Vec<Word>],
         sets_up: bool,
     ) {
-        self.enter_lane(shared, lane, mail);
-        self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
+        self.enter_lane(context, lane, mail);
+        self.deliver_own(context, |frame| &mut frame.workspace.homeward);
         let workspace = &mut self.frame.workspace;
         workspace.woken.extend(lane.turn.take().map(|(node, _)| node));
-        workspace.cradle.iter_mut().for_each(|cradle| cradle.staying = 0);
+        workspace
+            .fresh_node_allocator
+            .iter_mut()
+            .for_each(|fresh_node_allocator| fresh_node_allocator.staying = 0);
         workspace.unrank();
-        let fault = sets_up.then(|| self.set_up_waiting_nodes(shared).err()).flatten();
+        let fault = sets_up.then(|| self.set_up_waiting_nodes(context).err()).flatten();
         let fault = fault.map(|fault| fault.unwrap_or(Ending::Stopped));
         lane.ending = fault.or(self.has_halted().then_some(Ending::Halted));
         self.send_strays(lane);
-        self.leave_lane(shared, lane);
+        self.leave_lane(context, lane);
     }
 
-    fn enter_lane(&mut self, shared: &Shared, lane: &mut Lane, mail: &[Vec<Word>]) {
+    fn enter_lane(&mut self, context: &EngineContext, lane: &mut Lane, mail: &[Vec<Word>]) {
         lane.exchange(self);
-        lane.inbox(mail).for_each(|messages| self.deliver(shared, messages));
+        lane.inbox(mail).for_each(|messages| self.deliver(context, messages));
         lane.inbox.clear();
     }
 
-    fn leave_lane(&mut self, shared: &Shared, lane: &mut Lane) {
+    fn leave_lane(&mut self, context: &EngineContext, lane: &mut Lane) {
         lane.waiting = self.agenda.len(&self.frame.workspace);
         lane.outgoing.take_from(&mut self.frame.workspace);
         lane.exchange(self);
         if self.frame.workspace.overflowed {
-            shared.end(Ending::overflow());
+            context.end(Ending::overflow());
         }
     }
 
     #[inline]
     fn send_strays(&mut self, lane: &mut Lane) {
         let workspace = &mut self.frame.workspace;
-        if workspace.cradle.as_mut().is_some_and(|cradle| std::mem::take(&mut cradle.has_strays)) {
+        if workspace.fresh_node_allocator.as_mut().is_some_and(|fresh_node_allocator| {
+            std::mem::take(&mut fresh_node_allocator.has_strays)
+        }) {
             let is_stray = |node: Word| word::node_partition(node) != lane.number;
             workspace.newborn.extract(is_stray, &mut lane.outgoing.strays);
             workspace.woken.extract(is_stray, &mut lane.outgoing.strays);
@@ -247,7 +267,7 @@ impl Worker {
 
     /// Returns whether the lane may go on with another.
     #[inline]
-    fn carry_turn(&mut self, shared: &Shared, lane: &mut Lane) -> bool {
+    fn carry_turn(&mut self, context: &EngineContext, lane: &mut Lane) -> bool {
         let is_new = lane.turn.is_none();
         let Some((node, before)) =
             lane.turn.take().or_else(|| Some((self.begin_turn(lane.rest > 0)?, 0)))
@@ -257,19 +277,19 @@ impl Worker {
         };
         let had_steps = self.steps_in_hand > 0;
         let (status, fired) = if is_new && self.may_relay() {
-            let (spent, last) = self.fire_in_relay(shared, node, lane.uneventful());
+            let (spent, last) = self.fire_in_relay(context, node, lane.uneventful());
             lane.turns_left = lane.turns_left.map(|turns| turns - spent.turns);
             lane.work_left -= spent.work;
             lane.work_since_relief += spent.work;
             lane.work_done += spent.work;
             last
         } else {
-            self.fire(shared, node, TURN_FIRINGS - before)
+            self.fire(context, node, TURN_FIRINGS - before)
         };
         let (node, fired) = (self.frame.node, before + fired);
         match status {
             Status::Fault => {
-                let fault = self.take_fault(shared);
+                let fault = self.take_fault(context);
                 // An open run may go on after a search was cut short.
                 lane.turn = fault.is_none().then_some((node, fired));
                 (lane.ending, lane.work_left) = (fault.or(Some(Ending::Stopped)), 0)
@@ -286,7 +306,7 @@ impl Worker {
                     lane.rest = lane.rest.max(1);
                     lane.work_done += LIGHT_WORK;
                 }
-                self.end_turn(shared, lane, node, is_finished, fired + 1);
+                self.end_turn(context, lane, node, is_finished, fired + 1);
                 return !had_steps || self.steps_in_hand > 0;
             }
         }
@@ -297,8 +317,10 @@ impl Worker {
     #[inline]
     fn may_relay(&self) -> bool {
         let workspace = &self.frame.workspace;
-        let has_no_vacancy =
-            workspace.cradle.as_ref().is_some_and(|cradle| cradle.vacancies.is_empty());
+        let has_no_vacancy = workspace
+            .fresh_node_allocator
+            .as_ref()
+            .is_some_and(|fresh_node_allocator| fresh_node_allocator.vacancies.is_empty());
         workspace.steering.is_none() && (has_no_vacancy || workspace.newborn.is_empty())
     }
 
@@ -308,10 +330,10 @@ impl Worker {
         if is_resting && self.agenda.has_only_suspended(workspace) {
             return None;
         }
-        let cradle = workspace.cradle.as_mut()?;
-        cradle.staying = FEW_BIRTHS;
+        let fresh_node_allocator = workspace.fresh_node_allocator.as_mut()?;
+        fresh_node_allocator.staying = FEW_BIRTHS;
         // The oldest has the largest subtrees to give away.
-        if !cradle.vacancies.is_empty() && workspace.newborn.len() <= CROWD {
+        if !fresh_node_allocator.vacancies.is_empty() && workspace.newborn.len() <= CROWD {
             let oldest = workspace.newborn.pop_first();
             workspace.newborn.extend(oldest);
         }
@@ -325,7 +347,7 @@ impl Worker {
     #[inline]
     fn end_turn(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         lane: &mut Lane,
         node: Word,
         is_finished: bool,
@@ -336,12 +358,13 @@ impl Worker {
             self.end_steered_turn(node, is_finished);
         }
         if !self.frame.workspace.homeward.is_empty() {
-            self.deliver_own(shared, |frame| &mut frame.workspace.homeward);
+            self.deliver_own(context, |frame| &mut frame.workspace.homeward);
         }
         self.send_strays(lane);
         let workspace = &mut self.frame.workspace;
-        let births =
-            workspace.cradle.as_ref().map_or(0, |cradle| FEW_BIRTHS.saturating_sub(cradle.staying));
+        let births = workspace.fresh_node_allocator.as_ref().map_or(0, |fresh_node_allocator| {
+            FEW_BIRTHS.saturating_sub(fresh_node_allocator.staying)
+        });
         let turns = (lane.turns_left.unwrap_or(0) + TURNS_PER_BIRTH * births).saturating_sub(1);
         (lane.turns_left, lane.work_left) =
             (Some(turns), if turns == 0 { 0 } else { lane.work_left.saturating_sub(work) });

@@ -7,7 +7,7 @@
 //! and fires a quiet rule if nothing else is left. What it sends goes by mail too.
 //!
 //! Nor does it matter which process has a lane. So a run in several processes is this schedule, with each
-//! running its own lanes, and the conductor's first worker doing what comes between the rounds.
+//! running its own lanes, and the coordinator's first worker doing what comes between the rounds.
 
 mod collect;
 mod lane;
@@ -24,21 +24,21 @@ mod speculation;
 pub use lane::Lane;
 pub use post::{News, Outgoing};
 
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{Stop, Team, Worker};
-use crate::engine::work::Cradle;
+use crate::engine::work::FreshNodeAllocator;
 use crate::ir::{Command, PredicateId, Program};
 use crate::plan::{Plan, Relation, RulePlan};
 use crate::run::{Ending, Placement};
-use crate::sync::{Company, Mutex};
+use crate::sync::{ClaimMode, Mutex};
 use crate::value::Word;
 use queue::Queue;
 use quiet::Roll;
-use speculation::Foresight;
+use speculation::Speculation;
 use std::ops::Range;
 
 pub struct Lockstep {
-    /// After them come as many *desks*. Those have no nodes, and serve the sweeps that the conductor runs alone.
+    /// After them come as many *desks*. Those have no nodes, and serve the parallel loops that the coordinator runs alone.
     pub lanes: Vec<Mutex<Lane>>,
     /// The lanes of this process.
     pub own: Range<usize>,
@@ -54,7 +54,7 @@ pub struct Lockstep {
     /// Whether the last pass took long enough to have been worth sharing.
     was_slow: bool,
     queue: Queue,
-    foresight: Foresight,
+    speculation: Speculation,
     pub roll: Roll,
     /// Whether lanes can affect each other or the output within a round, and so must run in their order.
     is_serial: bool,
@@ -66,24 +66,30 @@ pub struct Lockstep {
 
 pub fn lane_count(plan: &Plan) -> usize {
     let (nodes, lanes) = (plan.program.nodes.count(), Placement::lanes(&plan.program.nodes));
-    let has_sweeps = plan.rules.iter().flat_map(RulePlan::loops).any(|each| each.sweep.is_some());
+    let has_parallel_loops =
+        plan.rules.iter().flat_map(RulePlan::loops).any(|each| each.parallel_loop.is_some());
     let can_grow = plan.makes_nodes() || plan.program.nodes.is_open();
-    if can_grow || has_sweeps { lanes } else { lanes.min(nodes).max(1) }
+    if can_grow || has_parallel_loops { lanes } else { lanes.min(nodes).max(1) }
 }
 
 impl Lockstep {
     /// Takes over the nodes that wait, and the axioms that are left, from the first worker.
-    pub fn new(program: &Program, plan: &Plan, shared: &Shared, first: &mut Worker) -> Self {
-        let count = shared.store.partitions();
-        first.frame.workspace.cradle =
-            Some(Box::new(Cradle::new(None, count, shared.store.first_fresh())));
+    pub fn new(
+        program: &Program,
+        plan: &Plan,
+        context: &EngineContext,
+        first: &mut Worker,
+    ) -> Self {
+        let count = context.store.partitions();
+        first.frame.workspace.fresh_node_allocator =
+            Some(Box::new(FreshNodeAllocator::new(None, count, context.store.first_fresh())));
         // Local rules that read shared tables must change them at once.
         let shares_nodes = plan.relations.iter().any(Relation::is_guarded);
-        let has_effects =
-            program.has_command(|command| command == Command::Write) || shared.ledger.is_some();
+        let has_effects = program.has_command(|command| command == Command::Write)
+            || context.log_merger.is_some();
         let is_stop = |id: &PredicateId| program.predicates[*id].command() == Some(Command::Stop);
         let lanes: Vec<Mutex<Lane>> = (0..2 * count)
-            .map(|number| Mutex::new(Lane::new(shared, number, shares_nodes)))
+            .map(|number| Mutex::new(Lane::new(context, number, shares_nodes)))
             .collect();
         let waiting =
             first.agenda.split_off(&mut first.frame.workspace, |_| true).by_partition(count);
@@ -93,14 +99,14 @@ impl Lockstep {
         Self {
             mail: vec![Vec::new(); lanes.len() + 1],
             lanes,
-            own: shared.store.own_partitions(),
+            own: context.store.own_partitions(),
             desks_used: 0,
             outgoing: Outgoing::default(),
             awake: Vec::new(),
             is_in_round: false,
             was_slow: false,
             queue: Queue::default(),
-            foresight: Foresight::default(),
+            speculation: Speculation::default(),
             roll: Roll::default(),
             is_serial: shares_nodes || has_effects || program.senses_standings,
             stop: program.predicate_ids().find(is_stop).map(|id| id.0 as Word),
@@ -129,8 +135,8 @@ impl Lockstep {
 
     /// Runs until nothing can fire. After it has been stopped, it can go on as if it had not been.
     pub fn advance(&mut self, team: &mut Team) -> Result<(), Stop> {
-        team.first.prepare(team.shared);
-        team.first.frame.workspace.committer.set_company(Company::Alone, false);
+        team.first.prepare(team.context);
+        team.first.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
         loop {
             if self.is_in_round {
                 self.finish_round(team)?;
@@ -153,14 +159,14 @@ impl Lockstep {
 
     /// Gives the first worker the steps that are left, and returns how many they are.
     fn grant_steps(&self, team: &mut Team) -> Result<u64, Stop> {
-        let Some(limit) = team.shared.settings.max_steps else {
+        let Some(limit) = team.context.settings.max_steps else {
             team.first.steps_in_hand = u64::MAX;
             return Ok(u64::MAX);
         };
-        let (fired, Team { shared, first, .. }) = (team.firings(), team);
+        let (fired, Team { context, first, .. }) = (team.firings(), team);
         first.steps_in_hand = limit.saturating_sub(fired);
         if fired > limit || (fired == limit && !self.is_probing) {
-            shared.end(Ending::OutOfSteps);
+            context.end(Ending::OutOfSteps);
             return Err(Stop);
         }
         Ok(first.steps_in_hand)
@@ -168,36 +174,36 @@ impl Lockstep {
 
     /// Does what the signal asks for. No search may have been made ahead of time.
     fn heed_signal(&mut self, team: &mut Team) -> Result<(), Stop> {
-        let Team { shared, first, .. } = team;
-        first.hand_in(shared);
-        if std::mem::replace(&mut first.ticks_seen, shared.signal.ticks()) != first.ticks_seen {
-            first.publish(shared);
+        let Team { context, first, .. } = team;
+        first.hand_in(context);
+        if std::mem::replace(&mut first.ticks_seen, context.signal.ticks()) != first.ticks_seen {
+            first.publish(context);
             // SAFETY: the helpers have no job.
-            unsafe { shared.survey.count_if_due(&shared.store) };
+            unsafe { context.sampler.count_if_due(&context.store) };
         }
-        if shared.signal.is_pausing() {
-            shared.signal.unpause();
+        if context.signal.is_pausing() {
+            context.signal.unpause();
             self.keep_up(team);
-            if team.shared.store.is_collection_due() {
+            if team.context.store.is_collection_due() {
                 self.collect(team);
             }
         }
-        if team.shared.signal.is_stopping() { Err(Stop) } else { Ok(()) }
+        if team.context.signal.is_stopping() { Err(Stop) } else { Ok(()) }
     }
 
-    fn keep_up(&mut self, Team { shared, first, .. }: &mut Team) {
+    fn keep_up(&mut self, Team { context, first, .. }: &mut Team) {
         // SAFETY: the helpers have no job and no arrivals, and catch up before their next.
         let moves = unsafe {
-            shared.store.prune_large_histories();
-            shared.store.shared.begin_upkeep()
+            context.store.prune_large_histories();
+            context.store.shared.begin_compaction()
         };
         if moves.any() {
-            first.stock().forward(&moves);
+            first.spanning_queue().forward(&moves);
             self.queue.forward(&moves);
-            shared.store.shared.finish_upkeep();
-            shared.upkeeps.take(1);
+            context.store.shared.finish_compaction();
+            context.compactions.take(1);
         }
         first.start_afresh();
-        first.catch_up(shared);
+        first.catch_up(context);
     }
 }

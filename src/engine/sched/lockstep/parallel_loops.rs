@@ -1,14 +1,14 @@
-//! The sweeps of a deterministic run. One is cut into *parts* by the facts alone, and their results are joined
-//! in order. A part of a local sweep has the random numbers and the fresh names of its lane, and runs in the
+//! The parallel loops of a deterministic run. One is cut into *parts* by the facts alone, and their results are joined
+//! in order. A part of a local parallel loop has the random numbers and the fresh names of its lane, and runs in the
 //! process that has that. Any other has those of a desk.
 
 use super::Lockstep;
 use super::lane::Lane;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{Helpers, LEAST_PIECES, PIECE, Stop, Tasks, Team, Worker};
-use crate::engine::jit::{Extent, Frame, Routine, Status, SweepRequest};
-use crate::engine::remote::{Order, Pages, Peers, remove_consumed};
-use crate::engine::snapshot::Scribe;
+use crate::engine::jit::{Extent, Frame, ParallelLoopRequest, Routine, Status};
+use crate::engine::remote::{Pages, PeerCommand, Peers, remove_consumed};
+use crate::engine::snapshot::FactWriter;
 use crate::engine::store::shared::Transaction;
 use crate::ir::PredicateId;
 use crate::run::Ending;
@@ -24,8 +24,8 @@ struct Part {
     failure: Option<Ending>,
 }
 
-struct Sweep<'a> {
-    shared: &'a Shared,
+struct ParallelLoop<'a> {
+    context: &'a EngineContext,
     routine: Routine,
     environment: usize,
     /// For each part, the starts and ends of its pieces, and its lane or desk.
@@ -40,8 +40,12 @@ fn lanes_for(items: u64, lanes: usize) -> u64 {
 }
 
 /// Gives each of some lanes an equal number of a table's facts. Also returns how many there are.
-fn cut_rows(shared: &Shared, predicate: PredicateId, lanes: usize) -> (Vec<Vec<Word>>, u64) {
-    let table = shared.store.shared.get(predicate.0).expect("the predicate is shared");
+fn cut_rows(
+    context: &EngineContext,
+    predicate: PredicateId,
+    lanes: usize,
+) -> (Vec<Vec<Word>>, u64) {
+    let table = context.store.shared.get(predicate.0).expect("the predicate is shared");
     let (facts, stride) = (table.rows().count() as u64, table.shape.stride());
     let share = facts.div_ceil(lanes_for(facts, lanes));
     let (mut pieces, mut room): (Vec<Vec<Word>>, u64) = (Vec::new(), 0);
@@ -65,7 +69,7 @@ fn cut_rows(shared: &Shared, predicate: PredicateId, lanes: usize) -> (Vec<Vec<W
     (pieces, facts)
 }
 
-fn cut_ints(request: &SweepRequest, lanes: usize) -> (Vec<Vec<Word>>, u64) {
+fn cut_ints(request: &ParallelLoopRequest, lanes: usize) -> (Vec<Vec<Word>>, u64) {
     let ints = &request.ints;
     let count = if ints.is_empty() { 0 } else { ints.end.abs_diff(ints.start) };
     let share = count.div_ceil(lanes_for(count, lanes)).max(1);
@@ -75,7 +79,7 @@ fn cut_ints(request: &SweepRequest, lanes: usize) -> (Vec<Vec<Word>>, u64) {
     (ints.clone().step_by(share as usize).map(piece).collect(), count)
 }
 
-impl Sweep<'_> {
+impl ParallelLoop<'_> {
     fn run_parts(
         &self,
         frame: &mut Frame,
@@ -86,14 +90,15 @@ impl Sweep<'_> {
         for number in tasks.filter(|number| !self.pieces[*number].is_empty()) {
             let (lane, part) = (&mut *self.seats[number].lock(), &mut *parts[number].lock());
             // A loop with few matches may make a large structure in its head.
-            lane.cradle().staying = if self.pieces.len() < LEAST_PIECES { 0 } else { u64::MAX };
+            lane.fresh_node_allocator().staying =
+                if self.pieces.len() < LEAST_PIECES { 0 } else { u64::MAX };
             lane.exchange_chances(frame);
             for piece in self.pieces[number].as_chunks().0 {
                 // SAFETY: the firing is exclusive and waits for its helpers, and the plan has made sure that
                 // pieces do not touch each other's facts.
-                if unsafe { self.shared.code.run(frame, self.routine, *piece) } == Status::Fault {
+                if unsafe { self.context.code.run(frame, self.routine, *piece) } == Status::Fault {
                     // SAFETY: the code has just returned with a fault.
-                    part.failure = Some(Ending::Failed(unsafe { frame.take_mishap() }.failure));
+                    part.failure = Some(Ending::Failed(unsafe { frame.take_rule_fault() }.failure));
                     break;
                 }
             }
@@ -108,17 +113,22 @@ impl Sweep<'_> {
 
     /// `nodes` are for the loops further in.
     fn run(&self, helpers: &mut Helpers, frame: &mut Frame, nodes: &[Word]) -> Vec<Part> {
-        let (shared, count) = (self.shared, self.pieces.len());
+        let (context, count) = (self.context, self.pieces.len());
         let parts: Vec<Mutex<Part>> = (0..count).map(|_| Mutex::default()).collect();
         // What the firing has done so far belongs to no part.
         let transaction = std::mem::take(&mut frame.workspace.committer.transaction);
         let deferred = std::mem::take(&mut frame.workspace.deferred);
-        if self.items >= if shared.settings.restless { 1 } else { (LEAST_PIECES * PIECE) as u64 } {
+        if self.items >= if context.settings.restless { 1 } else { (LEAST_PIECES * PIECE) as u64 } {
             let help = |worker: &mut Worker, tasks: &Tasks, hand: usize| {
                 worker.frame.workspace.census.adopt(nodes);
                 self.run_parts(&mut worker.frame, &parts, tasks.of(hand));
             };
-            helpers.divide(shared, count, |tasks| self.run_parts(frame, &parts, tasks.of(0)), help);
+            helpers.divide(
+                context,
+                count,
+                |tasks| self.run_parts(frame, &parts, tasks.of(0)),
+                help,
+            );
         } else {
             self.run_parts(frame, &parts, 0..count);
         }
@@ -127,71 +137,75 @@ impl Sweep<'_> {
     }
 }
 
-/// Has the followers begin a local sweep. Returns its environment for this process, in which a row that the
+/// Has the followers begin a local parallel loop. Returns its environment for this process, in which a row that the
 /// firing has in hand is the one in its table, or zero if that is elsewhere.
-fn order_sweep(shared: &Shared, peers: &Peers, request: &SweepRequest) -> Result<Vec<Word>, Stop> {
+fn order_parallel_loop(
+    context: &EngineContext,
+    peers: &Peers,
+    request: &ParallelLoopRequest,
+) -> Result<Vec<Word>, Stop> {
     let (site, mut details) = (request.site, Encoder::default());
     [site.rule, site.number].into_iter().for_each(|number| details.size(number));
-    let mut scribe = Scribe::new(&shared.store, &mut details);
+    let mut writer = FactWriter::new(&context.store, &mut details);
     // SAFETY: the code has laid the environment out as its site says, and has these rows in hand.
     let environment = unsafe {
         let start = request.environment as *const Word;
-        let rows = scribe.variables((site.rule, site.number), request.environment);
+        let rows = writer.variables((site.rule, site.number), request.environment);
         let mut environment =
             std::slice::from_raw_parts(start, rows.offset_from_unsigned(start)).to_vec();
-        scribe.out.size(site.rows.len());
+        writer.out.size(site.rows.len());
         for (predicate, row) in
             site.rows.iter().zip(std::slice::from_raw_parts(rows, site.rows.len()))
         {
-            scribe.out.size(predicate.map_or(0, |predicate| 1 + predicate.0));
+            writer.out.size(predicate.map_or(0, |predicate| 1 + predicate.0));
             let address = predicate.and_then(|predicate| {
                 let (node, offset) = Pages::origin(*row as usize);
-                scribe.node(node);
-                scribe.out.size(offset);
-                shared.store.row_address(predicate.0, node, offset)
+                writer.node(node);
+                writer.out.size(offset);
+                context.store.row_address(predicate.0, node, offset)
             });
             environment.push(address.unwrap_or(0) as Word);
         }
         environment
     };
-    peers.order(Order::Sweep, |_, out| out.bytes.extend(&details.bytes))?;
+    peers.order(PeerCommand::ParallelLoop, |_, out| out.bytes.extend(&details.bytes))?;
     Ok(environment)
 }
 
 fn hear_parts(
-    shared: &Shared,
+    context: &EngineContext,
     peers: &Peers,
     frame: &mut Frame,
     parts: &mut [Part],
 ) -> Result<(), Stop> {
-    let mut completer = (&shared.code, frame);
+    let mut completer = (&context.code, frame);
     peers.hear(|follower, input| {
         // SAFETY: the frame is of the store, and the one firing waits for this.
-        let restorer = &mut unsafe { shared.restorer(&mut completer, input) };
+        let reader = &mut unsafe { context.reader(&mut completer, input) };
         let division = crate::run::Division { process: follower, ..peers.division };
-        for part in &mut parts[division.partitions(shared.store.partitions())] {
+        for part in &mut parts[division.partitions(context.store.partitions())] {
             (part.totals, part.failure) =
-                (restorer.input.many(Decoder::word)?, restorer.input.ending()?);
-            part.transaction.inserts.append(&restorer.inserts()?);
+                (reader.input.many(Decoder::word)?, reader.input.ending()?);
+            part.transaction.inserts.append(&reader.inserts()?);
         }
-        shared.read_tidings(peers, follower, &mut restorer.input)
+        context.read_status_report(peers, follower, &mut reader.input)
     })
 }
 
 impl Lockstep {
     /// Returns how many parts it had, and whether none failed.
-    pub(super) fn sweep(
+    pub(super) fn parallel_loop(
         &self,
-        shared: &Shared,
+        context: &EngineContext,
         helpers: &mut Helpers,
         frame: &mut Frame,
-        request: &SweepRequest,
+        request: &ParallelLoopRequest,
     ) -> (usize, bool) {
-        let parts = match shared.followers() {
+        let parts = match context.followers() {
             Some(peers) if request.site.is_local => {
-                self.sweep_everywhere(shared, peers, helpers, frame, request)
+                self.parallel_loop_everywhere(context, peers, helpers, frame, request)
             }
-            _ => Ok(self.sweep_here(shared, helpers, frame, request)),
+            _ => Ok(self.parallel_loop_here(context, helpers, frame, request)),
         };
         let Ok(parts) = parts else { return (0, false) };
         let (count, mut failure) = (parts.len(), None);
@@ -202,36 +216,36 @@ impl Lockstep {
         }
         let has_finished = failure.is_none();
         let is_interruption = |ending: &Ending| matches!(ending, Ending::Failed(failure) if failure.fault == Fault::Interrupted);
-        shared.end_at(failure.filter(|ending| !is_interruption(ending)));
+        context.end_at(failure.filter(|ending| !is_interruption(ending)));
         (count, has_finished)
     }
 
-    fn node_count(&self, shared: &Shared) -> u64 {
+    fn node_count(&self, context: &EngineContext) -> u64 {
         let stretches = self.roll.all.as_chunks::<2>().0.iter();
         stretches.map(|[start, end]| end - start).sum::<u64>()
-            / shared.store.layout.record_bytes as u64
+            / context.store.layout.record_bytes as u64
     }
 
-    fn sweep_here(
+    fn parallel_loop_here(
         &self,
-        shared: &Shared,
+        context: &EngineContext,
         helpers: &mut Helpers,
         frame: &mut Frame,
-        request: &SweepRequest,
+        request: &ParallelLoopRequest,
     ) -> Vec<Part> {
         let (site, count) = (request.site, self.count());
-        let is_paged = shared.peers.is_some() && site.reads_private_facts && !site.is_local;
+        let is_paged = context.peers.is_some() && site.reads_private_facts && !site.is_local;
         let (cut, items) = match site.extent {
             Extent::Nodes if is_paged => {
                 ((0..count as Word).map(|lane| vec![lane, lane + 1]).collect(), 0)
             }
-            Extent::Nodes => (Vec::new(), self.node_count(shared)),
-            Extent::Rows(predicate) => cut_rows(shared, predicate, count),
+            Extent::Nodes => (Vec::new(), self.node_count(context)),
+            Extent::Rows(predicate) => cut_rows(context, predicate, count),
             Extent::Ints => cut_ints(request, count),
         };
-        let sweep = Sweep {
-            shared,
-            routine: shared.code.piece(site.rule, site.number),
+        let parallel_loop = ParallelLoop {
+            context,
+            routine: context.code.piece(site.rule, site.number),
             environment: request.environment,
             pieces: if matches!(site.extent, Extent::Nodes) && !is_paged {
                 &self.roll.lanes
@@ -242,65 +256,66 @@ impl Lockstep {
             // Only the first worker has pages.
             items: if is_paged { 0 } else { items },
         };
-        sweep.run(helpers, frame, &self.roll.all)
+        parallel_loop.run(helpers, frame, &self.roll.all)
     }
 
-    fn sweep_everywhere(
+    fn parallel_loop_everywhere(
         &self,
-        shared: &Shared,
+        context: &EngineContext,
         peers: &Peers,
         helpers: &mut Helpers,
         frame: &mut Frame,
-        request: &SweepRequest,
+        request: &ParallelLoopRequest,
     ) -> Result<Vec<Part>, Stop> {
-        remove_consumed(shared, peers, frame)?;
-        let (site, environment) = (request.site, order_sweep(shared, peers, request)?);
-        let own = SweepRequest { site, environment: environment.as_ptr() as usize, ints: 0..0 };
-        let mut parts = self.sweep_here(shared, helpers, frame, &own);
+        remove_consumed(context, peers, frame)?;
+        let (site, environment) = (request.site, order_parallel_loop(context, peers, request)?);
+        let own =
+            ParallelLoopRequest { site, environment: environment.as_ptr() as usize, ints: 0..0 };
+        let mut parts = self.parallel_loop_here(context, helpers, frame, &own);
         if site.consumes {
             frame.workspace.pages.outdate();
         }
-        hear_parts(shared, peers, frame, &mut parts)?;
+        hear_parts(context, peers, frame, &mut parts)?;
         Ok(parts)
     }
 
     /// Writes what the parts of this process have found.
-    pub fn obey_sweep(
+    pub fn obey_parallel_loop(
         &mut self,
         team: &mut Team,
         mut input: Decoder,
         out: &mut Encoder,
     ) -> Option<()> {
-        let (shared, site) = (team.shared, (input.below(usize::MAX)?, input.below(usize::MAX)?));
+        let (context, site) = (team.context, (input.below(usize::MAX)?, input.below(usize::MAX)?));
         self.call_roll(team);
-        let environment = team.first.open(shared, input, |restorer| {
-            let mut environment = restorer.variables(site)?;
-            for _ in 0..restorer.input.count()? {
+        let environment = team.first.open(context, input, |reader| {
+            let mut environment = reader.variables(site)?;
+            for _ in 0..reader.input.count()? {
                 let mut address = None;
-                if let Some(predicate) = restorer.input.below(usize::MAX)?.checked_sub(1) {
-                    let (node, offset) = (restorer.node()?, restorer.input.below(usize::MAX)?);
+                if let Some(predicate) = reader.input.below(usize::MAX)?.checked_sub(1) {
+                    let (node, offset) = (reader.node()?, reader.input.below(usize::MAX)?);
                     // SAFETY: a follower obeys one order at a time, and the node has just been named.
-                    address = unsafe { shared.store.row_address(predicate, node, offset) };
+                    address = unsafe { context.store.row_address(predicate, node, offset) };
                 }
                 environment.push(address.unwrap_or(0) as Word);
             }
             Some(environment)
         })?;
-        let sweep = Sweep {
-            shared,
-            routine: shared.code.piece(site.0, site.1),
+        let parallel_loop = ParallelLoop {
+            context,
+            routine: context.code.piece(site.0, site.1),
             environment: environment.as_ptr() as usize,
             pieces: &self.roll.lanes,
             seats: &self.lanes,
-            items: self.node_count(shared),
+            items: self.node_count(context),
         };
-        let parts = sweep.run(team.helpers, &mut team.first.frame, &self.roll.all);
-        let mut scribe = Scribe::new(&shared.store, out);
+        let parts = parallel_loop.run(team.helpers, &mut team.first.frame, &self.roll.all);
+        let mut writer = FactWriter::new(&context.store, out);
         for part in parts.get(self.own.clone())? {
-            scribe.out.many(&part.totals, |out, total| out.word(*total));
-            scribe.out.ending(part.failure.as_ref());
+            writer.out.many(&part.totals, |out, total| out.word(*total));
+            writer.out.ending(part.failure.as_ref());
             // SAFETY: the part has just made them.
-            unsafe { scribe.inserts(part.transaction.inserts.words()) };
+            unsafe { writer.inserts(part.transaction.inserts.words()) };
         }
         self.wake_all();
         Some(())

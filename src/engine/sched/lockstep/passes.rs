@@ -1,10 +1,10 @@
 //! A *pass* does one thing in each lane that is awake. The followers report how their lanes stand after it, and
-//! the conductor keeps that in its own copies of them, which are otherwise empty.
+//! the coordinator keeps that in its own copies of them, which are otherwise empty.
 
 use super::Lockstep;
 use crate::engine::exec::{Stop, Team, Worker};
-use crate::engine::remote::{Order, Peers};
-use crate::engine::snapshot::Scribe;
+use crate::engine::remote::{PeerCommand, Peers};
+use crate::engine::snapshot::FactWriter;
 use crate::run::Ending;
 use crate::value::{Decoder, Encoder};
 
@@ -48,13 +48,13 @@ impl Pass {
 impl Lockstep {
     /// Fails if the steps are used up, or if the run has ended for a reason that no lane has.
     pub(super) fn pass(&mut self, team: &mut Team, pass: Pass) -> Result<(), Stop> {
-        let shared = team.shared;
-        let Some(peers) = shared.followers() else { return self.pass_here(team, pass) };
+        let context = team.context;
+        let Some(peers) = context.followers() else { return self.pass_here(team, pass) };
         let is_left = |lane: &&usize| {
             !matches!(pass, Pass::Fire { .. }) || self.lanes[**lane].lock().work_left > 0
         };
         let others = self.awake[self.own_awake().len()..].iter().filter(is_left);
-        let mut followers: Vec<usize> = others.map(|lane| shared.store.owner(*lane)).collect();
+        let mut followers: Vec<usize> = others.map(|lane| context.store.owner(*lane)).collect();
         followers.dedup();
         if !followers.is_empty() && !self.is_in_order(pass) {
             self.order_pass(team, peers, pass, &followers)?;
@@ -63,7 +63,7 @@ impl Lockstep {
         }
         self.pass_here(team, pass)?;
         for follower in followers {
-            if matches!(pass, Pass::Fire { .. }) && shared.signal.is_stopping() {
+            if matches!(pass, Pass::Fire { .. }) && context.signal.is_stopping() {
                 break;
             }
             self.order_pass(team, peers, pass, &[follower])?;
@@ -85,7 +85,7 @@ impl Lockstep {
         chosen: &[usize],
     ) -> Result<(), Stop> {
         let fired = team.firings();
-        peers.order(Order::Pass, |follower, out| {
+        peers.order(PeerCommand::Pass, |follower, out| {
             out.tag(chosen.contains(&follower).into()).tag(self.is_probing.into());
             out.number(fired - peers.firings[follower].get());
             pass.write(out);
@@ -99,27 +99,27 @@ impl Lockstep {
         mut input: Decoder,
         out: &mut Encoder,
     ) -> Option<()> {
-        let (shared, is_chosen) = (team.shared, input.flag()?);
+        let (context, is_chosen) = (team.context, input.flag()?);
         self.is_probing = input.flag()?;
-        shared.peers.as_ref()?.firings[0].set(input.number()?);
+        context.peers.as_ref()?.firings[0].set(input.number()?);
         let pass = Pass::read(&mut input)?;
         if !matches!(pass, Pass::Fire { .. }) {
             self.wake_all();
         }
         if is_chosen {
-            // The tidings will say why it failed.
+            // The status report will say why it failed.
             let _ = self.pass_here(team, pass);
         }
         let lanes = if is_chosen { self.own_awake() } else { &[] };
         out.size(lanes.len());
-        let mut scribe = Scribe::new(&shared.store, out);
+        let mut writer = FactWriter::new(&context.store, out);
         for lane in lanes {
             let lane = &mut *self.lanes[*lane].lock();
-            [lane.number, lane.waiting].into_iter().for_each(|number| scribe.out.size(number));
-            scribe.out.number(lane.work_left);
-            scribe.out.ending(lane.ending.as_ref());
+            [lane.number, lane.waiting].into_iter().for_each(|number| writer.out.size(number));
+            writer.out.number(lane.work_left);
+            writer.out.ending(lane.ending.as_ref());
             // SAFETY: each collection marks them.
-            unsafe { scribe.inserts(lane.postponed()) };
+            unsafe { writer.inserts(lane.postponed()) };
         }
         lanes.iter().for_each(|lane| self.lanes[*lane].lock().forget_postponed());
         Some(())
@@ -127,29 +127,29 @@ impl Lockstep {
 
     fn hear_reports(
         &self,
-        Team { shared, first, .. }: &mut Team,
+        Team { context, first, .. }: &mut Team,
         peers: &Peers,
     ) -> Result<(), Stop> {
         peers.hear(|follower, input| {
-            first.open(shared, input, |restorer| {
-                for _ in 0..restorer.input.count()? {
-                    let input = &mut restorer.input;
+            first.open(context, input, |reader| {
+                for _ in 0..reader.input.count()? {
+                    let input = &mut reader.input;
                     let number = input
                         .below(self.count())
-                        .filter(|lane| shared.store.owner(*lane) == follower)?;
+                        .filter(|lane| context.store.owner(*lane) == follower)?;
                     let lane = &mut *self.lanes[number].lock();
                     (lane.waiting, lane.work_left, lane.ending) =
                         (input.below(usize::MAX)?, input.number()?, input.ending()?);
-                    lane.postpone(&restorer.inserts()?)?;
+                    lane.postpone(&reader.inserts()?)?;
                 }
-                shared.read_tidings(peers, follower, &mut restorer.input)
+                context.read_status_report(peers, follower, &mut reader.input)
             })
         })?;
-        if shared.ending.lock().is_some() { Err(Stop) } else { Ok(()) }
+        if context.ending.lock().is_some() { Err(Stop) } else { Ok(()) }
     }
 
     fn pass_here(&mut self, team: &mut Team, pass: Pass) -> Result<(), Stop> {
-        let (signal, ticks) = (&team.shared.signal, team.shared.signal.ticks());
+        let (signal, ticks) = (&team.context.signal, team.context.signal.ticks());
         loop {
             match pass {
                 Pass::Fire { is_near_limit, .. } if self.is_in_order(pass) => {
@@ -175,36 +175,36 @@ impl Lockstep {
     fn fire_in_order(&self, team: &mut Team, is_near_limit: bool) -> Result<(), Stop> {
         for lane in self.own_awake() {
             while self.lanes[*lane].lock().work_left > 0 {
-                if team.shared.signal.is_raised() {
+                if team.context.signal.is_raised() {
                     return Ok(());
                 }
                 team.first.steps_in_hand =
                     if is_near_limit { self.grant_steps(team)? } else { u64::MAX };
                 let lane = &mut *self.lanes[*lane].lock();
-                team.first.run_lane(team.shared, lane, &self.mail);
+                team.first.run_lane(team.context, lane, &self.mail);
                 if let ending @ Some(_) =
                     lane.ending.take_if(|ending| matches!(ending, Ending::OutOfSteps))
                 {
-                    return Err(team.shared.end_at(ending));
+                    return Err(team.context.end_at(ending));
                 }
             }
         }
         Ok(())
     }
 
-    fn share_out(&self, Team { shared, first, helpers }: &mut Team, pass: Pass) {
+    fn share_out(&self, Team { context, first, helpers }: &mut Team, pass: Pass) {
         let (lanes, awake, mail) = (&self.lanes, self.own_awake(), &self.mail);
         let size = || awake.iter().map(|lane| lanes[*lane].lock().size()).sum::<usize>();
         let is_large = awake.len() > 1
             && !self.is_serial
-            && (self.was_slow || shared.settings.restless || size() >= LARGE_PASS);
-        helpers.each(shared, first, (awake.len(), is_large), |worker: &mut Worker, task| {
+            && (self.was_slow || context.settings.restless || size() >= LARGE_PASS);
+        helpers.each(context, first, (awake.len(), is_large), |worker: &mut Worker, task| {
             let lane = &mut *lanes[awake[task]].lock();
             if !matches!(pass, Pass::Fire { .. }) {
-                worker.visit_lane(shared, lane, mail, pass == Pass::SetUp);
-            } else if lane.work_left > 0 && !shared.signal.is_raised() {
+                worker.visit_lane(context, lane, mail, pass == Pass::SetUp);
+            } else if lane.work_left > 0 && !context.signal.is_raised() {
                 worker.steps_in_hand = u64::MAX;
-                worker.run_lane(shared, lane, mail);
+                worker.run_lane(context, lane, mail);
             }
         });
     }

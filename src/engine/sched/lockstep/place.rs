@@ -3,33 +3,37 @@
 use super::Lockstep;
 use super::lane::{Lane, ROUND_WORK};
 use super::post::Outgoing;
-use super::queue::{Queue, Task};
-use crate::engine::Shared;
-use crate::engine::exec::{Quarry, RELIEF_WORK, TURN_FIRINGS, Worker};
+use super::queue::{BatchEntry, Queue};
+use crate::engine::EngineContext;
+use crate::engine::exec::{RELIEF_WORK, SearchTask, TURN_FIRINGS, Worker};
 use crate::engine::snapshot::{SnapshotReader, SnapshotWriter};
 use crate::engine::store::shared::{Arrival, entries};
-use crate::engine::work::{Cradle, enqueue};
+use crate::engine::work::{FreshNodeAllocator, enqueue};
 use crate::ir::Turn;
 use crate::run::record::{PENDING, SENT_EARLIER, SENT_LATER, WAITING};
 use crate::run::{Counters, Division, Ending};
 use crate::sync::Mutex;
 use crate::value::{Random, Word, word};
 
-fn save_cradle(writer: &mut SnapshotWriter, cradle: &Cradle) {
-    [cradle.births, cradle.spread, cradle.staying]
+fn save_fresh_node_allocator(
+    writer: &mut SnapshotWriter,
+    fresh_node_allocator: &FreshNodeAllocator,
+) {
+    [fresh_node_allocator.births, fresh_node_allocator.spread, fresh_node_allocator.staying]
         .into_iter()
         .for_each(|number| writer.place.number(number));
-    writer.place.many(&cradle.vacancies, |out, lane| out.size(*lane));
+    writer.place.many(&fresh_node_allocator.vacancies, |out, lane| out.size(*lane));
 }
 
-fn restore_cradle(
+fn restore_fresh_node_allocator(
     SnapshotReader { place: input, .. }: &mut SnapshotReader,
-    cradle: &mut Cradle,
+    fresh_node_allocator: &mut FreshNodeAllocator,
     lanes: usize,
 ) -> Option<()> {
-    (cradle.births, cradle.spread, cradle.staying) =
+    (fresh_node_allocator.births, fresh_node_allocator.spread, fresh_node_allocator.staying) =
         (input.tally()?, input.tally()?, input.number()?);
-    (cradle.vacancies, cradle.has_strays) = (input.many(|input| input.below(lanes))?, true);
+    (fresh_node_allocator.vacancies, fresh_node_allocator.has_strays) =
+        (input.many(|input| input.below(lanes))?, true);
     Some(())
 }
 
@@ -40,8 +44,8 @@ impl Outgoing {
         writer.waiting(&self.strays);
     }
 
-    fn restore(shared: &Shared, reader: &mut SnapshotReader) -> Option<Self> {
-        let outgoing = Self::new(shared, &reader.list(SENT_LATER)?, reader.list(WAITING)?);
+    fn restore(context: &EngineContext, reader: &mut SnapshotReader) -> Option<Self> {
+        let outgoing = Self::new(context, &reader.list(SENT_LATER)?, reader.list(WAITING)?);
         outgoing.strays.iter().try_for_each(|node| enqueue(*node))?;
         Some(outgoing)
     }
@@ -52,7 +56,7 @@ impl Lane {
         self.exchange(first);
         first.save_agenda(writer);
         self.exchange(first);
-        save_cradle(writer, self.cradle());
+        save_fresh_node_allocator(writer, self.fresh_node_allocator());
         [
             self.work_left,
             self.turns_left.map_or(0, |turns| turns + 1),
@@ -81,7 +85,7 @@ impl Lane {
     /// Returns its inbox.
     fn restore(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         reader: &mut SnapshotReader,
         first: &mut Worker,
     ) -> Option<Vec<Word>> {
@@ -95,7 +99,11 @@ impl Lane {
         let has_halted = first.has_halted();
         self.exchange(first);
         restored?;
-        restore_cradle(reader, self.cradle(), shared.store.partitions())?;
+        restore_fresh_node_allocator(
+            reader,
+            self.fresh_node_allocator(),
+            context.store.partitions(),
+        )?;
         self.work_left = reader.place.number().filter(|work| *work <= ROUND_WORK)?;
         self.turns_left = reader.place.tally()?.checked_sub(1);
         self.work_since_relief = reader.place.tally()?;
@@ -120,7 +128,7 @@ impl Lane {
         self.homeward.append(&reader.messages_for(SENT_LATER, number)?);
         let inbox = reader.messages_for(SENT_EARLIER, number)?;
         self.inbox.extend((!inbox.is_empty()).then_some((number, 0..inbox.len())));
-        self.outgoing = Outgoing::restore(shared, reader)?;
+        self.outgoing = Outgoing::restore(context, reader)?;
         (inbox.is_empty() || self.work_left > 0).then_some(inbox)
     }
 }
@@ -142,14 +150,21 @@ impl Queue {
             writer.place.word(random.0);
             writer.place.number(*fired);
             // SAFETY: as for the writer's own methods, which the caller has promised.
-            unsafe { writer.pending(&first.stock().held()) };
+            unsafe { writer.pending(&first.spanning_queue().held()) };
         }
-        let tasks = self.batch.iter().map(|task| (&task.quarry, [task.random.0, task.fired]));
-        save_quarries(writer, tasks);
-        save_quarries(writer, self.put_off.iter().map(|(due, quarry)| (quarry, [*due])));
+        let tasks = self.batch.iter().map(|task| (&task.search_task, [task.random.0, task.fired]));
+        save_search_tasks(writer, tasks);
+        save_search_tasks(
+            writer,
+            self.put_off.iter().map(|(due, search_task)| (search_task, [*due])),
+        );
     }
 
-    fn restore(shared: &Shared, reader: &mut SnapshotReader, first: &mut Worker) -> Option<Self> {
+    fn restore(
+        context: &EngineContext,
+        reader: &mut SnapshotReader,
+        first: &mut Worker,
+    ) -> Option<Self> {
         let input = &mut reader.place;
         let (tasks, work, work_since_round, work_since_relief) =
             (input.tally()?, input.tally()?, input.tally()?, input.tally()?);
@@ -161,16 +176,18 @@ impl Queue {
             // SAFETY: the reader has made these entries.
             let (table, entry) =
                 unsafe { entries(&inserts) }.next().filter(|(table, _)| table.shape.can_be_held)?;
-            first.stock().hold(table, entry);
+            first.spanning_queue().hold(table, entry);
         }
-        let task = |(quarry, [random, fired]): (Quarry, [u64; 2])| Task {
-            quarry,
+        let task = |(search_task, [random, fired]): (SearchTask, [u64; 2])| BatchEntry {
+            search_task,
             random: Random(random),
             fired: fired.min(RELIEF_WORK),
         };
-        let batch = restore_quarries(shared, reader)?.into_iter().map(task).collect();
-        let put_off =
-            restore_quarries(shared, reader)?.into_iter().map(|(it, [due])| (due, it)).collect();
+        let batch = restore_search_tasks(context, reader)?.into_iter().map(task).collect();
+        let put_off = restore_search_tasks(context, reader)?
+            .into_iter()
+            .map(|(it, [due])| (due, it))
+            .collect();
         Some(Self {
             backlog,
             put_off,
@@ -186,38 +203,39 @@ impl Queue {
 }
 
 /// Each comes with some numbers.
-fn save_quarries<'a, const N: usize>(
+fn save_search_tasks<'a, const N: usize>(
     writer: &mut SnapshotWriter,
-    all: impl Iterator<Item = (&'a Quarry, [u64; N])>,
+    all: impl Iterator<Item = (&'a SearchTask, [u64; N])>,
 ) {
-    let is_pending =
-        |quarry: &Quarry| quarry.arrival().is_none_or(|arrival| writer.is_pending(arrival));
-    let pending: Vec<_> = all.filter(|(quarry, _)| is_pending(quarry)).collect();
+    let is_pending = |search_task: &SearchTask| {
+        search_task.arrival().is_none_or(|arrival| writer.is_pending(arrival))
+    };
+    let pending: Vec<_> = all.filter(|(search_task, _)| is_pending(search_task)).collect();
     writer.place.size(pending.len());
-    for (quarry, numbers) in pending {
-        match quarry {
-            Quarry::Arrival(arrival) => {
+    for (search_task, numbers) in pending {
+        match search_task {
+            SearchTask::Arrival(arrival) => {
                 writer.place.number(0);
                 writer.arrival(arrival);
             }
-            Quarry::Look(rule) => writer.place.size(1 + rule),
+            SearchTask::Look(rule) => writer.place.size(1 + rule),
         }
         numbers.into_iter().for_each(|number| writer.place.number(number));
     }
 }
 
-fn restore_quarries<const N: usize>(
-    shared: &Shared,
+fn restore_search_tasks<const N: usize>(
+    context: &EngineContext,
     reader: &mut SnapshotReader,
-) -> Option<Vec<(Quarry, [u64; N])>> {
+) -> Option<Vec<(SearchTask, [u64; N])>> {
     let count = reader.place.count()?;
     let mut one = || {
-        let quarry = match reader.place.below(usize::MAX)?.checked_sub(1) {
-            None => Quarry::Arrival(reader.arrival()?),
-            Some(rule) => shared.attempts.look(rule).map(|_| Quarry::Look(rule))?,
+        let search_task = match reader.place.below(usize::MAX)?.checked_sub(1) {
+            None => SearchTask::Arrival(reader.arrival()?),
+            Some(rule) => context.attempts.look(rule).map(|_| SearchTask::Look(rule))?,
         };
         let numbers: Vec<u64> = (0..N).map(|_| reader.place.number()).collect::<Option<_>>()?;
-        Some((quarry, numbers.try_into().ok()?))
+        Some((search_task, numbers.try_into().ok()?))
     };
     (0..count).map(|_| one()).collect()
 }
@@ -225,8 +243,13 @@ fn restore_quarries<const N: usize>(
 impl Lockstep {
     /// Gives `counters` what the lanes have to add.
     pub fn add_to(&self, counters: &mut Counters, first: &Worker) {
-        let outside = first.frame.workspace.cradle.iter().map(|cradle| cradle.id_bound());
-        let lanes = self.lanes.iter().map(|lane| lane.lock().cradle().id_bound());
+        let outside = first
+            .frame
+            .workspace
+            .fresh_node_allocator
+            .iter()
+            .map(|fresh_node_allocator| fresh_node_allocator.id_bound());
+        let lanes = self.lanes.iter().map(|lane| lane.lock().fresh_node_allocator().id_bound());
         counters.next_id = lanes.chain(outside).fold(counters.next_id, u64::max);
         for lane in self.lanes[self.own.clone()].iter().map(Mutex::lock) {
             counters.has_halted |= lane.steering.as_ref().is_some_and(|it| it.has_halted);
@@ -241,11 +264,15 @@ impl Lockstep {
 
     /// Starts a round from a state that has no place. The first worker has its waiting nodes and its arrivals, and
     /// `messages` are in flight to this process.
-    pub fn resume_anew(&mut self, shared: &Shared, first: &mut Worker, messages: &[Word]) {
-        let (count, random, next_id) = (self.count(), first.frame.random.0, shared.store.next_id());
+    pub fn resume_anew(&mut self, context: &EngineContext, first: &mut Worker, messages: &[Word]) {
+        let (count, random, next_id) =
+            (self.count(), first.frame.random.0, context.store.next_id());
         let workspace = &mut first.frame.workspace;
-        workspace.cradle.iter_mut().for_each(|cradle| cradle.pass(next_id));
-        for message in shared.store.layout.messages(messages) {
+        workspace
+            .fresh_node_allocator
+            .iter_mut()
+            .for_each(|fresh_node_allocator| fresh_node_allocator.pass(next_id));
+        for message in context.store.layout.messages(messages) {
             self.mail[word::node_partition(message[1])].extend(message);
         }
         let mut waiting =
@@ -253,14 +280,14 @@ impl Lockstep {
         for (lane, mail) in self.lanes.iter().zip(&self.mail) {
             let lane = &mut *lane.lock();
             lane.random = Random::new(random, 1 + lane.number as u64);
-            lane.cradle().pass(next_id);
+            lane.fresh_node_allocator().pass(next_id);
             if let Some(waiting) = waiting.next() {
                 lane.receive(waiting);
                 lane.inbox.extend((!mail.is_empty()).then_some((lane.number, 0..mail.len())));
                 lane.begin_round();
             }
         }
-        if first.has_halted() && shared.store.division.is_conductor() {
+        if first.has_halted() && context.store.division.is_coordinator() {
             self.lanes[0].lock().ending = Some(Ending::Halted);
         }
         // The number of a task picks its random numbers, which must not be those of an earlier one.
@@ -285,13 +312,15 @@ impl Lockstep {
         }
     }
 
-    /// What only the conductor has.
+    /// What only the coordinator has.
     ///
     /// # Safety
     /// As for the writer's own methods.
     pub unsafe fn save_schedule(&mut self, writer: &mut SnapshotWriter, first: &mut Worker) {
         self.outgoing.take_from(&mut first.frame.workspace);
-        first.frame.workspace.cradle.iter().for_each(|cradle| save_cradle(writer, cradle));
+        first.frame.workspace.fresh_node_allocator.iter().for_each(|fresh_node_allocator| {
+            save_fresh_node_allocator(writer, fresh_node_allocator)
+        });
         let (lanes, desks) = self.lanes.split_at(self.count());
         // SAFETY: the caller's promise.
         unsafe {
@@ -301,7 +330,7 @@ impl Lockstep {
             for desk in desks {
                 let desk = &mut *desk.lock();
                 writer.place.word(desk.random.0);
-                save_cradle(writer, desk.cradle());
+                save_fresh_node_allocator(writer, desk.fresh_node_allocator());
                 desk.outgoing.save(writer);
             }
         }
@@ -309,7 +338,7 @@ impl Lockstep {
 
     pub fn restore_lanes(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         reader: &mut SnapshotReader,
         first: &mut Worker,
         saved: Division,
@@ -320,7 +349,7 @@ impl Lockstep {
         for number in saved.partitions(count) {
             let (lane, mail) = (&mut *self.lanes[number].lock(), &mut self.mail[number]);
             let read = |reader: &mut SnapshotReader| {
-                lane.restore(shared, reader, first).map(|inbox| *mail = inbox)
+                lane.restore(context, reader, first).map(|inbox| *mail = inbox)
             };
             reader.skippable(self.own.contains(&number).then_some(read))?;
             (self.is_in_round || lane.work_left == 0).then_some(())?;
@@ -330,14 +359,18 @@ impl Lockstep {
 
     pub fn restore_schedule(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         reader: &mut SnapshotReader,
         first: &mut Worker,
     ) -> Option<()> {
         let count = self.count();
-        restore_cradle(reader, first.frame.workspace.cradle.as_mut()?, count)?;
-        self.queue = Queue::restore(shared, reader, first)?;
-        (self.outgoing, self.desks_used) = (Outgoing::restore(shared, reader)?, count);
+        restore_fresh_node_allocator(
+            reader,
+            first.frame.workspace.fresh_node_allocator.as_mut()?,
+            count,
+        )?;
+        self.queue = Queue::restore(context, reader, first)?;
+        (self.outgoing, self.desks_used) = (Outgoing::restore(context, reader)?, count);
         let (lanes, desks) = self.lanes.split_at(count);
         for lane in lanes {
             let lane = &mut *lane.lock();
@@ -350,8 +383,8 @@ impl Lockstep {
         for desk in desks {
             let desk = &mut *desk.lock();
             desk.random = Random(reader.place.word()?);
-            restore_cradle(reader, desk.cradle(), count)?;
-            desk.outgoing = Outgoing::restore(shared, reader)?;
+            restore_fresh_node_allocator(reader, desk.fresh_node_allocator(), count)?;
+            desk.outgoing = Outgoing::restore(context, reader)?;
         }
         Some(())
     }

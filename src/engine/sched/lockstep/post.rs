@@ -1,9 +1,9 @@
 //! Routes the mail between rounds. A lane gets it in the order of the senders, wherever they are.
 
 use super::Lockstep;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{Stop, Team};
-use crate::engine::remote::{Order, has_many_pins};
+use crate::engine::remote::{PeerCommand, has_many_pins};
 use crate::engine::store::Workspace;
 use crate::engine::work::WordBuffer;
 use crate::value::{Word, word};
@@ -56,9 +56,9 @@ impl Outgoing {
     }
 
     /// Cuts whole messages into parcels. The copy has no room to spare.
-    pub fn new(shared: &Shared, words: &[Word], strays: Vec<Word>) -> Self {
+    pub fn new(context: &EngineContext, words: &[Word], strays: Vec<Word>) -> Self {
         let (mut parcels, mut start) = (Vec::<Parcel>::new(), 0);
-        for message in shared.store.layout.messages(words) {
+        for message in context.store.layout.messages(words) {
             let (receiver, end) = (word::node_partition(message[1]), start + message.len());
             match parcels.last_mut().filter(|(last, _)| *last == receiver) {
                 Some((_, range)) => range.end = end,
@@ -74,16 +74,16 @@ impl Lockstep {
     /// Puts all that has been sent in the inboxes, which are empty, and wakes the lanes that have work. If it
     /// `opens_round`, they get their shares. Returns whether the program has stopped itself.
     pub fn route(&mut self, team: &mut Team, opens_round: bool) -> Result<bool, Stop> {
-        let shared = team.shared;
+        let context = team.context;
         let are_followers_asleep = opens_round && self.own_awake().len() == self.awake.len();
         self.outgoing.take_from(&mut team.first.frame.workspace);
-        let (mut sent, mut news) = self.take_outgoing(shared);
-        if let Some(peers) = &shared.peers {
-            news.has_many_pins = has_many_pins(shared);
-            let is_conductor = peers.division.is_conductor();
-            if !(is_conductor && are_followers_asleep && self.stays_here(&sent, &news)) {
-                if is_conductor {
-                    peers.order(Order::Route, |_, out| out.size(opens_round.into()))?;
+        let (mut sent, mut news) = self.take_outgoing(context);
+        if let Some(peers) = &context.peers {
+            news.has_many_pins = has_many_pins(context);
+            let is_coordinator = peers.division.is_coordinator();
+            if !(is_coordinator && are_followers_asleep && self.stays_here(&sent, &news)) {
+                if is_coordinator {
+                    peers.order(PeerCommand::Route, |_, out| out.size(opens_round.into()))?;
                 }
                 self.ship(team, peers, &mut sent, &mut news)?;
             }
@@ -100,7 +100,7 @@ impl Lockstep {
         self.awake.dedup();
         self.queue.follow_round(news.has_light_lane && !self.awake.is_empty());
         if opens_round {
-            self.open_round(shared, &news);
+            self.open_round(context, &news);
         }
         if news.has_many_pins {
             self.collect_everywhere(team)?;
@@ -109,12 +109,12 @@ impl Lockstep {
     }
 
     /// Puts all lanes to sleep. Returns what this process has sent, by sender.
-    fn take_outgoing(&mut self, shared: &Shared) -> (Vec<(usize, Outgoing)>, News) {
+    fn take_outgoing(&mut self, context: &EngineContext) -> (Vec<(usize, Outgoing)>, News) {
         let (mut sent, mut news) = (Vec::new(), News::default());
         let desks = self.count()..self.count() + std::mem::take(&mut self.desks_used);
         for sender in self.own_awake().iter().copied().chain(desks) {
             let lane = &mut *self.lanes[sender].lock();
-            lane.cradle().vacancies.clear();
+            lane.fresh_node_allocator().vacancies.clear();
             news.has_light_lane |= lane.review_round();
             news.busy.extend((lane.waiting > 0).then_some(sender));
             sent.push((sender, std::mem::take(&mut lane.outgoing)));
@@ -123,7 +123,7 @@ impl Lockstep {
         self.awake.clear();
         news.has_stop = self.stop.is_some_and(|stop| {
             let mut messages =
-                sent.iter().flat_map(|(_, sent)| shared.store.layout.messages(&sent.words));
+                sent.iter().flat_map(|(_, sent)| context.store.layout.messages(&sent.words));
             messages.any(|message| message[0] as u32 as Word == stop)
         });
         (sent, news)

@@ -10,8 +10,8 @@
 
 use super::Lockstep;
 use super::post::Outgoing;
-use crate::engine::Shared;
-use crate::engine::exec::{Attempt, Quarry, RELIEF_WORK, Setback, Stop, Team, Worker};
+use crate::engine::EngineContext;
+use crate::engine::exec::{Attempt, AttemptError, RELIEF_WORK, SearchTask, Stop, Team, Worker};
 use crate::engine::store::shared::{Arrival, Moves};
 use crate::plan::AfterMatch;
 use crate::value::{Random, Word};
@@ -28,8 +28,8 @@ const PAUSE_DELAY: u64 = 8 * BATCH as u64;
 
 /// An arrival or a look in a batch. Its random numbers do not depend on the tasks before it.
 #[derive(Clone)]
-pub struct Task {
-    pub quarry: Quarry,
+pub struct BatchEntry {
+    pub search_task: SearchTask,
     pub random: Random,
     /// The firings of its search in hand.
     pub fired: u64,
@@ -40,8 +40,8 @@ pub struct Queue {
     /// The last is taken first.
     pub backlog: VecDeque<Arrival>,
     /// Each with the [`Queue::work`] at which it joins the backlog, in that order.
-    pub put_off: VecDeque<(u64, Quarry)>,
-    pub batch: VecDeque<Task>,
+    pub put_off: VecDeque<(u64, SearchTask)>,
+    pub batch: VecDeque<BatchEntry>,
     /// While there is a fact in hand, the random numbers and the firings of its chain.
     pub chain: Option<(Random, u64)>,
     /// How many tasks there have been.
@@ -54,16 +54,16 @@ pub struct Queue {
     pub work_since_relief: u64,
 }
 
-impl Task {
+impl BatchEntry {
     /// The search in hand and its trigger, unless the task is done.
     #[inline]
-    pub fn search<'a>(&self, shared: &'a Shared) -> Option<(&'a Attempt, [Word; 2])> {
-        match &self.quarry {
-            Quarry::Arrival(arrival) => Some((
-                shared.attempts.next_for(arrival)?,
+    pub fn search<'a>(&self, context: &'a EngineContext) -> Option<(&'a Attempt, [Word; 2])> {
+        match &self.search_task {
+            SearchTask::Arrival(arrival) => Some((
+                context.attempts.next_for(arrival)?,
                 [arrival.row.address(), arrival.observe()?],
             )),
-            Quarry::Look(rule) => Some((shared.attempts.look(*rule)?, [0; 2])),
+            SearchTask::Look(rule) => Some((context.attempts.look(*rule)?, [0; 2])),
         }
     }
 
@@ -71,7 +71,7 @@ impl Task {
     #[inline]
     pub fn pass(&mut self) -> bool {
         self.fired = 0;
-        let Quarry::Arrival(arrival) = &mut self.quarry else { return false };
+        let SearchTask::Arrival(arrival) = &mut self.search_task else { return false };
         arrival.searched += 1;
         true
     }
@@ -85,19 +85,19 @@ impl Queue {
     }
 
     pub fn arrivals(&self) -> impl Iterator<Item = &Arrival> {
-        let put_off = self.put_off.iter().map(|(_, quarry)| quarry);
-        let others = self.batch.iter().map(|task| &task.quarry).chain(put_off);
-        self.backlog.iter().chain(others.filter_map(Quarry::arrival))
+        let put_off = self.put_off.iter().map(|(_, search_task)| search_task);
+        let others = self.batch.iter().map(|task| &task.search_task).chain(put_off);
+        self.backlog.iter().chain(others.filter_map(SearchTask::arrival))
     }
 
     pub fn forward(&mut self, moves: &Moves) {
         self.backlog.retain_mut(|arrival| moves.forward(arrival));
-        let forward = |quarry: &mut Quarry| match quarry {
-            Quarry::Arrival(arrival) => moves.forward(arrival),
-            Quarry::Look(_) => true,
+        let forward = |search_task: &mut SearchTask| match search_task {
+            SearchTask::Arrival(arrival) => moves.forward(arrival),
+            SearchTask::Look(_) => true,
         };
-        self.batch.retain_mut(|task| forward(&mut task.quarry));
-        self.put_off.retain_mut(|(_, quarry)| forward(quarry));
+        self.batch.retain_mut(|task| forward(&mut task.search_task));
+        self.put_off.retain_mut(|(_, search_task)| forward(search_task));
     }
 
     pub fn follow_round(&mut self, has_light_lane: bool) {
@@ -111,17 +111,21 @@ impl Queue {
         self.work_since_relief += work;
     }
 
-    fn put_off(&mut self, quarry: Quarry, firings: u64) {
+    fn put_off(&mut self, search_task: SearchTask, firings: u64) {
         let due = self.work + firings;
         self.put_off
-            .insert(self.put_off.partition_point(|(other, _)| *other <= due), (due, quarry));
+            .insert(self.put_off.partition_point(|(other, _)| *other <= due), (due, search_task));
     }
 
-    fn add_task(&mut self, seed: u64, quarry: Quarry) {
-        if quarry.arrival().is_none_or(|arrival| arrival.observe().is_some()) {
+    fn add_task(&mut self, seed: u64, search_task: SearchTask) {
+        if search_task.arrival().is_none_or(|arrival| arrival.observe().is_some()) {
             self.tasks += 1;
             self.add_work(1);
-            self.batch.push_back(Task { quarry, random: Random::new(!seed, self.tasks), fired: 0 });
+            self.batch.push_back(BatchEntry {
+                search_task,
+                random: Random::new(!seed, self.tasks),
+                fired: 0,
+            });
         }
     }
 
@@ -131,24 +135,24 @@ impl Queue {
     fn follow(
         &mut self,
         first: &mut Worker,
-        task: &mut Task,
+        task: &mut BatchEntry,
         attempt: &Attempt,
         has_fired: bool,
     ) -> bool {
         task.fired += u64::from(has_fired);
         self.add_work(has_fired.into());
-        if first.stock().hand.predicate().is_some() {
-            if task.quarry.arrival().is_some_and(|arrival| arrival.observe().is_none()) {
+        if first.spanning_queue().hand.predicate().is_some() {
+            if task.search_task.arrival().is_some_and(|arrival| arrival.observe().is_none()) {
                 self.chain = Some((task.random.clone(), 0));
                 return false;
             }
             first.store_hand();
         }
         if has_fired && attempt.after_match != AfterMatch::Exhaust {
-            match task.quarry {
+            match task.search_task {
                 _ if task.fired < RELIEF_WORK => return true,
-                Quarry::Arrival(arrival) => self.put_off(
-                    Quarry::Arrival(Arrival { end: arrival.searched + 1, ..arrival }),
+                SearchTask::Arrival(arrival) => self.put_off(
+                    SearchTask::Arrival(Arrival { end: arrival.searched + 1, ..arrival }),
                     task.fired,
                 ),
                 look => self.put_off(look, task.fired),
@@ -159,25 +163,29 @@ impl Queue {
     }
 
     #[inline]
-    fn try_hand(&mut self, shared: &Shared, first: &mut Worker) -> Result<(), Setback> {
+    fn try_hand(
+        &mut self,
+        context: &EngineContext,
+        first: &mut Worker,
+    ) -> Result<(), AttemptError> {
         let (Some((random, fired)), Some(predicate)) =
-            (&mut self.chain, first.stock().hand.predicate())
+            (&mut self.chain, first.spanning_queue().hand.predicate())
         else {
             unreachable!("a chain has a fact in hand")
         };
         first.frame.random = random.clone();
-        let result = first.try_hand::<true>(shared, predicate);
-        if result == Err(Setback::Stop) {
+        let result = first.try_hand::<true>(context, predicate);
+        if result == Err(AttemptError::Stop) {
             return result;
         }
         (*random, *fired) = (first.frame.random.clone(), *fired + 1);
-        if *fired >= CHAIN && first.stock().hand.predicate().is_some() {
-            let before = first.stock().arrivals.len();
+        if *fired >= CHAIN && first.spanning_queue().hand.predicate().is_some() {
+            let before = first.spanning_queue().arrivals.len();
             first.store_hand();
-            let stored = first.stock().arrivals.drain(before..);
-            stored.for_each(|arrival| self.put_off(Quarry::Arrival(arrival), CHAIN));
+            let stored = first.spanning_queue().arrivals.drain(before..);
+            stored.for_each(|arrival| self.put_off(SearchTask::Arrival(arrival), CHAIN));
         }
-        self.chain.take_if(|_| first.stock().hand.predicate().is_none());
+        self.chain.take_if(|_| first.spanning_queue().hand.predicate().is_none());
         self.add_work(1);
         result
     }
@@ -185,9 +193,9 @@ impl Queue {
     /// Adds to the batch what has been put off until some time.
     fn take_put_off(&mut self, seed: u64, until: u64) {
         while self.batch.len() < BATCH
-            && let Some((_, quarry)) = self.put_off.pop_front_if(|(due, _)| *due <= until)
+            && let Some((_, search_task)) = self.put_off.pop_front_if(|(due, _)| *due <= until)
         {
-            self.add_task(seed, quarry);
+            self.add_task(seed, search_task);
         }
     }
 
@@ -196,10 +204,10 @@ impl Queue {
     fn make_way(&mut self, seed: u64, first: &mut Worker) {
         let rest = std::mem::take(&mut self.batch);
         first
-            .stock()
+            .spanning_queue()
             .arrivals
             .drain(..)
-            .for_each(|arrival| self.add_task(seed, Quarry::Arrival(arrival)));
+            .for_each(|arrival| self.add_task(seed, SearchTask::Arrival(arrival)));
         self.batch.extend(rest);
     }
 
@@ -209,25 +217,29 @@ impl Queue {
         let is_round_due = self.has_light_lane
             || !outgoing.words.is_empty()
             || !first.frame.workspace.addressed.is_empty();
-        let (stock, is_relief) = (first.stock(), self.work_since_relief >= RELIEF_WORK);
-        self.backlog.extend(stock.arrivals.drain(..).rev());
+        let (spanning_queue, is_relief) =
+            (first.spanning_queue(), self.work_since_relief >= RELIEF_WORK);
+        self.backlog.extend(spanning_queue.arrivals.drain(..).rev());
         self.take_put_off(seed, self.work);
         while self.batch.len() < BATCH
             && let Some(arrival) =
                 if is_relief { self.backlog.pop_front() } else { self.backlog.pop_back() }
         {
-            self.add_task(seed, Quarry::Arrival(arrival));
+            self.add_task(seed, SearchTask::Arrival(arrival));
         }
-        if !stock.unstamped.is_empty() && (is_relief || self.batch.is_empty()) {
-            stock.stamp();
-            stock
+        if !spanning_queue.unstamped.is_empty() && (is_relief || self.batch.is_empty()) {
+            spanning_queue.stamp();
+            spanning_queue
                 .arrivals
                 .drain(..)
                 .rev()
-                .for_each(|arrival| self.add_task(seed, Quarry::Arrival(arrival)));
+                .for_each(|arrival| self.add_task(seed, SearchTask::Arrival(arrival)));
         }
         if is_relief || self.batch.is_empty() {
-            stock.looks.drain(..).for_each(|rule| self.add_task(seed, Quarry::Look(rule)));
+            spanning_queue
+                .looks
+                .drain(..)
+                .for_each(|rule| self.add_task(seed, SearchTask::Look(rule)));
         }
         // Chains that have been put off together go on together, and still before a long loop.
         for until in [self.work + BATCH as u64 * CHAIN, u64::MAX] {
@@ -250,18 +262,18 @@ impl Lockstep {
             || (self.queue.work_since_round
                 < if self.queue.has_light_lane { 1 } else { PHASE_WORK }
                 && self.queue.has_work(team.first)
-                && self.queue.begin_batch(team.shared.settings.seed, team.first, &self.outgoing))
+                && self.queue.begin_batch(team.context.settings.seed, team.first, &self.outgoing))
         {
             self.grant_steps(team)?;
-            let trial = self.foresight.prepare(team, &self.queue.batch);
+            let trial = self.speculation.prepare(team, &self.queue.batch);
             let own_random = team.first.frame.random.clone();
             let result = self.run_batch(team);
             team.first.frame.random = own_random;
-            self.foresight.review(team.first, trial, self.queue.batch.len());
+            self.speculation.review(team.first, trial, self.queue.batch.len());
             match result {
                 Ok(()) => self.heed_signal(team)?,
-                Err(Setback::Waiting) => {
-                    self.queue.make_way(team.shared.settings.seed, team.first);
+                Err(AttemptError::Waiting) => {
+                    self.queue.make_way(team.context.settings.seed, team.first);
                     break;
                 }
                 Err(_) => return Err(Stop),
@@ -272,19 +284,20 @@ impl Lockstep {
     }
 
     /// Returns early if the signal or the step limit must be seen to.
-    fn run_batch(&mut self, team: &mut Team) -> Result<(), Setback> {
-        let Team { shared, first, .. } = team;
+    fn run_batch(&mut self, team: &mut Team) -> Result<(), AttemptError> {
+        let Team { context, first, .. } = team;
         let (start, had_steps) = (self.queue.work_since_round, first.steps_in_hand > 0);
-        // What has been foreseen is lost to a pause, so that waits for a while.
+        // What has been speculated is lost to a pause, so that waits for a while.
         let must_return = |this: &Self, first: &Worker| {
-            let can_wait =
-                || this.foresight.is_pending() && this.queue.work_since_round - start < PAUSE_DELAY;
-            (shared.signal.is_raised() && (shared.signal.is_stopping() || !can_wait()))
+            let can_wait = || {
+                this.speculation.is_pending() && this.queue.work_since_round - start < PAUSE_DELAY
+            };
+            (context.signal.is_raised() && (context.signal.is_stopping() || !can_wait()))
                 || (had_steps && first.steps_in_hand == 0)
         };
         loop {
             while self.queue.chain.is_some() {
-                self.queue.try_hand(shared, first)?;
+                self.queue.try_hand(context, first)?;
                 if must_return(self, first) {
                     return Ok(());
                 }
@@ -292,13 +305,13 @@ impl Lockstep {
             let Some(mut task) = self.queue.batch.pop_front() else { return Ok(()) };
             first.start_afresh();
             let mut is_new =
-                task.fired == 0 && task.quarry.arrival().is_some_and(|it| it.searched == 0);
-            let mut foreseen = self.foresight.take(shared, first, &mut task);
-            while let Some((attempt, trigger)) = task.search(shared) {
+                task.fired == 0 && task.search_task.arrival().is_some_and(|it| it.searched == 0);
+            let mut speculated = self.speculation.take(context, first, &mut task);
+            while let Some((attempt, trigger)) = task.search(context) {
                 (first.frame.random, first.is_trigger_new) = (task.random.clone(), is_new);
-                let result = match std::mem::take(&mut foreseen) {
-                    true => first.commit_foreseen(shared, attempt),
-                    false => first.resume::<true>(shared, attempt, trigger),
+                let result = match std::mem::take(&mut speculated) {
+                    true => first.commit_speculated(context, attempt),
+                    false => first.resume::<true>(context, attempt, trigger),
                 };
                 let has_fired =
                     result.inspect_err(|_| self.queue.batch.push_front(task.clone()))?;

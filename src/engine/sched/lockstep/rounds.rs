@@ -4,7 +4,7 @@ use super::Lockstep;
 use super::lane::ROUND_WORK;
 use super::passes::Pass;
 use super::post::News;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{Stop, TURN_FIRINGS, Team};
 use crate::run::Ending;
 
@@ -12,25 +12,25 @@ impl Lockstep {
     /// Returns whether any lane has work.
     pub(super) fn begin_round(&mut self, team: &mut Team) -> Result<bool, Stop> {
         if self.route(team, true)? {
-            team.shared.end(Ending::Halted);
+            team.context.end(Ending::Halted);
             return Err(Stop);
         }
         Ok(self.is_in_round)
     }
 
     /// Gives the lanes that are awake their shares, and the busy ones the idle lanes for their newborn.
-    pub(super) fn open_round(&mut self, shared: &Shared, news: &News) {
+    pub(super) fn open_round(&mut self, context: &EngineContext, news: &News) {
         let News { busy, has_light_lane, .. } = news;
         for mut lane in self.awake.iter().map(|lane| self.lanes[*lane].lock()) {
             lane.begin_round();
             lane.rest *= u64::from(*has_light_lane);
         }
-        if shared.store.makes_nodes() && !busy.is_empty() {
+        if context.store.makes_nodes() && !busy.is_empty() {
             let idle = (0..self.count()).filter(|lane| self.awake.binary_search(lane).is_err());
             for (vacancy, lane) in
                 idle.zip(busy.iter().cycle()).filter(|(_, lane)| self.own.contains(lane))
             {
-                self.lanes[*lane].lock().cradle().vacancies.push(vacancy);
+                self.lanes[*lane].lock().fresh_node_allocator().vacancies.push(vacancy);
             }
         }
         self.is_in_round = !self.awake.is_empty();
@@ -50,12 +50,12 @@ impl Lockstep {
     }
 
     pub(super) fn finish_round(&mut self, team: &mut Team) -> Result<(), Stop> {
-        let (shared, most) = (team.shared, self.awake.len() as u64 * (ROUND_WORK + TURN_FIRINGS));
+        let (context, most) = (team.context, self.awake.len() as u64 * (ROUND_WORK + TURN_FIRINGS));
         let (is_near_limit, mut is_last) = (self.grant_steps(team)? <= most, false);
         loop {
             if let Err(stop) = self.pass(team, Pass::Fire { is_near_limit, is_last }) {
                 // A fault that came first outranks the limit.
-                if let Some(ending @ Ending::OutOfSteps) = &mut *shared.ending.lock() {
+                if let Some(ending @ Ending::OutOfSteps) = &mut *context.ending.lock() {
                     *ending = self.first_fault().unwrap_or(Ending::OutOfSteps);
                 }
                 return Err(stop);
@@ -64,14 +64,14 @@ impl Lockstep {
             is_last = first_ending.is_some();
             // What ends the run is taken from the first lane that has it, so all must have got that far.
             if is_over && is_last {
-                return Err(shared.end_at(first_ending));
+                return Err(context.end_at(first_ending));
             }
             if let Err(stop) = self.heed_signal(team) {
-                if !is_last || shared.signal.is_aborting() {
-                    self.endings().for_each(|ending| shared.end(ending));
+                if !is_last || context.signal.is_aborting() {
+                    self.endings().for_each(|ending| context.end(ending));
                     return Err(stop);
                 }
-                shared.signal.restart();
+                context.signal.restart();
             }
             if is_over {
                 break;

@@ -2,45 +2,45 @@
 
 use super::Lockstep;
 use super::passes::Pass;
-use crate::engine::Shared;
+use crate::engine::EngineContext;
 use crate::engine::exec::{Stop, Team};
-use crate::engine::remote::Order;
+use crate::engine::remote::PeerCommand;
 use crate::run::Ending;
-use crate::sync::Company;
+use crate::sync::ClaimMode;
 
 impl Lockstep {
     /// Places the axioms that the store could not load.
     pub fn start(&mut self, team: &mut Team) -> Result<(), Stop> {
-        let shared = team.shared;
+        let context = team.context;
         self.take_in(team)?;
-        for routine in &shared.exclusives.start {
+        for routine in &context.exclusives.start {
             self.with_all_facts(team, |first, runner| {
-                first.fire_exclusive(shared, *routine, runner)
+                first.fire_exclusive(context, *routine, runner)
             })??;
             self.circulate(team, Pass::Deliver)?;
-            if shared.store.makes_nodes() {
+            if context.store.makes_nodes() {
                 self.settle(team)?;
             }
         }
-        shared.attempts.lookers().for_each(|rule| team.first.stock().look(rule));
-        self.heed_halt(shared)
+        context.attempts.lookers().for_each(|rule| team.first.spanning_queue().look(rule));
+        self.heed_halt(context)
     }
 
     /// Delivers the facts that the store has deferred.
     pub fn take_in(&mut self, team: &mut Team) -> Result<(), Stop> {
-        team.first.prepare(team.shared);
+        team.first.prepare(team.context);
         let workspace = &mut team.first.frame.workspace;
-        workspace.committer.set_company(Company::Alone, false);
+        workspace.committer.set_claim_mode(ClaimMode::Alone, false);
         workspace.address_deferred();
         self.is_probing = false;
         self.circulate(team, Pass::Deliver)?;
-        if team.shared.exclusives.needs_settling { self.settle(team) } else { Ok(()) }
+        if team.context.exclusives.needs_settling { self.settle(team) } else { Ok(()) }
     }
 
-    pub fn heed_halt(&self, shared: &Shared) -> Result<(), Stop> {
+    pub fn heed_halt(&self, context: &EngineContext) -> Result<(), Stop> {
         match self.endings().next() {
             None => Ok(()),
-            halt => Err(shared.end_at(halt)),
+            halt => Err(context.end_at(halt)),
         }
     }
 
@@ -49,10 +49,10 @@ impl Lockstep {
         let waiting =
             |this: &Self| this.lanes.iter().map(|lane| lane.lock().waiting).sum::<usize>();
         let mut settled = 0;
-        while team.shared.groups.setup() > 0
+        while team.context.groups.setup() > 0
             && std::mem::replace(&mut settled, waiting(self)) != settled
         {
-            team.shared.go_on_settling()?;
+            team.context.go_on_settling()?;
             self.visit_all(team, Pass::SetUp)?;
             self.circulate(team, Pass::Deliver)?;
         }
@@ -68,13 +68,13 @@ impl Lockstep {
         self.wake_all();
         self.pass(team, pass)?;
         self.store_postponed(team);
-        self.first_fault().map_or(Ok(()), |fault| Err(team.shared.end_at(Some(fault))))
+        self.first_fault().map_or(Ok(()), |fault| Err(team.context.end_at(Some(fault))))
     }
 
     /// Ends a run that has stopped. Returns another ending if that finds one.
     pub fn gather(&mut self, team: &mut Team) -> Option<Ending> {
-        let shared = team.shared;
-        team.first.prepare(shared);
+        let context = team.context;
+        team.first.prepare(context);
         team.first.store_hand();
         self.queue.chain = None;
         let mut gather = || {
@@ -82,15 +82,15 @@ impl Lockstep {
             let set_up = self.circulate(team, Pass::SetUp);
             self.circulate(team, Pass::Deliver).and(set_up)?;
             // Otherwise it would be a matter of timing which instances are still there.
-            if shared.store.layout.has_instances {
-                shared
+            if context.store.layout.has_instances {
+                context
                     .followers()
-                    .map_or(Ok(()), |peers| peers.order(Order::Collect, |_, _| {}))?;
+                    .map_or(Ok(()), |peers| peers.order(PeerCommand::Collect, |_, _| {}))?;
                 self.collect_everywhere(team)?;
             }
             Ok(())
         };
         let _: Result<(), Stop> = gather();
-        shared.ending.lock().take()
+        context.ending.lock().take()
     }
 }

@@ -1,17 +1,17 @@
 //! Makes the searches of a batch ahead of time, on all workers, while nothing changes.
 //!
 //! When its task's turn comes, what a search has found is used only if no commit since could have made it
-//! find something else. Otherwise it is made again. So the run is the same with foresight as without, and
+//! find something else. Otherwise it is made again. So the run is the same with speculation as without, and
 //! the clock may decide whether it pays.
 
-use super::queue::Task;
-use crate::engine::Shared;
-use crate::engine::exec::{Attempt, Quarry, Setback, Team, Worker};
+use super::queue::BatchEntry;
+use crate::engine::EngineContext;
+use crate::engine::exec::{Attempt, AttemptError, SearchTask, Team, Worker};
 use crate::engine::jit::{Frame, Status};
 use crate::engine::store::shared::Detour;
 use crate::engine::work::WordBuffer;
 use crate::run::TICK;
-use crate::sync::{Company, Mutex};
+use crate::sync::{ClaimMode, Mutex};
 use crate::value::{Random, Word};
 use std::collections::VecDeque;
 use std::time::Instant;
@@ -26,7 +26,7 @@ const LEAST_TICKS: u32 = 25;
 const PATIENCE: f64 = 4.0;
 
 /// How far a task has got.
-struct Forecast {
+struct Speculated {
     /// The claim word of its trigger.
     trigger: Word,
     /// The searches that found nothing, and the random numbers after all that were made.
@@ -42,20 +42,20 @@ struct Forecast {
 
 #[derive(Default)]
 struct Chunk {
-    forecasts: Vec<Option<Forecast>>,
+    speculated_searches: Vec<Option<Speculated>>,
     words: Vec<Word>,
 }
 
 #[derive(Default)]
-pub struct Foresight {
+pub struct Speculation {
     chunks: Vec<Mutex<Chunk>>,
-    /// The tasks of the batch that have been taken, and those that were foreseen.
+    /// The tasks of the batch that have been taken, and those that were speculated.
     taken: usize,
-    foreseen: usize,
-    /// Where in its chunk the words of the next forecast start.
+    speculated: usize,
+    /// Where in its chunk the words of the next speculated search start.
     start: usize,
     reindexings: u64,
-    /// The nanoseconds for a task, without foresight and with it.
+    /// The nanoseconds for a task, without speculation and with it.
     paces: [f64; 2],
     /// The batches since the slower way was tried, and how many there may be.
     streak: u32,
@@ -66,7 +66,7 @@ pub struct Foresight {
 pub struct Trial {
     start: Instant,
     tasks: usize,
-    foresees: bool,
+    speculates: bool,
 }
 
 const BUFFERS: usize = 5;
@@ -84,9 +84,9 @@ fn buffers(frame: &mut Frame) -> [&mut WordBuffer; BUFFERS] {
     ]
 }
 
-impl Foresight {
+impl Speculation {
     pub fn is_pending(&self) -> bool {
-        self.taken < self.foreseen
+        self.taken < self.speculated
     }
 
     fn is_faster(&self) -> bool {
@@ -95,44 +95,45 @@ impl Foresight {
 
     pub fn prepare(
         &mut self,
-        Team { shared, first, helpers }: &mut Team,
-        batch: &VecDeque<Task>,
+        Team { context, first, helpers }: &mut Team,
+        batch: &VecDeque<BatchEntry>,
     ) -> Option<Trial> {
-        let is_restless = shared.settings.restless;
+        let is_restless = context.settings.restless;
         if helpers.0.is_empty()
-            || shared.ledger.is_some()
+            || context.log_merger.is_some()
             || (batch.len() < LEAST_TASKS && !is_restless)
         {
             return None;
         }
-        let foresees = is_restless || self.is_faster() != (self.streak >= self.patience);
-        let trial = Some(Trial { start: Instant::now(), tasks: batch.len(), foresees });
-        if !foresees {
+        let speculates = is_restless || self.is_faster() != (self.streak >= self.patience);
+        let trial = Some(Trial { start: Instant::now(), tasks: batch.len(), speculates });
+        if !speculates {
             return trial;
         }
         let count = batch.len().div_ceil(CHUNK);
         self.chunks.resize_with(count.max(self.chunks.len()), Mutex::default);
         // A match that no firing will come to may have a head that does not end.
-        shared.signal.light_fuse(
+        context.signal.light_fuse(
             LEAST_TICKS
                 + (PATIENCE * self.paces[0] * batch.len() as f64 / TICK.as_nanos() as f64) as u32,
         );
         let own_random = first.frame.random.clone();
-        helpers.each(shared, first, (count, true), |worker, number| {
+        helpers.each(context, first, (count, true), |worker, number| {
             let chunk = &mut *self.chunks[number].lock();
-            chunk.forecasts.clear();
+            chunk.speculated_searches.clear();
             chunk.words.clear();
             // Searches prune the chains that they go along.
-            worker.frame.workspace.committer.set_company(Company::Open, true);
+            worker.frame.workspace.committer.set_claim_mode(ClaimMode::Open, true);
             for task in batch.range(number * CHUNK..).take(CHUNK) {
-                let forecast = worker.foresee(shared, task.clone(), &mut chunk.words);
-                chunk.forecasts.push(forecast);
+                let speculated_search = worker.speculate(context, task.clone(), &mut chunk.words);
+                chunk.speculated_searches.push(speculated_search);
             }
-            worker.frame.workspace.committer.set_company(Company::Alone, false);
+            worker.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
         });
         first.frame.random = own_random;
-        shared.signal.snuff_fuse();
-        (self.taken, self.foreseen, self.reindexings) = (0, batch.len(), first.stock().reindexings);
+        context.signal.snuff_fuse();
+        (self.taken, self.speculated, self.reindexings) =
+            (0, batch.len(), first.spanning_queue().reindexings);
         first.frame.workspace.committer.detour = Detour::Announce;
         trial
     }
@@ -140,61 +141,68 @@ impl Foresight {
     /// Moves the next task of the batch past the searches that would find nothing. Returns whether the
     /// transaction now holds what its search in hand would find.
     #[inline]
-    pub fn take(&mut self, shared: &Shared, first: &mut Worker, task: &mut Task) -> bool {
+    pub fn take(
+        &mut self,
+        context: &EngineContext,
+        first: &mut Worker,
+        task: &mut BatchEntry,
+    ) -> bool {
         if !self.is_pending() {
             return false;
         }
         let (chunk, position) = (&*self.chunks[self.taken / CHUNK].lock(), self.taken % CHUNK);
         self.taken += 1;
         self.start = if position == 0 { 0 } else { self.start };
-        let (Some(forecast), Quarry::Arrival(arrival)) =
-            (&chunk.forecasts[position], &mut task.quarry)
+        let (Some(speculated_search), SearchTask::Arrival(arrival)) =
+            (&chunk.speculated_searches[position], &mut task.search_task)
         else {
             return false;
         };
-        for (buffer, end) in buffers(&mut first.frame).into_iter().zip(forecast.ends) {
+        for (buffer, end) in buffers(&mut first.frame).into_iter().zip(speculated_search.ends) {
             buffer.append(&chunk.words[std::mem::replace(&mut self.start, end)..end]);
         }
-        let hand = &mut first.stock().hand;
-        if forecast.held.is_some() {
+        let hand = &mut first.spanning_queue().hand;
+        if speculated_search.held.is_some() {
             let cells = hand.next_cells();
             cells.copy_from_slice(&chunk.words[self.start..][..cells.len()]);
             self.start += cells.len();
         }
         let committer = &first.frame.workspace.committer;
-        // A doubt makes lookups scan, and may have been cast since.
-        let is_sure = shared.store.has_no_doubts();
-        // SAFETY: the rows were read since the last upkeep, which ends all forecasts.
+        // A deferred fault makes lookups scan, and may have arisen since.
+        let is_sure = context.store.has_no_deferred_faults();
+        // SAFETY: the rows were read since the last compaction, which ends all speculated searches.
         let holds = is_sure
-            && arrival.observe() == Some(forecast.trigger)
-            && committer.stock.reindexings == self.reindexings
+            && arrival.observe() == Some(speculated_search.trigger)
+            && committer.spanning_queue.reindexings == self.reindexings
             && unsafe { committer.is_current() && committer.can_claim() };
         if holds {
             (arrival.searched, task.random) =
-                (arrival.searched + forecast.passed, forecast.random.clone());
-            task.fired = if forecast.passed > 0 { 0 } else { task.fired };
+                (arrival.searched + speculated_search.passed, speculated_search.random.clone());
+            task.fired = if speculated_search.passed > 0 { 0 } else { task.fired };
         }
-        match forecast.found.filter(|_| holds) {
+        match speculated_search.found.filter(|_| holds) {
             Some(found) => {
                 (first.frame.place, first.frame.matches) = found;
-                forecast.held.inspect(|predicate| first.stock().hand.next_predicate = *predicate);
+                speculated_search
+                    .held
+                    .inspect(|predicate| first.spanning_queue().hand.next_predicate = *predicate);
             }
             None => buffers(&mut first.frame).into_iter().for_each(WordBuffer::clear),
         }
-        holds && forecast.found.is_some()
+        holds && speculated_search.found.is_some()
     }
 
     /// Forgets what is left, which so many tasks are.
     pub fn review(&mut self, first: &mut Worker, trial: Option<Trial>, left: usize) {
-        (self.foreseen, first.frame.workspace.committer.detour) = (0, Detour::None);
-        let Some(Trial { start, tasks, foresees }) = trial.filter(|trial| left < trial.tasks)
+        (self.speculated, first.frame.workspace.committer.detour) = (0, Detour::None);
+        let Some(Trial { start, tasks, speculates }) = trial.filter(|trial| left < trial.tasks)
         else {
             return;
         };
         let (pace, was_faster) =
             (start.elapsed().as_nanos() as f64 / (tasks - left) as f64, self.is_faster());
-        let known = &mut self.paces[usize::from(foresees)];
-        if foresees == was_faster {
+        let known = &mut self.paces[usize::from(speculates)];
+        if speculates == was_faster {
             (*known, self.streak) = (0.75 * *known + 0.25 * pace, self.streak + 1);
         } else {
             (*known, self.streak) = (pace, 0);
@@ -209,53 +217,54 @@ impl Foresight {
 
 impl Worker {
     /// Makes a task's searches as far as the first match, and adds what they leave to `words`.
-    fn foresee(
+    fn speculate(
         &mut self,
-        shared: &Shared,
-        mut task: Task,
+        context: &EngineContext,
+        mut task: BatchEntry,
         words: &mut Vec<Word>,
-    ) -> Option<Forecast> {
-        let trigger = task.quarry.arrival()?.observe()?;
+    ) -> Option<Speculated> {
+        let trigger = task.search_task.arrival()?.observe()?;
         let (mut passed, mut status) = (0, Status::Proceed);
         self.frame.random = task.random.clone();
         while status == Status::Proceed
             && let Some((attempt, trigger)) =
-                task.search(shared).filter(|(attempt, _)| attempt.is_foreseeable)
+                task.search(context).filter(|(attempt, _)| attempt.can_speculate)
         {
             self.frame.place = 0;
-            // SAFETY: the row is that of an arrival, which each upkeep has forwarded.
-            status = unsafe { shared.code.run(&mut self.frame, attempt.routine, trigger) };
+            // SAFETY: the row is that of an arrival, which each compaction has forwarded.
+            status = unsafe { context.code.run(&mut self.frame, attempt.routine, trigger) };
             passed += u32::from(status == Status::Proceed && task.pass());
         }
         let found = (self.frame.place, std::mem::take(&mut self.frame.matches));
-        let held = self.stock().hand.drop_next().filter(|_| status == Status::Matched);
-        let forecast = matches!(status, Status::Proceed | Status::Matched).then(|| Forecast {
-            trigger,
-            passed,
-            random: self.frame.random.clone(),
-            found: (status == Status::Matched).then_some(found),
-            held,
-            ends: buffers(&mut self.frame).map(|buffer| {
-                words.extend_from_slice(buffer.words());
-                words.len()
-            }),
-        });
+        let held = self.spanning_queue().hand.drop_next().filter(|_| status == Status::Matched);
+        let speculated_search =
+            matches!(status, Status::Proceed | Status::Matched).then(|| Speculated {
+                trigger,
+                passed,
+                random: self.frame.random.clone(),
+                found: (status == Status::Matched).then_some(found),
+                held,
+                ends: buffers(&mut self.frame).map(|buffer| {
+                    words.extend_from_slice(buffer.words());
+                    words.len()
+                }),
+            });
         if held.is_some() {
-            words.extend_from_slice(self.stock().hand.next_cells());
+            words.extend_from_slice(self.spanning_queue().hand.next_cells());
         }
-        self.frame.dismiss_mishap();
+        self.frame.dismiss_rule_fault();
         self.frame.workspace.deferred.clear();
         self.frame.workspace.committer.transaction.clear();
-        forecast
+        speculated_search
     }
 
-    /// Commits the match that [`Foresight::take`] has put in the transaction.
-    pub(super) fn commit_foreseen(
+    /// Commits the match that [`Speculation::take`] has put in the transaction.
+    pub(super) fn commit_speculated(
         &mut self,
-        shared: &Shared,
+        context: &EngineContext,
         attempt: &Attempt,
-    ) -> Result<bool, Setback> {
+    ) -> Result<bool, AttemptError> {
         self.keep_place();
-        self.conclude_attempt(shared, attempt, Status::Matched, self.frame.random.clone())
+        self.conclude_attempt(context, attempt, Status::Matched, self.frame.random.clone())
     }
 }

@@ -1,13 +1,13 @@
 //! The commit: visit, claim, lock, validate, and then apply or release.
 
 use super::SharedTables;
-use super::insert::Stock;
+use super::insert::SpanningQueue;
 use super::jitter::Jitter;
 use super::journal::Journal;
 use super::shape::Reuse;
 use super::table::SharedTable;
 use super::transaction::{Fate, Transaction, entries, untag};
-use crate::sync::{Claimant, Company, Guard, Incarnation, Refusal, Row, Stripe, separate};
+use crate::sync::{ClaimMode, Claimant, Guard, Incarnation, Refusal, Row, Stripe, separate};
 use crate::value::{Word, word};
 use std::sync::Arc;
 
@@ -44,7 +44,7 @@ pub enum Detour {
 #[repr(C)]
 pub struct Committer {
     pub transaction: Transaction,
-    pub stock: Stock,
+    pub spanning_queue: SpanningQueue,
     worker: usize,
     /// The offset of the guard in a node's record.
     guard: usize,
@@ -53,7 +53,7 @@ pub struct Committer {
     /// Whether rows have changed since the last fence.
     is_unfenced: bool,
     has_met_foreign_row: bool,
-    pub claims_in_company: u64,
+    pub atomic_claims: u64,
     pub detour: Detour,
     pub jitter: Option<Jitter>,
     pub journal: Option<Box<Journal>>,
@@ -66,16 +66,17 @@ fn stripe_at<'a>(address: u64) -> &'a Stripe {
 
 impl Committer {
     pub fn new(tables: Arc<SharedTables>, worker: usize, guard: usize) -> Self {
-        let stock = Stock::new(tables, Claimant::new(Some(worker), Company::Alone));
+        let spanning_queue =
+            SpanningQueue::new(tables, Claimant::new(Some(worker), ClaimMode::Alone));
         Self {
             transaction: Transaction::default(),
-            stock,
+            spanning_queue,
             worker,
             guard,
             locked: Vec::new(),
             is_unfenced: true,
             has_met_foreign_row: false,
-            claims_in_company: 0,
+            atomic_claims: 0,
             detour: Detour::None,
             jitter: None,
             journal: None,
@@ -83,19 +84,19 @@ impl Committer {
     }
 
     /// The rows that are changed without a `mark` are left to whoever claims them first.
-    pub fn set_company(&mut self, company: Company, marks: bool) {
-        self.stock.claimant = Claimant::new(marks.then_some(self.worker), company);
+    pub fn set_claim_mode(&mut self, claim_mode: ClaimMode, marks: bool) {
+        self.spanning_queue.claimant = Claimant::new(marks.then_some(self.worker), claim_mode);
         self.is_unfenced = true;
     }
 
     #[inline]
     pub fn is_alone(&self) -> bool {
-        self.stock.claimant.is_alone()
+        self.spanning_queue.claimant.is_alone()
     }
 
-    /// Forgets the rows in hand that an upkeep has taken back.
+    /// Forgets the rows in hand that a compaction has taken back.
     pub fn catch_up(&mut self) {
-        self.stock.catch_up();
+        self.spanning_queue.catch_up();
     }
 
     /// Comes before a search whose failure is final, so that it misses no fact whose own search
@@ -136,7 +137,7 @@ impl Committer {
     ///
     /// # Safety
     /// The transaction holds rows and tables of this store and live values, all read since the last
-    /// upkeep. If this worker has had company since it read them, it still has, or it has the turn
+    /// compaction. If other workers have run since this one read them, they still may, or it has the turn
     /// of the node that they are at.
     #[inline(always)]
     pub unsafe fn commit(&mut self) -> Verdict {
@@ -184,7 +185,7 @@ impl Committer {
             return Err(Verdict::Bulky);
         }
         self.dawdle();
-        let claimant = self.stock.claimant;
+        let claimant = self.spanning_queue.claimant;
         let claims = self.transaction.claims.words_mut().as_chunks_mut::<3>().0;
         // In one global order, some worker always gets all of its claims.
         if claims.len() > 1 && !claims.iter().all(|[_, seen, _]| claimant.owns(*seen)) {
@@ -205,7 +206,7 @@ impl Committer {
         }
         // SAFETY: the promise of `commit`.
         unsafe {
-            if self.stock.has_stripes {
+            if self.spanning_queue.has_stripes {
                 self.lock_stripes();
             }
             if let Some(journal) = &mut self.journal {
@@ -220,7 +221,7 @@ impl Committer {
                 return Err(Verdict::Conflict);
             }
         }
-        self.claims_in_company += self.transaction.claims.words().as_chunks::<3>().0.len() as u64;
+        self.atomic_claims += self.transaction.claims.words().as_chunks::<3>().0.len() as u64;
         self.dawdle();
         Ok(())
     }
@@ -303,14 +304,14 @@ impl Committer {
 
     #[inline(never)]
     unsafe fn apply(&mut self) {
-        let (Transaction { claims, writes, inserts, .. }, stock) =
-            (&self.transaction, &mut self.stock);
-        let claimant = stock.claimant;
+        let (Transaction { claims, writes, inserts, .. }, spanning_queue) =
+            (&self.transaction, &mut self.spanning_queue);
+        let claimant = spanning_queue.claimant;
         match &mut self.detour {
             Detour::None => {}
             Detour::Postpone(postponed) => return postponed.extend(inserts.words()),
             // SAFETY: the promise of `commit`, and such a worker is alone.
-            Detour::Announce => unsafe { stock.tables.versions().note(&self.transaction) },
+            Detour::Announce => unsafe { spanning_queue.tables.versions().note(&self.transaction) },
         }
         // SAFETY: the promise of `commit`; the rows are claimed, or nobody else is about.
         unsafe {
@@ -323,17 +324,17 @@ impl Committer {
                     let is_renewed = fate == Fate::Renewed as Word;
                     let incarnation = row.publish(seen, is_renewed, claimant);
                     if is_renewed {
-                        stock.arrive(table, row, incarnation);
+                        spanning_queue.arrive(table, row, incarnation);
                     }
                 } else if table.shape.reuse == Reuse::Never || Incarnation::is_last(seen) {
-                    stock.bury(table, row);
+                    spanning_queue.bury(table, row);
                 } else {
-                    stock.kill(table, row, seen);
+                    spanning_queue.kill(table, row, seen);
                 }
-                stock.note_change(table);
+                spanning_queue.note_change(table);
             }
             for (table, entry) in entries(inserts.words()) {
-                stock.insert(table, entry, true);
+                spanning_queue.insert(table, entry, true);
             }
         }
     }
@@ -344,7 +345,7 @@ impl Committer {
     /// The worker is alone, and the values are live.
     pub unsafe fn store_silently(&mut self, table: &SharedTable, entry: &[Word]) {
         // SAFETY: the caller's promise.
-        unsafe { self.stock.insert(table, entry, false) };
+        unsafe { self.spanning_queue.insert(table, entry, false) };
     }
 
     /// Whether the facts that the transaction would claim are as they were.
@@ -363,6 +364,6 @@ impl Committer {
     /// No collection has run since it was made.
     pub unsafe fn store_hand(&mut self, arrives: bool) {
         // SAFETY: the caller's promise.
-        self.is_unfenced |= unsafe { self.stock.store_hand(arrives) };
+        self.is_unfenced |= unsafe { self.spanning_queue.store_hand(arrives) };
     }
 }

@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-/// A worker keeps no more dead rows of a table than this. An upkeep frees the others.
+/// A worker keeps no more dead rows of a table than this. A compaction frees the others.
 const MOST_SPARE_ROWS: usize = 1024;
 const BURIALS_PER_REPORT: usize = 256;
 /// The arrivals that are stamped at a time.
@@ -58,7 +58,7 @@ struct Supply {
     generation: u64,
 }
 
-pub struct Stock {
+pub struct SpanningQueue {
     pub claimant: Claimant,
     /// The last is tried first.
     pub arrivals: Vec<Arrival>,
@@ -75,7 +75,7 @@ pub struct Stock {
     pub(super) tables: Arc<SharedTables>,
 }
 
-impl Stock {
+impl SpanningQueue {
     pub(super) fn new(tables: Arc<SharedTables>, claimant: Claimant) -> Self {
         let widest = tables.iter().map(|table| table.shape.stride()).max().unwrap_or(0);
         Self {
@@ -141,7 +141,7 @@ impl Stock {
 
     /// Stamps the arrivals that have waited longest, and makes them the next to be tried.
     pub fn stamp(&mut self) {
-        // Those that are gone do not count, since an upkeep may or may not have dropped them.
+        // Those that are gone do not count, since a compaction may or may not have dropped them.
         let present = std::iter::from_fn(|| self.unstamped.pop_front())
             .filter(|arrival| arrival.observe().is_some());
         let first = self.arrivals.len();
@@ -283,7 +283,7 @@ impl Stock {
     #[cold]
     fn take_block(&mut self, table: &SharedTable) -> Range<Row> {
         let grant = table.grant();
-        if grant.is_upkeep_due {
+        if grant.is_compaction_due {
             self.tables.signal.pause();
         }
         if grant.is_crowded && self.claimant.is_alone() {

@@ -1,6 +1,6 @@
 //! What a worker of a logged run has committed, and when.
 
-use crate::ir::{AtomShape, Event, Fact, Firing, Lot, Matched, Note, Remark, RuleId, Used};
+use crate::ir::{AtomShape, Choice, Event, Fact, Firing, Matched, Note, Remark, RuleId, Used};
 use crate::sync::{Counter, Signal, Tickets};
 use crate::value::Value;
 use std::sync::Arc;
@@ -32,17 +32,17 @@ pub struct Journal {
     /// The label of the last firing's parcels. Workers count in steps of their number.
     pub parcel: u32,
     workers: u32,
-    /// In a program that asks questions, code names a lot by its position here, so that the answers can
+    /// In a program that asks questions, code names a choice by its position here, so that the answers can
     /// be added to it. Those of a draw go to its note instead.
-    pub lots: Vec<Lot>,
+    pub choices: Vec<Choice>,
     is_drawing: bool,
 }
 
 fn matched(
     atoms: &[AtomShape],
     ranges: usize,
-    lots: &[Option<usize>],
-    named: impl Fn(i64) -> Lot,
+    choices: &[Option<usize>],
+    named: impl Fn(i64) -> Choice,
     mut values: impl Iterator<Item = Value>,
 ) -> Matched {
     let values = &mut values;
@@ -56,11 +56,11 @@ fn matched(
     };
     let facts = atoms.iter().map(used).collect();
     let ranges = (0..ranges).map(|_| int(values)).collect();
-    let lot = |totals: &Option<usize>| match totals {
-        Some(totals) => Lot::Totals(values.take(*totals).collect()),
+    let choice = |totals: &Option<usize>| match totals {
+        Some(totals) => Choice::Totals(values.take(*totals).collect()),
         None => named(int(values)),
     };
-    Matched { facts, ranges, lots: lots.iter().map(lot).collect() }
+    Matched { facts, ranges, choices: choices.iter().map(choice).collect() }
 }
 
 impl Journal {
@@ -77,27 +77,33 @@ impl Journal {
             commits: Vec::new(),
             parcel: worker as u32,
             workers: workers as u32,
-            lots: Vec::new(),
+            choices: Vec::new(),
             is_drawing: false,
         }
     }
 
-    /// Begins the lot of an expression, and returns its name.
-    pub fn open_lot(&mut self, generator: u64) -> u64 {
+    /// Begins the choice of an expression, and returns its name.
+    pub fn open_choice(&mut self, generator: u64) -> u64 {
         self.is_drawing = false;
-        self.lots.push(Lot::Seed(generator));
-        self.lots.len() as u64 - 1
+        self.choices.push(Choice::Seed(generator));
+        self.choices.len() as u64 - 1
     }
 
-    /// If no lot has been opened, code names one by the state of the generator.
-    fn lot(&self, name: i64) -> Lot {
-        if self.lots.is_empty() { Lot::Seed(name as u64) } else { self.lots[name as usize].clone() }
+    /// If no choice has been opened, code names one by the state of the generator.
+    fn choice(&self, name: i64) -> Choice {
+        if self.choices.is_empty() {
+            Choice::Seed(name as u64)
+        } else {
+            self.choices[name as usize].clone()
+        }
     }
 
     pub fn add_answer(&mut self, answer: Value, entries: &mut [Entry]) {
-        match (entries.last_mut(), self.lots.last_mut()) {
-            (Some(Entry::Note(Note::Draw(lot))), _) if self.is_drawing => lot.add_answer(answer),
-            (_, Some(lot)) => lot.add_answer(answer),
+        match (entries.last_mut(), self.choices.last_mut()) {
+            (Some(Entry::Note(Note::Draw(choice))), _) if self.is_drawing => {
+                choice.add_answer(answer)
+            }
+            (_, Some(choice)) => choice.add_answer(answer),
             (_, None) => {}
         }
     }
@@ -125,11 +131,11 @@ impl Journal {
             Remark::End => return Entry::End,
             Remark::Draw => {
                 self.is_drawing = true;
-                Note::Draw(self.lot(operand().as_int()))
+                Note::Draw(self.choice(operand().as_int()))
             }
             Remark::Fresh => Note::Fresh(operand().as_node()),
-            Remark::Match { atoms, ranges, lots } => {
-                Note::Match(matched(atoms, *ranges, lots, |name| self.lot(name), values))
+            Remark::Match { atoms, ranges, choices } => {
+                Note::Match(matched(atoms, *ranges, choices, |name| self.choice(name), values))
             }
             Remark::Product(predicate) => {
                 Note::Product(Fact { predicate: *predicate, fields: values.collect() })

@@ -3,7 +3,7 @@
 //! A firing matches without locks and notes what it would do in a [`Transaction`]. Its worker's
 //! [`Committer`] then *claims* the facts that it consumes, *validates* those that it only read,
 //! and applies it, or else *releases* them. Each new fact *arrives* at the worker that made it,
-//! which tries the rules on it. Rows stay where they are until an *upkeep*, in a pause.
+//! which tries the rules on it. Rows stay where they are until a *compaction*, in a pause.
 
 mod commit;
 mod hand;
@@ -22,7 +22,7 @@ mod versions;
 
 pub use commit::{Committer, Detour, Verdict};
 pub use index::Index;
-pub use insert::{Arrival, Stock};
+pub use insert::{Arrival, SpanningQueue};
 pub use jitter::Jitter;
 pub use journal::{Entry, Journal, Scales};
 pub use screen::Screen;
@@ -43,7 +43,7 @@ pub struct SharedTables {
     signal: Arc<Signal>,
 }
 
-/// For each predicate, whether an upkeep has moved its rows.
+/// For each predicate, whether a compaction has moved its rows.
 #[derive(Default)]
 pub struct Moves(Vec<bool>);
 
@@ -74,13 +74,13 @@ impl SharedTables {
     }
 
     /// Compacts and reindexes the tables that have asked for it. The old rows last until
-    /// [`SharedTables::finish_upkeep`].
+    /// [`SharedTables::finish_compaction`].
     ///
     /// # Safety
     /// Nobody else touches the tables, and no transaction is open. Every arrival is
     /// [forwarded](Moves::forward), and every committer [catches up](Committer::catch_up), before
     /// it is used again.
-    pub unsafe fn begin_upkeep(&self) -> Moves {
+    pub unsafe fn begin_compaction(&self) -> Moves {
         // SAFETY: the caller's promise.
         Moves(
             self.tables
@@ -90,7 +90,7 @@ impl SharedTables {
         )
     }
 
-    pub fn finish_upkeep(&self) {
+    pub fn finish_compaction(&self) {
         self.iter().for_each(SharedTable::free_old_rows);
     }
 }

@@ -4,14 +4,14 @@
 
 use super::index::Index;
 use super::shape::Shape;
-use crate::sync::{Cells, Claimant, Company, Mutex, Row, Stripe, cells};
+use crate::sync::{Cells, ClaimMode, Claimant, Mutex, Row, Stripe, cells};
 use crate::value::{Word, word};
 use std::cell::UnsafeCell;
 use std::ops::Range;
 
 const STRIPES: usize = u64::BITS as usize;
 const FIRST_ALLOWANCE: usize = if cfg!(feature = "loom") { 4 } else { 256 };
-/// The rows for each worker that a busy table may use between upkeeps, however few are live.
+/// The rows for each worker that a busy table may use between compactions, however few are live.
 const CHURN_ROWS: usize = 4096;
 const GLANCE_ROWS: usize = 8;
 const BLOCK_ROWS: Range<usize> = if cfg!(feature = "loom") { 2..2 } else { 16..4096 };
@@ -24,7 +24,7 @@ struct Blocks {
     rows: usize,
     /// About how many of them are gone.
     buried: usize,
-    /// With more rows than this, an upkeep is due.
+    /// With more rows than this, a compaction is due.
     allowance: usize,
     is_due: bool,
     /// How often the rows have moved.
@@ -58,7 +58,7 @@ unsafe impl Sync for SharedTable {}
 /// A block, as its worker gets it.
 pub(super) struct Grant {
     pub rows: Range<Row>,
-    pub is_upkeep_due: bool,
+    pub is_compaction_due: bool,
     /// Whether the chains have become long.
     pub is_crowded: bool,
 }
@@ -183,12 +183,12 @@ impl SharedTable {
         blocks.is_due |= blocks.rows > blocks.allowance;
         Grant {
             rows,
-            is_upkeep_due: blocks.is_due,
+            is_compaction_due: blocks.is_due,
             is_crowded: blocks.rows > 2 * self.chain_count(),
         }
     }
 
-    /// Notes that a worker has left so many more rows for scans to pass. Returns whether an upkeep is due.
+    /// Notes that a worker has left so many more rows for scans to pass. Returns whether a compaction is due.
     pub(super) fn report_burials(&self, count: usize) -> bool {
         let mut blocks = self.blocks.lock();
         blocks.buried += count;
@@ -200,7 +200,7 @@ impl SharedTable {
         self.blocks.lock().generation
     }
 
-    /// Whether the next upkeep will look at it.
+    /// Whether the next compaction will look at it.
     pub fn is_due(&self) -> bool {
         self.blocks.lock().is_due
     }
@@ -268,7 +268,7 @@ impl SharedTable {
     }
 
     unsafe fn rebuild(&self, rows: usize, wakes_dormant: bool) {
-        let claimant = Claimant::new(None, Company::Alone);
+        let claimant = Claimant::new(None, ClaimMode::Alone);
         let mut by_date: Vec<Row> = self.rows().take_while(|_| self.shape.is_dated).collect();
         by_date.sort_by_key(|row| row.get(self.shape.date()));
         for (number, place) in self.indexes.iter().enumerate() {

@@ -42,7 +42,7 @@ pub fn translate(run: &Migration, saved: Division, lanes: usize, bytes: &[u8]) -
         this.skip(1)?;
         saved.partitions(lanes).try_for_each(|_| this.lane())?;
     }
-    if saved.is_conductor() {
+    if saved.is_coordinator() {
         this.shared_tables()?;
         this.agenda()?;
         this.arrivals()?;
@@ -174,7 +174,7 @@ impl<'a> Translator<'a> {
         self.nodes(None)
     }
 
-    fn cradle(&mut self) -> Option<()> {
+    fn fresh_node_allocator(&mut self) -> Option<()> {
         self.births = self.births.max(self.input().tally()?);
         self.skip(2)?;
         self.input().many(Decoder::number).map(drop)
@@ -184,7 +184,7 @@ impl<'a> Translator<'a> {
         let _length = self.input().word()?;
         self.copier.begin_lane();
         self.agenda()?;
-        self.cradle()?;
+        self.fresh_node_allocator()?;
         self.skip(3)?;
         if self.input().flag()? {
             self.nodes(Some(1))?;
@@ -235,13 +235,13 @@ impl<'a> Translator<'a> {
     }
 
     fn schedule(&mut self, lanes: usize) -> Option<()> {
-        self.cradle()?;
+        self.fresh_node_allocator()?;
         self.queue()?;
         self.outgoing()?;
         (0..lanes).try_for_each(|_| self.pending())?;
         (0..lanes).try_for_each(|_| {
             self.random()?;
-            self.cradle()?;
+            self.fresh_node_allocator()?;
             self.outgoing()
         })
     }

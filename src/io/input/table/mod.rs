@@ -7,8 +7,8 @@ mod vocabulary;
 
 pub use layout::Layout;
 
+use super::ambiguities::Ambiguity;
 use super::builder::{Builder, Part};
-use super::doubts::Doubt;
 use super::problem::{Problem, Result, counted};
 use super::records::{self, Cell, Record, Records, Separator};
 use super::schema::Schema;
@@ -86,7 +86,7 @@ impl Rows<'_> {
             return Ok(());
         }
         if layout.header.as_deref() == Some(record.trimmed()) {
-            self.builder.doubts.raise_at(Doubt::RepeatedHeader, || record.whole());
+            self.builder.ambiguities.raise_at(Ambiguity::RepeatedHeader, || record.whole());
             return Ok(());
         }
         if layout.is_tagged && spelling::without_guard(&record.cell(&self.cells[0])) != schema.name
@@ -94,17 +94,17 @@ impl Rows<'_> {
             if self.cells[0].is_blank() {
                 return Err(record.place(0..0).problem("this row does not name its predicate"));
             }
-            self.builder.doubts.raise_at(Doubt::OtherPredicate, || record.whole());
+            self.builder.ambiguities.raise_at(Ambiguity::OtherPredicate, || record.whole());
             return Ok(());
         }
         if !has_width(&self.cells, layout.width) {
             return Err(self.ragged(record));
         }
-        self.builder.doubts.note_letters(record);
+        self.builder.ambiguities.note_letters(record);
         let first = &self.cells[0];
         let has_sums = || !layout.is_tagged && schema.types.iter().any(Type::is_number);
         if !first.is_quoted && spelling::is_total(record.raw(first)) && has_sums() {
-            self.builder.doubts.raise_at(Doubt::Total, || record.whole());
+            self.builder.ambiguities.raise_at(Ambiguity::Total, || record.whole());
         }
         for (field, column) in layout.columns.iter().enumerate() {
             let cell = &self.cells[*column];
@@ -143,8 +143,8 @@ impl Rows<'_> {
             return true;
         }
         let is_row = is_delimited && fits && !is_above;
-        let doubt = if is_row { Doubt::RowLikeComment } else { Doubt::CommentLikeRow };
-        self.builder.doubts.raise_at(doubt, || record.whole());
+        let ambiguity = if is_row { Ambiguity::RowLikeComment } else { Ambiguity::CommentLikeRow };
+        self.builder.ambiguities.raise_at(ambiguity, || record.whole());
         !is_row
     }
 

@@ -16,7 +16,7 @@ use crate::ir::{Agents, Origin, Predicate, PredicateId, Program, Role, Rule, Usa
 use crate::lang::flat::{add_axiom, declare, produce};
 use crate::lang::limits;
 use crate::source::{Diagnostic, Sources, Span};
-use crate::value::builtin::OwnedRealm;
+use crate::value::builtin::OwnedRepr;
 use crate::value::builtin::unknowns::node;
 use crate::value::unknowns::{self, Relation};
 use crate::value::{Datatype, NodeId, Type, Value};
@@ -76,7 +76,7 @@ fn term_of(operand: &Operand, outermost: &FxHashMap<Slot, Value>) -> Value {
 
 /// The node of a module that is a variable. Any other module is always there.
 fn anchor_of(module: &Value) -> Value {
-    node::<OwnedRealm>(module).cloned().unwrap_or(Value::Node(NO_NODE))
+    node::<OwnedRepr>(module).cloned().unwrap_or(Value::Node(NO_NODE))
 }
 
 pub fn lower(script: &Script, sources: &Arc<Sources>, whole: Span) -> Checked<Program> {

@@ -3,8 +3,8 @@
 mod clauses;
 mod declarations;
 mod expressions;
+mod hints;
 mod modules;
-mod slips;
 
 use super::ast::{Expr, File, Name};
 use super::lexer::{self, Token};

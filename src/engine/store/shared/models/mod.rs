@@ -10,7 +10,7 @@ use super::table::SharedTable;
 use super::transaction::Fate;
 use crate::plan::SharedIndex;
 use crate::sync::models::{in_parallel, lend, model};
-use crate::sync::{Clock, Company, Guard, Link, Partitions, Row};
+use crate::sync::{ClaimMode, Clock, Guard, Link, Partitions, Row};
 use crate::value::Type;
 use std::cell::Cell;
 use std::sync::Arc;
@@ -49,9 +49,9 @@ struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    fn new(tables: &'a Arc<SharedTables>, worker: usize, company: Company) -> Self {
+    fn new(tables: &'a Arc<SharedTables>, worker: usize, claim_mode: ClaimMode) -> Self {
         let mut committer = Committer::new(Arc::clone(tables), worker, 0);
-        committer.set_company(company, company != Company::Alone);
+        committer.set_claim_mode(claim_mode, claim_mode != ClaimMode::Alone);
         // As after any search, no fence is owed.
         committer.prepare_to_search();
         Self { tables, committer }
@@ -73,7 +73,7 @@ impl<'a> Model<'a> {
             next = link.target();
             if seen.is_some()
                 || next.is_none()
-                || !index.prune(before, row, self.committer.stock.claimant)
+                || !index.prune(before, row, self.committer.spanning_queue.claimant)
             {
                 before = link;
             }
@@ -134,7 +134,7 @@ impl<'a> Model<'a> {
 /// Runs `work` on two workers, after `start` on one. `check` gets what each returned.
 fn race<T: Copy + Default + 'static>(
     shape: fn() -> Shape,
-    company: Company,
+    claim_mode: ClaimMode,
     start: fn(&mut Model),
     work: fn(&mut Model, usize) -> T,
     check: fn(&Model, [T; 2]),
@@ -143,11 +143,11 @@ fn race<T: Copy + Default + 'static>(
         let shapes = [A, B].into_iter().map(|predicate| Some(Shape { predicate, ..shape() }));
         let tables = Arc::new(SharedTables::new(shapes, 2, Arc::default()));
         lend((tables, [Cell::default(), Cell::default()]), |(tables, results)| {
-            let mut first = Model::new(tables, 0, Company::Alone);
+            let mut first = Model::new(tables, 0, ClaimMode::Alone);
             start(&mut first);
             first.must_commit();
             in_parallel(2, move |worker| {
-                results[worker].set(work(&mut Model::new(tables, worker, company), worker))
+                results[worker].set(work(&mut Model::new(tables, worker, claim_mode), worker))
             });
             check(&first, [results[0].get(), results[1].get()]);
         });
@@ -172,8 +172,8 @@ fn a_fact_is_consumed_once() {
         model.consume(A, own).consume(A, other).commits()
     };
     // Exactly one, since claims are taken in one order.
-    for company in [Company::Open, Company::Biased] {
-        race(linear, company, two, take_both, |_, [first, second]| assert!(first != second));
+    for claim_mode in [ClaimMode::Open, ClaimMode::Biased] {
+        race(linear, claim_mode, two, take_both, |_, [first, second]| assert!(first != second));
     }
 }
 
@@ -189,7 +189,7 @@ fn a_row_is_not_taken_from_its_owner() {
         }
         commits
     };
-    race(linear, Company::Biased, one_of_each, add_one, |model, [first, second]| {
+    race(linear, ClaimMode::Biased, one_of_each, add_one, |model, [first, second]| {
         assert_eq!(model.scan(A)[0].get(2), 5 + first + second);
     });
 }
@@ -204,7 +204,7 @@ fn pruning_and_reviving_lose_no_fact() {
         model.add(A, [0, worker as u64, 0]).must_commit();
         assert!(model.find_all(A, 0).iter().any(|(row, _)| row.get(2) == worker as u64));
     };
-    race(linear, Company::Open, one_dead, add_and_look, |model, _| {
+    race(linear, ClaimMode::Open, one_dead, add_and_look, |model, _| {
         assert_eq!((model.find_all(A, 0).len(), model.scan(A).len()), (2, 2));
     });
 }
@@ -220,7 +220,7 @@ fn pruning_loses_no_ask_that_is_put_before_it() {
         0 => model.add(A, [0, 3, 0]).must_commit(),
         _ => assert!(!model.find_all(A, 0).is_empty()),
     };
-    race(dated, Company::Open, first_is_dead, add_or_look, |model, _| {
+    race(dated, ClaimMode::Open, first_is_dead, add_or_look, |model, _| {
         let found: Vec<u64> = model.find_all(A, 0).iter().map(|(row, _)| row.get(2)).collect();
         assert_eq!(found, [3, 1]);
     });
@@ -248,9 +248,9 @@ fn hazard_1_of_two_facts_made_at_once_one_sees_the_other() {
             .for_each(|predicate| _ = model.consume(predicate, model.find(predicate, 0).unwrap()));
     };
     let either = |_: &Model, [first, second]: [bool; 2]| assert!(first || second);
-    race(linear, Company::Open, none, by_key, either);
-    race(linear, Company::Open, none, by_scan, either);
-    race(linear, Company::Biased, both_dead, by_key, either);
+    race(linear, ClaimMode::Open, none, by_key, either);
+    race(linear, ClaimMode::Open, none, by_scan, either);
+    race(linear, ClaimMode::Biased, both_dead, by_key, either);
 }
 
 #[test]
@@ -268,7 +268,7 @@ fn hazard_2_a_claim_that_is_released_hides_nothing() {
             loom::thread::yield_now();
         }
     };
-    race(linear, Company::Open, one_of_each, work, |model, _| assert!(model.scan(A).is_empty()));
+    race(linear, ClaimMode::Open, one_of_each, work, |model, _| assert!(model.scan(A).is_empty()));
 }
 
 #[test]
@@ -279,8 +279,10 @@ fn hazard_3_two_firings_do_not_each_keep_what_the_other_consumes() {
         };
         model.consume(worker, own).keep(other).commits()
     };
-    for company in [Company::Open, Company::Biased] {
-        race(linear, company, one_of_each, work, |_, [first, second]| assert!(!(first && second)));
+    for claim_mode in [ClaimMode::Open, ClaimMode::Biased] {
+        race(linear, claim_mode, one_of_each, work, |_, [first, second]| {
+            assert!(!(first && second))
+        });
     }
 }
 
@@ -319,9 +321,9 @@ fn hazard_4_a_row_that_changes_under_a_reader_is_not_trusted() {
         _ => read(model),
     };
     let one_row = |model: &Model, _| assert_eq!(model.table(A).pieces(1).len(), 2, "one block");
-    race(linear, Company::Open, one_of_each, update, one_row);
-    race(linear, Company::Open, one_of_each, reuse, one_row);
-    race(linear, Company::Biased, one_of_each, twice, one_row);
+    race(linear, ClaimMode::Open, one_of_each, update, one_row);
+    race(linear, ClaimMode::Open, one_of_each, reuse, one_row);
+    race(linear, ClaimMode::Biased, one_of_each, twice, one_row);
 }
 
 #[test]
@@ -334,14 +336,14 @@ fn hazard_5_an_aggregate_sees_all_of_a_firing_or_none() {
         let count = model.scan(A).len();
         assert!(!model.commits() || count == 1);
     };
-    race(strict, Company::Open, one_of_each, move_or_count, |model, _| {
+    race(strict, ClaimMode::Open, one_of_each, move_or_count, |model, _| {
         assert_eq!(model.scan(A).len(), 1)
     });
     let add_if_absent = |model: &mut Model, worker: usize| {
         model.watch(1 - worker);
         model.find(1 - worker, 0).is_none() && model.add(worker, [0, 0, 0]).commits()
     };
-    race(strict, Company::Open, none, add_if_absent, |_, [first, second]| {
+    race(strict, ClaimMode::Open, none, add_if_absent, |_, [first, second]| {
         assert!(!(first && second))
     });
 }
@@ -350,20 +352,21 @@ fn hazard_5_an_aggregate_sees_all_of_a_firing_or_none() {
 fn hazard_6_a_persistent_fact_arrives_once_and_a_match_fires_once() {
     let derive = |model: &mut Model, _| {
         model.add(A, [0, 0, 0]).must_commit();
-        model.committer.stock.unstamped.len()
+        model.committer.spanning_queue.unstamped.len()
     };
-    race(persistent, Company::Open, none, derive, |model, [first, second]| {
+    race(persistent, ClaimMode::Open, none, derive, |model, [first, second]| {
         assert_eq!((first + second, model.scan(A).len()), (1, 1));
     });
     let fires = |model: &mut Model, worker: usize| {
         model.add(worker, [0, 0, 0]).must_commit();
-        model.committer.stock.stamp();
-        let (own, position) = (model.committer.stock.arrivals[0].row, model.table(A).shape.stamp());
+        model.committer.spanning_queue.stamp();
+        let (own, position) =
+            (model.committer.spanning_queue.arrivals[0].row, model.table(A).shape.stamp());
         model
             .find(1 - worker, 0)
             .is_some_and(|(other, _)| Clock::read(other, position) < own.get(position))
     };
-    race(persistent, Company::Open, none, fires, |_, [first, second]| assert!(first != second));
+    race(persistent, ClaimMode::Open, none, fires, |_, [first, second]| assert!(first != second));
 }
 
 /// A is a fact that the node's later rule consumes, and B one that enables its earlier rule. The
@@ -374,10 +377,10 @@ fn hazard_8_a_local_rule_does_not_overtake_a_fact_that_enables_an_earlier_one() 
         let shapes = [A, B].into_iter().map(|predicate| Some(Shape { predicate, ..linear() }));
         let tables = Arc::new(SharedTables::new(shapes, 2, Arc::default()));
         lend((tables, Guard::default(), Partitions::new(1)), |(tables, guard, partitions)| {
-            Model::new(tables, 0, Company::Alone).add(A, [0, 0, 0]).must_commit();
+            Model::new(tables, 0, ClaimMode::Alone).add(A, [0, 0, 0]).must_commit();
             let claim = partitions.claim(0).unwrap();
             let visitor = loom::thread::spawn(move || {
-                let mut model = Model::new(tables, 1, Company::Open);
+                let mut model = Model::new(tables, 1, ClaimMode::Open);
                 let Some(found) = model.find(A, 0) else { return false };
                 model.committer.transaction.visits.push(std::ptr::from_ref(guard) as u64);
                 let has_fired = model.keep(found).add(B, [0, 0, 0]).commits();
@@ -388,7 +391,7 @@ fn hazard_8_a_local_rule_does_not_overtake_a_fact_that_enables_an_earlier_one() 
                     .for_each(|node| assert!(partitions.post(0, &[node]).is_none()));
                 has_fired
             });
-            let mut model = Model::new(tables, 0, Company::Open);
+            let mut model = Model::new(tables, 0, ClaimMode::Open);
             while !guard.begin_turn() {
                 let mut mail = Vec::new();
                 loom::thread::yield_now();

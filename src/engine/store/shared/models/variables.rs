@@ -5,8 +5,8 @@ use crate::engine::store::shared::SharedTables;
 use crate::engine::store::shared::shape::Shape;
 use crate::engine::store::shared::variable::Variable;
 use crate::sync::models::{in_parallel, lend, model};
-use crate::sync::{Cells, Company, Row, Signal, cells};
-use crate::value::builtin::WordRealm;
+use crate::sync::{Cells, ClaimMode, Row, Signal, cells};
+use crate::value::builtin::WordRepr;
 use crate::value::heap::{Allocator, Heap};
 use crate::value::logic::{Function, Number};
 use crate::value::solver::{Operation, Solver};
@@ -75,10 +75,10 @@ impl Worker {
         let operands: Vec<Word> =
             operands.iter().map(|operand| word::import(allocator, operand, &node)).collect();
         // SAFETY: the operands have just been made, and nothing is ever collected.
-        let realm = &mut unsafe { WordRealm::new(allocator, random, &world.signal, &term) };
+        let repr = &mut unsafe { WordRepr::new(allocator, random, &world.signal, &term) };
         let draft = &mut self.model.committer.transaction.draft;
         let read = |node: &Word| variable_of(*node).read();
-        Solver { realm, draft, read, terms: terms() }.apply(operation, &operands).ok()
+        Solver { repr, draft, read, terms: terms() }.apply(operation, &operands).ok()
     }
 
     /// Ends a head. Returns whether it was committed, with a fact if it has woken a variable.
@@ -114,7 +114,7 @@ impl Worker {
 
 /// Runs `work` on two workers. `check` gets what each returned.
 fn race<T: Copy + Default + 'static>(work: fn(&mut Worker) -> T, check: fn(&mut Worker, [T; 2])) {
-    for company in [Company::Open, Company::Biased] {
+    for claim_mode in [ClaimMode::Open, ClaimMode::Biased] {
         model(move || {
             let shape = |predicate| match predicate {
                 STATES => Some(Shape { predicate, is_linear: true, ..Shape::default() }),
@@ -138,15 +138,15 @@ fn race<T: Copy + Default + 'static>(work: fn(&mut Worker) -> T, check: fn(&mut 
                 signal,
             };
             lend((world, [Cell::default(), Cell::default()]), |(world, results)| {
-                let worker = |number, company| Worker {
-                    model: Model::new(&world.tables, number, company),
+                let worker = |number, claim_mode| Worker {
+                    model: Model::new(&world.tables, number, claim_mode),
                     world,
                     number,
                 };
                 in_parallel(2, move |number| {
-                    results[number].set(work(&mut worker(number, company)))
+                    results[number].set(work(&mut worker(number, claim_mode)))
                 });
-                check(&mut worker(2, Company::Alone), [results[0].get(), results[1].get()]);
+                check(&mut worker(2, ClaimMode::Alone), [results[0].get(), results[1].get()]);
             });
         });
     }

@@ -1,4 +1,4 @@
-//! What one row cannot settle. The parsers note where each doubt first arises, and the whole file
+//! What one row cannot settle. The parsers note where each ambiguity first arises, and the whole file
 //! decides whether it is harmless, a warning or an error.
 
 use super::numbers::Mark;
@@ -7,7 +7,7 @@ use super::records::Record;
 use crate::source::text::WINDOWS_1252_WARNING;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Doubt {
+pub enum Ambiguity {
     NotAscii,
     SurePoint,
     SureComma,
@@ -34,12 +34,12 @@ pub enum Doubt {
 }
 
 #[derive(Default)]
-pub struct Doubts {
+pub struct Ambiguities {
     /// A bit for each that has been raised.
     raised: u32,
     /// Raised, and not yet given a place.
-    pending: Vec<Doubt>,
-    places: Vec<(Doubt, Place)>,
+    pending: Vec<Ambiguity>,
+    places: Vec<(Ambiguity, Place)>,
     /// How many mentions of nodes are numbers, and how many are words.
     pub numbers: u64,
     pub words: u64,
@@ -61,38 +61,38 @@ pub struct Context {
 const NUMBERS_PER_STRAY_WORD: u64 = 20;
 const NUMBERS_PER_SPOILT_NUMBER: u64 = 3;
 
-impl Doubts {
+impl Ambiguities {
     #[inline]
-    pub fn raise(&mut self, doubt: Doubt) {
-        if !self.has(doubt) {
-            self.raised |= 1 << doubt as u32;
-            self.pending.push(doubt);
+    pub fn raise(&mut self, ambiguity: Ambiguity) {
+        if !self.has(ambiguity) {
+            self.raised |= 1 << ambiguity as u32;
+            self.pending.push(ambiguity);
         }
     }
 
     #[inline]
-    pub fn has(&self, doubt: Doubt) -> bool {
-        self.raised & 1 << doubt as u32 != 0
+    pub fn has(&self, ambiguity: Ambiguity) -> bool {
+        self.raised & 1 << ambiguity as u32 != 0
     }
 
-    /// Says where the doubts arose that have been raised since the last call.
+    /// Says where the ambiguities arose that have been raised since the last call.
     #[inline]
     pub fn locate(&mut self, place: impl Fn() -> Place) {
-        while let Some(doubt) = self.pending.pop() {
-            self.places.push((doubt, place()));
+        while let Some(ambiguity) = self.pending.pop() {
+            self.places.push((ambiguity, place()));
         }
     }
 
-    pub fn raise_at(&mut self, doubt: Doubt, place: impl Fn() -> Place) {
-        self.raise(doubt);
+    pub fn raise_at(&mut self, ambiguity: Ambiguity, place: impl Fn() -> Place) {
+        self.raise(ambiguity);
         self.locate(place);
     }
 
     /// Notes the first letter that depends on the encoding.
     pub fn note_letters(&mut self, record: &Record<'_>) {
-        if !self.has(Doubt::NotAscii) && !record.text.is_ascii() {
+        if !self.has(Ambiguity::NotAscii) && !record.text.is_ascii() {
             let at = record.text.find(|letter: char| !letter.is_ascii()).unwrap_or(0);
-            self.raise_at(Doubt::NotAscii, || record.place(at..at + 1));
+            self.raise_at(Ambiguity::NotAscii, || record.place(at..at + 1));
         }
     }
 
@@ -106,12 +106,12 @@ impl Doubts {
         self.words += later.words;
     }
 
-    pub fn place(&self, doubt: Doubt) -> Option<Place> {
-        self.places.iter().find(|(other, _)| *other == doubt).map(|(_, place)| place.clone())
+    pub fn place(&self, ambiguity: Ambiguity) -> Option<Place> {
+        self.places.iter().find(|(other, _)| *other == ambiguity).map(|(_, place)| place.clone())
     }
 
     pub fn settle(&self, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
-        if let Some(place) = self.place(Doubt::NotAscii).filter(|_| context.is_windows_1252) {
+        if let Some(place) = self.place(Ambiguity::NotAscii).filter(|_| context.is_windows_1252) {
             let (message, help) = WINDOWS_1252_WARNING;
             warnings.push(place.problem(message).help(help));
         }
@@ -120,34 +120,34 @@ impl Doubts {
         }
         self.settle_mark(Mark::Comma, context, warnings)?;
         self.settle_nodes(context, warnings)?;
-        for (doubt, message, help) in [
+        for (ambiguity, message, help) in [
             (
-                Doubt::CommentLikeRow,
+                Ambiguity::CommentLikeRow,
                 "this line could be a row, and was skipped as a comment",
                 "if it is a row, put its first cell in quotes",
             ),
             (
-                Doubt::RowLikeComment,
+                Ambiguity::RowLikeComment,
                 "this line could be a comment, and was read as a row",
                 "if it is a row, put its first cell in quotes; if not, remove it",
             ),
             (
-                Doubt::RepeatedHeader,
+                Ambiguity::RepeatedHeader,
                 "this line repeats the header, and was skipped like any other that does",
                 "if it is a row, put its first cell in quotes; if both are, give `--header no`",
             ),
             (
-                Doubt::Total,
+                Ambiguity::Total,
                 "this row looks like a total of the others, and was read as data",
                 "if it is data, put its first cell in quotes",
             ),
             (
-                Doubt::UnusedKey,
+                Ambiguity::UnusedKey,
                 "this key fills no field, and its values were ignored",
                 "to read them, give the predicate a field of that name",
             ),
         ] {
-            warnings.extend(self.place(doubt).map(|place| place.problem(message).help(help)));
+            warnings.extend(self.place(ambiguity).map(|place| place.problem(message).help(help)));
         }
         Ok(())
     }
@@ -157,18 +157,19 @@ impl Doubts {
     fn settle_mark(&self, mark: Mark, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
         const HELP: &str =
             "write thousands without a mark, and a fraction with one digit more or less";
-        let doubts = |mark| match mark {
-            Mark::Point => [Doubt::SurePoint, Doubt::UnsurePoint, Doubt::IntWithPoint],
-            Mark::Comma => [Doubt::SureComma, Doubt::UnsureComma, Doubt::IntWithComma],
+        let ambiguities = |mark| match mark {
+            Mark::Point => [Ambiguity::SurePoint, Ambiguity::UnsurePoint, Ambiguity::IntWithPoint],
+            Mark::Comma => [Ambiguity::SureComma, Ambiguity::UnsureComma, Ambiguity::IntWithComma],
         };
-        let [sure, in_float, in_int] = doubts(mark);
+        let [sure, in_float, in_int] = ambiguities(mark);
         let Some(place) = self.place(in_int).or_else(|| self.place(in_float)) else {
             return Ok(());
         };
         let name = if mark == Mark::Point { "point" } else { "comma" };
         let message =
             format!("{} is ambiguous: its {name} may mark decimals or thousands", place.excerpt);
-        let is_contradicted = doubts(mark.other()).iter().any(|doubt| self.has(*doubt));
+        let is_contradicted =
+            ambiguities(mark.other()).iter().any(|ambiguity| self.has(*ambiguity));
         let is_usual = context.decimal_mark.unwrap_or(Mark::Point) == mark;
         if self.has(sure) && !is_contradicted {
             Ok(())
@@ -184,7 +185,7 @@ impl Doubts {
     }
 
     fn settle_nodes(&self, context: Context, warnings: &mut Vec<Problem>) -> Result<()> {
-        if let Some(place) = self.place(Doubt::NearNumber) {
+        if let Some(place) = self.place(Ambiguity::NearNumber) {
             let help = "write a node's number in plain digits, and such a name as in `@\"1.0\"`";
             let cell = place.excerpt.clone();
             if self.numbers > 0 {
@@ -194,13 +195,13 @@ impl Doubts {
             let message = format!("{cell} was read as the name of a node, and not as a number");
             warnings.push(place.problem(message).help(help));
         }
-        let stray = |doubt, numbers_per_word: u64| {
+        let stray = |ambiguity, numbers_per_word: u64| {
             let is_rare = !context.is_own && self.words * numbers_per_word <= self.numbers;
-            self.place(doubt).filter(|_| is_rare)
+            self.place(ambiguity).filter(|_| is_rare)
         };
-        let suspect = (self.place(Doubt::MissingNode).filter(|_| self.numbers > 0))
-            .or_else(|| stray(Doubt::WordWithDigits, NUMBERS_PER_SPOILT_NUMBER))
-            .or_else(|| stray(Doubt::Word, NUMBERS_PER_STRAY_WORD));
+        let suspect = (self.place(Ambiguity::MissingNode).filter(|_| self.numbers > 0))
+            .or_else(|| stray(Ambiguity::WordWithDigits, NUMBERS_PER_SPOILT_NUMBER))
+            .or_else(|| stray(Ambiguity::Word, NUMBERS_PER_STRAY_WORD));
         if let Some(place) = suspect {
             let message =
                 format!("{} was read as a name, among nodes that are numbers", place.excerpt);

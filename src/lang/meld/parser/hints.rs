@@ -1,4 +1,4 @@
-//! Slips of the pen: what is written as in other languages, and variables that look misspelt.
+//! Hints of the pen: what is written as in other languages, and variables that look misspelt.
 
 use super::Parser;
 use crate::lang::meld::ast::Misspelling;

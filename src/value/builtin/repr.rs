@@ -2,11 +2,11 @@
 
 use crate::sync::Signal;
 use crate::value::heap::Allocator;
-use crate::value::{Dice, Fault, List, NodeId, Random, Type, Value, Word, word};
+use crate::value::{Fault, List, NodeId, Random, RandomSource, Type, Value, Word, word};
 use std::cmp::Ordering;
 
 /// Reads and makes values. A reader is only given a value of the type that it reads.
-pub trait Realm {
+pub trait ValueRepr {
     type Value: Clone;
     /// The size of a cell of a list, in values.
     const CELL_VALUES: usize = 2;
@@ -52,12 +52,12 @@ pub trait Realm {
     }
 }
 
-pub struct OwnedRealm<'a> {
-    pub dice: &'a mut Dice,
+pub struct OwnedRepr<'a> {
+    pub random_source: &'a mut RandomSource,
     pub signal: &'a Signal,
 }
 
-impl Realm for OwnedRealm<'_> {
+impl ValueRepr for OwnedRepr<'_> {
     type Value = Value;
     const CELL_VALUES: usize = 3;
 
@@ -118,11 +118,11 @@ impl Realm for OwnedRealm<'_> {
     }
 
     fn below(&mut self, bound: u64) -> u64 {
-        self.dice.below(bound)
+        self.random_source.below(bound)
     }
 
     fn uniform(&mut self) -> f64 {
-        self.dice.uniform()
+        self.random_source.uniform()
     }
 
     fn signal(&self) -> &Signal {
@@ -130,17 +130,17 @@ impl Realm for OwnedRealm<'_> {
     }
 }
 
-/// The realm of words. Its readers are sound only inside a built-in that was given such a realm:
+/// The repr of words. Its readers are sound only inside a built-in that was given such a repr:
 /// whoever makes one promises that the arguments are live and have the signature's types, and no
 /// collection runs during a call.
-pub struct WordRealm<'a> {
+pub struct WordRepr<'a> {
     allocator: &'a mut Allocator,
     random: &'a mut Random,
     signal: &'a Signal,
     any: &'a Type,
 }
 
-impl<'a> WordRealm<'a> {
+impl<'a> WordRepr<'a> {
     /// # Safety
     /// See the type.
     pub unsafe fn new(
@@ -153,7 +153,7 @@ impl<'a> WordRealm<'a> {
     }
 }
 
-impl Realm for WordRealm<'_> {
+impl ValueRepr for WordRepr<'_> {
     type Value = Word;
 
     fn int(value: &Word) -> i64 {
