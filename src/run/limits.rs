@@ -2,8 +2,8 @@
 
 use super::progress::{ProgressCounters, resident_bytes};
 use crate::sync::Signal;
+use crossbeam_channel::RecvTimeoutError;
 use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 pub const TICK: Duration = Duration::from_millis(2);
@@ -79,7 +79,7 @@ pub fn supervise<T>(
     limits: &Limits,
     job: impl FnOnce() -> T,
 ) -> std::io::Result<(T, Option<Limit>)> {
-    let (running, finished) = mpsc::channel::<()>();
+    let (running, finished) = crossbeam_channel::bounded::<()>(0);
     let grace = if limits.saves { GRACE_TO_SAVE } else { GRACE };
     let refusals = signal.refusals();
     signal.set_room(limits.room());

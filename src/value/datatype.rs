@@ -2,7 +2,7 @@
 
 use super::Type;
 use super::term::Vocabulary;
-use std::collections::HashMap;
+use dashmap::DashMap;
 use std::hash::{Hash, Hasher};
 use std::sync::{LazyLock, OnceLock};
 
@@ -27,8 +27,7 @@ struct Declaration {
 pub struct Datatype(&'static Declaration);
 
 /// By context and identity.
-static INTERNED: LazyLock<parking_lot::Mutex<HashMap<(u128, String), Datatype>>> =
-    LazyLock::new(Default::default);
+static INTERNED: LazyLock<DashMap<(u128, String), Datatype>> = LazyLock::new(Default::default);
 
 impl Datatype {
     /// `context` is a digest of all the text that decides what its constructors are, and `identity`
@@ -43,7 +42,7 @@ impl Datatype {
                 variables: OnceLock::new(),
             })))
         };
-        *INTERNED.lock().entry((context, identity.to_owned())).or_insert_with(new)
+        *INTERNED.entry((context, identity.to_owned())).or_insert_with(new)
     }
 
     pub fn family(self) -> &'static str {

@@ -1,10 +1,10 @@
 //! The line that shows on a terminal how a run is getting on.
 
+use crossbeam_channel::{RecvTimeoutError, Sender};
 use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use seethe::{Progress, Watch};
 use std::io::{self, IsTerminal, Write};
 use std::sync::LazyLock;
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -23,7 +23,7 @@ pub struct Above<W>(pub W);
 impl Ticker {
     /// It does nothing unless standard error is a terminal.
     pub fn start(watch: &Watch) -> Self {
-        let (watch, (running, finished)) = (watch.clone(), mpsc::channel());
+        let (watch, (running, finished)) = (watch.clone(), crossbeam_channel::bounded(0));
         let tick = move || {
             let (start, mut last) = (Instant::now(), (Instant::now(), watch.progress()));
             while finished.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {

@@ -6,10 +6,10 @@ mod hosts;
 use crate::arguments::Run;
 use crate::console::{Ending, Status, exit, refuse, tell};
 use children::Children;
+use crossbeam_channel::RecvTimeoutError;
 use seethe::internal::{Cluster, Listener};
 use seethe::{Error, ErrorKind, Options};
 use std::path::PathBuf;
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -87,7 +87,7 @@ fn explain(loss: Option<Error>, children: &Children) -> Status {
 
 /// Ends the process if `job` outlasts a lost one for long.
 fn guarded(cluster: &Cluster, children: &Children, job: impl FnOnce() -> Ending) -> Ending {
-    let (running, finished) = mpsc::channel::<()>();
+    let (running, finished) = crossbeam_channel::bounded::<()>(0);
     let guard = move || {
         let looks = std::iter::repeat_with(|| finished.recv_timeout(LOOK));
         let looks = looks.take_while(|look| *look == Err(RecvTimeoutError::Timeout));
