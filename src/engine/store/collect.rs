@@ -10,7 +10,7 @@ use super::layout::{MESSAGE_HEADER_WORDS, TableLayout, record};
 use super::local::Table;
 use super::shared::{Arrival, Shape, SharedTable, entries};
 use crate::sync::{Counter, Partitions, Row};
-use crate::value::heap::{Marker, Survivors};
+use crate::value::heap::{Marker, Survivors, Verifier};
 use crate::value::word::{self, WORD_BYTES};
 use crate::value::{Type, Word};
 use rustc_hash::FxHashMap;
@@ -38,6 +38,7 @@ pub struct Roots {
     message_bytes: Counter,
     /// For the record of an instance, the shared rows that are anchored in it, each with its predicate.
     anchored: FxHashMap<usize, SmallVec<[(usize, Row); 1]>>,
+    verifier: Verifier,
 }
 
 /// One worker's part in marking. Its methods ask that the roots are those of the collection in
@@ -70,14 +71,16 @@ impl Store {
     /// Every workspace is told of the collection before it is used again.
     pub unsafe fn begin_collection(&self) -> Roots {
         // SAFETY: the caller's promise.
-        unsafe {
+        let verifier = unsafe {
             self.prune_histories();
-            self.heap.begin_collection();
-        }
+            self.heap.begin_collection()
+        };
         // A small graph can hold many facts, so it is still cut into many shares.
         let records = (self.nodes.count() / self.partitions).clamp(1, SHARE_RECORDS);
-        let (mut roots, marker) =
-            (Roots { shares: self.record_pieces(records), ..Roots::default() }, self.marker());
+        let (mut roots, marker) = (
+            Roots { shares: self.record_pieces(records), ..Roots::default() },
+            self.marker(&verifier),
+        );
         let mut fields = self.layout.tables.iter().flat_map(|table| &table.fields);
         roots.follows_messages = self.makes_nodes || fields.any(Type::is_boxed);
         for table @ SharedTable { shape, .. } in self.shared.iter() {
@@ -94,21 +97,21 @@ impl Store {
                 );
             }
         }
-        roots
+        Roots { verifier, ..roots }
     }
 
-    fn marker(&self) -> Marker<'_> {
-        Marker::new(self.makes_nodes.then(|| self.initial.clone()))
+    fn marker<'a>(&self, verifier: &'a Verifier) -> Marker<'a> {
+        Marker::new(self.makes_nodes.then(|| self.initial.clone()), verifier)
     }
 
     pub fn tracer<'a>(&'a self, roots: &'a Roots) -> Tracer<'a> {
-        Tracer { store: self, roots, marker: self.marker() }
+        Tracer { store: self, roots, marker: self.marker(&roots.verifier) }
     }
 
     /// # Safety
     /// All shares of the roots, and all messages and arrivals, have been marked.
     pub unsafe fn finish_collection(&self, roots: &Roots) -> Survivors {
-        let (literals, mut marker) = (self.literals.lock(), self.marker());
+        let (literals, mut marker) = (self.literals.lock(), self.marker(&roots.verifier));
         // SAFETY: every collection marks the literals, so they are live; they are the last roots,
         // and hold no fresh instance. What is not marked now is never used again.
         unsafe {
@@ -127,7 +130,7 @@ impl Store {
                 self.heap
                     .node_blocks()
                     .into_iter()
-                    .for_each(|block| block.zero_unmarked(self.layout.record_bytes));
+                    .for_each(|block| block.fill_unmarked(self.layout.record_bytes, 0));
             }
             self.heap.sweep(
                 self.records.len()

@@ -61,6 +61,10 @@ impl Block {
         (BLOCK_BYTES - HEADER_BYTES) / cell_bytes
     }
 
+    pub(super) fn address(self) -> usize {
+        self.0
+    }
+
     fn marks(&self) -> &[MarkBits; MARK_WORDS] {
         // SAFETY: a block starts with its marks, and any bits are valid for them.
         unsafe { &*(self.0 as *const [MarkBits; MARK_WORDS]) }
@@ -89,11 +93,11 @@ impl Block {
 
     /// # Safety
     /// No unmarked cell of the block is in use.
-    pub unsafe fn zero_unmarked(self, cell_bytes: usize) {
+    pub unsafe fn fill_unmarked(self, cell_bytes: usize, byte: u8) {
         let mut from = self.cells(cell_bytes).start;
         while let Some(run) = self.free_run(from, cell_bytes) {
             // SAFETY: the run is of the block's own cells, which nobody uses.
-            unsafe { (run.start as *mut u8).write_bytes(0, run.len()) };
+            unsafe { (run.start as *mut u8).write_bytes(byte, run.len()) };
             from = run.end;
         }
     }

@@ -1,7 +1,7 @@
 //! Marking what a word leads to, with an explicit stack.
 
 use super::block::Large;
-use super::{Block, SizeClass};
+use super::{Block, SizeClass, Verifier};
 use crate::value::word::{self, NIL};
 use crate::value::{Type, Word};
 use std::ops::Range;
@@ -12,11 +12,12 @@ pub struct Marker<'types> {
     initial_nodes: Option<Range<usize>>,
     /// The records of the instances that have been marked, and whose facts have not.
     pub reached: Vec<usize>,
+    verifier: &'types Verifier,
 }
 
 impl<'types> Marker<'types> {
-    pub fn new(initial_nodes: Option<Range<usize>>) -> Self {
-        Self { pending: Vec::new(), initial_nodes, reached: Vec::new() }
+    pub fn new(initial_nodes: Option<Range<usize>>, verifier: &'types Verifier) -> Self {
+        Self { pending: Vec::new(), initial_nodes, reached: Vec::new(), verifier }
     }
 
     /// Whether a word of this type can lead into the heap.
@@ -29,6 +30,7 @@ impl<'types> Marker<'types> {
     /// # Safety
     /// `object` is live, and was allocated with a size in the same class as `bytes`.
     pub unsafe fn mark_object(&self, object: usize, bytes: usize) -> bool {
+        self.verifier.check_object(object, bytes);
         // SAFETY: the size class decides where an object was put, here as in `allocate`.
         unsafe {
             if SizeClass::of(bytes).is_small() { Block::mark(object) } else { Large::mark(object) }
@@ -38,6 +40,7 @@ impl<'types> Marker<'types> {
     /// # Safety
     /// `record` is a cell in a block of node records.
     pub unsafe fn mark_node_record(&mut self, record: usize, may_be_instance: bool) {
+        self.verifier.check_record(record);
         // SAFETY: the caller's promise.
         if unsafe { Block::mark(record) } && may_be_instance {
             self.reached.push(record);
@@ -64,6 +67,17 @@ impl<'types> Marker<'types> {
         }
     }
 
+    /// # Safety
+    /// `cell` is a live cell of a list.
+    #[inline]
+    unsafe fn mark_cell(&self, cell: usize) -> bool {
+        self.verifier.check_object(cell, size_of::<[Word; 2]>());
+        // SAFETY: the caller's promise, and such a cell is small.
+        unsafe { Block::mark(cell) }
+    }
+
+    /// # Safety
+    /// As for [`Marker::mark`].
     unsafe fn visit(&mut self, word: Word, ty: &'types Type) {
         // SAFETY: each arm reads the word as the type that it has.
         unsafe {
@@ -80,7 +94,7 @@ impl<'types> Marker<'types> {
                 }
                 Type::List(element) => {
                     let mut cell = word;
-                    while cell != NIL && Block::mark(cell as usize) {
+                    while cell != NIL && self.mark_cell(cell as usize) {
                         let [head, tail] = (cell as *const [Word; 2]).read();
                         if self.follows(element) {
                             self.pending.extend([(tail, ty), (head, &**element)]);

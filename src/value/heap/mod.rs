@@ -9,11 +9,13 @@ mod allocator;
 mod block;
 mod class;
 mod marker;
+mod verifier;
 
 pub use allocator::{Allocator, Run};
 pub use block::{Block, release_freed_memory};
 pub use class::SizeClass;
 pub use marker::Marker;
+pub use verifier::Verifier;
 
 use crate::sync::{Mutex, Signal};
 use block::{BLOCK_BYTES, Chunk, Large};
@@ -151,10 +153,11 @@ impl Heap {
     /// # Safety
     /// No allocator is used from now until it has been [reset](Allocator::reset) after
     /// [`Heap::sweep`].
-    pub unsafe fn begin_collection(&self) {
+    pub unsafe fn begin_collection(&self) -> Verifier {
         let pool = self.pool.lock();
         pool.in_use.iter().for_each(|(block, ..)| block.clear_marks());
         pool.large.iter().for_each(Large::clear_mark);
+        Verifier::new(self, &pool)
     }
 
     /// The blocks of node records.
@@ -176,6 +179,8 @@ impl Heap {
         pool.reusable.iter_mut().flatten().for_each(Vec::clear);
         pool.in_use.retain(|&(block, space, allocator)| {
             let (cells, cell_bytes) = (block.marked_cells(), self.cell_bytes(space));
+            // SAFETY: the caller's promise.
+            unsafe { verifier::poison(block, space, cell_bytes) };
             live_bytes += cells * cell_bytes;
             nodes += if space == NODE_SPACE { cells } else { 0 };
             if cells == 0 {
