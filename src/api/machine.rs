@@ -176,7 +176,7 @@ impl Machine {
             counts_by_rule: options.count_by_rule,
             keeps_history: options.keep_history,
             progress_counters: Arc::clone(&options.watch.0),
-            restless: options.restless,
+            tuning: if options.restless { engine::Tuning::RESTLESS } else { Default::default() },
             perturbation: None,
             network: cluster.and_then(|cluster| cluster.0.clone()),
         };

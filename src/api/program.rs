@@ -19,7 +19,7 @@ use std::sync::Arc;
 /// can run it.
 #[derive(Clone)]
 pub struct Program {
-    pub(super) core: Arc<ir::Program>,
+    pub(crate) core: Arc<ir::Program>,
     pub(super) constants: Arc<[(String, String)]>,
     pub(super) edition: Edition,
     /// If it is a Meld program that can still be given nodes and facts.

@@ -20,8 +20,6 @@ use std::time::{Duration, Instant};
 
 const PARTITIONS_PER_WORKER: usize = 32;
 const MAX_PARTITIONS: usize = 2048;
-/// The allocation between collections while little is live, for each worker up to a few.
-const NURSERY_BYTES: usize = 2 << 20;
 const MAX_NURSERIES: usize = 32;
 const RECURSION_BYTES: usize = 512 << 20;
 /// The events of a perturbed run stay in memory until it has been verified.
@@ -52,11 +50,8 @@ impl Settings {
                 1 => 1,
                 _ => (workers * PARTITIONS_PER_WORKER).min(MAX_PARTITIONS),
             },
-            least_budget: if self.restless {
-                0
-            } else {
-                NURSERY_BYTES * workers.min(MAX_NURSERIES)
-            },
+            least_budget: self.tuning.nursery_bytes * workers.min(MAX_NURSERIES),
+            vast_nodes: self.tuning.vast_nodes,
         }
     }
 
@@ -83,7 +78,7 @@ impl Settings {
                 .as_ref()
                 .map(|priority_table| Box::new(PriorityState::new(priority_table, index)));
             let longest_spin = perturbation.map_or(0, |plan| plan.longest_spin);
-            workspace.committer.jitter = (self.restless && !is_deterministic)
+            workspace.committer.jitter = (self.tuning.jitters && !is_deterministic)
                 .then(|| Jitter { random: Random::new(!self.seed, index as u64), longest_spin });
             workspace.committer.journal = plan
                 .options

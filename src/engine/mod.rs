@@ -9,6 +9,8 @@ mod assembly;
 mod exec;
 mod jit;
 mod open_runs;
+#[cfg(all(test, not(feature = "loom")))]
+mod properties;
 mod readout;
 mod remote;
 mod sched;
@@ -20,7 +22,7 @@ pub use assembly::Unassembled;
 #[cfg(feature = "cluster")]
 pub use remote::Letter;
 pub use remote::{Network, Verdict};
-pub use sched::Perturbation;
+pub use sched::{Perturbation, Tuning};
 pub use snapshot::Unsaved;
 pub use store::Workspace;
 
@@ -54,9 +56,8 @@ pub struct Settings {
     pub counts_by_rule: bool,
     pub keeps_history: bool,
     pub progress_counters: Arc<ProgressCounters>,
-    /// Collect after little allocation, and hand work over at every chance, to exercise both.
-    pub restless: bool,
-    /// Only for a restless run with a listener.
+    pub tuning: Tuning,
+    /// Only for a [restless](Tuning::RESTLESS) run with a listener.
     pub perturbation: Option<Perturbation>,
     /// For a deterministic run in several processes, whose spanning rules read no facts at nodes.
     pub network: Option<Arc<dyn Network>>,

@@ -3,7 +3,7 @@
 use super::portrait::anonymous_portrait;
 use super::shrink::shrink;
 use super::{Finding, Subject, Witness};
-use crate::engine::{Engine, Perturbation, Settings, Unassembled};
+use crate::engine::{Engine, Perturbation, Settings, Tuning, Unassembled};
 use crate::io::Reachable;
 use crate::io::log::Closing;
 use crate::ir::{Event, PredicateId, Program};
@@ -133,7 +133,7 @@ impl Trial<'_> {
             threads: environment.threads,
             seed: environment.seed,
             seen_threads: environment.threads,
-            restless: true,
+            tuning: Tuning::RESTLESS,
             perturbation: Some(perturbation),
             ..Settings::default()
         };

@@ -107,7 +107,7 @@ impl Worker {
 
     pub fn list_records(&mut self, context: &EngineContext) {
         if context.exclusives.visit_nodes {
-            self.frame.workspace.census.take(&context.store, parallel_loops::piece_size(context));
+            self.frame.workspace.census.take(&context.store, context.settings.tuning.piece);
         }
     }
 

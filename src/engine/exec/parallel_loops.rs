@@ -15,10 +15,6 @@ use crate::value::{Fault, Word};
 use std::cell::Cell;
 use std::sync::Arc;
 
-/// The nodes, rows or ints in a piece.
-pub const PIECE: usize = 1024;
-/// With fewer pieces, waking the other workers costs more than it saves.
-pub const LEAST_PIECES: usize = 12;
 const MOST_INT_PIECES: u64 = 1 << 14;
 
 pub struct Job {
@@ -40,25 +36,21 @@ struct Results {
     parts: Vec<Word>,
 }
 
-pub fn piece_size(context: &EngineContext) -> usize {
-    if context.settings.restless { 1 } else { PIECE }
-}
-
 fn pieces(context: &EngineContext, frame: &Frame, request: &ParallelLoopRequest) -> Vec<[Word; 2]> {
     match request.site.extent {
         Extent::Nodes => frame.workspace.census.all.words().as_chunks().0.to_vec(),
         Extent::Rows(predicate) => {
             let table = context.store.shared.get(predicate.0).expect("the predicate is shared");
             table
-                .pieces(piece_size(context))
+                .pieces(context.settings.tuning.piece)
                 .into_iter()
                 .map(|rows| [rows.start.address(), rows.end.address()])
                 .collect()
         }
         Extent::Ints => {
             let ints = &request.ints;
-            let length =
-                (ints.end.abs_diff(ints.start) / MOST_INT_PIECES).max(piece_size(context) as u64);
+            let length = (ints.end.abs_diff(ints.start) / MOST_INT_PIECES)
+                .max(context.settings.tuning.piece as u64);
             let piece = |start: i64| {
                 [start as Word, start.saturating_add_unsigned(length).min(ints.end) as Word]
             };
@@ -83,7 +75,7 @@ pub fn lead(
         taken: Counter::default(),
         results: Mutex::default(),
     };
-    let is_large = job.pieces.len() >= if context.settings.restless { 2 } else { LEAST_PIECES };
+    let is_large = job.pieces.len() >= context.settings.tuning.least_pieces;
     if !is_large || crew.size() == 1 {
         return job.run(context, frame, |_| {});
     }

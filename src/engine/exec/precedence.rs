@@ -5,9 +5,10 @@
 
 use super::attempts::Attempt;
 use super::spanning::AttemptError;
-use super::worker::{POLL_WORK, Worker};
+use super::worker::Worker;
 use crate::engine::EngineContext;
 use crate::engine::jit::{Groups, Status};
+use crate::engine::sched::POLL_WORK;
 use crate::engine::store::Store;
 use crate::engine::store::layout::Notice;
 use crate::engine::store::shared::{Arrival, Transaction};

@@ -5,7 +5,7 @@
 //! then to the bottom, so that nothing piles up or starves.
 
 use super::attempts::Attempt;
-use super::worker::{POLL_WORK, Worker};
+use super::worker::Worker;
 use crate::engine::EngineContext;
 use crate::engine::jit::Status;
 use crate::engine::store::layout::Notice;
@@ -90,7 +90,7 @@ impl Worker {
     /// Here and below, `RIVALS` may be false if no search has any, which saves looking.
     #[inline(never)]
     fn steps<const RIVALS: bool>(&mut self, context: &EngineContext) -> Result<(), AttemptError> {
-        let limit = self.work_since_poll + if context.settings.restless { 16 } else { POLL_WORK };
+        let limit = self.work_since_poll + context.settings.tuning.poll_work;
         while self.step::<RIVALS>(context)?
             && self.work_since_poll < limit
             && !context.signal.is_raised()

@@ -1,8 +1,9 @@
 //! The turns of a program that steers or senses the scheduler.
 
-use super::worker::{POLL_WORK, Stop, Worker};
+use super::worker::{Stop, Worker};
 use crate::engine::EngineContext;
 use crate::engine::sched::Offer;
+use crate::engine::sched::POLL_WORK;
 use crate::engine::store::Store;
 use crate::engine::store::layout::Notice;
 use crate::engine::work::PriorityState;

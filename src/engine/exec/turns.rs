@@ -1,6 +1,6 @@
 //! The turn of a node: firing its local rules, and what comes before and after.
 
-use super::worker::{POLL_WORK, Stop, Worker};
+use super::worker::{Stop, Worker};
 use crate::engine::EngineContext;
 use crate::engine::jit::Status;
 use crate::engine::sched::Offer;
@@ -58,8 +58,8 @@ impl Worker {
         crew: &Crew<Offer>,
         node: Word,
     ) -> Result<(), Stop> {
-        let limit =
-            Effort { turns: u64::MAX, work: POLL_WORK.saturating_sub(self.work_since_poll) };
+        let work = context.settings.tuning.poll_work.saturating_sub(self.work_since_poll);
+        let limit = Effort { turns: u64::MAX, work };
         let (_, status) = self.fire_in_relay(context, node, limit);
         self.finish_turn(context, crew, status, |_, _| {})
     }

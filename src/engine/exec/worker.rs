@@ -5,7 +5,7 @@ use super::spanning::SearchState;
 use super::turns::TURN_FIRINGS;
 use crate::engine::EngineContext;
 use crate::engine::jit::Frame;
-use crate::engine::sched::{ConflictStats, Holding, Offer, Perturber, Share};
+use crate::engine::sched::{ConflictStats, Holding, Offer, POLL_WORK, Perturber, Share};
 use crate::engine::store::shared::Entry;
 use crate::engine::work::Agenda;
 use crate::run::{Ending, Load, Tally, Traffic};
@@ -14,8 +14,6 @@ use crate::value::{Fault, Word};
 
 use std::time::{Duration, Instant};
 
-/// The firings and turns between two exchanges of mail.
-pub const POLL_WORK: u64 = 2048;
 /// The work between two chances for the nodes that have waited longest.
 pub const RELIEF_WORK: u64 = 1 << 18;
 /// The steps that a worker draws from the run's allowance at a time.
@@ -200,9 +198,8 @@ impl Worker {
         if self.perturber.is_some() {
             return self.perturbed_stint(context, crew);
         }
-        let takes_plain_turns = context.priority_table.is_none()
-            && context.store.layout.guard.is_none()
-            && !context.settings.restless;
+        let takes_plain_turns =
+            context.priority_table.is_none() && context.store.layout.guard.is_none();
         loop {
             self.poll(context, crew)?;
             let spans = self.has_spanning_work();
@@ -218,9 +215,8 @@ impl Worker {
                 } else {
                     self.turn(context, crew, node)?;
                 }
-                if self.work_since_poll >= POLL_WORK
+                if self.work_since_poll >= context.settings.tuning.poll_work
                     || self.ticks_seen != context.signal.ticks()
-                    || context.settings.restless
                 {
                     break;
                 }

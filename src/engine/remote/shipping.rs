@@ -12,22 +12,14 @@ use crate::engine::work::{dequeue, enqueue};
 use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder, Word, word};
 
-/// Less than this is not worth waking helpers for.
-const LARGE_BYTES: usize = 1 << 16;
-/// So much mail for each worker makes a wave. Only that is ever in memory in several forms at once.
-const WAVE_BYTES: usize = 1 << 21;
-const RESTLESS_WAVE_BYTES: usize = 1 << 8;
-/// The pins may grow by so many before they double, and still bring on no collection of all processes.
-const SPARE_PINS: usize = 1 << 14;
-
 pub fn has_many_pins(context: &EngineContext) -> bool {
-    context.store.has_many_pins(if context.settings.restless { 0 } else { SPARE_PINS })
+    context.store.has_many_pins(context.settings.tuning.spare_pins)
 }
 
 /// How many of these senders have their turn in the next wave.
 fn wave_length(context: &EngineContext, unsent: &[(usize, Outgoing)]) -> usize {
     let settings = &context.settings;
-    let most = if settings.restless { RESTLESS_WAVE_BYTES } else { WAVE_BYTES * settings.threads };
+    let most = settings.tuning.wave_bytes * settings.threads;
     let mut bytes = 0;
     let has_room = |(_, sent): &&(usize, Outgoing)| {
         let before = bytes;
@@ -241,7 +233,7 @@ impl Lockstep {
     fn pack_all(team: &mut Team, peers: &Peers, sent: &mut [(usize, Outgoing)]) -> Vec<Letter> {
         let Team { context, first, helpers } = team;
         let bytes: usize = sent.iter().map(|(_, sent)| size_of_val(&*sent.words)).sum();
-        let is_large = bytes >= LARGE_BYTES || context.settings.restless;
+        let is_large = bytes >= context.settings.tuning.large_mail_bytes;
         let (tasks, packets): (Vec<_>, Mutex<Vec<Letter>>) =
             (sent.iter_mut().map(Mutex::new).collect(), Mutex::default());
         helpers.each(context, first, (tasks.len(), is_large), |_, task| {
@@ -259,7 +251,7 @@ impl Lockstep {
         packets: Vec<Letter>,
     ) -> Result<Vec<(usize, Outgoing)>, Stop> {
         let bytes: usize = packets.iter().map(|(_, bytes)| bytes.len()).sum();
-        let is_large = bytes >= LARGE_BYTES || context.settings.restless;
+        let is_large = bytes >= context.settings.tuning.large_mail_bytes;
         let (tasks, unpacked): (Vec<_>, Mutex<Vec<_>>) =
             (packets.into_iter().map(Mutex::new).collect(), Mutex::default());
         helpers.each(context, first, (tasks.len(), is_large), |worker, task| {

@@ -80,6 +80,8 @@ pub struct Store {
     pub imports: Vec<Import>,
     _records_map: MmapMut,
     makes_nodes: bool,
+    /// With so many nodes, their memory is prefetched.
+    vast_nodes: usize,
     /// Whether there are several workers.
     has_rivals: bool,
     pub next_id: Counter,
@@ -93,6 +95,7 @@ pub struct Sizing {
     pub division: Division,
     /// The allocation between collections while little is live.
     pub least_budget: usize,
+    pub vast_nodes: usize,
     /// Of the lots of the facts that are loaded.
     pub seed: u64,
 }
@@ -169,6 +172,7 @@ impl Store {
             guests: Mutex::default(),
             _records_map: map,
             makes_nodes: plan.makes_nodes(),
+            vast_nodes: sizing.vast_nodes,
             has_rivals: sizing.workers > 1,
             next_id: Counter::new(nodes.first_fresh()),
             nodes,

@@ -13,9 +13,8 @@ use std::time::{Duration, Instant};
 
 /// The failures in a row after which an attempt is made alone.
 const MOST_TRIES: u32 = 10;
-/// A worker gives its work back if so many conflicts come within so many firings.
+/// A worker gives its work back if so many conflicts come within too few firings.
 const TOO_MANY_CONFLICTS: u64 = 64;
-const TOO_FEW_FIRINGS: u64 = 1024;
 /// The shortest and longest time for which sharing, or bias, is then given up.
 const LULL: std::ops::RangeInclusive<Duration> =
     Duration::from_millis(4)..=Duration::from_millis(512);
@@ -175,7 +174,7 @@ impl Worker {
         if conflict_stats.conflicts.is_multiple_of(TOO_MANY_CONFLICTS) {
             let fired = self.firings
                 - std::mem::replace(&mut conflict_stats.firings_at_review, self.firings);
-            if fired < TOO_FEW_FIRINGS && !context.settings.restless && !self.is_alone {
+            if fired < context.settings.tuning.too_few_firings && !self.is_alone {
                 conflict_stats.shy_until = Some(Instant::now() + *LULL.start());
                 context.contention.commons.lock().sharing.begin();
                 self.return_spanning_work(context);

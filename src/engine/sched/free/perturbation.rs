@@ -3,8 +3,9 @@
 
 use super::sharing::Offer;
 use crate::engine::EngineContext;
-use crate::engine::exec::{POLL_WORK, Stop, Worker};
+use crate::engine::exec::{Stop, Worker};
 use crate::engine::jit::Frame;
+use crate::engine::sched::POLL_WORK;
 use crate::engine::store::layout::PARCEL_SHIFT;
 use crate::engine::work::WordBuffer;
 use crate::sync::Crew;

@@ -5,7 +5,8 @@
 //! gains or loses a partition, and it takes all its mail before the first turn after a gain.
 
 use crate::engine::EngineContext;
-use crate::engine::exec::{Job, POLL_WORK, Worker};
+use crate::engine::exec::{Job, Worker};
+use crate::engine::sched::POLL_WORK;
 use crate::engine::store::Workspace;
 use crate::engine::work::Waiting;
 use crate::sync::{Claim, Crew, Mutex};
@@ -13,8 +14,6 @@ use crate::value::{Word, word};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// A handover after which the taker or the giver is soon idle costs more than it saves.
-const WORTHWHILE: Duration = Duration::from_micros(100);
 const MAX_PATIENCE: u64 = 255;
 /// A worker that makes nodes tries to hold this many partitions, so that it can give some away.
 const NURSERY_PARTITIONS: usize = 16;
@@ -30,9 +29,6 @@ const STALL_NAP: Duration = Duration::from_micros(100);
 /// A worker that is behind does some work for each word of mail before it takes more. The amount
 /// doubles while it stays behind, up to this.
 const MOST_WORK_PER_WORD: u64 = 256;
-
-/// With so many nodes waiting, none is idle for want of a fact that is in the mail.
-const AMPLE_NODES: usize = 1024;
 
 /// Some partitions, with their nodes that wait for a turn.
 #[derive(Default)]
@@ -87,7 +83,7 @@ impl EngineContext {
     /// With little parallel work, handovers become rare, and one worker runs alone.
     pub fn learn_from_stint(&self, length: Duration) {
         let patience = self.patience.get();
-        let is_worthwhile = length >= WORTHWHILE || self.settings.restless;
+        let is_worthwhile = length >= self.settings.tuning.worthwhile_stint;
         self.patience.set(if is_worthwhile {
             patience / 4
         } else {
@@ -191,10 +187,9 @@ impl Worker {
     pub fn choose_way_of_sending(&mut self, context: &EngineContext) {
         let is_worthwhile = self.frame.workspace.is_scattered
             && context.priority_table.is_none()
-            && context.log_merger.is_none()
             && self.perturber.is_none()
             && !self.agenda.has_suspended()
-            && self.agenda.len(&self.frame.workspace) >= AMPLE_NODES;
+            && self.agenda.len(&self.frame.workspace) >= context.settings.tuning.ample_nodes;
         self.mail_everything(context, is_worthwhile);
     }
 

@@ -5,7 +5,7 @@
 use super::Lockstep;
 use super::lane::Lane;
 use crate::engine::EngineContext;
-use crate::engine::exec::{Helpers, LEAST_PIECES, PIECE, Stop, Tasks, Team, Worker};
+use crate::engine::exec::{Helpers, Stop, Tasks, Team, Worker};
 use crate::engine::jit::{Extent, Frame, ParallelLoopRequest, Routine, Status};
 use crate::engine::remote::{Pages, PeerCommand, Peers, remove_consumed};
 use crate::engine::snapshot::FactWriter;
@@ -15,6 +15,11 @@ use crate::run::Ending;
 use crate::sync::Mutex;
 use crate::value::{Decoder, Encoder, Fault, Word};
 use std::mem::swap;
+
+/// The nodes, rows or ints for which a loop takes one more part.
+const PART_ITEMS: u64 = 1024;
+/// The fresh nodes of a loop with fewer parts than this are spread over the lanes.
+const FEW_PARTS: usize = 12;
 
 /// What one part has found.
 #[derive(Default)]
@@ -36,7 +41,7 @@ struct ParallelLoop<'a> {
 }
 
 fn lanes_for(items: u64, lanes: usize) -> u64 {
-    items.div_ceil(PIECE as u64).clamp(1, lanes as u64)
+    items.div_ceil(PART_ITEMS).clamp(1, lanes as u64)
 }
 
 /// Gives each of some lanes an equal number of a table's facts. Also returns how many there are.
@@ -91,7 +96,7 @@ impl ParallelLoop<'_> {
             let (lane, part) = (&mut *self.seats[number].lock(), &mut *parts[number].lock());
             // A loop with few matches may make a large structure in its head.
             lane.fresh_node_allocator().staying =
-                if self.pieces.len() < LEAST_PIECES { 0 } else { u64::MAX };
+                if self.pieces.len() < FEW_PARTS { 0 } else { u64::MAX };
             lane.exchange_chances(frame);
             for piece in self.pieces[number].as_chunks().0 {
                 // SAFETY: the firing is exclusive and waits for its helpers, and the plan has made sure that
@@ -118,7 +123,8 @@ impl ParallelLoop<'_> {
         // What the firing has done so far belongs to no part.
         let transaction = std::mem::take(&mut frame.workspace.committer.transaction);
         let deferred = std::mem::take(&mut frame.workspace.deferred);
-        if self.items >= if context.settings.restless { 1 } else { (LEAST_PIECES * PIECE) as u64 } {
+        let tuning = &context.settings.tuning;
+        if self.items >= (tuning.least_pieces * tuning.piece) as u64 {
             let help = |worker: &mut Worker, tasks: &Tasks, hand: usize| {
                 worker.frame.workspace.census.adopt(nodes);
                 self.run_parts(&mut worker.frame, &parts, tasks.of(hand));

@@ -8,9 +8,6 @@ use crate::engine::snapshot::FactWriter;
 use crate::run::Ending;
 use crate::value::{Decoder, Encoder};
 
-/// A pass with fewer words of mail and waiting nodes than this is not worth waking helpers for.
-const LARGE_PASS: usize = 4096;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Pass {
     /// Work on the round, until that is done or the signal stops it.
@@ -197,7 +194,7 @@ impl Lockstep {
         let size = || awake.iter().map(|lane| lanes[*lane].lock().size()).sum::<usize>();
         let is_large = awake.len() > 1
             && !self.is_serial
-            && (self.was_slow || context.settings.restless || size() >= LARGE_PASS);
+            && (self.was_slow || size() >= context.settings.tuning.large_pass);
         helpers.each(context, first, (awake.len(), is_large), |worker: &mut Worker, task| {
             let lane = &mut *lanes[awake[task]].lock();
             if !matches!(pass, Pass::Fire { .. }) {

@@ -16,9 +16,8 @@ use crate::value::{Random, Word};
 use std::collections::VecDeque;
 use std::time::Instant;
 
-/// The tasks that a worker takes at a time, and the fewest that are worth it.
+/// The tasks that a worker takes at a time.
 const CHUNK: usize = 16;
-const LEAST_TASKS: usize = 4 * CHUNK;
 /// The slower way is tried again after at most so many batches.
 const LONGEST_STREAK: u32 = 64;
 /// The searches are cut short after so many ticks, and so many times what they would take in their turns.
@@ -98,14 +97,12 @@ impl Speculation {
         Team { context, first, helpers }: &mut Team,
         batch: &VecDeque<BatchEntry>,
     ) -> Option<Trial> {
-        let is_restless = context.settings.restless;
-        if helpers.0.is_empty()
-            || context.log_merger.is_some()
-            || (batch.len() < LEAST_TASKS && !is_restless)
+        let least = context.settings.tuning.least_speculated;
+        if helpers.0.is_empty() || context.log_merger.is_some() || batch.len() < least.unwrap_or(0)
         {
             return None;
         }
-        let speculates = is_restless || self.is_faster() != (self.streak >= self.patience);
+        let speculates = least.is_none() || self.is_faster() != (self.streak >= self.patience);
         let trial = Some(Trial { start: Instant::now(), tasks: batch.len(), speculates });
         if !speculates {
             return trial;

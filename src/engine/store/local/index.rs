@@ -76,7 +76,7 @@ impl Index<'_> {
     }
 
     /// The rows whose key may be that of `fields`.
-    pub(super) fn candidates(self, fields: &[Word]) -> impl Iterator<Item = usize> {
+    pub fn candidates(self, fields: &[Word]) -> impl Iterator<Item = usize> {
         let row_at = move |offset| Some(self.get(offset)).filter(|row| *row != END_OF_CHAIN);
         std::iter::successors(row_at(self.bucket(fields)), move |row| row_at(self.link(*row)))
     }

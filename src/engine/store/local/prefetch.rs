@@ -6,8 +6,6 @@ use crate::engine::store::layout::{LINE_BYTES, table};
 use crate::engine::store::workspace::Workspace;
 use crate::value::{Word, word};
 
-/// With fewer nodes than this, most of the store stays in the caches.
-const VAST_NODES: usize = 1 << 15;
 /// The nodes by which a round is judged.
 const SAMPLE: usize = 128;
 /// The hardware follows so many runs through memory, whose steps are at most so long.
@@ -52,7 +50,7 @@ impl Workspace {
 
 impl Store {
     pub fn is_vast_with(&self, fresh_nodes: usize) -> bool {
-        self.nodes.count() + fresh_nodes >= VAST_NODES
+        self.nodes.count() + fresh_nodes >= self.vast_nodes
     }
 
     pub fn may_be_vast(&self) -> bool {

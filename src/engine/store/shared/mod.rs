@@ -13,6 +13,8 @@ mod jitter;
 mod journal;
 #[cfg(all(test, feature = "loom"))]
 mod models;
+#[cfg(all(test, not(feature = "loom")))]
+mod properties;
 mod screen;
 mod shape;
 mod table;
