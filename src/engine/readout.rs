@@ -50,7 +50,7 @@ pub unsafe fn stream_of_facts<'a>(
 }
 
 pub fn write_count(context: &EngineContext, input: Decoder, out: &mut Encoder) -> Option<()> {
-    // SAFETY: a follower obeys one order at a time.
+    // SAFETY: a follower obeys one command at a time.
     out.number(unsafe { context.store.count(predicate(context, input)?) });
     Some(())
 }
@@ -86,7 +86,7 @@ fn add_tally(tally: &mut Tally, mut input: Decoder) -> Option<()> {
 impl Peers {
     /// The next chunk of a follower's stream. It is empty at the end.
     pub(super) fn more(&self, follower: usize) -> Result<Vec<u8>, Stop> {
-        self.order(PeerCommand::More, |process, out| out.size((process == follower).into()))?;
+        self.command(PeerCommand::More, |process, out| out.size((process == follower).into()))?;
         Ok(self.exchange(Vec::new())?.pop().map(|(_, bytes)| bytes).unwrap_or_default())
     }
 
@@ -157,7 +157,7 @@ impl Engine {
     pub fn tally(&self) -> Tally {
         let mut tally = self.context.own_tally(self.workers.iter().map(|worker| worker.lock()));
         if let Some(peers) = self.context.followers() {
-            let asked = peers.order(PeerCommand::Tally, |_, _| {});
+            let asked = peers.command(PeerCommand::Tally, |_, _| {});
             let _ = asked.and_then(|()| peers.hear(|_, input| add_tally(&mut tally, input)));
         }
         tally
@@ -169,7 +169,7 @@ impl State for Engine {
         // SAFETY: a run borrows the engine uniquely.
         let mut count = unsafe { self.context.store.count(predicate) };
         if let Some(peers) = self.context.holders(predicate) {
-            let asked = peers.order(PeerCommand::Count, |_, out| out.size(predicate.0));
+            let asked = peers.command(PeerCommand::Count, |_, out| out.size(predicate.0));
             let _ = asked
                 .and_then(|()| peers.hear(|_, mut input| input.number().map(|more| count += more)));
         }
@@ -215,7 +215,7 @@ impl State for Engine {
         // SAFETY: the same, and the parts borrow the engine.
         let own = unsafe { self.context.store.parts(predicate) };
         let Some(peers) = self.context.holders(predicate) else { return own };
-        let asked = peers.order(PeerCommand::Read, |_, out| out.size(predicate.0));
+        let asked = peers.command(PeerCommand::Read, |_, out| out.size(predicate.0));
         let _ = asked.and_then(|()| peers.hear(|_, _| None));
         let others = peers.division.others().map(|follower| peers.parts_of(follower));
         merge(self.context.store.nodes(), others.chain([own]).collect())

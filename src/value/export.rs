@@ -53,6 +53,9 @@ impl Exporter {
     }
 
     /// Lists share their tails, so a long one is remembered at intervals.
+    ///
+    /// # Safety
+    /// `first` is a live list of this element type.
     unsafe fn list(&mut self, first: Word, element: &Type) -> List {
         let (mut cells, mut cell) = (Vec::new(), first);
         while cell != NIL && !self.known.contains_key(&cell) {

@@ -215,6 +215,8 @@ pub unsafe fn digest(word: Word, ty: &Type) -> u64 {
     if ty.equals_by_bits() { word } else { unsafe { digest_contents(word, ty) } }
 }
 
+/// # Safety
+/// `word` is live at `ty`.
 unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
     // SAFETY: each arm reads the word as the type that it has, and its items are live too.
     unsafe {
@@ -248,6 +250,9 @@ unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
 }
 
 /// Folds in the first `room` parts of a live lambda term.
+///
+/// # Safety
+/// `word` is a live term of that sort.
 unsafe fn digest_term(word: Word, hash: u64, room: &mut u32) -> u64 {
     // SAFETY: the caller's promise, and the parts of a term are terms.
     unsafe {
@@ -267,6 +272,9 @@ unsafe fn digest_term(word: Word, hash: u64, room: &mut u32) -> u64 {
 }
 
 /// Folds in the first `room` parts of a live term with logic variables.
+///
+/// # Safety
+/// `word` is a live term of that sort.
 unsafe fn digest_unknowns(word: Word, hash: u64, room: &mut u32) -> u64 {
     // SAFETY: the caller's promise, and each arm reads the details as the tag has them.
     unsafe {

@@ -422,6 +422,8 @@ impl Completer for (&Code, &mut Frame) {
         &mut self.1.workspace
     }
 
+    /// # Safety
+    /// The message is whole, and its fields are live.
     unsafe fn complete(&mut self, message: &mut [Word]) {
         // SAFETY: the caller's promise.
         unsafe { (self.0.entry)(self.1, self.0.complete, message.as_mut_ptr() as usize, 0) };

@@ -1,4 +1,4 @@
-//! A follower's run, which is to obey orders until it is let go.
+//! A follower's run, which is to obey commands until it is let go.
 
 use super::peers::{PeerCommand, Peers};
 use super::status::Verdict;
@@ -15,17 +15,17 @@ struct Follower<'a, 'b, 'c> {
     lockstep: &'c mut Lockstep,
     peers: &'a Peers,
     limits: &'c Limits,
-    /// It may borrow the facts, so any other order ends it.
+    /// It may borrow the facts, so any other command ends it.
     stream: Option<Stream<'a>>,
 }
 
 impl Follower<'_, '_, '_> {
-    /// Returns nothing if the order is wrong or the network has failed.
-    fn obey(&mut self, order: PeerCommand, mut input: Decoder) -> Option<()> {
+    /// Returns nothing if the command is wrong or the network has failed.
+    fn obey(&mut self, command: PeerCommand, mut input: Decoder) -> Option<()> {
         let Self { team, lockstep, peers, .. } = self;
         let (context, mut out) = (team.context, Encoder::default());
-        self.stream.take_if(|_| order != PeerCommand::More);
-        match order {
+        self.stream.take_if(|_| command != PeerCommand::More);
+        match command {
             PeerCommand::Route => return lockstep.route(team, input.flag()?).ok().map(drop),
             PeerCommand::Collect => return lockstep.collect_everywhere(team).ok(),
             PeerCommand::Pass => lockstep.obey_pass(team, input, &mut out)?,
@@ -39,7 +39,7 @@ impl Follower<'_, '_, '_> {
                 out.size(part.len());
                 self.stream = Some(readout::stream_of_bytes(part));
             }
-            // SAFETY: no rule fires, and nothing is collected, until another order has ended the stream.
+            // SAFETY: no rule fires, and nothing is collected, until another command has ended the stream.
             PeerCommand::Read => {
                 self.stream = Some(unsafe { readout::stream_of_facts(context, input) }?)
             }
@@ -48,20 +48,20 @@ impl Follower<'_, '_, '_> {
             }
             PeerCommand::More | PeerCommand::Leave => {}
         }
-        if matches!(order, PeerCommand::Pass | PeerCommand::ParallelLoop) {
+        if matches!(command, PeerCommand::Pass | PeerCommand::ParallelLoop) {
             team.write_status_report(self.limits, &mut out);
         }
         peers.answer(out.bytes).ok()
     }
 
-    /// Obeys this order and the next ones. Returns the first that is to leave or that follows a stop.
+    /// Obeys this command and the next ones. Returns the first that is to leave or that follows a stop.
     fn obey_from(
         &mut self,
         mut next: (PeerCommand, Vec<u8>),
     ) -> Result<(PeerCommand, Vec<u8>), Stop> {
         while next.0 != PeerCommand::Leave {
             self.obey(next.0, Decoder(&next.1)).ok_or_else(|| self.peers.refuse(0))?;
-            next = self.peers.await_order()?;
+            next = self.peers.await_command()?;
             if self.team.context.signal.is_stopping() {
                 break;
             }
@@ -70,10 +70,10 @@ impl Follower<'_, '_, '_> {
     }
 
     /// A limit stops what is being done, and the coordinator decides what follows. So there is a new watchdog
-    /// after each, which gives the next order the time to stop well.
+    /// after each, which gives the next command the time to stop well.
     fn follow(&mut self) -> std::io::Result<Option<Verdict>> {
         let (signal, limits) = (&self.team.context.signal, self.limits);
-        let mut next = supervise(signal, limits, || self.peers.await_order())?.0;
+        let mut next = supervise(signal, limits, || self.peers.await_command())?.0;
         loop {
             next = match next {
                 Err(Stop) => return Ok(None),
@@ -82,9 +82,9 @@ impl Follower<'_, '_, '_> {
                     self.peers.leave();
                     return Ok(verdict.ok());
                 }
-                Ok(order) => {
+                Ok(command) => {
                     signal.restart();
-                    supervise(signal, limits, || self.obey_from(order))?.0
+                    supervise(signal, limits, || self.obey_from(command))?.0
                 }
             };
         }
@@ -108,7 +108,7 @@ impl Engine {
     pub fn dismiss(&self, verdict: &Verdict) {
         if let Some(peers) = self.context.followers() {
             // If that fails, the network knows why.
-            let _ = peers.order(PeerCommand::Leave, |_, out| out.verdict(verdict));
+            let _ = peers.command(PeerCommand::Leave, |_, out| out.verdict(verdict));
             peers.leave();
         }
     }

@@ -276,6 +276,9 @@ impl Store {
     }
 
     /// The table of a node of this process, if it has a row at this offset.
+    ///
+    /// # Safety
+    /// The node is live, and no other code touches its tables while the result is used.
     unsafe fn table_with(&self, predicate: usize, node: Word, offset: usize) -> Option<Table<'_>> {
         let layout = self.layout.tables.get(predicate).filter(|layout| layout.has_tables())?;
         // SAFETY: the promise of the caller, and an own node has a record.

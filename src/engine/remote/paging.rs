@@ -40,7 +40,7 @@ pub fn remove_consumed(
     if removals.is_empty() {
         return Ok(());
     }
-    peers.order(PeerCommand::Remove, |follower, out| {
+    peers.command(PeerCommand::Remove, |follower, out| {
         let mut writer = FactWriter::new(store, out);
         let is_there =
             |removal: &&Removal| store.owner(word::node_partition(removal.node)) == follower;
@@ -77,7 +77,7 @@ impl Lockstep {
             frame.workspace.pages.add(predicate, lane, page);
             return Ok(());
         }
-        peers.order(PeerCommand::Fetch, |_, out| {
+        peers.command(PeerCommand::Fetch, |_, out| {
             [predicate, lane, is_scan.into()].into_iter().for_each(|number| out.size(number))
         })?;
         let (mut completer, mut next) = ((&context.code, frame), lane);
@@ -113,7 +113,7 @@ impl Lockstep {
         self.call_roll(team);
         let mut writer = FactWriter::new(store, out);
         for lane in first..self.own.end {
-            // SAFETY: a follower obeys one order at a time, and the fields of live rows are live.
+            // SAFETY: a follower obeys one command at a time, and the fields of live rows are live.
             unsafe {
                 store.each_fact(self.roll.of(lane), layout, |node, offset, fields| {
                     writer.out.size(1 + offset);
@@ -138,7 +138,7 @@ impl Lockstep {
             while !reader.input.0.is_empty() {
                 let (predicate, node) = (reader.input.below(usize::MAX)?, reader.node()?);
                 let removal = Removal { predicate, node, offset: reader.input.below(usize::MAX)? };
-                // SAFETY: a follower obeys one order at a time, and the node has just been named.
+                // SAFETY: a follower obeys one command at a time, and the node has just been named.
                 unsafe { context.store.remove(removal) }?;
             }
             Some(())

@@ -132,12 +132,12 @@ impl Peers {
     }
 
     /// `write` adds the details for a follower.
-    pub fn order(
+    pub fn command(
         &self,
-        order: PeerCommand,
+        command: PeerCommand,
         mut write: impl FnMut(usize, &mut Encoder),
     ) -> Result<(), Stop> {
-        self.tell_all(|follower, out| write(follower, out.tag(order as u8))).map(drop)
+        self.tell_all(|follower, out| write(follower, out.tag(command as u8))).map(drop)
     }
 
     /// A follower that has nothing to say is left out.
@@ -146,12 +146,12 @@ impl Peers {
     }
 
     /// With its details.
-    pub fn await_order(&self) -> Result<(PeerCommand, Vec<u8>), Stop> {
+    pub fn await_command(&self) -> Result<(PeerCommand, Vec<u8>), Stop> {
         let (_, mut bytes) = self.exchange(Vec::new())?.pop().ok_or_else(|| self.refuse(0))?;
-        let order = bytes.first().and_then(|tag| PeerCommand::ALL.get(usize::from(*tag)));
-        let order = *order.ok_or_else(|| self.refuse(0))?;
+        let command = bytes.first().and_then(|tag| PeerCommand::ALL.get(usize::from(*tag)));
+        let command = *command.ok_or_else(|| self.refuse(0))?;
         bytes.remove(0);
-        Ok((order, bytes))
+        Ok((command, bytes))
     }
 
     pub fn answer(&self, bytes: Vec<u8>) -> Result<(), Stop> {
@@ -164,7 +164,7 @@ impl Peers {
 }
 
 impl EngineContext {
-    /// The other processes, if this one gives them orders.
+    /// The other processes, if this one gives them commands.
     pub fn followers(&self) -> Option<&Peers> {
         self.peers
             .as_ref()

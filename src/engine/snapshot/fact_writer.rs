@@ -148,6 +148,8 @@ impl<'a> FactWriter<'a> {
         nodes.iter().for_each(|node| self.node(*node));
     }
 
+    /// # Safety
+    /// The word is live, and of this kind.
     #[inline]
     unsafe fn value(&mut self, word: Word, kind: usize) {
         match &self.store.kinds.all[kind] {
@@ -159,6 +161,8 @@ impl<'a> FactWriter<'a> {
         }
     }
 
+    /// # Safety
+    /// The word is live, and of this kind.
     unsafe fn boxed(&mut self, word: Word, kind: usize) {
         // SAFETY: each arm reads the word as the type that it has, and its items are live too.
         unsafe {
@@ -181,6 +185,8 @@ impl<'a> FactWriter<'a> {
         self.objects[kind].insert(object, number);
     }
 
+    /// # Safety
+    /// The word is live, and of this kind.
     unsafe fn object(&mut self, word: Word, kind: &Kind) {
         // SAFETY: as in `boxed`.
         unsafe {
@@ -205,6 +211,9 @@ impl<'a> FactWriter<'a> {
     }
 
     /// Writes the longest tail that is known, and then the items before it from the last to the first.
+    ///
+    /// # Safety
+    /// The list is live, and it and its items are of these kinds.
     unsafe fn list(&mut self, mut list: Word, kind: usize, item: usize) {
         let mut cells = Vec::new();
         while list != NIL && !self.objects[kind].contains_key(&list) {

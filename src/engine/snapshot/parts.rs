@@ -309,7 +309,7 @@ impl Engine {
             steering.iter_mut().for_each(|steering| steering.has_halted = has_halted);
             let is_in_round = lockstep.as_ref().is_some_and(|lockstep| lockstep.is_in_round());
             if let Some(peers) = context.followers() {
-                peers.order(PeerCommand::Save, |_, out| out.size(is_in_round.into()))?;
+                peers.command(PeerCommand::Save, |_, out| out.size(is_in_round.into()))?;
             }
             team.save_part(lockstep, is_in_round)
         })?;

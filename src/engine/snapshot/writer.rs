@@ -94,6 +94,8 @@ impl<'a> SnapshotWriter<'a> {
         }
     }
 
+    /// # Safety
+    /// No other code touches the table.
     unsafe fn shared_table(&mut self, table: &SharedTable) {
         let (shape, count) = (&table.shape, table.rows().count());
         if count == 0 {

@@ -70,6 +70,8 @@ impl Census {
     }
 }
 
+/// # Safety
+/// No other code changes these records or their tables, and the layout has tables.
 unsafe fn directory(
     records: impl Iterator<Item = usize>,
     layout: &TableLayout,

@@ -181,6 +181,8 @@ impl<'a> Tracer<'a> {
         }
     }
 
+    /// # Safety
+    /// `record` is one of the store's, and no worker changes it.
     unsafe fn is_root(store: &Store, record: usize) -> bool {
         let words = (store.layout.anchored_slots - record::QUEUED) / WORD_BYTES;
         // SAFETY: these words lie in the record.
@@ -193,6 +195,8 @@ impl<'a> Tracer<'a> {
         &self.store.shared.get(predicate).expect("the predicate is shared").shape
     }
 
+    /// # Safety
+    /// See the type. The row holds a fact of this predicate.
     unsafe fn mark_row(&mut self, predicate: usize, row: Row) {
         for (ty, cell) in self.shape(predicate).columns.iter().zip(1..) {
             // SAFETY: a row that holds a fact holds live values.
@@ -201,6 +205,9 @@ impl<'a> Tracer<'a> {
     }
 
     /// Marks the facts of the instances that have been reached, and of those that they reach.
+    ///
+    /// # Safety
+    /// See the type.
     unsafe fn mark_instances(&mut self) {
         while let Some(record) = self.marker.reached.pop() {
             // SAFETY: only the worker that marked a record goes through its anchored facts.
@@ -220,6 +227,8 @@ impl<'a> Tracer<'a> {
         }
     }
 
+    /// # Safety
+    /// See the type. `record` is one of the store's, and no other worker marks these tables of it.
     unsafe fn mark_tables(&mut self, record: usize, are_anchored: bool) {
         let (marker, layout) = (&mut self.marker, &self.store.layout);
         let is_chosen = |table: &&TableLayout| {

@@ -126,6 +126,8 @@ impl Store {
         }
     }
 
+    /// # Safety
+    /// As for [`Store::load`].
     unsafe fn line_up(&self, program: &Program, workspace: &mut Workspace) {
         let queued =
             |position| word::node_record(self.initial_node(position)).wrapping_add(record::QUEUED);
@@ -162,6 +164,9 @@ impl Store {
     }
 
     /// The rows are in the order of their nodes.
+    ///
+    /// # Safety
+    /// As for [`Store::load`].
     unsafe fn load_values(&self, rows: &[&[Value]], mut shard: Shard, workspace: &mut Workspace) {
         for rows in rows.chunk_by(|a, b| a[0] == b[0]) {
             let fields = rows.iter().flat_map(|row| &row[1..]);
@@ -174,6 +179,8 @@ impl Store {
         }
     }
 
+    /// # Safety
+    /// As for [`Store::load`].
     unsafe fn load_slab(&self, slab: &Slab, mut shard: Shard, workspace: &mut Workspace) {
         for (position, rows) in slab.shards().filter(|(at, _)| self.own_positions.contains(at)) {
             shard.rows = rows.len();
@@ -239,6 +246,8 @@ impl Shard<'_> {
         &self.words[row * self.width..][..self.width]
     }
 
+    /// # Safety
+    /// The words of the rows are live.
     unsafe fn drop_repeats(&mut self) {
         let (types, mut seen, mut kept) = (&self.layout.fields, HashTable::new(), 0);
         for row in 0..self.rows {

@@ -24,6 +24,8 @@ impl Store {
         self.heap.node_blocks().into_iter().flat_map(move |block| block.cells(bytes).step_by(bytes))
     }
 
+    /// # Safety
+    /// No other code changes the node, and the predicate is private.
     pub unsafe fn count_at(record: usize, layout: &TableLayout) -> usize {
         // SAFETY: the slot lies in the record, and nothing changes it.
         unsafe {
@@ -116,6 +118,8 @@ impl Store {
         Some(values)
     }
 
+    /// # Safety
+    /// No run is going on, the record is live, and the predicate is private.
     unsafe fn read_shard(
         record: usize,
         layout: &TableLayout,

@@ -2,6 +2,7 @@
 
 use crate::value::Word;
 use crate::value::word::WORD_BYTES;
+use std::mem::offset_of;
 
 /// Enough that the busy ends of two workers' buffers do not share a cache line.
 const LEAST_WORDS: usize = 64;
@@ -10,14 +11,18 @@ const LEAST_WORDS: usize = 64;
 #[derive(Default)]
 #[repr(C)]
 pub struct WordBuffer {
-    pub cursor: usize,
-    pub limit: usize,
-    pub start: usize,
+    cursor: usize,
+    limit: usize,
+    start: usize,
     /// Only its capacity is used.
     storage: Vec<Word>,
 }
 
 impl WordBuffer {
+    pub const CURSOR: usize = offset_of!(Self, cursor);
+    pub const LIMIT: usize = offset_of!(Self, limit);
+    pub const START: usize = offset_of!(Self, start);
+
     #[inline]
     pub fn len(&self) -> usize {
         (self.cursor - self.start) / WORD_BYTES

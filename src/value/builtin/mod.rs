@@ -98,6 +98,8 @@ macro_rules! builtins {
             pub fn entry<C: Caller>(self) -> Entry<C> {
                 match self {
                     $(Self::$variant => {
+                        /// # Safety
+                        /// The arguments are live at the types of the built-in's signature.
                         unsafe extern "C" fn entry<C: Caller>(
                             caller: &mut C, any: &Type, a: Word, b: Word, c: Word,
                         ) -> Word {

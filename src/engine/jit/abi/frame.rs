@@ -216,6 +216,8 @@ impl Frame {
 }
 
 impl Caller for Frame {
+    /// # Safety
+    /// As for [`WordRepr::new`].
     unsafe fn repr<'a>(&'a mut self, any: &'a Type) -> WordRepr<'a> {
         let (signal, allocator) = self.workspace.signal_and_allocator();
         // SAFETY: the caller's promise is the one that a `WordRepr` needs.

@@ -33,11 +33,16 @@ pub extern "C" fn open_outbox(frame: &mut Frame, partition: usize, words: usize)
 }
 
 /// Shows the rows that were hidden after the list of them had this many bytes.
+///
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn unhide(frame: &mut Frame, bytes: usize) {
     // SAFETY: see the module; no table moves while a comprehension hides its rows.
     unsafe { frame.workspace.unhide(bytes / WORD_BYTES) };
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn make_room(
     frame: &mut Frame,
     record: usize,
@@ -47,11 +52,15 @@ pub unsafe extern "C" fn make_room(
     unsafe { frame.workspace.make_room(record, layout) }.address()
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn release_table(frame: &mut Frame, table: usize, layout: &TableLayout) {
     // SAFETY: see the module.
     frame.workspace.release_table(unsafe { Table::at(table, layout) });
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn shrink_if_few(
     frame: &mut Frame,
     record: usize,
@@ -62,6 +71,8 @@ pub unsafe extern "C" fn shrink_if_few(
     unsafe { frame.workspace.shrink_if_few(record, layout, row) }
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn move_to_back(
     frame: &mut Frame,
     record: usize,
@@ -72,6 +83,8 @@ pub unsafe extern "C" fn move_to_back(
     unsafe { frame.workspace.move_to_back(record, layout, row) };
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn insert_persistent(
     frame: &mut Frame,
     record: usize,
@@ -85,6 +98,8 @@ pub unsafe extern "C" fn insert_persistent(
     }
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn update_index(
     frame: &mut Frame,
     table: usize,
@@ -95,16 +110,22 @@ pub unsafe extern "C" fn update_index(
     frame.workspace.index(unsafe { Table::at(table, layout) }, number).address
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn equal(a: Word, b: Word, ty: &Type) -> u64 {
     // SAFETY: see the module.
     unsafe { word::equal(a, b, ty) }.into()
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn compare(a: Word, b: Word, ty: &Type) -> i64 {
     // SAFETY: see the module.
     unsafe { word::compare(a, b, ty) as i64 }
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn digest(value: Word, ty: &Type) -> u64 {
     // SAFETY: see the module.
     unsafe { word::digest(value, ty) }
@@ -115,6 +136,8 @@ pub fn solver(operation: Operation) -> unsafe extern "C" fn(&mut Frame, Word, Wo
     macro_rules! entries {
         ($($operation:ident),*) => {
             match operation {$(Operation::$operation => {
+                /// # Safety
+                /// See the module.
                 unsafe extern "C" fn entry(frame: &mut Frame, a: Word, b: Word) -> Word {
                     let Frame { workspace, random, .. } = frame;
                     // SAFETY: see the module.
@@ -132,16 +155,23 @@ pub fn solver(operation: Operation) -> unsafe extern "C" fn(&mut Frame, Word, Wo
 }
 
 /// Commits the changes of a local firing. Returns whether they wait for the pause that it asked for.
+///
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn commit(frame: &mut Frame) -> u64 {
     // SAFETY: see the module; the worker has the turn of the node at which it read shared rows.
     unsafe { frame.workspace.commit_or_pause() }.into()
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn end_visit(frame: &mut Frame, node: Word) {
     // SAFETY: see the module.
     unsafe { frame.workspace.committer.guard(node) }.end_visit();
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn is_outdated(frame: &mut Frame) -> u64 {
     // SAFETY: see the module.
     unsafe { !frame.workspace.committer.is_current() }.into()
@@ -160,6 +190,9 @@ pub extern "C" fn watch_table(frame: &mut Frame, table: &SharedTable) {
 }
 
 /// The index is in the frame's `result`.
+///
+/// # Safety
+/// The frame's `result` is the address of the index in which the rows are linked.
 pub unsafe extern "C" fn prune(frame: &mut Frame, before: Row, row: Row) -> u64 {
     // SAFETY: see the module.
     let index = unsafe { &*(frame.result as *const Index) };
@@ -216,6 +249,9 @@ pub extern "C" fn open_pages(frame: &mut Frame, row: usize, node: Word, from: us
 }
 
 /// Returns zero at the end of the loop. If a page cannot be had, the run is lost, and the loop ends early.
+///
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn next_in_pages(
     frame: &mut Frame,
     row: usize,
@@ -239,12 +275,17 @@ pub extern "C" fn choose_pages(frame: &mut Frame) {
     frame.workspace.pages.choose();
 }
 
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn remove_from_page(frame: &mut Frame, layout: &TableLayout, row: usize) {
     // SAFETY: the code has the row in hand, and consumes only linear facts.
     unsafe { frame.workspace.pages.remove(layout, row) };
 }
 
 /// Returns the start of a list, and leaves its end in the frame's `result`.
+///
+/// # Safety
+/// See the module.
 pub unsafe extern "C" fn nodes_with_key(
     frame: &mut Frame,
     layout: &TableLayout,

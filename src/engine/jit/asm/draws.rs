@@ -12,6 +12,8 @@ extern "C" fn stir(state: u64, bits: u64) -> u64 {
     Random(state).stirred(bits).0
 }
 
+/// # Safety
+/// `word` is live at `ty`.
 unsafe extern "C" fn stable_bits(word: Word, ty: &Type) -> u64 {
     // SAFETY: the code passes a live word of this type.
     unsafe { value::export(word, ty) }.stable_bits()

@@ -36,6 +36,9 @@ impl Contest {
 
 /// Returns whether the code must ask. Only a random selector finds another match the second time, and that is
 /// asked about in turn.
+///
+/// # Safety
+/// `facts` points to `count` pairs.
 unsafe extern "C" fn must_ask(
     frame: &mut Frame,
     rule: usize,

@@ -19,10 +19,6 @@ pub const HOMEWARD: usize = offset_of!(Frame, workspace.homeward);
 pub const DEFERRED: usize = offset_of!(Frame, workspace.deferred);
 pub const HIDDEN: usize = offset_of!(Frame, workspace.hidden);
 
-pub const CURSOR: usize = offset_of!(WordBuffer, cursor);
-pub const START: usize = offset_of!(WordBuffer, start);
-const LIMIT: usize = offset_of!(WordBuffer, limit);
-
 /// The unit of length in a link to a spare table.
 const ONE_SPARE: i64 = 1 << word::PARTITION_SHIFT;
 /// More would leave the cache, and would come back in no order. An emptied table then stays at its node.
@@ -258,20 +254,21 @@ impl<'a> Assembler<'a> {
         grow: impl FnOnce(&mut Self, Value),
     ) {
         let (write, [place]) = self.junction([I64]);
-        let [cursor, limit] = [CURSOR, LIMIT].map(|field| self.load(base, buffer + field));
+        let [cursor, limit] =
+            [WordBuffer::CURSOR, WordBuffer::LIMIT].map(|field| self.load(base, buffer + field));
         let wanted = self.plus(cursor, words.len() * WORD_BYTES);
         let is_full = self.ins().icmp(IntCC::UnsignedGreaterThan, wanted, limit);
         self.divert(is_full, Odds::Rare, |this| {
             let count = this.size(words.len());
             grow(this, count);
-            let cursor = this.load(base, buffer + CURSOR);
+            let cursor = this.load(base, buffer + WordBuffer::CURSOR);
             this.jump(write, &[cursor]);
         });
         self.jump(write, &[cursor]);
         self.enter(write);
         self.store_words(place, 0, words);
         let next = self.plus(place, words.len() * WORD_BYTES);
-        self.store(base, buffer + CURSOR, next);
+        self.store(base, buffer + WordBuffer::CURSOR, next);
     }
 
     pub fn message(&mut self, node: Value, fact: Fact) -> Vec<Value> {

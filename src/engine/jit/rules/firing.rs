@@ -1,12 +1,13 @@
 //! The actions of a head.
 
-use super::facts::{CURSOR, DEFERRED, Fact, HIDDEN, HOMEWARD, NEWBORN, START};
+use super::facts::{DEFERRED, Fact, HIDDEN, HOMEWARD, NEWBORN};
 use super::local::Running;
 use crate::engine::jit::Unit;
 use crate::engine::jit::abi::{Frame, helpers};
 use crate::engine::jit::asm::{Assembler, Odds};
 use crate::engine::store::layout::{row, table};
 use crate::engine::store::shared::Fate;
+use crate::engine::work::WordBuffer;
 use crate::plan::{Action, Add, Route, RowId, Update};
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
@@ -211,10 +212,11 @@ impl<'a> Assembler<'a> {
     }
 
     pub fn flush(&mut self) {
-        let [start, end] = [START, CURSOR].map(|field| self.load_frame(DEFERRED + field));
+        let [start, end] =
+            [WordBuffer::START, WordBuffer::CURSOR].map(|field| self.load_frame(DEFERRED + field));
         let has_any = self.ins().icmp(IntCC::NotEqual, start, end);
         self.when(has_any, Odds::Even, |this| {
-            this.store_frame(DEFERRED + CURSOR, start);
+            this.store_frame(DEFERRED + WordBuffer::CURSOR, start);
             this.call_unit(Unit::Deliver, &[start, end]);
         });
     }

@@ -1,11 +1,12 @@
 //! Comprehensions and aggregates. A parallel loop is a function of its own, which runs one piece of its loop.
 
-use super::facts::{CURSOR, HIDDEN, START};
+use super::facts::HIDDEN;
 use super::local::Running;
 use super::matching::Nest;
 use crate::engine::jit::Status;
 use crate::engine::jit::abi::{Cause, Extent, Frame, ParallelLoopSite, helpers};
 use crate::engine::jit::asm::{Assembler, Binding, Odds};
+use crate::engine::work::WordBuffer;
 use crate::plan::{Action, Loop, ParallelLoop, RowId, RulePlan, Step};
 use crate::value::word::WORD_BYTES;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -51,7 +52,8 @@ impl<'a> Assembler<'a> {
             each.actions.iter().any(|action| matches!(action, Action::Hide(row) if rule.plan.rows[*row].is_shared == is_shared))
         };
         let private_before = hides(false).then(|| {
-            let [start, end] = [START, CURSOR].map(|field| self.load_frame(HIDDEN + field));
+            let [start, end] = [WordBuffer::START, WordBuffer::CURSOR]
+                .map(|field| self.load_frame(HIDDEN + field));
             self.ins().isub(end, start)
         });
         let shared_before =
@@ -137,8 +139,9 @@ impl<'a> Assembler<'a> {
     }
 
     fn merge_parts(&mut self, each: &Loop, parallel_loop: &ParallelLoop) {
-        let [start, end] = [START, CURSOR].map(|field| self.load_frame(PARTS + field));
-        self.store_frame(PARTS + CURSOR, start);
+        let [start, end] =
+            [WordBuffer::START, WordBuffer::CURSOR].map(|field| self.load_frame(PARTS + field));
+        self.store_frame(PARTS + WordBuffer::CURSOR, start);
         let ((head, [parts]), done) = (self.junction([I64]), self.block(Odds::Even));
         self.jump(head, &[start]);
         self.builder.switch_to_block(head);

@@ -14,6 +14,5 @@ mod selectors;
 mod transactions;
 
 pub use contest::Contest;
-pub use facts::{CURSOR, START};
 pub use local::Running;
 pub use matching::{Kind, Level, Nest};

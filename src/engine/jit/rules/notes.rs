@@ -22,6 +22,8 @@ impl<T> Site<T> {
     }
 }
 
+/// # Safety
+/// `words` points to a live word for each of the site's operands.
 unsafe extern "C" fn note(frame: &mut Frame, site: &Site<Remark>, words: *const Word) {
     let committer = &mut frame.workspace.committer;
     let journal = committer.journal.as_mut().expect("the run is logged");
@@ -31,6 +33,8 @@ unsafe extern "C" fn note(frame: &mut Frame, site: &Site<Remark>, words: *const 
     committer.transaction.entries.push(journal.entry(&site.0, values.into_iter()));
 }
 
+/// # Safety
+/// `words` points to a live word for each of the site's operands.
 unsafe extern "C" fn note_delivery(
     frame: &mut Frame,
     site: &Site<PredicateId>,

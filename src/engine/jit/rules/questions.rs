@@ -10,11 +10,15 @@ use crate::value::{self, Type, Word, word};
 use cranelift_codegen::ir::Value;
 use std::sync::Arc;
 
+/// # Safety
+/// The worker holds the node, and the field is live.
 unsafe extern "C" fn obey(frame: &mut Frame, command: &Command, node: Word, field: Word) {
     // SAFETY: a command is carried out where a fact would be stored, so the worker holds the node.
     unsafe { frame.workspace.obey(*command, node, field) };
 }
 
+/// # Safety
+/// `words` points to `count` live arguments.
 unsafe extern "C" fn sense(
     frame: &mut Frame,
     sensor: &Sensor,
@@ -26,6 +30,8 @@ unsafe extern "C" fn sense(
     steering.sense(*sensor, unsafe { std::slice::from_raw_parts(words, count) })
 }
 
+/// # Safety
+/// `words` points to a live word for each parameter.
 unsafe extern "C" fn call_host(
     frame: &mut Frame,
     (host, function, nodes): &(Host, Extern, Arc<Nodes>),
@@ -45,6 +51,8 @@ unsafe extern "C" fn call_host(
     }
 }
 
+/// # Safety
+/// `answer` is live at `ty`.
 unsafe extern "C" fn note_answer(frame: &mut Frame, ty: &Type, answer: Word) {
     let committer = &mut frame.workspace.committer;
     let journal = committer.journal.as_mut().expect("the run is logged");

@@ -1,10 +1,11 @@
 //! Passes the turn from a node that is done to the next, as [`Relay`](crate::engine::work::Relay) allows.
 
-use super::facts::{CURSOR, HOMEWARD, NEWBORN, START, WOKEN};
+use super::facts::{HOMEWARD, NEWBORN, WOKEN};
 use crate::engine::jit::abi::Frame;
 use crate::engine::jit::asm::{Assembler, Odds};
 use crate::engine::store::layout::record;
 use crate::engine::work::CROWD;
+use crate::engine::work::WordBuffer;
 use crate::value::word::WORD_BYTES;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
@@ -78,7 +79,8 @@ impl Assembler<'_> {
     }
 
     fn bytes_in(&mut self, buffer: usize) -> Value {
-        let [start, end] = [START, CURSOR].map(|field| self.load_frame(buffer + field));
+        let [start, end] =
+            [WordBuffer::START, WordBuffer::CURSOR].map(|field| self.load_frame(buffer + field));
         self.ins().isub(end, start)
     }
 
@@ -121,9 +123,9 @@ impl Assembler<'_> {
     }
 
     fn pop(&mut self, buffer: usize) -> Value {
-        let end = self.load_frame(buffer + CURSOR);
+        let end = self.load_frame(buffer + WordBuffer::CURSOR);
         let last = self.ins().iadd_imm_s(end, -(WORD_BYTES as i64));
-        self.store_frame(buffer + CURSOR, last);
+        self.store_frame(buffer + WordBuffer::CURSOR, last);
         self.load(last, 0)
     }
 }

@@ -2,8 +2,9 @@
 
 use crate::engine::jit::abi::{Frame, helpers};
 use crate::engine::jit::asm::{Assembler, Odds};
-use crate::engine::jit::rules::{CURSOR, Kind, Level, Nest, Running, START};
+use crate::engine::jit::rules::{Kind, Level, Nest, Running};
 use crate::engine::store::layout::{TableLayout, index, record, row, table};
+use crate::engine::work::WordBuffer;
 use crate::plan::{Rows, Slot, Visit};
 use crate::value::word::{self, WORD_BYTES};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -128,7 +129,8 @@ impl<'a> Assembler<'a> {
 
     /// The start and end of a list of the nodes at which a visit may find a fact.
     fn list_nodes(&mut self, slot: Slot, visit: &Visit, nest: &Nest) -> [Value; 2] {
-        let all = [START, CURSOR].map(|field| self.load_frame(RECORDS + field));
+        let all =
+            [WordBuffer::START, WordBuffer::CURSOR].map(|field| self.load_frame(RECORDS + field));
         let Some(number) =
             visit.index.filter(|_| visit.fields[0].key.is_none() && nest.piece.is_none())
         else {

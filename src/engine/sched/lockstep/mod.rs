@@ -183,7 +183,7 @@ impl Lockstep {
         }
         if context.signal.is_pausing() {
             context.signal.unpause();
-            self.keep_up(team);
+            self.compact_tables(team);
             if team.context.store.is_collection_due() {
                 self.collect(team);
             }
@@ -191,7 +191,7 @@ impl Lockstep {
         if team.context.signal.is_stopping() { Err(Stop) } else { Ok(()) }
     }
 
-    fn keep_up(&mut self, Team { context, first, .. }: &mut Team) {
+    fn compact_tables(&mut self, Team { context, first, .. }: &mut Team) {
         // SAFETY: the helpers have no job and no arrivals, and catch up before their next.
         let moves = unsafe {
             context.store.prune_large_histories();

@@ -174,7 +174,7 @@ fn order_parallel_loop(
         }
         environment
     };
-    peers.order(PeerCommand::ParallelLoop, |_, out| out.bytes.extend(&details.bytes))?;
+    peers.command(PeerCommand::ParallelLoop, |_, out| out.bytes.extend(&details.bytes))?;
     Ok(environment)
 }
 
@@ -300,7 +300,7 @@ impl Lockstep {
                 let mut address = None;
                 if let Some(predicate) = reader.input.below(usize::MAX)?.checked_sub(1) {
                     let (node, offset) = (reader.node()?, reader.input.below(usize::MAX)?);
-                    // SAFETY: a follower obeys one order at a time, and the node has just been named.
+                    // SAFETY: a follower obeys one command at a time, and the node has just been named.
                     address = unsafe { context.store.row_address(predicate, node, offset) };
                 }
                 environment.push(address.unwrap_or(0) as Word);

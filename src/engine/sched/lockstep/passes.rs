@@ -82,14 +82,14 @@ impl Lockstep {
         chosen: &[usize],
     ) -> Result<(), Stop> {
         let fired = team.firings();
-        peers.order(PeerCommand::Pass, |follower, out| {
+        peers.command(PeerCommand::Pass, |follower, out| {
             out.tag(chosen.contains(&follower).into()).tag(self.is_probing.into());
             out.number(fired - peers.firings[follower].get());
             pass.write(out);
         })
     }
 
-    /// Writes the report. That is empty if the order is for other followers.
+    /// Writes the report. That is empty if the command is for other followers.
     pub fn obey_pass(
         &mut self,
         team: &mut Team,

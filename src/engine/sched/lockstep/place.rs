@@ -38,6 +38,8 @@ fn restore_fresh_node_allocator(
 }
 
 impl Outgoing {
+    /// # Safety
+    /// As for the writer's own methods.
     unsafe fn save(&self, writer: &mut SnapshotWriter) {
         // SAFETY: as for the writer's own methods, which the caller has promised.
         unsafe { writer.in_flight(SENT_LATER, &[&self.words]) };
@@ -52,6 +54,8 @@ impl Outgoing {
 }
 
 impl Lane {
+    /// # Safety
+    /// As for the writer's own methods.
     unsafe fn save(&mut self, writer: &mut SnapshotWriter, first: &mut Worker, mail: &[Vec<Word>]) {
         self.exchange(first);
         first.save_agenda(writer);
@@ -134,6 +138,8 @@ impl Lane {
 }
 
 impl Queue {
+    /// # Safety
+    /// As for the writer's own methods.
     unsafe fn save(&self, writer: &mut SnapshotWriter, first: &mut Worker) {
         [
             self.tasks,

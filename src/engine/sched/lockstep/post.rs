@@ -83,7 +83,7 @@ impl Lockstep {
             let is_coordinator = peers.division.is_coordinator();
             if !(is_coordinator && are_followers_asleep && self.stays_here(&sent, &news)) {
                 if is_coordinator {
-                    peers.order(PeerCommand::Route, |_, out| out.size(opens_round.into()))?;
+                    peers.command(PeerCommand::Route, |_, out| out.size(opens_round.into()))?;
                 }
                 self.ship(team, peers, &mut sent, &mut news)?;
             }

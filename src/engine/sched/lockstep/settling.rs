@@ -85,7 +85,7 @@ impl Lockstep {
             if context.store.layout.has_instances {
                 context
                     .followers()
-                    .map_or(Ok(()), |peers| peers.order(PeerCommand::Collect, |_, _| {}))?;
+                    .map_or(Ok(()), |peers| peers.command(PeerCommand::Collect, |_, _| {}))?;
                 self.collect_everywhere(team)?;
             }
             Ok(())

@@ -175,6 +175,9 @@ impl<'a> Table<'a> {
 
 impl Workspace {
     /// An empty table with room for at least `rows`, which the node's slot now points to.
+    ///
+    /// # Safety
+    /// The caller has the only access to the node, and sees to the table that the slot had.
     pub unsafe fn new_table<'a>(
         &mut self,
         record: usize,

@@ -164,6 +164,8 @@ impl Committer {
         Verdict::Committed
     }
 
+    /// # Safety
+    /// As for [`Committer::commit`].
     #[inline(never)]
     unsafe fn visit(&mut self) -> bool {
         // SAFETY: the transaction's nodes are live.
@@ -178,6 +180,9 @@ impl Committer {
     }
 
     /// Takes all that the transaction changes, and checks all that it read.
+    ///
+    /// # Safety
+    /// As for [`Committer::commit`].
     #[inline(never)]
     unsafe fn secure(&mut self) -> Result<(), Verdict> {
         // SAFETY: the promise of `commit`.
@@ -233,6 +238,8 @@ impl Committer {
         }
     }
 
+    /// # Safety
+    /// As for [`Committer::commit`].
     #[cold]
     unsafe fn is_bulky(&self) -> bool {
         let mut counts: rustc_hash::FxHashMap<usize, usize> = rustc_hash::FxHashMap::default();
@@ -246,6 +253,8 @@ impl Committer {
             })
     }
 
+    /// # Safety
+    /// As for [`Committer::commit`].
     #[inline(never)]
     unsafe fn lock_stripes(&mut self) {
         // SAFETY: the promise of `commit`; a claimed row holds its fact.
@@ -270,6 +279,8 @@ impl Committer {
         }
     }
 
+    /// # Safety
+    /// As for [`Committer::commit`].
     #[inline]
     unsafe fn validate(&mut self) -> bool {
         self.is_unfenced |= !self.transaction.claims.is_empty() || !self.locked.is_empty();
@@ -293,6 +304,9 @@ impl Committer {
     }
 
     /// Gives back the first so many claims.
+    ///
+    /// # Safety
+    /// As for [`Committer::commit`].
     #[cold]
     unsafe fn release(&self, count: usize) {
         for &[row, seen, _] in self.transaction.claims.words().as_chunks::<3>().0.iter().take(count)
@@ -302,6 +316,8 @@ impl Committer {
         }
     }
 
+    /// # Safety
+    /// As for [`Committer::commit`].
     #[inline(never)]
     unsafe fn apply(&mut self) {
         let (Transaction { claims, writes, inserts, .. }, spanning_queue) =

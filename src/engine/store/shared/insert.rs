@@ -124,6 +124,9 @@ impl SpanningQueue {
     }
 
     /// Returns whether there was a fact in hand.
+    ///
+    /// # Safety
+    /// The values in hand are live.
     pub(super) unsafe fn store_hand(&mut self, arrives: bool) -> bool {
         let Some(predicate) = self.hand.take() else { return false };
         // SAFETY: `self` keeps the tables alive, an insertion leaves the hand's buffers alone, and
@@ -239,6 +242,9 @@ impl SpanningQueue {
     }
 
     /// Writes a fact to a new row and links it, unless it is persistent and known.
+    ///
+    /// # Safety
+    /// The entry is one of this table, and its values are live.
     #[inline(never)]
     unsafe fn fill_vacant_row(&mut self, table: &SharedTable, entry: &[Word]) -> Option<Row> {
         let Range { start: row, end } = match self.supplies[table.shape.predicate].vacant.clone() {

@@ -87,7 +87,7 @@ impl SharedTables {
         Moves(
             self.tables
                 .iter()
-                .map(|table| table.as_ref().is_some_and(|table| unsafe { table.keep_up() }))
+                .map(|table| table.as_ref().is_some_and(|table| unsafe { table.compact_if_due() }))
                 .collect(),
         )
     }

@@ -267,6 +267,8 @@ impl SharedTable {
         unsafe { self.rebuild(rows, wakes_dormant) };
     }
 
+    /// # Safety
+    /// No other worker touches the table, and no reference to one of its indexes is held.
     unsafe fn rebuild(&self, rows: usize, wakes_dormant: bool) {
         let claimant = Claimant::new(None, ClaimMode::Alone);
         let mut by_date: Vec<Row> = self.rows().take_while(|_| self.shape.is_dated).collect();
@@ -314,7 +316,10 @@ impl SharedTable {
     }
 
     /// Returns whether the rows have moved.
-    pub(super) unsafe fn keep_up(&self) -> bool {
+    ///
+    /// # Safety
+    /// As for [`SharedTables::begin_compaction`](super::SharedTables::begin_compaction).
+    pub(super) unsafe fn compact_if_due(&self) -> bool {
         let blocks = &mut *self.blocks.lock();
         if !std::mem::take(&mut blocks.is_due) {
             return false;
