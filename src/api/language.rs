@@ -24,9 +24,9 @@ pub enum Language {
     LiterateOrdered,
     /// An agent of linear concurrent constraints.
     Agents,
-    /// Modular clauses, which [`Clauses`](crate::mclp::Clauses) runs.
+    /// Modular clauses, which [`Clauses`](crate::internal::Clauses) runs.
     Clauses,
-    /// The linear lambda calculus, which [`Dill`](crate::dill::Dill) evaluates.
+    /// The linear lambda calculus, which [`Dill`](crate::internal::Dill) evaluates.
     Dill,
 }
 

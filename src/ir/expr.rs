@@ -30,7 +30,7 @@ pub enum Comparison {
 pub enum Op {
     Literal(Value),
     Variable(VariableId),
-    /// This and the next three are gone from a [`Bound`](crate::run::Bound) program.
+    /// This and the next three are gone from a bound program.
     Constant(ConstantId),
     /// A command-line argument, from one.
     Argument(usize),

@@ -1,6 +1,6 @@
 //! A node's table keeps its facts in order through growth and compaction, with its cursors and indexes.
 
-use crate::engine::store::layout::{TableLayout, row, table};
+use crate::engine::store::layout::TableLayout;
 use crate::engine::store::{Store, Table, Workspace};
 use crate::value::{Word, word};
 use proptest::prelude::*;
@@ -96,10 +96,8 @@ unsafe fn check_linear(
                 }
                 _ if count == 0 => {}
                 Step::Consume(which) => {
-                    // This is what generated code does.
                     let (position, row) = pick(which);
-                    table.set(row + row::SKIP, layout.stride);
-                    table.set(table::LIVE, table.live() - 1);
+                    table.remove(row);
                     model.remove(position);
                     passed -= usize::from(position < passed);
                 }
@@ -117,13 +115,12 @@ unsafe fn check_linear(
                 Step::Pass(which) => {
                     let row;
                     (passed, row) = pick(which);
-                    table.set(layout.cursor(0), row);
+                    table.set_rows_before(0, (0..row).filter(|at| table.has_row_at(*at)).count());
                 }
             }
             let table = current();
             assert_eq!((&facts(table, table.rows()), table.live()), (&model, model.len()));
-            let cursor = table.get(layout.cursor(0));
-            assert_eq!(table.rows().take_while(|row| *row < cursor).count(), passed);
+            assert_eq!(table.facts_before(0), passed);
         }
     }
 }

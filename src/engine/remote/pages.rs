@@ -4,7 +4,7 @@
 //! have them. Each row is as in a table, after its node and its offset there. No firing adds a fact to a
 //! table before its end, and none is moved, so the two name a fact for as long as the firing lasts.
 
-use crate::engine::store::layout::{TableLayout, row, table};
+use crate::engine::store::layout::TableLayout;
 use crate::engine::store::{Store, Table, node_at};
 use crate::value::Word;
 use crate::value::word::{self, WORD_BYTES};
@@ -130,7 +130,7 @@ impl Cursor {
                 ..partition_point(words, stride, |node, _| id(node) <= id(only))
         });
         (self.start, self.left, self.index) = (words.as_ptr() as usize, rows.clone(), None);
-        if let Some((number, hash)) = self.key.filter(|_| rows.len() > table::SMALL_ROWS) {
+        if let Some((number, hash)) = self.key.filter(|_| rows.len() > Table::SMALL_ROWS) {
             // SAFETY: the same.
             let index = self.index.insert(Arc::clone(unsafe { page.index(number, layout) }));
             let entry = |row: usize| index.partition_point(|entry| *entry < (hash, row));
@@ -172,8 +172,7 @@ impl Pages {
                 let number = cursor.index.as_ref().map_or(position, |index| index[position].1);
                 let address = cursor.start + (number * stride + Self::PREFIX_WORDS) * WORD_BYTES;
                 // SAFETY: no page that a cursor is in is given up.
-                if !layout.is_linear || unsafe { ((address + row::SKIP) as *const u32).read() } == 0
-                {
+                if unsafe { layout.is_live(address) } {
                     return Ok(Some(address));
                 }
             }
@@ -285,8 +284,7 @@ impl Store {
         let table = self
             .owns(node)
             .then(|| unsafe { Table::of(word::node_record(node) as usize, layout) })??;
-        let is_row = offset.checked_sub(layout.first_row)?.is_multiple_of(layout.stride);
-        (is_row && offset < table.end()).then_some(table)
+        table.has_row_at(offset).then_some(table)
     }
 
     /// The address of a row that has been copied to a page, if it is in this process.
@@ -305,9 +303,6 @@ impl Store {
     pub unsafe fn remove(&self, Removal { predicate, node, offset }: Removal) -> Option<()> {
         // SAFETY: the caller's promise.
         let table = unsafe { self.table_with(predicate, node, offset) }?;
-        (table.layout.is_linear && table.is_live(offset)).then(|| {
-            table.set(offset + row::SKIP, table.layout.stride);
-            table.set(table::LIVE, table.live() - 1);
-        })
+        (table.layout.is_linear && table.is_live(offset)).then(|| table.remove(offset))
     }
 }

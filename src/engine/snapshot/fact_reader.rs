@@ -4,7 +4,6 @@
 use super::Groups;
 use super::imports::Import;
 use super::kinds::Kind;
-use super::progress::set_facts_before;
 use crate::data::NodeKey;
 use crate::engine::store::layout::{MESSAGE_HEADER_WORDS, Notice, TableLayout};
 use crate::engine::store::local::table;
@@ -166,7 +165,7 @@ impl<'a> FactReader<'a> {
         // SAFETY: the promise of `new`.
         let table = unsafe { self.workspace().new_table(record, layout, rows) };
         for cursor in &import.cursors {
-            set_facts_before(table, *cursor, self.input.below(rows + 1)?);
+            table.set_rows_before(*cursor, self.input.below(rows + 1)?);
         }
         for _ in 0..rows {
             self.fact(import, node)?;

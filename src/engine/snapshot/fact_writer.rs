@@ -1,7 +1,6 @@
 //! Writes facts and values.
 
 use super::kinds::Kind;
-use super::progress::facts_before;
 use crate::engine::store::layout::MESSAGE_HEADER_WORDS;
 use crate::engine::store::shared::{SharedTable, entries};
 use crate::engine::store::{Store, Table};
@@ -65,7 +64,7 @@ impl<'a> FactWriter<'a> {
                     layout.has_tables().then(|| Table::of(record, layout)).flatten()
                 {
                     let cursors = store.imports[predicate].cursors.iter();
-                    cursors.for_each(|cursor| self.out.size(facts_before(table, *cursor)));
+                    cursors.for_each(|cursor| self.out.size(table.facts_before(*cursor)));
                     table
                         .rows()
                         .for_each(|row| self.fields(predicate, table.fields(row).iter().copied()));

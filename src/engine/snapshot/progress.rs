@@ -5,18 +5,6 @@ use crate::engine::store::layout::TableLayout;
 use crate::engine::store::{Store, Table, alerts};
 use crate::value::{Decoder, Encoder, Word, word};
 
-/// How many facts lie before a cursor.
-pub(super) fn facts_before(table: Table, cursor: usize) -> usize {
-    let place = table.get(table.layout.cursor(cursor));
-    table.rows().take_while(|row| *row < place).count()
-}
-
-/// The table has no dead rows, and at least so many facts.
-pub(super) fn set_facts_before(table: Table, cursor: usize, facts: usize) {
-    let layout = table.layout;
-    table.set(layout.cursor(cursor), layout.first_row + facts * layout.stride);
-}
-
 impl Store {
     /// Returns whether any rule is alerted or any cursor has moved.
     ///
@@ -36,7 +24,7 @@ impl Store {
         for layout in self.layout.tables.iter().filter(|layout| has_cursors(layout)) {
             // SAFETY: the caller's promise.
             let Some(table) = (unsafe { Table::of(record, layout) }) else { continue };
-            let counts = || (0..layout.cursors).map(|cursor| facts_before(table, cursor));
+            let counts = || (0..layout.cursors).map(|cursor| table.facts_before(cursor));
             if counts().any(|count| count > 0) {
                 out.size(1 + layout.predicate.0);
                 counts().for_each(|count| out.size(count));
@@ -71,7 +59,7 @@ impl Store {
             for cursor in 0..layout.cursors {
                 let facts = input.below(usize::MAX)?;
                 if let Some(table) = table {
-                    set_facts_before(table.filter(|table| facts <= table.live())?, cursor, facts);
+                    table.filter(|table| facts <= table.live())?.set_rows_before(cursor, facts);
                 }
             }
         }

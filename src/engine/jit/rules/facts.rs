@@ -2,14 +2,14 @@
 
 use crate::engine::jit::abi::{Frame, helpers};
 use crate::engine::jit::asm::{Assembler, Odds};
-use crate::engine::store::layout::{MESSAGE_HEADER_WORDS, Notice, TableLayout, record, table};
+use crate::engine::store::layout::{MESSAGE_HEADER_WORDS, Notice, TableLayout, record};
 use crate::engine::work::WordBuffer;
 use crate::ir::PredicateId;
 use crate::value::word::{self, WORD_BYTES};
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_codegen::ir::{InstBuilder, Value};
 use std::mem::offset_of;
 
 /// The offsets of buffers in the frame.
@@ -18,11 +18,6 @@ pub const NEWBORN: usize = offset_of!(Frame, workspace.newborn);
 pub const HOMEWARD: usize = offset_of!(Frame, workspace.homeward);
 pub const DEFERRED: usize = offset_of!(Frame, workspace.deferred);
 pub const HIDDEN: usize = offset_of!(Frame, workspace.hidden);
-
-/// The unit of length in a link to a spare table.
-const ONE_SPARE: i64 = 1 << word::PARTITION_SHIFT;
-/// More would leave the cache, and would come back in no order. An emptied table then stays at its node.
-const MOST_SPARES: usize = 128;
 
 /// A fact without its node.
 #[derive(Clone, Copy)]
@@ -113,127 +108,6 @@ impl<'a> Assembler<'a> {
                 this.store(base, offset, new);
             });
         }
-    }
-
-    /// The head of the worker's list of spare tables for a predicate, as a base and an offset.
-    fn spare_list(&mut self, layout: &TableLayout) -> (Value, usize) {
-        (
-            self.load_frame(offset_of!(Frame, workspace.spare_tables)),
-            layout.predicate.0 * WORD_BYTES,
-        )
-    }
-
-    /// Whether what a slot holds is a table that is in use.
-    pub fn is_table(&mut self, slot: Value) -> Value {
-        self.is(slot, IntCC::SignedGreaterThan, 0)
-    }
-
-    pub fn leave_unless_table(&mut self, slot: Value, exit: Block) {
-        let is_absent = self.is(slot, IntCC::SignedLessThanOrEqual, 0);
-        self.leave_if(is_absent, exit);
-    }
-
-    fn append(&mut self, record: Value, layout: &'a TableLayout, fields: &[Value]) {
-        let (write, [table, end, live]) = self.junction([I64, I64, I32]);
-        let slow = self.block(Odds::Rare);
-        let write_at_end = |this: &mut Self, table: Value, end: Value| {
-            let live = this.load_as(I32, table, table::LIVE);
-            this.jump(write, &[table, end, live]);
-        };
-        let existing = self.load(record, layout.slot);
-        let has_table = self.is_table(existing);
-        self.divert(has_table, Odds::Even, |this| {
-            let [end, limit] = [table::END, table::LIMIT].map(|field| this.load32(existing, field));
-            let has_room = this.ins().icmp(IntCC::UnsignedLessThan, end, limit);
-            this.leave_unless(has_room, slow);
-            write_at_end(this, existing, end);
-        });
-
-        let (revive, [spare]) = self.junction([I64]);
-        self.divert(existing, Odds::Even, |this| {
-            let parked = this.ins().bnot(existing);
-            this.jump(revive, &[parked]);
-        });
-        let (lists, list) = self.spare_list(layout);
-        let link = self.load(lists, list);
-        self.leave_unless(link, slow);
-        let first = self.ins().band_imm_u(link, ONE_SPARE - 1);
-        let next = self.load(first, 0);
-        self.store(lists, list, next);
-        self.jump(revive, &[first]);
-
-        self.enter(revive);
-        self.store(record, layout.slot, spare);
-        let cursors: Vec<usize> = (0..layout.cursors).map(|cursor| layout.cursor(cursor)).collect();
-        self.for_each_field32(spare, &cursors, |this, base, cursor| {
-            this.store_constant(I32, base, cursor, layout.first_row)
-        });
-        self.store_constant(I64, spare, layout.first_row, 0);
-        let (first, none) = (self.size(layout.first_row), self.ins().iconst(I32, 0));
-        self.jump(write, &[spare, first, none]);
-
-        self.enter(slow);
-        let described = self.address_of(layout);
-        let roomy = self.call_rarely(helpers::make_room as _, record, described);
-        let roomy_end = self.load32(roomy, table::END);
-        write_at_end(self, roomy, roomy_end);
-
-        self.enter(write);
-        let row = self.ins().iadd(table, end);
-        self.store_words(row, layout.field(0), fields);
-        self.store_constant(I64, row, layout.stride, 0);
-        let (end, live) = (self.plus(end, layout.stride), self.plus(live, 1));
-        self.store32(table, table::END, end);
-        self.store(table, table::LIVE, live);
-    }
-
-    /// Takes a node's table away if it has no live rows.
-    pub fn release_if_empty(
-        &mut self,
-        record: Value,
-        layout: &'a TableLayout,
-        may_be_absent: bool,
-    ) {
-        let done = self.block(Odds::Even);
-        let table = self.load(record, layout.slot);
-        let relation = &self.target.plan.relations[layout.predicate.0];
-        if may_be_absent && relation.is_drained {
-            // Whether a collection has freed an empty table must make no difference.
-            let is_absent = self.is(table, IntCC::SignedLessThanOrEqual, 0);
-            self.divert(is_absent, Odds::Even, |this| {
-                this.calm(record, &relation.watching_rules());
-                this.jump(done, &[]);
-            });
-        } else if may_be_absent {
-            self.leave_unless_table(table, done);
-        }
-        let live = self.load_as(I32, table, table::LIVE);
-        self.leave_if(live, done);
-        self.store_constant(I64, record, layout.slot, 0);
-        self.calm(record, &relation.watching_rules());
-        let limit = self.load_as(I32, table, table::LIMIT);
-        let is_large = self.is(limit, IntCC::UnsignedGreaterThan, layout.small_end());
-        self.divert(is_large, Odds::Rare, |this| {
-            let described = this.address_of(layout);
-            this.call_rarely(helpers::release_table as _, table, described);
-            this.jump(done, &[]);
-        });
-        let (lists, list) = self.spare_list(layout);
-        let next = self.load(lists, list);
-        let has_plenty =
-            self.is(next, IntCC::UnsignedGreaterThanOrEqual, MOST_SPARES * ONE_SPARE as usize);
-        self.divert(has_plenty, Odds::Even, |this| {
-            let parked = this.ins().bnot(table);
-            this.store(record, layout.slot, parked);
-            this.jump(done, &[]);
-        });
-        self.store(table, 0, next);
-        let length = self.ins().band_imm_s(next, -ONE_SPARE);
-        let link = self.ins().iadd(length, table);
-        let link = self.ins().iadd_imm_s(link, ONE_SPARE);
-        self.store(lists, list, link);
-        self.jump(done, &[]);
-        self.enter(done);
     }
 
     /// Pushes to the buffer at this offset in the frame.

@@ -5,12 +5,11 @@ use super::local::Running;
 use crate::engine::jit::Unit;
 use crate::engine::jit::abi::{Frame, helpers};
 use crate::engine::jit::asm::{Assembler, Odds};
-use crate::engine::store::layout::{row, table};
 use crate::engine::store::shared::Fate;
 use crate::engine::work::WordBuffer;
-use crate::plan::{Action, Add, Route, RowId, Update};
+use crate::plan::{Action, Add, Route, RowId};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, Value};
 use std::mem::offset_of;
 
@@ -61,13 +60,13 @@ impl<'a> Assembler<'a> {
                 }
                 Action::Hide(row) => {
                     let row = self.builder.use_var(rule.rows[*row]);
-                    self.store_constant(I32, row, row::HIDDEN, 1);
+                    self.hide_row(row);
                     self.push(HIDDEN, &[row]);
                 }
                 Action::Update(update) if rule.plan.rows[update.row].is_shared => {
                     self.update_shared(rule, update)
                 }
-                Action::Update(update) => self.update(rule, update),
+                Action::Update(update) => self.update_private(rule, update),
                 Action::Add(add) => self.add(rule, add),
                 Action::Loop(each) => {
                     has_looped = true;
@@ -98,71 +97,7 @@ impl<'a> Assembler<'a> {
             return self.add_in_place(I64, record, layout.slot, -1);
         }
         let row = self.builder.use_var(rule.rows[row]);
-        self.store_constant(I32, row, row::SKIP, layout.stride);
-        let table = self.load(record, layout.slot);
-        self.add_in_place(I32, table, table::LIVE, -1);
-    }
-
-    /// A changed row must be new again to some cursors. Among few rows they come back to it. Among many
-    /// that would repeat too much, so the row goes to the end. Dead rows have no say in which it is.
-    fn update(&mut self, rule: &Running<'a>, update: &Update) {
-        let (layout, record) =
-            (self.layout(rule.plan.rows[update.row].predicate), rule.home().record);
-        let values: Vec<Value> = update.changes.iter().map(|(_, value)| self.expr(value)).collect();
-        let row = self.builder.use_var(rule.rows[update.row]);
-        for ((column, _), value) in update.changes.iter().zip(values) {
-            self.store(row, layout.field(column - 1), value);
-        }
-        self.alert(record, &update.wakes);
-        if !update.may_move() {
-            return;
-        }
-        let [moves, done] = [Odds::Rare, Odds::Even].map(|odds| self.block(odds));
-        let mut table = self.load(record, layout.slot);
-        let mut offset = self.ins().isub(row, table);
-        if update.rekeys {
-            let (shrunk, places) = self.junction([I64, I64]);
-            let end = self.load32(table, table::END);
-            let may_have_index = self.is(end, IntCC::UnsignedGreaterThan, layout.small_end());
-            self.divert(may_have_index, Odds::Rare, |this| {
-                let arguments = [record, this.address_of(layout), offset];
-                let offset = this.call_with_frame(helpers::shrink_if_few as _, &arguments);
-                let table = this.load(record, layout.slot);
-                this.jump(shrunk, &[table, offset]);
-            });
-            self.jump(shrunk, &[table, offset]);
-            self.enter(shrunk);
-            [table, offset] = places;
-        }
-        let rewind = |this: &mut Self, cursors: &mut dyn Iterator<Item = usize>| {
-            let cursors: Vec<usize> = cursors.map(|cursor| layout.cursor(cursor)).collect();
-            this.for_each_field32(table, &cursors, |this, base, cursor| {
-                let place = this.load32(base, cursor);
-                let place = this.ins().umin(place, offset);
-                this.store32(base, cursor, place);
-            });
-            this.jump(done, &[]);
-        };
-        let live = self.load_as(I32, table, table::LIVE);
-        let are_few = self.is(live, IntCC::UnsignedLessThanOrEqual, table::SMALL_ROWS);
-        if update.keeps_place {
-            self.divert(are_few, Odds::Even, |this| {
-                rewind(this, &mut update.rewinds.iter().copied())
-            });
-        }
-        if update.rekeys {
-            self.leave_unless(are_few, moves);
-        }
-        let (following, end) = (self.plus(offset, layout.stride), self.load32(table, table::END));
-        let is_last = self.ins().icmp(IntCC::Equal, following, end);
-        self.leave_unless(is_last, moves);
-        rewind(self, &mut (0..layout.cursors));
-
-        self.enter(moves);
-        let arguments = [record, self.address_of(layout), offset];
-        self.call_with_frame(helpers::move_to_back as _, &arguments);
-        self.jump(done, &[]);
-        self.enter(done);
+        self.remove_row(record, layout, row);
     }
 
     fn add(&mut self, rule: &Running<'a>, add: &Add) {

@@ -4,8 +4,8 @@ use super::matching::{Kind, Nest};
 use crate::engine::jit::Status;
 use crate::engine::jit::abi::Frame;
 use crate::engine::jit::asm::{Assembler, Odds, OnFault};
-use crate::engine::store::layout::{record, table};
-use crate::plan::{Action, Add, AfterMatch, Route, RowId, Rows, RulePlan, Search, Step};
+use crate::engine::store::layout::record;
+use crate::plan::{Action, Add, AfterMatch, Route, RowId, RulePlan, Search, Step};
 use crate::value::word::WORD_BYTES;
 
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -187,33 +187,11 @@ impl<'a> Assembler<'a> {
             if count > 1
                 || (!layout.is_counter && self.target.plan.relations[predicate.0].is_drained)
             {
-                let held =
-                    if layout.is_counter { slot } else { self.load_as(I32, slot, table::LIVE) };
+                let held = if layout.is_counter { slot } else { self.live_rows(slot) };
                 let is_enough = self.is(held, IntCC::UnsignedGreaterThanOrEqual, count);
                 self.leave_unless(is_enough, disabled);
             }
         }
-    }
-
-    /// With no old row to meet, the new rows have nothing to match, and become old at once.
-    fn skip_unless_old_rows(&mut self, rule: &Running<'a>, search: &Search, exhausted: Block) {
-        let trigger =
-            search.steps.first().and_then(Step::as_visit).map(|visit| (visit.row, visit.rows));
-        let (Some((old_row, old_cursor)), Some((row, Rows::New(cursor)))) =
-            (search.needs_old, trigger)
-        else {
-            return;
-        };
-        let [old, new] = [old_row, row].map(|row| self.layout(rule.plan.rows[row].predicate));
-        let old_table = self.load(rule.home().record, old.slot);
-        let old_end = self.load32(old_table, old.cursor(old_cursor));
-        let has_none = self.is(old_end, IntCC::Equal, old.first_row);
-        self.divert(has_none, Odds::Even, |this| {
-            let table = this.load(rule.home().record, new.slot);
-            let end = this.load_as(I32, table, table::END);
-            this.store(table, new.cursor(cursor), end);
-            this.jump(exhausted, &[]);
-        });
     }
 
     fn search(

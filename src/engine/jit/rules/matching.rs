@@ -357,7 +357,7 @@ impl<'a> Assembler<'a> {
             let is_hidden = if slot.is_shared {
                 self.call_with_frame(helpers::is_withheld as _, &[row])
             } else {
-                self.load_as(I32, row, crate::engine::store::layout::row::HIDDEN)
+                self.is_row_hidden(row)
             };
             self.leave_if(is_hidden, mismatch);
         }

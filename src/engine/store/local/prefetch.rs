@@ -2,7 +2,7 @@
 
 use super::table::Table;
 use crate::engine::store::Store;
-use crate::engine::store::layout::{LINE_BYTES, table};
+use crate::engine::store::layout::LINE_BYTES;
 use crate::engine::store::workspace::Workspace;
 use crate::value::{Word, word};
 
@@ -104,7 +104,7 @@ impl Store {
                 places.filter_map(|(record, layout)| unsafe { Table::of(*record, layout) })
             };
             tables().for_each(prefetch_start);
-            tables().for_each(|table| prefetch(table.address() + table.get(table::END)));
+            tables().for_each(|table| prefetch(table.address() + table.end()));
         }
         let batch;
         (batch, *messages) = messages.split_at(words);

@@ -28,12 +28,22 @@ pub fn slot(record: usize, layout: &TableLayout) -> *mut usize {
 }
 
 impl TableLayout {
+    /// # Safety
+    /// `row` is the address of a row of this layout, in a table or a copy.
+    pub unsafe fn is_live(&self, row: usize) -> bool {
+        // SAFETY: the caller's promise, and a linear row starts with this field.
+        !self.is_linear || unsafe { ((row + row::SKIP) as *const u32).read() } == 0
+    }
+
     pub fn most_rows(&self) -> usize {
         (MAX_BYTES - self.first_row - WORD_BYTES) / self.stride
     }
 }
 
 impl<'a> Table<'a> {
+    /// With no more rows than this, a scan is faster than an index.
+    pub const SMALL_ROWS: usize = table::SMALL_ROWS;
+
     /// # Safety
     /// `address` is a table of this layout, and the caller has the only access to its node.
     pub unsafe fn at(address: usize, layout: &'a TableLayout) -> Self {
@@ -53,12 +63,12 @@ impl<'a> Table<'a> {
     }
 
     /// `offset` is that of a `u32` in the header or in a row.
-    pub fn get(self, offset: usize) -> usize {
+    pub(super) fn get(self, offset: usize) -> usize {
         // SAFETY: the offsets come from the table's layout and its own end.
         unsafe { ((self.address + offset) as *const u32).read() as usize }
     }
 
-    pub fn set(self, offset: usize, value: usize) {
+    fn set(self, offset: usize, value: usize) {
         // SAFETY: as in `get`, and the access is exclusive.
         unsafe { ((self.address + offset) as *mut u32).write(value as u32) };
     }
@@ -80,7 +90,29 @@ impl<'a> Table<'a> {
     }
 
     pub fn is_live(self, row: usize) -> bool {
-        !self.layout.is_linear || self.get(row + row::SKIP) == 0
+        // SAFETY: `row` is a row of the table.
+        unsafe { self.layout.is_live(self.address + row) }
+    }
+
+    pub fn has_row_at(self, offset: usize) -> bool {
+        let distance = offset.checked_sub(self.layout.first_row);
+        distance.is_some_and(|it| it.is_multiple_of(self.layout.stride)) && offset < self.end()
+    }
+
+    /// The row is live, and the table linear.
+    pub fn remove(self, row: usize) {
+        self.set(row + row::SKIP, self.layout.stride);
+        self.set(table::LIVE, self.live() - 1);
+    }
+
+    pub fn facts_before(self, cursor: usize) -> usize {
+        let place = self.get(self.layout.cursor(cursor));
+        self.rows().take_while(|row| *row < place).count()
+    }
+
+    /// Puts a cursor after so many rows, live or not, which the table has.
+    pub fn set_rows_before(self, cursor: usize, rows: usize) {
+        self.set(self.layout.cursor(cursor), self.layout.first_row + rows * self.layout.stride);
     }
 
     pub fn fields(self, row: usize) -> &'a [Word] {
@@ -293,8 +325,7 @@ impl Workspace {
     pub unsafe fn move_to_back(&mut self, record: usize, layout: &TableLayout, row: usize) {
         // SAFETY: the caller's promise.
         let table = unsafe { Table::at(slot(record, layout).read(), layout) };
-        table.set(row + row::SKIP, layout.stride);
-        table.set(table::LIVE, table.live() - 1);
+        table.remove(row);
         if table.end() < table.get(table::LIMIT) {
             table.push(table.fields(row).iter().copied());
         } else {
