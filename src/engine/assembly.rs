@@ -3,7 +3,7 @@
 use super::exec::{Attempts, Exclusives, LocalClaims, LogMerger, Sampler, Worker};
 use super::jit::{Code, Frame, Groups, Rivalry, Target};
 use super::remote::Peers;
-use super::sched::{Contention, Lockstep, Perturber, lane_count};
+use super::sched::{Contention, Free, Lockstep, Perturber, Scheduler, lane_count};
 use super::snapshot::{Import, Restoring};
 use super::store::shared::{Jitter, Journal, Scales};
 use super::store::{Sizing, Store, Workspace};
@@ -282,13 +282,15 @@ impl Engine {
 
         let context = site.into_context((program, &plan), code, listener);
         let workers = settings.workers(frames);
-        let lockstep = settings
-            .is_deterministic
-            .then(|| Lockstep::new(program, &plan, &context, &mut workers[0].lock()));
+        let scheduler: Box<dyn Scheduler> = if settings.is_deterministic {
+            Box::new(Lockstep::new(program, &plan, &context, &mut workers[0].lock()))
+        } else {
+            Box::new(Free)
+        };
         Ok(Self {
             context,
             workers,
-            lockstep,
+            scheduler,
             restoring,
             has_started: false,
             has_halted: false,

@@ -1,9 +1,5 @@
 //! The native engine: workers that run local rules at the nodes of the partitions they hold, and
 //! spanning rules on the shared facts that arrive at them.
-//!
-//! A run starts with one worker holding everything, and ends so too. In between, a worker that has
-//! work in several partitions gives some of them to an idle one, and a worker that runs dry lets
-//! all of its go.
 
 mod assembly;
 mod exec;
@@ -28,13 +24,12 @@ pub use store::Workspace;
 
 use crate::ir::PredicateId;
 use crate::run::{Ending, Limit, Pool, ProgressCounters, Schema};
-use crate::sync::{Allowance, Counter, Crew, Mutex, Partitions, Signal};
-use exec::{Attempts, Chores, Exclusives, Helpers, LogMerger, Sampler, Stop, Team, Worker};
+use crate::sync::{Allowance, Counter, Mutex, Partitions, Signal};
+use exec::{Attempts, Chores, Exclusives, Executor, LogMerger, Sampler, Stop, Team, Worker};
 use jit::{Code, Groups, Runner};
 use remote::Peers;
-use sched::{Contention, Lockstep};
+use sched::{Contention, Scheduler};
 use std::sync::Arc;
-use std::time::Instant;
 use store::Store;
 use store::shared::entries;
 use work::PriorityTable;
@@ -102,7 +97,7 @@ struct EngineContext {
 pub struct Engine {
     context: EngineContext,
     workers: Vec<Mutex<Worker>>,
-    lockstep: Option<Lockstep>,
+    scheduler: Box<dyn Scheduler>,
     restoring: Option<Box<snapshot::Restoring>>,
     has_started: bool,
     /// Whether a run has been concluded as halted.
@@ -117,34 +112,28 @@ impl Engine {
         self.conclude(ending)
     }
 
+    fn parts(&mut self) -> (Executor<'_>, &mut dyn Scheduler) {
+        let Self { context, workers, pool, scheduler, .. } = self;
+        (Executor { context, workers, pool }, &mut **scheduler)
+    }
+
     fn with_team<T: Send>(
         &mut self,
-        job: impl FnOnce(&mut Team, Option<&mut Lockstep>) -> T + Send,
+        job: impl FnOnce(&mut Team, &mut dyn Scheduler) -> T + Send,
     ) -> T {
-        let Self { context, workers, lockstep, pool, .. } = self;
-        pool.install(|| {
-            let mut locked: Vec<_> = workers.iter().map(Mutex::lock).collect();
-            let (first, others) = locked.split_first_mut().expect("there is a worker");
-            let helpers = &mut Helpers(others.iter_mut().map(|worker| &mut **worker).collect());
-            job(&mut Team { context, first, helpers }, lockstep.as_mut())
-        })
+        let (executor, scheduler) = self.parts();
+        executor.with_team(|team| job(team, scheduler))
     }
 
     /// Places the axioms that are left, unless the run has been restored, or else what has been admitted. Returns
     /// the ending if that ends it.
     pub fn start(&mut self) -> Option<Ending> {
         let result = if self.has_started && self.context.store.nodes().is_open() {
-            self.with_team(|team, lockstep| team.take_in(lockstep))
+            self.with_team(|team, scheduler| scheduler.restart(team))
         } else if self.has_started {
             Ok(())
         } else {
-            self.with_team(|team, lockstep| match lockstep {
-                Some(lockstep) => lockstep.start(team),
-                None => {
-                    team.first.claim_everything(team.context);
-                    team.first.start(team.context)
-                }
-            })
+            self.with_team(|team, scheduler| scheduler.start(team))
         };
         self.has_started = result.is_ok();
         // SAFETY: no run is going on.
@@ -152,33 +141,16 @@ impl Engine {
         self.context.ending_of(result).filter(|_| !self.has_started)
     }
 
-    /// Fires rules until something stops that. Unless a firing was cut short, the run can then be saved, and
-    /// can go on.
+    /// See [`Scheduler::advance`].
     pub fn advance(&mut self) -> Ending {
-        if self.lockstep.is_some() {
-            return self.in_lockstep(Lockstep::advance);
-        }
-        match self.run_on(self.workers.len()) {
-            // Others may have had steps in hand when one ran out. The last are taken alone.
-            Ending::OutOfSteps if self.workers.len() > 1 => self.run_on(1),
-            ending => ending,
-        }
-    }
-
-    fn in_lockstep(&mut self, job: fn(&mut Lockstep, &mut Team) -> Result<(), Stop>) -> Ending {
-        self.context.signal.restart();
-        let result = self.with_team(|team, lockstep| {
-            let start = Instant::now();
-            let result = job(lockstep.expect("the run is deterministic"), team);
-            team.first.busy += start.elapsed();
-            result
-        });
-        self.context.ending_of(result).unwrap_or(Ending::Quiescent)
+        let (executor, scheduler) = self.parts();
+        scheduler.advance(executor)
     }
 
     /// Whether the run, which has come to this ending, can be saved and go on exactly where it was.
     pub fn can_save(&self, ending: &Ending) -> bool {
-        let is_exact = self.lockstep.is_none() || !self.context.signal.is_aborting();
+        let is_exact =
+            !(self.context.settings.is_deterministic && self.context.signal.is_aborting());
         self.has_started
             && is_exact
             && !self.context.is_lost()
@@ -197,35 +169,27 @@ impl Engine {
             .iter()
             .filter(|_| is_saved)
             .for_each(|priority_table| priority_table.hold_lines());
-        if self.lockstep.is_some() && matches!(ending, Ending::OutOfSteps) {
-            ending = self.in_lockstep(Lockstep::probe);
+        if matches!(ending, Ending::OutOfSteps) {
+            let (executor, scheduler) = self.parts();
+            ending = scheduler.confirm_step_limit(executor);
         }
         self.has_halted |= matches!(ending, Ending::Halted);
         let has_state = !matches!(ending, Ending::Failed(_) | Ending::Torn(_));
         let is_quiescent = matches!(ending, Ending::Quiescent);
-        let other = self.with_team(|team, mut lockstep| {
+        let other = self.with_team(|team, scheduler| {
             let context = team.context;
-            let gathered = lockstep
-                .as_mut()
-                .filter(|_| has_state && !is_quiescent)
-                .and_then(|lockstep| lockstep.gather(team));
+            let gathered = (has_state && !is_quiescent).then(|| scheduler.drain(team)).flatten();
             // Otherwise each variable that has been bound since the last collection would be read out.
             if is_quiescent && context.store.layout.variables.is_some() {
                 // SAFETY: no run is going on, and no worker has work left.
-                unsafe { team.collect(lockstep.as_deref_mut()) };
+                unsafe { scheduler.collect(team) };
             }
             let other = gathered.or_else(|| {
                 (has_state && context.exclusives.has_properties()).then_some(())?;
                 let check = |first: &mut Worker, runner: &Runner| {
                     first.check_properties(context, is_quiescent, runner)
                 };
-                match lockstep {
-                    Some(lockstep) => lockstep.with_all_facts(team, check).ok()?,
-                    None => {
-                        team.first.list_records(context);
-                        check(team.first, &exec::no_errands)
-                    }
-                }
+                scheduler.with_all_facts(team, check).ok()?
             });
             for worker in team.workers() {
                 worker.hand_in(context);
@@ -259,27 +223,6 @@ impl Engine {
                 .for_each(|(table, _)| counts[table.shape.predicate] += 1);
         }
         counts
-    }
-
-    fn run_on(&mut self, threads: usize) -> Ending {
-        let (context, workers) = (&self.context, &self.workers);
-        context.signal.restart();
-        workers[0].lock().claim_everything(context);
-        let crew = Crew::new(threads, &context.signal);
-        self.pool.broadcast(|thread| {
-            if thread.index() < threads {
-                workers[thread.index()].lock().work(context, &crew, thread.index() == 0);
-            }
-        });
-        let stopped = context.signal.is_stopping().then_some(Ending::Stopped);
-        let ending = context.ending.lock().take().or(stopped).unwrap_or(Ending::Quiescent);
-        if matches!(ending, Ending::Quiescent | Ending::Failed(_) | Ending::Torn(_)) {
-            return ending;
-        }
-        let (first, others) = workers.split_first().expect("there is a worker");
-        let mut left: Vec<_> = others.iter().map(|worker| worker.lock().give_up(context)).collect();
-        left.extend(crew.take_offers().into_iter().filter_map(|offer| offer.into_share(0)));
-        self.pool.install(|| first.lock().take_over(context, left)).unwrap_or(ending)
     }
 
     pub fn schema(&self) -> &Schema {

@@ -1,35 +1,9 @@
 //! Lets an open run go on after it has been concluded, with further facts.
 
 use super::Engine;
-use super::exec::{Stop, Team};
-use super::sched::Lockstep;
 use crate::run::{Ending, InsertBatch};
 use crate::sync::Allowance;
 use crate::value::NodeId;
-
-impl Team<'_, '_> {
-    /// Gives the first worker of a free run all that the others still have.
-    fn regroup(&mut self) {
-        let Self { context, first, helpers } = self;
-        first.prepare(context);
-        first.choose_claim_mode(context, true);
-        helpers.0.iter_mut().for_each(|helper| first.adopt(context, helper.give_up(context)));
-        first.claim_everything(context);
-        first.take_returned_work(context);
-    }
-
-    /// Delivers what has been admitted, and places the axioms of the latecomers.
-    pub(super) fn take_in(&mut self, lockstep: Option<&mut Lockstep>) -> Result<(), Stop> {
-        self.context.signal.restart();
-        if let Some(lockstep) = lockstep {
-            return lockstep.take_in(self).and_then(|()| lockstep.heed_halt(self.context));
-        }
-        self.regroup();
-        self.first.take_in(self.context)?;
-        self.first.put_oldest_first();
-        Ok(())
-    }
-}
 
 impl Engine {
     /// Whether a run that has come to this ending has a state from which more rules could fire.
@@ -52,12 +26,12 @@ impl Engine {
     /// Returns whether a fresh node is live, and if so lets facts that are admitted name it. The run can go on.
     pub fn invite(&mut self, node: NodeId) -> bool {
         self.context.store.invite(node).unwrap_or_else(|| {
-            self.with_team(|team, lockstep| {
-                lockstep.is_none().then(|| team.regroup());
+            self.with_team(|team, scheduler| {
+                scheduler.regroup(team);
                 // SAFETY: no run is going on, the first worker or the schedule has all that is left of it, and
                 // there is no other collection before the next insert batch.
                 unsafe {
-                    team.collect(lockstep);
+                    scheduler.collect(team);
                     team.context.store.list_live_nodes();
                 }
             });
@@ -73,11 +47,10 @@ impl Engine {
             team.workers().for_each(|worker| worker.steps_in_hand = 0);
             team.firings()
         });
-        match self.lockstep {
-            Some(_) => {
-                self.context.settings.max_steps = steps.map(|more| fired.saturating_add(more))
-            }
-            None => self.context.steps = Allowance::new(steps.unwrap_or(u64::MAX)),
+        if self.context.settings.is_deterministic {
+            self.context.settings.max_steps = steps.map(|more| fired.saturating_add(more));
+        } else {
+            self.context.steps = Allowance::new(steps.unwrap_or(u64::MAX));
         }
     }
 }

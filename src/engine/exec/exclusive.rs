@@ -44,50 +44,7 @@ pub fn no_errands(_: &mut Frame, _: Errand) -> bool {
     unreachable!("only quiet rules have parallel loops")
 }
 
-impl EngineContext {
-    /// No rule may see a node without its axioms, so only an abort ends their placing, and only if that may not end
-    /// by itself.
-    pub fn go_on_settling(&self) -> Result<(), Stop> {
-        if self.signal.is_aborting() && self.store.makes_nodes() { Err(Stop) } else { Ok(()) }
-    }
-}
-
 impl Worker {
-    /// Places the axioms that the store could not load. The worker is alone, and holds everything.
-    pub fn start(&mut self, context: &EngineContext) -> Result<(), Stop> {
-        self.take_in(context)?;
-        for routine in &context.exclusives.start {
-            self.list_records(context);
-            self.fire_exclusive(context, *routine, &no_errands)?;
-            if context.store.makes_nodes() {
-                self.settle(context)?;
-            }
-        }
-        self.put_oldest_first();
-        context.attempts.lookers().for_each(|rule| self.spanning_queue().look(rule));
-        Ok(())
-    }
-
-    /// Delivers the facts that the store has deferred. The worker is alone, and holds everything.
-    pub fn take_in(&mut self, context: &EngineContext) -> Result<(), Stop> {
-        self.prepare(context);
-        self.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
-        self.deliver_own(context, |frame| &mut frame.workspace.deferred);
-        if context.exclusives.needs_settling { self.settle(context) } else { Ok(()) }
-    }
-
-    /// Places the axioms of new nodes, and of those that they make.
-    fn settle(&mut self, context: &EngineContext) -> Result<(), Stop> {
-        let mut settled = 0;
-        while context.groups.setup() > 0
-            && std::mem::replace(&mut settled, self.agenda.len(&self.frame.workspace)) != settled
-        {
-            context.go_on_settling()?;
-            self.set_up_waiting_nodes(context).map_err(|fault| context.end_at(fault))?;
-        }
-        Ok(())
-    }
-
     /// The error is as from [`Worker::take_fault`].
     pub fn set_up_waiting_nodes(&mut self, context: &EngineContext) -> Result<(), Option<Ending>> {
         if context.groups.setup() == 0 {

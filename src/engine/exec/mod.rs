@@ -22,6 +22,6 @@ pub use pause::Chores;
 pub use precedence::LocalClaims;
 pub use sampler::Sampler;
 pub use spanning::{AttemptError, SearchTask};
-pub use team::{Helpers, Tasks, Team};
+pub use team::{Executor, Helpers, Tasks, Team};
 pub use turns::TURN_FIRINGS;
 pub use worker::{RELIEF_WORK, Stop, Worker};

@@ -5,8 +5,29 @@ use super::worker::Worker;
 use crate::engine::EngineContext;
 use crate::engine::remote::Peers;
 use crate::engine::store::Tracer;
-use crate::sync::Counter;
+use crate::run::Pool;
+use crate::sync::{Counter, Mutex};
 use std::time::Instant;
+
+/// The workers and their threads, on which a scheduler runs.
+#[derive(Clone, Copy)]
+pub struct Executor<'a> {
+    pub context: &'a EngineContext,
+    pub workers: &'a [Mutex<Worker>],
+    pub pool: &'a Pool,
+}
+
+impl Executor<'_> {
+    pub fn with_team<T: Send>(self, job: impl FnOnce(&mut Team) -> T + Send) -> T {
+        let Self { context, workers, pool } = self;
+        pool.install(|| {
+            let mut locked: Vec<_> = workers.iter().map(Mutex::lock).collect();
+            let (first, others) = locked.split_first_mut().expect("there is a worker");
+            let helpers = &mut Helpers(others.iter_mut().map(|worker| &mut **worker).collect());
+            job(&mut Team { context, first, helpers })
+        })
+    }
+}
 
 /// All workers but the first. It is used on a thread of the engine's pool.
 pub struct Helpers<'a>(pub Vec<&'a mut Worker>);

@@ -35,7 +35,7 @@ impl Follower<'_, '_, '_> {
             PeerCommand::Count => readout::write_count(context, input, &mut out)?,
             PeerCommand::Tally => readout::write_tally(team, &mut out),
             PeerCommand::Save => {
-                let part = team.save_part(Some(lockstep), input.flag()?).ok()?;
+                let part = team.save_part(*lockstep, input.flag()?).ok()?;
                 out.size(part.len());
                 self.stream = Some(readout::stream_of_bytes(part));
             }
@@ -94,12 +94,13 @@ impl Follower<'_, '_, '_> {
 impl Engine {
     /// Takes the place of a run, in a process other than the first. There is no verdict if the network fails.
     pub fn follow(&mut self, limits: &Limits) -> std::io::Result<Option<Verdict>> {
-        self.with_team(|team, lockstep| {
+        self.with_team(|team, scheduler| {
             let context = team.context;
             team.first.prepare(context);
             team.first.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
             context.priority_table.iter().for_each(|priority_table| priority_table.hold_lines());
-            let (lockstep, peers) = lockstep.zip(context.peers.as_ref()).expect("it is a follower");
+            let (lockstep, peers) =
+                scheduler.as_lockstep().zip(context.peers.as_ref()).expect("it is a follower");
             Follower { team, lockstep, peers, limits, stream: None }.follow()
         })
     }

@@ -8,7 +8,7 @@ use super::writer::SnapshotWriter;
 use crate::engine::exec::{Stop, Team, Worker};
 use crate::engine::jit::Frame;
 use crate::engine::remote::PeerCommand;
-use crate::engine::sched::Lockstep;
+use crate::engine::sched::{Lockstep, Scheduler};
 use crate::engine::store::Store;
 use crate::engine::work::enqueue;
 use crate::engine::{Engine, EngineContext};
@@ -103,18 +103,8 @@ impl Worker {
 }
 
 impl Team<'_, '_> {
-    /// # Safety
-    /// No run is going on, and the first worker or the schedule has all that is left of it.
-    pub unsafe fn collect(&mut self, lockstep: Option<&mut Lockstep>) {
-        match lockstep {
-            Some(lockstep) => lockstep.collect(self),
-            // SAFETY: the caller's promise.
-            None => unsafe { self.helpers.collect(self.context, self.first, 0, |_, _| {}, |_| {}) },
-        }
-    }
-
-    fn counters(&mut self, lockstep: Option<&Lockstep>) -> Counters {
-        let (store, firings) = (&self.context.store, self.firings());
+    fn counters(&mut self, scheduler: &dyn Scheduler) -> Counters {
+        let store = &self.context.store;
         let serials = self.workers().map(|worker| worker.frame.workspace.serials_given()).max();
         let mut counters = Counters {
             quiet_firings: self.context.sampler.steps.get(),
@@ -124,22 +114,18 @@ impl Team<'_, '_> {
             random: self.first.frame.random.0,
             has_halted: self.first.has_halted(),
         };
-        match lockstep {
-            Some(lockstep) => lockstep.add_to(&mut counters, self.first),
-            // The other workers may have drawn where the first has not, and must not draw the same again.
-            None => counters.random = Random::new(counters.random, firings).0,
-        }
+        scheduler.add_to(&mut counters, self);
         counters
     }
 
     /// This process's part. All processes come here together, and no run is going on.
     pub fn save_part(
         &mut self,
-        mut lockstep: Option<&mut Lockstep>,
+        scheduler: &mut dyn Scheduler,
         is_in_round: bool,
     ) -> Result<Vec<u8>, Stop> {
-        let (context, mut counters) = (self.context, self.counters(lockstep.as_deref()));
-        if let Some((lockstep, peers)) = lockstep.as_mut().zip(context.peers.as_ref()) {
+        let (context, mut counters) = (self.context, self.counters(scheduler));
+        if let Some((lockstep, peers)) = scheduler.as_lockstep().zip(context.peers.as_ref()) {
             lockstep.ship_emigrants(self, peers)?;
             let letters = peers.tell_all(|_, out| out.number(counters.serials))?;
             peers.read_all(&letters, |_, mut input| {
@@ -150,7 +136,8 @@ impl Team<'_, '_> {
         out.word(0);
         // SAFETY: the first worker or the schedule has all that is left of the run, and no proxy has facts.
         let place = unsafe {
-            self.collect(lockstep.as_deref_mut());
+            scheduler.collect(self);
+            let mut lockstep = scheduler.as_lockstep();
             let nodes = (
                 lockstep.is_some().then(|| context.groups.ranges()),
                 context.priority_table.as_deref(),
@@ -175,7 +162,7 @@ impl Team<'_, '_> {
         };
         let length = (out.bytes.len() - size_of::<u64>()) as u64;
         out.bytes[..size_of::<u64>()].copy_from_slice(&length.to_le_bytes());
-        out.bytes.extend(lockstep.map(|_| place.bytes).unwrap_or_default());
+        out.bytes.extend(scheduler.as_lockstep().map(|_| place.bytes).unwrap_or_default());
         Ok(out.bytes)
     }
 
@@ -256,7 +243,7 @@ impl Team<'_, '_> {
     }
 
     /// Follows the last part, if none had a place.
-    fn resume_anew(&mut self, lockstep: Option<&mut Lockstep>, restoring: Restoring) {
+    fn resume_anew(&mut self, scheduler: &mut dyn Scheduler, restoring: Restoring) {
         let (context, messages) = (self.context, restoring.in_flight.concat());
         for worker in self.workers() {
             worker.frame.random = Random::new(restoring.random, worker.number as u64);
@@ -268,14 +255,7 @@ impl Team<'_, '_> {
         if context.store.division.is_coordinator() {
             context.attempts.lookers().for_each(|rule| first.spanning_queue().look(rule));
         }
-        match lockstep {
-            Some(lockstep) => lockstep.resume_anew(context, first, &messages),
-            None => {
-                first.claim_everything(context);
-                first.deliver(context, &messages);
-                first.put_oldest_first();
-            }
-        }
+        scheduler.resume_anew(self, &messages);
     }
 }
 
@@ -299,7 +279,7 @@ impl Engine {
         &mut self,
         write: &mut dyn FnMut(&[u8]) -> std::io::Result<()>,
     ) -> Result<(), Unsaved> {
-        let own = self.with_team(|team, lockstep| {
+        let own = self.with_team(|team, scheduler| {
             let (context, has_halted) =
                 (team.context, team.workers().any(|worker| worker.has_halted()));
             team.first.prepare(context);
@@ -307,11 +287,11 @@ impl Engine {
             team.first.take_returned_work(context);
             let steering = &mut team.first.frame.workspace.steering;
             steering.iter_mut().for_each(|steering| steering.has_halted = has_halted);
-            let is_in_round = lockstep.as_ref().is_some_and(|lockstep| lockstep.is_in_round());
+            let is_in_round = scheduler.as_lockstep().is_some_and(|it| it.is_in_round());
             if let Some(peers) = context.followers() {
                 peers.command(PeerCommand::Save, |_, out| out.size(is_in_round.into()))?;
             }
-            team.save_part(lockstep, is_in_round)
+            team.save_part(scheduler, is_in_round)
         })?;
         let (peers, mut lengths) = (self.context.followers(), Vec::new());
         if let Some(peers) = peers {
@@ -340,7 +320,10 @@ impl Engine {
 
     /// What tells the places that it can go on from, if it has such a schedule.
     pub fn place_mark(&self) -> Option<u64> {
-        self.lockstep.as_ref().map(|_| Random::new(self.context.outline, PLACE_VERSION).0)
+        self.context
+            .settings
+            .is_deterministic
+            .then(|| Random::new(self.context.outline, PLACE_VERSION).0)
     }
 
     /// The engine was made to [resume](crate::engine::Settings::resumes). It is given each part in order. If they have places with
@@ -348,8 +331,12 @@ impl Engine {
     /// [overlap](Division::overlaps) its own. Returns nothing if a part is malformed.
     pub fn restore(&mut self, saved: Division, part: Decoder, has_place: bool) -> Option<()> {
         let mut restoring = self.restoring.take().expect("the engine is to be restored");
-        let restored = self.with_team(|team, lockstep| {
-            team.restore_part(lockstep.filter(|_| has_place), &mut restoring, (saved, part))
+        let restored = self.with_team(|team, scheduler| {
+            team.restore_part(
+                scheduler.as_lockstep().filter(|_| has_place),
+                &mut restoring,
+                (saved, part),
+            )
         });
         self.restoring = Some(restoring);
         restored
@@ -360,7 +347,7 @@ impl Engine {
         let restoring = self.restoring.take().expect("the engine is to be restored");
         self.context.store.heap.assume_all_live();
         if !has_place {
-            self.with_team(|team, lockstep| team.resume_anew(lockstep, *restoring));
+            self.with_team(|team, scheduler| team.resume_anew(scheduler, *restoring));
         }
         self.has_started = true;
     }

@@ -47,7 +47,7 @@ unsafe fn mark_across(
 }
 
 impl Lockstep {
-    pub fn collect(&mut self, team: &mut Team) {
+    pub(super) fn collect_here(&mut self, team: &mut Team) {
         let pinned = team.context.store.pinned_nodes();
         // SAFETY: each collection marks what is pinned.
         self.collect_with(team, |tracer| unsafe { tracer.mark_nodes(&pinned) });

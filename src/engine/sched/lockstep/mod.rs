@@ -18,6 +18,7 @@ mod post;
 mod queue;
 mod quiet;
 mod rounds;
+mod scheduler;
 mod settling;
 mod speculation;
 
@@ -134,7 +135,7 @@ impl Lockstep {
     }
 
     /// Runs until nothing can fire. After it has been stopped, it can go on as if it had not been.
-    pub fn advance(&mut self, team: &mut Team) -> Result<(), Stop> {
+    fn run_rounds(&mut self, team: &mut Team) -> Result<(), Stop> {
         team.first.prepare(team.context);
         team.first.frame.workspace.committer.set_claim_mode(ClaimMode::Alone, false);
         loop {
@@ -149,12 +150,6 @@ impl Lockstep {
                 return Ok(());
             }
         }
-    }
-
-    /// Follows a stop at the step limit, and goes on as far as the next firing.
-    pub fn probe(&mut self, team: &mut Team) -> Result<(), Stop> {
-        self.is_probing = true;
-        self.advance(team)
     }
 
     /// Gives the first worker the steps that are left, and returns how many they are.
@@ -185,7 +180,7 @@ impl Lockstep {
             context.signal.unpause();
             self.compact_tables(team);
             if team.context.store.is_collection_due() {
-                self.collect(team);
+                self.collect_here(team);
             }
         }
         if team.context.signal.is_stopping() { Err(Stop) } else { Ok(()) }

@@ -248,7 +248,7 @@ fn restore_search_tasks<const N: usize>(
 
 impl Lockstep {
     /// Gives `counters` what the lanes have to add.
-    pub fn add_to(&self, counters: &mut Counters, first: &Worker) {
+    pub(super) fn add_lanes_to(&self, counters: &mut Counters, first: &Worker) {
         let outside = first
             .frame
             .workspace
@@ -270,7 +270,12 @@ impl Lockstep {
 
     /// Starts a round from a state that has no place. The first worker has its waiting nodes and its arrivals, and
     /// `messages` are in flight to this process.
-    pub fn resume_anew(&mut self, context: &EngineContext, first: &mut Worker, messages: &[Word]) {
+    pub(super) fn begin_anew(
+        &mut self,
+        context: &EngineContext,
+        first: &mut Worker,
+        messages: &[Word],
+    ) {
         let (count, random, next_id) =
             (self.count(), first.frame.random.0, context.store.next_id());
         let workspace = &mut first.frame.workspace;
