@@ -170,6 +170,7 @@ impl Machine {
             max_steps: options.max_steps,
             // A deterministic run has one plan, whatever its limits.
             splits_matches: options.max_steps.is_some() && !options.deterministic,
+            joins_as_written: options.joins_as_written,
             is_deterministic: options.deterministic,
             saves: options.checkpoint.is_some(),
             resumes: resumed.as_ref().map(|(_, how)| Arc::new(how.schema.clone())),

@@ -78,6 +78,9 @@ pub struct Options {
     /// Give every worker a thread, though there are fewer cores. This is slow, and is for testing the engine.
     #[doc(hidden)]
     pub oversubscribes: bool,
+    /// Join the atoms of a rule in the written order. This is slow, and is for testing the engine.
+    #[doc(hidden)]
+    pub joins_as_written: bool,
     /// Obey the priority and placement facts of the program. This is the default.
     pub priorities: bool,
     /// Share the run with other processes, each of which has the same program and settings. That makes it
@@ -249,6 +252,7 @@ impl Default for Options {
             count_by_rule: false,
             restless: false,
             oversubscribes: false,
+            joins_as_written: false,
             priorities: true,
             cluster: None,
             host: Host::default(),

@@ -34,6 +34,7 @@ impl Settings {
             splits_matches: self.splits_matches,
             is_deterministic: self.is_deterministic,
             takes_notes,
+            joins_as_written: self.joins_as_written,
             ignores_precedence: self.perturbation.is_some(),
             shuffles: self.perturbation.is_some_and(|plan| plan.shuffles),
         }

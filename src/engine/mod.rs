@@ -41,8 +41,9 @@ pub struct Settings {
     pub seen_threads: usize,
     pub seed: u64,
     pub max_steps: Option<u64>,
-    /// See [`plan::Options`](crate::plan::Options).
+    /// For these two, see [`plan::Options`](crate::plan::Options).
     pub splits_matches: bool,
+    pub joins_as_written: bool,
     pub is_deterministic: bool,
     /// Whether the run is to be [saved](Engine::save), and the schema of the state with which it is
     /// [restored](Engine::restore) instead of being given its axioms.

@@ -45,6 +45,8 @@ pub struct Options {
     pub ignores_precedence: bool,
     /// Whether a rule takes a random match where it would take the first.
     pub shuffles: bool,
+    /// Whether atoms are visited in the written order, to test what must not depend on that.
+    pub joins_as_written: bool,
 }
 
 pub struct Plan {

@@ -358,7 +358,8 @@ impl Ordering<'_> {
                 self.expression_key(planner, atom, &available).map(|_| usize::MAX)
             }
         };
-        let candidates = self.atoms.iter().filter(|_| !self.goal.in_written_order);
+        let is_free = !(self.goal.in_written_order || planner.options.joins_as_written);
+        let candidates = self.atoms.iter().filter(|_| is_free);
         candidates.filter_map(|atom| Some((rank(*atom)?, *atom))).min().map(|(_, atom)| atom)
     }
 

@@ -301,3 +301,35 @@ fn each_line_is_written_once() {
         "line 0\nline 1\nline 2\nn(@1, 3).\n"
     );
 }
+
+/// What `probe` finds first shows the join order of the run that ends. All else has one result.
+#[test]
+fn a_checkpoint_resumes_under_another_join_order_and_tuning() {
+    let source = "type edge(int, int). type path(int, int). type kind(int). type linear walk(int, int).
+        type link(node, node, int). type level(node, int). type linear visit(node, int). type linear seen(node, int).
+        type linear probe(int). type left(int). type right(int, int). type linear first(int).
+        {I | I in 0..40 | !edge(I, (I * 7 + 3) % 40), !edge(I, (I + 1) % 40), !path(I, I)}.
+        {K | K in 0..4 | !kind(K), !level(@1, K), !level(@2, K), !link(@1, @2, K), !link(@2, @1, K)}.
+        visit(@1, 0). visit(@2, 1). !left(1). !left(2). !right(0, 1). !right(0, 2).
+        !path(X, Y), !kind(K), !edge(Y, Z), K = Z % 4 -o !path(X, Z), walk(X, Z).
+        visit(A, N), !level(A, L), !link(A, B, N % 4), L = N % 4, N < 900 -o seen(A, N), visit(B, N + 1).
+        quiet -o probe(0).
+        probe(K), !left(X), !right(K, Y), X <> Y -o first(X).";
+    let folder = Folder::with("main.seethe", source);
+    let (planned, other) = ("", "--join-as-written --restless");
+    let whole = |how: &str| folder.seethe(&format!("run main.seethe -j 2 {how}")).success();
+    assert!(whole(planned).contains("first(2).") && whole(other).contains("first(1)."));
+    for (saving, resuming) in [(planned, other), (other, planned)] {
+        let expected = whole(resuming);
+        for (mode, steps) in
+            [("", 7), ("", 2500), ("--deterministic", 7), ("--deterministic", 2500)]
+        {
+            let saved = format!("saved-{}-{}-{steps}", saving.len(), mode.len());
+            let first = folder.seethe(&format!(
+                "run main.seethe -j 2 {saving} {mode} --max-steps {steps} --checkpoint {saved}"
+            ));
+            assert_eq!(first.status, Some(3), "{}", first.errors);
+            assert!(whole(&format!("{resuming} --resume {saved}")) == expected, "{saved}");
+        }
+    }
+}

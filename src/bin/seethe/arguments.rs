@@ -161,6 +161,9 @@ pub struct Run {
     /// Give every worker a thread though there are fewer cores, to test the engine
     #[arg(long, hide = true)]
     pub oversubscribe: bool,
+    /// Join the atoms of a rule in the written order, to test the engine
+    #[arg(long, hide = true)]
+    pub join_as_written: bool,
 }
 
 #[cfg(feature = "cluster")]

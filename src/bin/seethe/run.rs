@@ -37,6 +37,7 @@ pub fn options(arguments: &Run) -> Options {
     options.keep_history = arguments.report.is_some();
     options.restless = arguments.restless;
     options.oversubscribes = arguments.oversubscribe;
+    options.joins_as_written = arguments.join_as_written;
     options.priorities = !arguments.no_priorities;
     options
 }
