@@ -1,6 +1,7 @@
 //! A view of a run from another thread.
 
-use crate::run::{ProgressCounters, resident_bytes};
+use crate::run::ProgressCounters;
+use crate::sync::resident_bytes;
 use std::fmt;
 use std::sync::Arc;
 

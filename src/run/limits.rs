@@ -1,7 +1,7 @@
 //! Keeps time and watches the limits for a run, so that its workers need not.
 
-use super::progress::{ProgressCounters, resident_bytes};
-use crate::sync::Signal;
+use super::progress::ProgressCounters;
+use crate::sync::{Signal, resident_bytes};
 use crossbeam_channel::RecvTimeoutError;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -34,12 +34,6 @@ pub enum Limit {
 impl Limits {
     pub fn until(deadline: Option<Instant>) -> Self {
         Self { deadline, ..Self::default() }
-    }
-
-    /// How much more memory a firing may take.
-    fn room(&self) -> Option<u64> {
-        let limit = self.max_memory?;
-        Some(limit.saturating_add(limit / OVERDRAFT).saturating_sub(resident_bytes()?))
     }
 
     /// A limit that some process has reached, and whether it has been passed so far that nothing may wait.
@@ -82,7 +76,7 @@ pub fn supervise<T>(
     let (running, finished) = crossbeam_channel::bounded::<()>(0);
     let grace = if limits.saves { GRACE_TO_SAVE } else { GRACE };
     let refusals = signal.refusals();
-    signal.set_room(limits.room());
+    signal.set_ceiling(limits.max_memory.map(|limit| limit.saturating_add(limit / OVERDRAFT)));
     let watch = move || {
         let mut first: Option<(Limit, Instant)> = None;
         loop {
@@ -98,7 +92,6 @@ pub fn supervise<T>(
             } else if first.is_some() || limits.next_save.is_some_and(|time| time <= now) {
                 signal.stop();
             }
-            signal.set_room(limits.room());
             signal.tick();
             if finished.recv_timeout(TICK) != Err(RecvTimeoutError::Timeout) {
                 let refused = (signal.refusals() > refusals).then_some(Limit::Memory);

@@ -25,6 +25,6 @@ pub use limits::{Limit, Limits, TICK, supervise};
 pub use outcome::{Ending, Failure, Load, Sample, State, Tally, Traffic, rows_at};
 pub use placement::{Division, Placement};
 pub use pool::Pool;
-pub use progress::{ProgressCounters, resident_bytes};
+pub use progress::ProgressCounters;
 pub use schema::{AtomId, Counters, MatchField, Matches, SavedRelation, Schema, Subject, record};
 pub use visit::{Order, Visitor};

@@ -32,8 +32,3 @@ impl ProgressCounters {
         self.interrupts.get().max(self.interrupts_elsewhere.get())
     }
 }
-
-/// The resident size of the process, where the system tells it.
-pub fn resident_bytes() -> Option<u64> {
-    memory_stats::memory_stats().map(|stats| stats.physical_mem as u64)
-}

@@ -25,6 +25,6 @@ pub use primitives::{Mutex, relax};
 pub use row::{
     Cells, ClaimMode, Claimant, Incarnation, Refusal, Row, cells, separate, word as claim_word,
 };
-pub use signal::Signal;
+pub use signal::{Signal, resident_bytes};
 pub use stamp::{Clock, Tickets};
 pub use stripe::Stripe;

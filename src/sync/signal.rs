@@ -15,14 +15,19 @@ const ABORT: u32 = 4;
 const CUT: u32 = 8;
 const FUSE_TICK: u32 = 16;
 /// Less memory than this is left to the watchdog, which looks after it has been taken.
-const LARGE_BYTES: usize = 1 << 18;
+const LARGE_BYTES: usize = 1 << 20;
+
+/// The resident size of the process, where the system tells it.
+pub fn resident_bytes() -> Option<u64> {
+    memory_stats::memory_stats().map(|stats| stats.physical_mem as u64)
+}
 
 #[derive(Default)]
 pub struct Signal {
     requests: CachePadded<AtomicU32>,
     ticks: CachePadded<AtomicU32>,
-    /// One more than the bytes that a firing may still take, or zero if there is no limit.
-    room: Counter,
+    /// The resident bytes past which no firing may take the process, or zero if there is no limit.
+    ceiling: Counter,
     refusals: Counter,
 }
 
@@ -59,15 +64,22 @@ impl Signal {
         self.requests.fetch_or(STOP | ABORT, Relaxed);
     }
 
-    /// Says how many more bytes of memory may be taken.
-    pub fn set_room(&self, bytes: Option<u64>) {
-        self.room.set(bytes.map_or(0, |bytes| bytes.saturating_add(1)));
+    pub fn set_ceiling(&self, bytes: Option<u64>) {
+        self.ceiling.set(bytes.unwrap_or(0));
     }
 
     /// Whether so many bytes may be taken at once. If not, it aborts the run.
     #[inline]
     pub fn has_room(&self, bytes: usize) -> bool {
-        let has_room = bytes < LARGE_BYTES || !(1..=bytes as u64).contains(&self.room.get());
+        bytes < LARGE_BYTES || self.measure_room(bytes as u64)
+    }
+
+    /// The watchdog's last reading will not do, since a few firings can double the memory between two.
+    #[cold]
+    fn measure_room(&self, bytes: u64) -> bool {
+        let ceiling = self.ceiling.get();
+        let has_room = ceiling == 0
+            || resident_bytes().is_none_or(|taken| taken.saturating_add(bytes) <= ceiling);
         if !has_room {
             self.refusals.take(1);
             self.abort();

@@ -20,8 +20,7 @@ pub(super) fn sorted_distinct<R: ValueRepr>(repr: &R, list: &R::Value) -> Items<
 
 /// Puts items before a tail, if there is room for their cells.
 fn prepend<R: ValueRepr>(repr: &mut R, items: Items<R>, tail: R::Value) -> Outcome<R> {
-    // The items were gathered too lately to have been counted.
-    repr.reserve((R::CELL_VALUES + 1) * items.len())?;
+    repr.reserve(R::CELL_VALUES * items.len())?;
     Ok(repr.prepend(items.into_iter(), tail))
 }
 
@@ -60,7 +59,13 @@ pub fn reverse<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
 }
 
 pub fn append<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
-    prepend(repr, gather::<R>(&args[0]), args[1].clone())
+    let mut items = Items::<R>::new();
+    for item in R::list(&args[0]) {
+        // The length is not known beforehand, so room is asked for as it doubles.
+        repr.reserve(if items.len() == items.capacity() { items.len() } else { 0 })?;
+        items.push(item.clone());
+    }
+    prepend(repr, items, args[1].clone())
 }
 
 pub fn contains<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
