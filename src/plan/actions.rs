@@ -4,6 +4,7 @@
 //! going over its table, and a row is updated in place only if nothing has been added beside it.
 //! Shared tables change only at the commit.
 
+use super::fresh::FreshNodes;
 use super::sharing::sharing_of;
 use super::{Action, Add, Known, Planner, Route, RowId, Slot, Update};
 use crate::ir::{
@@ -16,6 +17,8 @@ use crate::value::Builtin;
 pub struct Context {
     pub known: Known,
     fresh: Known,
+    /// Whether facts for fresh nodes are sent like any others, and not stored at once.
+    sends_to_fresh: bool,
     /// Linear rows that enclosing bodies matched, and that are still in their tables.
     pub kept: Vec<RowId>,
     /// The predicates to which nothing may be added here.
@@ -58,6 +61,7 @@ impl Planner<'_> {
         let mut context = Context {
             walked: walked_by(&rule.head),
             hiding: self.withheld(&rule.head),
+            sends_to_fresh: FreshNodes::default().are_addressed_indirectly(&rule.head),
             ..Context::default()
         };
         context.enter(&rule.body, 0, &self.rows);
@@ -383,7 +387,9 @@ impl Planner<'_> {
             return match node {
                 _ if node == self.rule.home && is_walked => Route::Deferred,
                 _ if node == self.rule.home => Route::Home,
-                Some(node) if context.fresh.contains(&node) => Route::Newborn,
+                Some(node) if context.fresh.contains(&node) && !context.sends_to_fresh => {
+                    Route::Newborn
+                }
                 _ => Route::Anywhere,
             };
         }

@@ -8,6 +8,7 @@
 mod actions;
 mod contests;
 mod explain;
+mod fresh;
 mod instrument;
 mod loops;
 mod lots;
