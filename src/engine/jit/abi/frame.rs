@@ -199,7 +199,9 @@ impl Frame {
         // variables. No collection has run since.
         let (site, bindings) = unsafe {
             let site = &*(self.site as *const Site);
-            let typed = site.variables.iter().zip(self.bindings.iter());
+            // No message shows those of an interrupted firing, and copying them could break the memory limit.
+            let shown = if fault == Fault::Interrupted { &[][..] } else { &site.variables[..] };
+            let typed = shown.iter().zip(self.bindings.iter());
             (
                 site,
                 typed
