@@ -62,7 +62,7 @@ pub fn append<R: ValueRepr>(repr: &mut R, args: &[R::Value]) -> Outcome<R> {
     let mut items = Items::<R>::new();
     for item in R::list(&args[0]) {
         // The length is not known beforehand, so room is asked for as it doubles.
-        repr.reserve(if items.len() == items.capacity() { items.len() } else { 0 })?;
+        repr.reserve(if items.len() == items.capacity() { 2 * items.len() } else { 0 })?;
         items.push(item.clone());
     }
     prepend(repr, items, args[1].clone())
