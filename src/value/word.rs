@@ -233,15 +233,7 @@ unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
             Type::Data(terms) if terms.variables().is_some() => {
                 digest_unknowns(word, 1, &mut { DIGESTED_TERMS })
             }
-            Type::Data(datatype) => match block_items(word) {
-                [] => unreachable!("the first item is the constructor's number"),
-                [number] => mix(1, *number),
-                [number, fields @ ..] => deeper(|| {
-                    let fields =
-                        fields.iter().zip(&datatype.constructors()[*number as usize].fields);
-                    fields.fold(mix(1, *number), |hash, (item, ty)| mix(hash, digest(*item, ty)))
-                }),
-            },
+            Type::Data(_) if block_items(word).len() == 1 => mix(1, block_items(word)[0]),
             _ => deeper(|| {
                 typed_items(word, ty).fold(1, |hash, (item, ty)| mix(hash, digest(item, ty)))
             }),
