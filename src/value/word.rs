@@ -233,11 +233,35 @@ unsafe fn digest_contents(word: Word, ty: &Type) -> u64 {
             Type::Data(terms) if terms.variables().is_some() => {
                 digest_unknowns(word, 1, &mut { DIGESTED_TERMS })
             }
-            Type::Data(_) if block_items(word).len() == 1 => mix(1, block_items(word)[0]),
+            Type::Data(_) => digest_constructed(word, ty),
             _ => deeper(|| {
                 typed_items(word, ty).fold(1, |hash, (item, ty)| mix(hash, digest(item, ty)))
             }),
         }
+    }
+}
+
+/// Follows a last field that is such a term in a loop, since that is where most terms are deep.
+///
+/// # Safety
+/// `word` is live at `ty`, which is a datatype.
+unsafe fn digest_constructed(mut word: Word, mut ty: &Type) -> u64 {
+    let mut hash = 1;
+    'terms: loop {
+        // SAFETY: the caller's promise, and the fields of a live term are live.
+        let items = unsafe { block_items(word) };
+        hash = mix(hash, items[0]);
+        for (position, item) in items.iter().enumerate().skip(1) {
+            let field = ty.item(items[0], position);
+            let is_plain = matches!(field, Type::Data(it) if it.vocabulary().is_none() && it.variables().is_none());
+            if is_plain && position + 1 == items.len() {
+                (word, ty) = (*item, field);
+                continue 'terms;
+            }
+            // SAFETY: the same.
+            hash = mix(hash, deeper(|| unsafe { digest(*item, field) }));
+        }
+        return hash;
     }
 }
 
