@@ -81,7 +81,6 @@ impl Sources {
     }
 
     /// Those of the files that were read.
-    #[allow(dead_code)]
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.files.iter().filter_map(|file| file.path.as_deref())
     }
